@@ -1,0 +1,40 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+
+.PHONY: demo test lint validate bench clean
+
+demo: $(VENV)/.runtime  ## Simulate a small study, analyse it, and compare with the truth
+	rm -rf demo
+	$(BIN)/boldwhen-simulate demo demo/study
+	$(BIN)/boldwhen demo/study demo/results participant --baseline 120
+	$(BIN)/boldwhen demo/study demo/results group
+	$(BIN)/python -m bidsapp.simulate.compare demo/study demo/results
+
+test: $(VENV)/.test
+	$(BIN)/python -m pytest
+
+lint: $(VENV)/.lint
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+validate: $(VENV)/.runtime  ## Print the tables of docs/validation.md
+	$(BIN)/python -m benchmarks.validation
+
+bench: $(VENV)/.runtime  ## Print the tables of docs/performance.md
+	$(BIN)/python -m benchmarks.speed
+
+clean:
+	rm -rf $(VENV) build demo dist *.egg-info
+
+$(VENV)/.runtime: pyproject.toml version
+	@$(PYTHON) -c 'import sys; sys.exit(0 if sys.version_info >= (3, 11) else \
+		"boldwhen needs Python 3.11 or later: run make PYTHON=/path/to/python3.11")'
+	$(PYTHON) -m venv $(VENV)
+	$(BIN)/python -m pip install --quiet --editable .
+	touch $@
+
+$(VENV)/.test $(VENV)/.lint: $(VENV)/.%: $(VENV)/.runtime
+	$(BIN)/python -m pip install --quiet --editable '.[$*]'
+	touch $@

@@ -1,0 +1,1 @@
+"""Ratios of CPU time, and peak memory: the tables of docs/performance.md."""

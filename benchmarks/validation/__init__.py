@@ -1,0 +1,1 @@
+"""Error rates, power and accuracy: the tables of docs/validation.md."""

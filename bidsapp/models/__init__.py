@@ -1,0 +1,1 @@
+"""The mathematics: arrays in, frozen results out. Times are volume indices; no files, no BIDS."""

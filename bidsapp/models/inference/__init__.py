@@ -1,0 +1,1 @@
+"""Tools of inference that the methods share."""

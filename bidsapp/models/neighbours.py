@@ -1,0 +1,62 @@
+"""Which series lie next to which, as a sparse matrix that any geometry can give."""
+
+from enum import Enum
+from itertools import product
+from typing import TypeAlias
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+
+from bidsapp.models.arrays import BoolArray, IntArray
+
+Adjacency: TypeAlias = sparse.csr_array
+"""Symmetric (series, series), float32: 1 between neighbours, and 0 on the diagonal."""
+
+
+class Reach(Enum):
+    """How far a voxel's neighbourhood extends."""
+
+    PLANE = 4
+    FACES = 6
+    CUBE = 26
+
+
+def no_adjacency(count: int) -> Adjacency:
+    """Series without neighbours, such as regions."""
+    return sparse.csr_array((count, count), dtype=np.float32)
+
+
+def grid_adjacency(mask: BoolArray, reach: Reach) -> Adjacency:
+    """Neighbours among the voxels of a 3D mask, which are numbered as `volume[mask]` lists them."""
+    count = int(mask.sum())
+    number = np.full(np.add(mask.shape, 2), -1, dtype=np.int32)
+    number[1:-1, 1:-1, 1:-1][mask] = np.arange(count)
+    steps = _offsets(mask.shape, reach) @ (np.array(number.strides) // number.itemsize)
+    found = number.ravel()[np.flatnonzero(number >= 0)[:, None] + steps]
+    present = found >= 0
+    starts = np.concatenate([[0], np.cumsum(present.sum(axis=1))]).astype(np.int32)
+    ones = np.ones(starts[-1], dtype=np.float32)
+    return sparse.csr_array((ones, found[present], starts), shape=(count, count))
+
+
+def label_clusters(selected: BoolArray, adjacency: Adjacency) -> IntArray:
+    """Number the connected sets of selected series from 1, largest first; the others get 0."""
+    rows = np.flatnonzero(selected)
+    labels = np.zeros(len(selected), dtype=np.int64)
+    if len(rows):
+        _, found = connected_components(adjacency[rows][:, rows], directed=False)
+        by_size = np.argsort(-np.bincount(found), kind="stable")
+        labels[rows] = np.argsort(by_size)[found] + 1
+    return labels
+
+
+def _offsets(shape: tuple[int, ...], reach: Reach) -> IntArray:
+    offsets = np.array([step for step in product((-1, 0, 1), repeat=3) if any(step)])
+    if reach is not Reach.CUBE:
+        offsets = offsets[np.abs(offsets).sum(axis=1) == 1]
+    if reach is Reach.PLANE:
+        # Slices are stacked along the last axis, unless the image is one slice along another.
+        across = shape.index(1) if 1 in shape else 2
+        offsets = offsets[offsets[:, across] == 0]
+    return offsets

@@ -1,0 +1,58 @@
+"""Blocks of series over threads.
+
+Results never depend on the number of threads: blocks have a fixed size, come back in order, and
+anything random is seeded by its block.
+"""
+
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
+from dataclasses import dataclass
+from typing import TypeVar
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+Progress = Callable[[str, int, int], None]
+"""Told a task's label, the items done and the items in all."""
+
+
+def blocks(count: int, size: int) -> list[slice]:
+    """Cut `count` rows into consecutive slices of at most `size`."""
+    return [slice(start, min(start + size, count)) for start in range(0, count, size)]
+
+
+@dataclass(frozen=True)
+class Workers:
+    """Threads that share out work which releases the GIL: BLAS, NumPy and compiled kernels."""
+
+    threads: int = 1
+    progress: Progress | None = None
+
+    def map(
+        self, function: Callable[[Item], Result], items: Sequence[Item], label: str = ""
+    ) -> Iterator[Result]:
+        """Yield `function(item)` in order. Only labelled work shows its progress."""
+        for done, result in enumerate(self._results(function, items), start=1):
+            if label and self.progress:
+                self.progress(label, done, len(items))
+            yield result
+
+    def _results(
+        self, function: Callable[[Item], Result], items: Sequence[Item]
+    ) -> Iterator[Result]:
+        if self.threads == 1 or len(items) < 2:
+            yield from map(function, items)
+            return
+        with ThreadPoolExecutor(self.threads) as pool:
+            # A short queue bounds the results that wait in memory, and the delay after Ctrl-C.
+            pending: deque[Future[Result]] = deque()
+            for item in items:
+                pending.append(pool.submit(function, item))
+                if len(pending) > 2 * self.threads:
+                    yield pending.popleft().result()
+            while pending:
+                yield pending.popleft().result()
+
+
+SERIAL = Workers()
