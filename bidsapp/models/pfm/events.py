@@ -1,0 +1,111 @@
+"""From thresholded maps to a table of events."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.ndimage import maximum_filter1d
+
+from bidsapp.models.arrays import BoolArray, FloatArray
+from bidsapp.models.compiled import kernel
+
+_JITTER_SECONDS = 4.0
+"""Series that peak this close together respond to one event."""
+_RINGING_SECONDS = 24.0
+"""The side lobes of a deconvolved response lie within this time of it."""
+_LEAK = 0.25
+"""Nuisance regression spreads up to about this share of a response over the rest of the run."""
+
+
+@dataclass(frozen=True)
+class Event:
+    """A time at which more series respond, or respond more strongly, than noise explains."""
+
+    onset: int
+    """The first volume."""
+    duration: int
+    """In volumes."""
+    peak: int
+    """The volume with most evidence."""
+    sign: int
+    """+1 for a rise, -1 for a fall."""
+    size: int
+    """The series that pass the threshold at the peak, with this sign."""
+
+
+def find_events(
+    student: FloatArray,
+    thresholded: FloatArray,
+    height: float,
+    threshold: float,
+    repetition_time: float,
+) -> tuple[Event, ...]:
+    """List, by onset, the peaks of evidence that pass `threshold`.
+
+    `thresholded` (series, volumes) holds normal deviates, which measure evidence. `student` holds
+    the same tests before that transformation: it is linear in the response, and so gives shapes.
+    """
+    jitter = max(round(_JITTER_SECONDS / repetition_time), 1)
+    ringing = round(_RINGING_SECONDS / repetition_time)
+    rows = np.flatnonzero((thresholded.max(axis=1) > height) | (thresholded.min(axis=1) < -height))
+    events = []
+    for sign in (1, -1):
+        signed, z = sign * student[rows], sign * thresholded[rows]
+        peaks = _main_lobes(signed, z > height, ringing)
+        counted = maximum_filter1d(peaks, 2 * jitter + 1, axis=1) & (z > height)
+        excess = np.where(counted, z * z - height**2, 0)
+        for peak, span in _distinct_peaks(excess, signed, threshold, jitter):
+            size = int(np.count_nonzero(sign * thresholded[:, peak] > 0))
+            events.append(Event(span.start, len(span), peak, sign, size))
+    return tuple(sorted(events, key=lambda event: (event.onset, event.peak)))
+
+
+@kernel
+def _main_lobes(student: FloatArray, candidates: BoolArray, ringing: int) -> BoolArray:
+    """The candidates (series, volumes) that top a lobe which no larger response accounts for."""
+    count, volumes = student.shape
+    peaks = candidates.copy()
+    for row in range(count):
+        values, largest = student[row], 0.0
+        for value in values:
+            largest = max(largest, abs(value))
+        for time in range(volumes):
+            if not peaks[row, time]:
+                continue
+            top = values[time]
+            stands = top > _LEAK * largest
+            for step in (-1, 1):
+                other, same_lobe = time + step, True
+                while stands and 0 <= other < volumes:
+                    same_lobe = same_lobe and values[other] > top / 2
+                    if not same_lobe and abs(other - time) > ringing:
+                        break
+                    overtopped = values[other] > (top if same_lobe else 2 * top)
+                    stands = not overtopped and -values[other] <= top
+                    other += step
+            peaks[row, time] = stands
+    return peaks
+
+
+def _distinct_peaks(
+    excess: FloatArray, student: FloatArray, threshold: float, jitter: int
+) -> list[tuple[int, range]]:
+    """Each peak of the summed `excess` (series, volumes) with its span, once for each response."""
+    evidence = excess.sum(axis=0)
+    tops = (evidence > threshold) & (evidence == maximum_filter1d(evidence, 2 * jitter + 1))
+    found: list[tuple[int, range]] = []
+    for peak in sorted(np.flatnonzero(tops).tolist(), key=lambda time: -evidence[time]):
+        span = _span(excess[:, peak] @ student, peak)
+        if not any(_mostly_shared(span, other) for _, other in found):
+            found.append((peak, span))
+    return found
+
+
+def _span(profile: FloatArray, peak: int) -> range:
+    """The volumes around the peak in which the profile keeps half of its power."""
+    low = np.flatnonzero(profile < profile[peak] / np.sqrt(2))
+    return range(low[low < peak].max(initial=-1) + 1, low[low > peak].min(initial=len(profile)))
+
+
+def _mostly_shared(first: range, second: range) -> bool:
+    shared = min(first.stop, second.stop) - max(first.start, second.start)
+    return 2 * shared >= max(len(first), len(second))

@@ -1,0 +1,172 @@
+"""Paradigm free mapping of one run, from series to events."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from bidsapp.models.arrays import BoolArray, FloatArray, IntArray
+from bidsapp.models.neighbours import Adjacency, no_adjacency
+from bidsapp.models.nuisance import nuisance_basis, residuals
+from bidsapp.models.pfm.events import Event, find_events
+from bidsapp.models.pfm.evidence import evidence_height, evidence_threshold
+from bidsapp.models.pfm.hrf import HRF_SECONDS, canonical_hrf, observable
+from bidsapp.models.pfm.noise import neighbourhood_noise, noise_classes
+from bidsapp.models.pfm.penalty import choose_penalty
+from bidsapp.models.pfm.statistics import Design, ridge_statistics
+from bidsapp.models.pfm.threshold import threshold_map
+from bidsapp.models.pfm.uncertainty import baseline_model, learn_prior
+from bidsapp.parallel import SERIAL, Workers
+
+MIN_BASELINE = 20
+
+_MIN_FREEDOM = 10
+_MAX_REPETITION_TIME = 8.0
+_PENALTY_SAMPLE = 256
+_PRIOR_SAMPLE = 4096
+
+
+@dataclass(frozen=True)
+class Neighbourhoods:
+    """The neighbours of each series, for three purposes."""
+
+    noise: Adjacency
+    """Those that share an AR model (the paper's K)."""
+    signal: Adjacency
+    """Those that are averaged for the test (L)."""
+    cluster: Adjacency
+    """Those that join into clusters."""
+
+
+@dataclass(frozen=True)
+class PfmFit:
+    """The activity, tests and events of one run. Maps are float32 (series, volumes)."""
+
+    activity: FloatArray
+    """The ridge estimate (s), in the series' units, for an HRF with a peak of 1."""
+    t: FloatArray
+    """Each test as a normal deviate, so that p = 2 Phi(-|t|); 0 where there is no test."""
+    thresholded: FloatArray
+    """`t` where it passes FDR within its volume and the cluster rule; 0 elsewhere."""
+    tested: BoolArray
+    """The volumes (volumes,) after the baseline whose response the run lasts to see."""
+    order: IntArray
+    """The AR order (series,) of minimum description length."""
+    positive: IntArray
+    """The activation time series: how many series (volumes,) `thresholded` holds above zero."""
+    negative: IntArray
+    """And below zero."""
+    events: tuple[Event, ...]
+    """Sorted by onset."""
+    event_height: float
+    """A series gives evidence for an event where `thresholded` is beyond this."""
+    event_threshold: float
+    """The evidence that an event must pass: the sum of t^2 - event_height^2 over such series."""
+    penalty: float
+    """The ridge penalty (lambda), for noise of unit variance."""
+    noise_degrees_of_freedom: float
+    """The median degrees of freedom of the tests before they became normal deviates."""
+    degrees_of_freedom: int = 1_000_000
+    """For readers that take `t` as Student's: so many that they get the normal p-value."""
+
+
+def obstacle(
+    volumes: int, baseline: int, repetition_time: float, nuisance: FloatArray | None = None
+) -> str | None:
+    """Why PFM cannot be applied to such a run, or None if it can."""
+    if not 0 < repetition_time <= _MAX_REPETITION_TIME:
+        return (
+            f"PFM needs a repetition time above 0 and at most {_MAX_REPETITION_TIME:g} s to follow "
+            f"the haemodynamic response, and this run's is {repetition_time:g} s"
+        )
+    if volumes * repetition_time < HRF_SECONDS:
+        return (
+            f"the run lasts {volumes * repetition_time:g} s, which is shorter than the "
+            f"haemodynamic response ({HRF_SECONDS:g} s)"
+        )
+    if baseline < MIN_BASELINE:
+        return f"the baseline has {baseline} volumes, and PFM needs at least {MIN_BASELINE}"
+    if not observable(canonical_hrf(repetition_time), volumes)[baseline:].any():
+        return (
+            f"a baseline of {baseline} volumes leaves too few of the run's {volumes} "
+            "to show a response"
+        )
+    basis = nuisance_basis(nuisance, volumes)
+    left = baseline - np.sum(basis[:baseline] ** 2)
+    if left < _MIN_FREEDOM:
+        return (
+            f"{basis.shape[1] - 1} drift and confound regressors are too many: they leave the "
+            f"baseline {abs(left):.1f} degrees of freedom, and PFM needs {_MIN_FREEDOM}"
+        )
+    return None
+
+
+def fit_pfm(
+    series: FloatArray,
+    baseline: int,
+    repetition_time: float,
+    *,
+    nuisance: FloatArray | None = None,
+    neighbourhoods: Neighbourhoods | None = None,
+    alpha: float = 0.05,
+    min_cluster: int = 5,
+    seed: int = 0,
+    workers: Workers = SERIAL,
+) -> PfmFit:
+    """Find when the rows of `series` (series, volumes) respond after `baseline` volumes of rest.
+
+    Nothing should have been regressed out of them: pass drift and confounds as `nuisance`
+    (volumes, k). Without `neighbourhoods` each series stands alone, and there is no cluster rule.
+    `alpha` is both the FDR within a volume and the most null runs that may list an event.
+    """
+    count, volumes = series.shape
+    if reason := obstacle(volumes, baseline, repetition_time, nuisance):
+        raise ValueError(reason)
+    varies = series.max(axis=1) > series.min(axis=1)
+    if not (np.isfinite(series).all() and varies.any()):
+        raise ValueError("PFM needs finite values throughout, and at least one series that varies")
+    if neighbourhoods is None:
+        alone = no_adjacency(count)
+        neighbourhoods, min_cluster = Neighbourhoods(alone, alone, alone), 1
+
+    hrf, basis = canonical_hrf(repetition_time), nuisance_basis(nuisance, volumes)
+    tested = observable(hrf, volumes) & (np.arange(volumes) >= baseline)
+    clean = residuals(series, basis).astype(np.float32, copy=False)
+    pooled = clean + neighbourhoods.signal @ clean
+    clean[~varies] = pooled[~varies] = 0
+
+    noise = neighbourhood_noise(clean[:, :baseline], neighbourhoods.noise)
+    few, many = _sample(varies, _PENALTY_SAMPLE), _sample(varies, _PRIOR_SAMPLE)
+    penalty = choose_penalty(clean[few], baseline, noise.reflection[few], hrf)
+    model = learn_prior(baseline_model(basis, baseline), pooled[many, :baseline])
+    design = Design(hrf, basis, baseline, tested, penalty)
+    tests = ridge_statistics(clean, pooled, design, noise_classes(noise.reflection), model, workers)
+    del clean, pooled
+
+    thresholded = np.zeros_like(tests.z)
+    for time in np.flatnonzero(tested):
+        z = np.ascontiguousarray(tests.z[:, time])
+        thresholded[:, time] = threshold_map(z, alpha, neighbourhoods.cluster, min_cluster)
+
+    height = evidence_height(count, alpha)
+    chance = alpha / (2 * tested.sum())  # shared between the volumes and the two signs
+    threshold = evidence_threshold(tests.white[varies], height, chance, seed, workers)
+    return PfmFit(
+        activity=tests.activity,
+        t=tests.z,
+        thresholded=thresholded,
+        tested=tested,
+        order=noise.order,
+        positive=np.count_nonzero(thresholded > 0, axis=0),
+        negative=np.count_nonzero(thresholded < 0, axis=0),
+        events=find_events(tests.student, thresholded, height, threshold, repetition_time),
+        event_height=height,
+        event_threshold=threshold,
+        penalty=penalty,
+        noise_degrees_of_freedom=float(np.median(tests.freedom[varies])),
+    )
+
+
+def _sample(chosen: BoolArray, most: int) -> IntArray:
+    """Evenly spaced rows among those chosen."""
+    rows = np.flatnonzero(chosen)
+    return rows[np.linspace(0, len(rows) - 1, min(most, len(rows))).astype(int)]
