@@ -1,0 +1,114 @@
+"""What a fit reports."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from bidsapp.models.arrays import BoolArray, FloatArray
+from bidsapp.models.multipath.em import Estimate
+from bidsapp.models.multipath.epochs import EpochGrid
+
+
+@dataclass(frozen=True)
+class MultipathFit:
+    """Timing over m people in V voxels of n volumes. A voxel that nobody covers holds NaN.
+
+    Times are volume indices, and an onset is the first volume in the new state. Durations count
+    the volumes within the run. Means and SDs are those of the responders' averaged posteriors.
+    """
+
+    onset: FloatArray
+    """(V,)"""
+    onset_sd: FloatArray
+    """(V,)"""
+    duration: FloatArray
+    """(V,)"""
+    duration_sd: FloatArray
+    """(V,)"""
+    effect: FloatArray
+    """The responders' mean amplitude, in the units of the series: (V,)."""
+    responders: FloatArray
+    """The fraction of people who respond: (V,)."""
+    unfinished: FloatArray
+    """The probability that a responder's epoch outlasts the run, so that its duration is a lower
+    bound: (V,)."""
+    active: FloatArray
+    """The probability that a person, responder or not, is in the new state: (V, n)."""
+    onset_distribution: FloatArray
+    """The penalised estimate g_tau, by volume: (V, n)."""
+    duration_distribution: FloatArray
+    """The penalised estimate g_omega, cut short by the end of the run, by length: (V, n + 1)."""
+    participant_onset: FloatArray
+    """The posterior mean, given a response; NaN for a person left out: (V, m)."""
+    participant_duration: FloatArray
+    """Likewise: (V, m)."""
+    participant_probability: FloatArray
+    """That the person responded: (V, m)."""
+    converged: BoolArray
+    """(V,)"""
+
+
+@dataclass(frozen=True)
+class VoxelFit:
+    """The end of EM in one voxel."""
+
+    estimate: Estimate
+    posterior: FloatArray
+    """Each person's probability of each epoch, given a response: (people, epochs)."""
+    unit: float
+    """The size, in the series' units, of an amplitude of 1."""
+    converged: bool
+
+
+def blank_fit(voxels: int, people: int, volumes: int) -> MultipathFit:
+    """A result with no values yet."""
+
+    def blank(*shape: int) -> FloatArray:
+        return np.full((voxels, *shape), np.nan)
+
+    return MultipathFit(
+        onset=blank(),
+        onset_sd=blank(),
+        duration=blank(),
+        duration_sd=blank(),
+        effect=blank(),
+        responders=blank(),
+        unfinished=blank(),
+        active=blank(volumes),
+        onset_distribution=blank(volumes),
+        duration_distribution=blank(volumes + 1),
+        participant_onset=blank(people),
+        participant_duration=blank(people),
+        participant_probability=blank(people),
+        converged=np.zeros(voxels, dtype=bool),
+    )
+
+
+def record(
+    result: MultipathFit, voxel: int, covered: BoolArray, fit: VoxelFit, grid: EpochGrid
+) -> None:
+    """Write the fit to the `covered` people (m,) into row `voxel`."""
+    estimate, volumes, lengths = fit.estimate, grid.volumes, grid.stop - grid.first
+    probability = estimate.expectation.probability
+    people = estimate.expectation.people.astype(np.float64)
+    average = people / people.sum()
+    begun, ended = (np.bincount(edge, average, volumes + 1) for edge in (grid.first, grid.stop))
+    result.onset[voxel], result.onset_sd[voxel] = _moments(begun)
+    result.duration[voxel], result.duration_sd[voxel] = _moments(np.bincount(lengths, average))
+    result.effect[voxel] = estimate.population.effect * fit.unit
+    result.responders[voxel] = probability.mean()
+    result.unfinished[voxel] = min(ended[volumes], 1)
+    result.active[voxel] = probability.mean() * np.clip(np.cumsum(begun - ended)[:volumes], 0, 1)
+    result.onset_distribution[voxel] = np.bincount(grid.onsets, estimate.onset, volumes)
+    result.duration_distribution[voxel] = np.bincount(lengths, estimate.prior, volumes + 1)
+    result.participant_onset[voxel, covered] = fit.posterior @ grid.first.astype(np.float32)
+    result.participant_duration[voxel, covered] = fit.posterior @ lengths.astype(np.float32)
+    result.participant_probability[voxel, covered] = probability
+    result.converged[voxel] = fit.converged
+
+
+def _moments(distribution: FloatArray) -> tuple[float, float]:
+    """The mean (Eqs. 20 and 21) and SD of a distribution over 0, 1, 2, ..."""
+    values = np.arange(len(distribution))
+    mean = distribution @ values
+    return mean, np.sqrt(distribution @ (values - mean) ** 2)
