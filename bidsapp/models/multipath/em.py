@@ -1,5 +1,6 @@
 """Penalised EM (Appendices A and B) for one voxel and a fixed noise model."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -45,7 +46,7 @@ class Estimate:
     """The probability of each epoch: (epochs,)."""
     expectation: Expectation
     objective: float
-    """The penalised log likelihood of Eq. 4."""
+    """The penalised log likelihood of Eq. 4, with a Beta(2, 2) prior on `responders`."""
 
 
 @dataclass(frozen=True)
@@ -67,19 +68,21 @@ def e_step(problem: Problem, population: Population) -> Estimate:
     expectation = expect(
         problem.evidence, prior, population.responders, population.effect, population.spread
     )
-    objective = expectation.log_likelihood - onset_cost - duration_cost
+    belief = math.log(population.responders * (1 - population.responders))
+    objective = expectation.log_likelihood + belief - onset_cost - duration_cost
     return Estimate(population, onset, duration, prior, expectation, objective)
 
 
 def m_step(problem: Problem, estimate: Estimate) -> Population:
     """Parameters whose objective is no lower."""
     old, expectation = estimate.population, estimate.expectation
-    by_onset, by_duration = problem.grid.counts(expectation.people, estimate.duration)
+    gain = expectation.people / estimate.prior
+    by_onset, by_duration = problem.grid.counts(gain, estimate.onset, estimate.duration)
     return _feasible(
         problem,
         problem.onset_penalty.improve(old.onset_logits, by_onset),
         problem.duration_penalty.improve(old.duration_logits, by_duration),
-        by_onset.sum() / len(expectation.probability),
+        float(expectation.probability.sum() + 1) / (len(expectation.probability) + 2),
         *_improve_amplitude(old, expectation),
     )
 

@@ -10,6 +10,9 @@ from bidsapp.models.compiled import kernel
 MAX_ONSETS = 400
 """Time and memory grow with the square of this, so a longer run gets a coarser grid."""
 
+PRIOR_FLOOR = 1e-11
+"""Added to each epoch's probability, so that an outlier's epoch survives single precision."""
+
 
 @dataclass(frozen=True)
 class EpochGrid:
@@ -30,18 +33,21 @@ class EpochGrid:
     """The volume after each epoch's last within the run: (epochs,)."""
 
     def prior(self, onset: FloatArray, duration: FloatArray) -> FloatArray:
-        """The probability (epochs,) of each epoch, from g_tau (onsets,) and g_omega (durations,)."""
+        """Each epoch's probability (epochs,), from g_tau (onsets,) and g_omega (durations,)."""
         prior = np.empty(len(self.first), dtype=np.float32)
         _fill_prior(self.rows, onset, duration, prior)
         return prior
 
-    def counts(self, people: FloatArray, duration: FloatArray) -> tuple[FloatArray, FloatArray]:
-        """Sum `people` (epochs,) by onset and by duration (the numerators of Eqs. 28 and 29).
+    def counts(
+        self, gain: FloatArray, onset: FloatArray, duration: FloatArray
+    ) -> tuple[FloatArray, FloatArray]:
+        """The expected people with each onset and each duration: the sums of Eqs. 28 and 29.
 
-        Those whose end is not seen are shared among the longer durations as g_omega says.
+        `gain` (epochs,) is the expected people over the prior. Those whose end is not seen are
+        shared among the longer durations as g_omega says.
         """
-        by_onset, by_duration = np.zeros(len(self.onsets)), np.zeros(len(self.durations))
-        _add_counts(self.rows, people, duration, by_onset, by_duration)
+        by_onset, by_duration = np.zeros(len(onset)), np.zeros(len(duration))
+        _add_counts(self.rows, gain, onset, duration, by_onset, by_duration)
         return by_onset, by_duration
 
 
@@ -81,31 +87,30 @@ def _fill_prior(rows: IntArray, onset: FloatArray, duration: FloatArray, prior: 
         row, chance = prior[rows[i] : rows[i + 1]], onset[i]
         last = len(row) - 1
         for j in range(last):
-            row[j] = chance * duration[j]
-        row[last] = chance * survival[last]
+            row[j] = chance * duration[j] + PRIOR_FLOOR
+        row[last] = chance * survival[last] + PRIOR_FLOOR
 
 
 @kernel
 def _add_counts(
     rows: IntArray,
-    people: FloatArray,
+    gain: FloatArray,
+    onset: FloatArray,
     duration: FloatArray,
     by_onset: FloatArray,
     by_duration: FloatArray,
 ) -> None:
-    survival = _survival(duration)
-    open_ended = np.zeros(len(duration))
-    for i in range(len(by_onset)):
-        row = people[rows[i] : rows[i + 1]]
+    survival, open_ended = _survival(duration), np.zeros(len(duration))
+    for i in range(len(onset)):
+        row, chance = gain[rows[i] : rows[i + 1]], onset[i]
         last = len(row) - 1
-        total = 0.0
+        total = row[last] * survival[last]
         for j in range(last):
-            total += row[j]
-            by_duration[j] += row[j]
-        by_onset[i] = total + row[last]
-        if row[last] > 0:
-            open_ended[last] += row[last] / survival[last]
+            total += row[j] * duration[j]
+            by_duration[j] += row[j] * chance
+        by_onset[i] = total * chance
+        open_ended[last] += row[last] * chance
     carried = 0.0
     for j in range(len(duration)):
         carried += open_ended[j]
-        by_duration[j] += carried * duration[j]
+        by_duration[j] = (by_duration[j] + carried) * duration[j]

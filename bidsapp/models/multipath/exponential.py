@@ -4,7 +4,7 @@ import numpy as np
 
 from bidsapp.models.compiled import kernel
 
-LOWEST_POWER = np.float32(-60)
+LOWEST_POWER = np.float32(-56)
 """Low enough to count as zero, and high enough that products stay clear of slow subnormals."""
 
 # 2**x on [-1/2, 1/2], interpolated at Chebyshev nodes: the relative error is below 3e-7.

@@ -6,6 +6,7 @@ import numpy as np
 
 from bidsapp.models.arrays import BoolArray, FloatArray
 from bidsapp.models.multipath.epochs import epoch_grid
+from bidsapp.models.multipath.penalty import Smoothness
 from bidsapp.models.multipath.result import MultipathFit, blank_fit, record
 from bidsapp.models.multipath.starts import Start
 from bidsapp.models.multipath.voxel import fit_voxel
@@ -13,6 +14,8 @@ from bidsapp.models.nuisance import nuisance_basis
 
 SHORTEST_EPOCH = 5
 """omega_min, in volumes. Shorter epochs are too like no response to be told from it."""
+
+SMOOTHNESS = Smoothness()
 
 
 def fit_multipath(
@@ -40,7 +43,7 @@ def fit_multipath(
         residuals, covered = _residuals(series[voxel], bases)
         if covered.any():
             guess = start and (start.onset[voxel], start.duration[voxel], start.sign[voxel])
-            fit = fit_voxel(residuals[covered], bases[covered], grid, order, guess)
+            fit = fit_voxel(residuals[covered], bases[covered], grid, order, SMOOTHNESS, guess)
             record(result, voxel, covered, fit, grid)
     return result
 

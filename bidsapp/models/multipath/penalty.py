@@ -1,16 +1,22 @@
-"""The penalty on a distribution's logits (Eqs. 4-7), and its M-step (Eq. 31)."""
+"""The penalty on a distribution's logits (Eqs. 4-7), and its M-step (Eq. 31).
+
+The paper's prior centres the logits on zero. Here it centres them on a parabola that is all but
+free, so the estimate is drawn towards some normal distribution and not towards the uniform one.
+"""
 
 from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
 
-from bidsapp.models.arrays import FloatArray
+from bidsapp.models.arrays import FloatArray, IntArray
 from bidsapp.models.compiled import kernel
 from bidsapp.models.multipath.regression import inner
 
 _NEWTON_STEPS = 3
 _HALVINGS = 20
+_PARABOLA_SD = np.array([200, 0.3])
+"""The prior SD of the slope and the curvature. It matters only for an SD near one volume."""
 
 
 @dataclass(frozen=True)
@@ -21,7 +27,7 @@ class Smoothness:
     """h of Eq. 7."""
     reach: float = 100
     """k of Eq. 7."""
-    strength: float = 0.02
+    strength: float = 1.0
     """lambda of Eq. 4."""
 
 
@@ -30,10 +36,12 @@ class Penalty:
     """The penalty for a distribution over `size` values."""
 
     precision: FloatArray
-    """Its Hessian, 2 lambda inv(Sigma): (size, size)."""
+    """Its Hessian: (size, size)."""
     diagonal: FloatArray
-    """With `coupling` beside it, a tridiagonal likeness of the Hessian: (size,)."""
+    """A likeness of the Hessian is tridiagonal, with this (size,) flanked by `coupling`, less
+    `parabola' parabola` (2, size)."""
     coupling: float
+    parabola: FloatArray
 
     def evaluate(self, logits: FloatArray) -> tuple[FloatArray, float]:
         """The distribution (Eqs. 5 and 6) that the logits stand for, and their penalty."""
@@ -43,23 +51,45 @@ class Penalty:
 
     def improve(self, logits: FloatArray, counts: FloatArray) -> FloatArray:
         """Logits nearer the root of Eq. 31, whose penalised likelihood of `counts` is no lower."""
-        return _ascend(logits, counts, self.precision, self.diagonal, self.coupling)
+        return _ascend(logits, counts, self.precision, self.diagonal, self.coupling, self.parabola)
 
 
 @lru_cache(maxsize=16)
 def penalty_for(size: int, smoothness: Smoothness) -> Penalty:
     """Eq. 7, with a taper in place of its cut at k, which does not give a covariance."""
     lags = np.abs(np.subtract.outer(np.arange(size), np.arange(size)))
-    taper = np.maximum(1 - lags / smoothness.reach, 0) ** 2
-    precision = np.linalg.inv(np.exp(-smoothness.decay / 2 * lags) * taper)
+    precision = 2 * smoothness.strength * np.linalg.inv(_correlation(lags, smoothness))
     # The AR(1) process with the same first correlation has nearly the same spectrum.
-    rho = np.exp(-smoothness.decay / 2) * max(1 - 1 / smoothness.reach, 0) ** 2
-    diagonal = np.full(size, 1 + rho**2)
-    diagonal[0] -= rho**2
-    diagonal[-1] -= rho**2
-    weight = 2 * smoothness.strength
-    scale = weight / (1 - rho**2)
-    return Penalty(weight * precision, scale * diagonal, -scale * rho)
+    likeness = (
+        2 * smoothness.strength * np.linalg.inv(_correlation(lags[:1, :1] + 1, smoothness) ** lags)
+    )
+    freed = _freed(precision)
+    coupling = likeness[0, 1] if size > 1 else 0.0
+    return Penalty(
+        precision - freed.T @ freed, likeness.diagonal().copy(), coupling, _freed(likeness)
+    )
+
+
+def normal_logits(size: int, mean: float, sd: float) -> FloatArray:
+    """The logits (size,) of a normal distribution over 0 to size - 1. They cost next to nothing."""
+    return np.array([mean - (size - 1) / 2, -0.5]) / sd**2 @ _powers(size)
+
+
+def _correlation(lags: IntArray, smoothness: Smoothness) -> FloatArray:
+    return np.exp(-smoothness.decay / 2 * lags) * np.maximum(1 - lags / smoothness.reach, 0) ** 2
+
+
+def _powers(size: int) -> FloatArray:
+    """The distance from the middle, and its square: (2, size)."""
+    distance = np.arange(size) - (size - 1) / 2
+    return np.stack([distance, distance**2])
+
+
+def _freed(precision: FloatArray) -> FloatArray:
+    """F (2, size) such that adding the parabola to the prior takes F'F from its precision."""
+    powers = _powers(len(precision))
+    root = np.linalg.cholesky(powers @ precision @ powers.T + np.diag(_PARABOLA_SD**-2))
+    return np.linalg.solve(root, powers @ precision)
 
 
 @kernel
@@ -86,8 +116,9 @@ def _ascend(
     precision: FloatArray,
     diagonal: FloatArray,
     coupling: float,
+    parabola: FloatArray,
 ) -> FloatArray:
-    """Newton steps with the tridiagonal likeness, each halved until it gains."""
+    """Newton steps with the Hessian's likeness, each halved until it gains."""
     size, people = len(start), 0.0
     logits, trial = np.empty(size), np.empty(size)
     distribution, slope = np.empty(size), np.empty(size)
@@ -97,7 +128,7 @@ def _ascend(
     normaliser, penalty = _evaluate(logits, precision, distribution, slope)
     best = inner(counts, logits) - people * normaliser - penalty
     for _ in range(_NEWTON_STEPS):
-        step = _newton_step(counts, people, distribution, slope, diagonal, coupling)
+        step = _newton_step(counts, people, distribution, slope, diagonal, coupling, parabola)
         for _ in range(_HALVINGS):
             for j in range(size):
                 trial[j] = logits[j] + step[j]
@@ -120,22 +151,40 @@ def _newton_step(
     slope: FloatArray,
     diagonal: FloatArray,
     coupling: float,
+    parabola: FloatArray,
 ) -> FloatArray:
-    """Solve (T - people * g g') step = gradient, for T the likeness plus people * diag(g)."""
+    """Solve (likeness + people * (diag(g) - g g')) step = gradient, in linear time."""
     size = len(counts)
-    step, shift, inverse = np.empty(size), np.empty(size), np.empty(size)
-    factor = last_step = last_shift = 0.0
-    for j in range(size):  # elimination, with the gradient and g as right-hand sides
-        expected = people * distribution[j]
-        inverse[j] = 1 / (diagonal[j] + expected - factor * coupling)
-        step[j] = last_step = counts[j] - expected - slope[j] - factor * last_step
-        shift[j] = last_shift = expected - factor * last_shift
-        factor = coupling * inverse[j]
-    last_step = last_shift = 0.0
-    for j in range(size - 1, -1, -1):
-        step[j] = last_step = (step[j] - coupling * last_step) * inverse[j]
-        shift[j] = last_shift = (shift[j] - coupling * last_shift) * inverse[j]
-    along = inner(distribution, step) / (1 - inner(distribution, shift))  # Sherman-Morrison
+    # The matrix is a tridiagonal one less the outer product of each of the first three rows.
+    rows, middle = np.empty((4, size)), np.empty(size)
     for j in range(size):
-        step[j] += along * shift[j]
-    return step
+        expected = people * distribution[j]
+        middle[j] = diagonal[j] + expected
+        rows[0, j], rows[1, j] = parabola[0, j], parabola[1, j]
+        rows[2, j] = np.sqrt(people) * distribution[j]
+        rows[3, j] = counts[j] - expected - slope[j]
+    solved = _solve_tridiagonal(middle, coupling, rows)
+    for k in range(3):  # Sherman-Morrison
+        remainder = 1 - inner(rows[k], solved[k])
+        for later in range(k + 1, 4):
+            along = inner(rows[k], solved[later]) / remainder
+            for j in range(size):
+                solved[later, j] += along * solved[k, j]
+    return solved[3]
+
+
+@kernel
+def _solve_tridiagonal(diagonal: FloatArray, coupling: float, rows: FloatArray) -> FloatArray:
+    """Solve a symmetric system with constant off-diagonals for each of `rows`."""
+    count, size = rows.shape
+    solved, inverse = np.empty((count, size)), np.empty(size)
+    for j in range(size):
+        factor = coupling * inverse[j - 1] if j else 0.0
+        inverse[j] = 1 / (diagonal[j] - factor * coupling)
+        for k in range(count):
+            solved[k, j] = rows[k, j] - (factor * solved[k, j - 1] if j else 0.0)
+    for j in range(size - 1, -1, -1):
+        for k in range(count):
+            beyond = solved[k, j + 1] if j + 1 < size else 0.0
+            solved[k, j] = (solved[k, j] - coupling * beyond) * inverse[j]
+    return solved

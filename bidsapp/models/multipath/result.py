@@ -55,8 +55,8 @@ class VoxelFit:
     estimate: Estimate
     posterior: FloatArray
     """Each person's probability of each epoch, given a response: (people, epochs)."""
-    unit: float
-    """The size, in the series' units, of an amplitude of 1."""
+    effect: float
+    """In the units of the series."""
     converged: bool
 
 
@@ -95,7 +95,7 @@ def record(
     begun, ended = (np.bincount(edge, average, volumes + 1) for edge in (grid.first, grid.stop))
     result.onset[voxel], result.onset_sd[voxel] = _moments(begun)
     result.duration[voxel], result.duration_sd[voxel] = _moments(np.bincount(lengths, average))
-    result.effect[voxel] = estimate.population.effect * fit.unit
+    result.effect[voxel] = fit.effect
     result.responders[voxel] = probability.mean()
     result.unfinished[voxel] = min(ended[volumes], 1)
     result.active[voxel] = probability.mean() * np.clip(np.cumsum(begun - ended)[:volumes], 0, 1)

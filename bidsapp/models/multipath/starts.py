@@ -1,6 +1,7 @@
 """Where EM begins."""
 
 from dataclasses import dataclass
+from typing import TypeAlias
 
 import numpy as np
 
@@ -8,11 +9,15 @@ from bidsapp.models.arrays import FloatArray, IntArray
 from bidsapp.models.multipath.em import Population
 from bidsapp.models.multipath.epochs import EpochGrid
 from bidsapp.models.multipath.evidence import Evidence
+from bidsapp.models.multipath.penalty import normal_logits
 
 _NO_INFORMATION = np.float32(1e-3)
 """Added to the information, so that an epoch which the nuisance explains has no amplitude."""
 _WIDTH = 0.1
 """Of a starting distribution, as a share of the possible values."""
+
+Guess: TypeAlias = tuple[float, float, float]
+"""One voxel of a `Start`."""
 
 
 @dataclass(frozen=True)
@@ -31,9 +36,7 @@ def own_epochs(evidence: Evidence) -> tuple[IntArray, FloatArray]:
     return epochs, amplitudes[np.arange(len(epochs)), epochs]
 
 
-def starting_points(
-    evidence: Evidence, grid: EpochGrid, guess: tuple[float, float, float] | None
-) -> list[Population]:
+def starting_points(evidence: Evidence, grid: EpochGrid, guess: Guess | None) -> list[Population]:
     """Around the best increase and the best decrease common to all, and around the `guess`."""
     score = evidence.score.sum(axis=0)
     information = evidence.information.sum(axis=0) + _NO_INFORMATION
@@ -43,17 +46,22 @@ def starting_points(
         onset, duration, sign = guess
         nearest = np.argmin(np.abs(grid.first - onset) + np.abs(grid.stop - onset - duration))
         candidates.append((nearest, np.copysign(1, sign)))
-    points = []
-    for epoch, sign in candidates:
-        effect = float(sign * max(sign * z[epoch], 1) / np.sqrt(information[epoch]))
-        onset_logits = _bump(grid.onsets, grid.first[epoch])
-        duration_logits = _bump(grid.durations, grid.stop[epoch] - grid.first[epoch])
-        points.append(Population(onset_logits, duration_logits, 0.8, effect, effect**2 / 16))
-    return points
+    return [
+        _around(grid, epoch, sign * max(sign * z[epoch], 1) / np.sqrt(information[epoch]))
+        for epoch, sign in candidates
+    ]
 
 
-def _bump(values: IntArray, centre: int) -> FloatArray:
-    """The logits of a broad distribution, whose heavy tails rule nothing out."""
-    width = _WIDTH * (values[-1] - values[0] + 1)
-    logits = -2 * np.log1p(((values - centre) / width) ** 2)
-    return logits - logits.mean()
+def _around(grid: EpochGrid, epoch: np.intp, effect: float) -> Population:
+    """Broad normal distributions about one epoch."""
+    onsets, durations = len(grid.onsets), len(grid.durations)
+    row = int(np.searchsorted(grid.rows, epoch, side="right")) - 1
+    unfinished = grid.stop[epoch] == grid.volumes
+    column = durations - 1 if unfinished else epoch - grid.rows[row]
+    return Population(
+        normal_logits(onsets, row, _WIDTH * onsets + 1),
+        normal_logits(durations, column, _WIDTH * durations + 1),
+        responders=0.8,
+        effect=float(effect),
+        spread=float(effect / 4) ** 2,
+    )

@@ -12,14 +12,14 @@ from bidsapp.models.multipath.expectation import posteriors
 from bidsapp.models.multipath.noise import epoch_signals, refit_noise, white_noise
 from bidsapp.models.multipath.penalty import Smoothness, penalty_for
 from bidsapp.models.multipath.result import VoxelFit
-from bidsapp.models.multipath.starts import own_epochs, starting_points
+from bidsapp.models.multipath.starts import Guess, own_epochs, starting_points
 
 _MAX_VARIATION = 0.4
 """The amplitudes' SD over their mean. With more, a responder could pass for a non-responder."""
 _TRIAL_STEPS = 2
-_TOLERANCES = (1.0, 0.3, 0.02)
-"""The gain at which EM stops, under each successive noise model."""
-SMOOTH = Smoothness()
+"""The EM steps that each starting point gets, before all but the best are dropped."""
+_TOLERANCES = (1.0, 0.3, 0.03)
+"""The gain at which EM stops, under each successive estimate of the noise."""
 
 
 def fit_voxel(
@@ -27,42 +27,50 @@ def fit_voxel(
     nuisance: FloatArray,
     grid: EpochGrid,
     order: int,
-    guess: tuple[float, float, float] | None = None,
+    smoothness: Smoothness,
+    guess: Guess | None = None,
 ) -> VoxelFit:
     """Fit series (m, n), from which their nuisance rows (m, k, n) have been projected out."""
-    unit = float(np.sqrt(np.mean(series**2)))
+    unit = float(np.sqrt(np.mean(series**2)))  # single precision must not depend on the units
     series = series / unit
-    penalties = [penalty_for(len(values), SMOOTH) for values in (grid.onsets, grid.durations)]
-
-    def pose(evidence: Evidence, population: Population) -> tuple[Problem, Estimate]:
-        limit = (_MAX_VARIATION * population.effect) ** 2
-        problem = Problem(evidence, grid, *penalties, limit)
-        spread = min(max(population.spread, limit / 10), limit)
-        return problem, e_step(
-            problem, replace(population, spread=spread, responders=min(population.responders, 0.95))
-        )
-
-    model = white_noise(series, nuisance)
-    evidence = weigh_epochs(series, model, grid)
-    points = starting_points(evidence, grid, guess)
-    signals = epoch_signals(grid, *own_epochs(evidence))
-    probability = np.ones(len(series))
+    variance = np.mean(series**2, axis=1)
+    model = white_noise(nuisance, variance)
+    least_squares = weigh_epochs(series, model, grid)
+    signals, probability = epoch_signals(grid, *own_epochs(least_squares)), np.ones(len(series))
+    points: list[Population] = []
     for tolerance in _TOLERANCES:
         model = refit_noise(series, signals, probability, model, order)
         evidence = weigh_epochs(series, model, grid)
-        trials = [pose(evidence, point) for point in points]
-        if len(trials) > 1:
-            for _ in range(_TRIAL_STEPS):
-                trials = [(p, e_step(p, m_step(p, e))) for p, e in trials]
-        problem, estimate = max(trials, key=lambda t: t[1].objective)
-        estimate, converged = converge(problem, estimate, tolerance)
-        population = estimate.population
-        points = [population]
+        points = points or starting_points(evidence, grid, guess)
+        leader = _leader([pose(evidence, grid, smoothness, point) for point in points])
+        estimate, converged = converge(*leader, tolerance)
+        population, probability = estimate.population, estimate.expectation.probability
         posterior = posteriors(evidence, estimate.prior, population.effect, population.spread)
         epochs = posterior.argmax(axis=1)
         signals = epoch_signals(grid, epochs, _amplitudes(evidence, epochs, population))
-        probability = estimate.expectation.probability
-    return VoxelFit(estimate, posterior, unit, converged)
+        points = [population]
+    effect = _level(least_squares, posterior, probability * variance)
+    return VoxelFit(estimate, posterior, unit * effect, converged)
+
+
+def pose(
+    evidence: Evidence, grid: EpochGrid, smoothness: Smoothness, start: Population
+) -> tuple[Problem, Estimate]:
+    """The problem that EM is to solve from `start`, and its first estimate."""
+    onset_penalty = penalty_for(len(grid.onsets), smoothness)
+    duration_penalty = penalty_for(len(grid.durations), smoothness)
+    max_spread = (_MAX_VARIATION * start.effect) ** 2
+    problem = Problem(evidence, grid, onset_penalty, duration_penalty, max_spread)
+    # EM multiplies the spread, so it would be slow to recover from one near zero.
+    spread = min(max(start.spread, max_spread / 50), max_spread)
+    return problem, e_step(problem, replace(start, spread=spread))
+
+
+def _leader(trials: list[tuple[Problem, Estimate]]) -> tuple[Problem, Estimate]:
+    """The trial that is ahead after a few steps."""
+    for _ in range(_TRIAL_STEPS if len(trials) > 1 else 0):
+        trials = [(problem, e_step(problem, m_step(problem, last))) for problem, last in trials]
+    return max(trials, key=lambda trial: trial[1].objective)
 
 
 def _amplitudes(evidence: Evidence, epochs: IntArray, population: Population) -> FloatArray:
@@ -70,3 +78,14 @@ def _amplitudes(evidence: Evidence, epochs: IntArray, population: Population) ->
     chosen = np.arange(len(epochs)), epochs
     score, information = evidence.score[chosen], evidence.information[chosen]
     return (population.effect + population.spread * score) / (1 + population.spread * information)
+
+
+def _level(least_squares: Evidence, posterior: FloatArray, weights: FloatArray) -> float:
+    """The amplitude by ordinary least squares, over people (m,) and their epochs (m, epochs).
+
+    EM's own amplitude rests on the jumps at the edges, which in smooth noise are the best
+    evidence, and so falls far short of the level that a gradual response reaches.
+    """
+    score = weights @ np.vecdot(posterior, least_squares.score)
+    information = weights @ np.vecdot(posterior, least_squares.information)
+    return float(score / information) if information > 0 else np.nan
