@@ -1,0 +1,69 @@
+"""The control chart: nuisance removal, baseline subtraction and the filter, as one linear map L."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from bidsapp.models.arrays import FloatArray
+from bidsapp.models.compiled import kernel
+from bidsapp.models.nuisance import residuals
+from bidsapp.parallel import blocks
+
+
+@dataclass(frozen=True)
+class ChartMoments:
+    """The chart after the baseline, under each of several noise processes of unit variance."""
+
+    variance: FloatArray
+    """(processes, volumes after the baseline): the diagonal of L Sigma L'."""
+    path_length: FloatArray
+    """(processes,): the summed angles between successive T, which measure the search over time."""
+
+
+def control_chart(series: FloatArray, baseline: int, smoothing: float) -> FloatArray:
+    """The EWMA statistic z of Eq. 4, along the last axis, as a departure from the baseline mean."""
+    rows = np.ascontiguousarray(series.reshape(-1, series.shape[-1]))
+    level = rows[:, :baseline].mean(axis=1)
+    return _filter(rows, level, rows.dtype.type(smoothing)).reshape(series.shape)
+
+
+def chart_moments(
+    autocorrelation: FloatArray, basis: FloatArray, baseline: int, smoothing: float
+) -> ChartMoments:
+    """The moments of the chart of residuals from `basis`, for autocorrelations (processes, lags).
+
+    A row's variance is linear in the autocorrelation, so one product serves every process. It is
+    taken over frequencies, in which Sigma is diagonal once it is embedded in a circulant matrix.
+    """
+    volumes = len(basis)
+    circulant = np.hstack([autocorrelation, 0 * autocorrelation[:, :1], autocorrelation[:, :0:-1]])
+    spectra = np.fft.rfft(circulant).real / volumes
+    spectra[:, [0, -1]] /= 2
+    variances, covariances = [], []
+    for block in blocks(volumes - baseline, 256):
+        times = baseline + np.arange(block.start - 1, block.stop)
+        rows = np.fft.rfft(_map_rows(times, basis, baseline, smoothing), 2 * volumes)
+        variances.append(spectra @ (np.abs(rows[1:]) ** 2).T)
+        covariances.append(spectra @ (rows[1:] * rows[:-1].conj()).real.T)
+    variance = np.maximum(np.hstack(variances), 1e-12)
+    correlation = np.hstack(covariances)[:, 1:] / np.sqrt(variance[:, 1:] * variance[:, :-1])
+    return ChartMoments(variance, np.arccos(np.clip(correlation, -1, 1)).sum(axis=1))
+
+
+def _map_rows(times: FloatArray, basis: FloatArray, baseline: int, smoothing: float) -> FloatArray:
+    """The rows of L at these times, from those of Lambda (Eq. 7)."""
+    age = times[:, None] - np.arange(len(basis))
+    rows = np.where(age >= 0, smoothing * (1 - smoothing) ** np.abs(age), 0.0)
+    rows[:, :baseline] -= rows.sum(axis=1, keepdims=True) / baseline
+    return residuals(rows, basis)
+
+
+@kernel
+def _filter(rows: FloatArray, level: FloatArray, smoothing: np.floating) -> FloatArray:
+    chart = np.empty_like(rows)
+    for row in range(len(rows)):
+        state = level[row] - level[row]
+        for time in range(rows.shape[1]):
+            state += smoothing * (rows[row, time] - level[row] - state)
+            chart[row, time] = state
+    return chart

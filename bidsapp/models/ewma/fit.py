@@ -1,0 +1,150 @@
+"""EWMA from start to end: noise, test, false discovery rate, epochs."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from bidsapp.models.arrays import BoolArray, FloatArray, IntArray, even_sample
+from bidsapp.models.changes import Changes
+from bidsapp.models.epochs import MIN_DURATION, EpochDesign, epoch_edges, retained_share
+from bidsapp.models.ewma.baseline import Baseline
+from bidsapp.models.ewma.onsets import Epochs, fit_epochs
+from bidsapp.models.ewma.peaks import Peaks, PeakTest, p_values
+from bidsapp.models.inference.fdr import q_values
+from bidsapp.models.noise.autoregressive import ar_coefficients
+from bidsapp.models.noise.mixture import fit_noise_mixture
+from bidsapp.models.nuisance import nuisance_basis, residuals
+from bidsapp.models.records import concatenate, take
+from bidsapp.parallel import SERIAL, Workers, blocks
+
+MIN_BASELINE = 20
+MIN_FREEDOM = 10
+"""What the nuisance regressors and the noise model must leave of the baseline's volumes."""
+_NULL_DRAWS = 20_000
+_NOISE_SAMPLE = 4096
+_BLOCK = 1000
+
+
+@dataclass(frozen=True)
+class EwmaFit(Changes):
+    tested: BoolArray
+    """False for a series whose baseline holds no noise. Its p and q are NaN."""
+    noise_coefficients: FloatArray
+    """(p,): the AR coefficients at the centre of the run's noise."""
+    dispersion: float
+    """The typical series' mean T squared, over that of the noise model: near 1 if that fits."""
+
+
+def obstacle(
+    volumes: int, baseline: int, nuisance: FloatArray | None = None, order: int = 2
+) -> str | None:
+    """Why EWMA cannot test such a run, if it cannot."""
+    if baseline < MIN_BASELINE:
+        return f"the baseline has {baseline} volumes, and the test needs {MIN_BASELINE}"
+    if volumes - baseline < MIN_DURATION:
+        return f"fewer than {MIN_DURATION} volumes follow the baseline"
+    used = baseline - Baseline.of(nuisance_basis(nuisance, volumes), baseline).free_volumes + order
+    if baseline - used < MIN_FREEDOM:
+        return (
+            f"drift, confounds and the noise model take {used} of the baseline's {baseline} "
+            f"volumes, and the test needs {MIN_FREEDOM} more than they take"
+        )
+    return None
+
+
+def fit_ewma(
+    series: FloatArray,
+    baseline: int,
+    *,
+    nuisance: FloatArray | None = None,
+    smoothing: float = 0.2,
+    order: int = 2,
+    alpha: float = 0.05,
+    seed: int = 0,
+    workers: Workers = SERIAL,
+) -> EwmaFit:
+    """Test each row of (series, volumes) for a departure from its first `baseline` volumes.
+
+    `nuisance` (volumes, k) holds drift and confounds, which must not have been removed.
+    `smoothing` is the paper's lambda, and `order` that of the AR noise, 0 for white.
+    """
+    if reason := obstacle(series.shape[1], baseline, nuisance, order):
+        raise ValueError(reason)
+    basis = nuisance_basis(nuisance, series.shape[1])
+    rest = Baseline.of(basis, baseline)
+    tested, scale, standard = _standardise(series, rest)
+    sample = standard[even_sample(len(standard), _NOISE_SAMPLE)]
+    rest = rest.wary_of_epochs(sample, order)
+    noise = fit_noise_mixture(rest.noise(sample), rest.refitted, order)
+    test = PeakTest.of(noise, rest, smoothing)
+    peaks, null = _peaks_and_null(test, standard, seed, workers)
+    epochs = _epochs(test, standard, peaks.process, workers)
+
+    p = p_values(peaks.log_score, null.log_score)
+    q = q_values(p)
+    found = q <= alpha
+
+    def spread(values: FloatArray | IntArray, where: BoolArray | bool = True) -> FloatArray:
+        result = np.full(len(series), np.nan)
+        result[tested] = np.where(where, values, np.nan)
+        return result
+
+    return EwmaFit(
+        t=np.nan_to_num(spread(np.copysign(peaks.height, epochs.effect))),
+        p=spread(p),
+        q=spread(q),
+        significant=spread(q) <= alpha,
+        effect=np.nan_to_num(spread(epochs.effect * scale)),
+        retained=spread(retained_share(basis, epochs.onset, epochs.end), found),
+        onset=spread(epochs.onset, found),
+        onset_low=spread(epochs.onset_low, found),
+        onset_high=spread(epochs.onset_high, found),
+        duration=spread(epochs.end - epochs.onset, found),
+        tested=tested,
+        noise_coefficients=ar_coefficients(noise.weights @ noise.reflection),
+        dispersion=float(np.median(peaks.mean_square) / np.median(null.mean_square)),
+    )
+
+
+def _standardise(series: FloatArray, rest: Baseline) -> tuple[BoolArray, FloatArray, FloatArray]:
+    """Which rows have a noisy baseline, those baselines' SDs, and their residuals in such SDs."""
+    cleaned = residuals(series, rest.basis)
+    scale = rest.safe_part(cleaned).std(axis=1)
+    size = np.maximum(series.max(axis=1), -series.min(axis=1))
+    tested = scale > 4 * np.finfo(series.dtype).eps * size
+    if not tested.any():
+        raise ValueError("no series varies during the baseline")
+    standard = cleaned if tested.all() else cleaned[tested]
+    standard /= scale[tested, None]
+    return tested, scale[tested], standard.astype(np.float32, copy=False)
+
+
+def _peaks_and_null(
+    test: PeakTest, series: FloatArray, seed: int, workers: Workers
+) -> tuple[Peaks, Peaks]:
+    def observed(rows: slice) -> Peaks:
+        return test.peaks(series[rows], own=True)
+
+    def simulated(rows: slice) -> Peaks:
+        return test.null_peaks(_BLOCK, np.random.default_rng([seed, rows.start]))
+
+    return (
+        concatenate(workers.map(observed, blocks(len(series), _BLOCK), "EWMA charts")),
+        concatenate(workers.map(simulated, blocks(_NULL_DRAWS, _BLOCK), "EWMA null")),
+    )
+
+
+def _epochs(test: PeakTest, series: FloatArray, process: IntArray, workers: Workers) -> Epochs:
+    """Fit the rows of each noise process together, since they share a design."""
+    edges = epoch_edges(test.baseline.volumes, series.shape[1])
+    groups = [np.flatnonzero(process == candidate) for candidate in np.unique(process)]
+
+    def fit(rows: IntArray) -> Epochs:
+        reflection = test.noise.reflection[process[rows[0]]]
+        design = EpochDesign.of(test.baseline.basis, reflection, edges)
+        return concatenate(
+            fit_epochs(series[rows[block]], design) for block in blocks(len(rows), _BLOCK)
+        )
+
+    epochs = concatenate(workers.map(fit, groups, "EWMA onsets"))
+    return take(epochs, np.argsort(np.concatenate(groups)))

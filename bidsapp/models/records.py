@@ -1,0 +1,27 @@
+"""Frozen results that hold one row a series, put together from blocks."""
+
+from collections.abc import Iterable
+from dataclasses import fields
+from typing import TYPE_CHECKING, TypeVar
+
+import numpy as np
+
+from bidsapp.models.arrays import IntArray
+
+if TYPE_CHECKING:
+    from _typeshed import DataclassInstance
+
+Record = TypeVar("Record", bound="DataclassInstance")
+
+
+def concatenate(parts: Iterable[Record]) -> Record:
+    """Join records field by field."""
+    records = list(parts)
+    names = [field.name for field in fields(records[0])]
+    joined = {name: np.concatenate([getattr(part, name) for part in records]) for name in names}
+    return type(records[0])(**joined)
+
+
+def take(record: Record, rows: IntArray) -> Record:
+    """These rows of every field."""
+    return type(record)(**{item.name: getattr(record, item.name)[rows] for item in fields(record)})
