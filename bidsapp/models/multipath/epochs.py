@@ -54,11 +54,6 @@ class EpochGrid:
 def epoch_grid(volumes: int, baseline: int, shortest: int, longest: int | None = None) -> EpochGrid:
     """Epochs that begin at or after `baseline`, with at least `shortest` volumes in the run."""
     span = volumes - baseline
-    if baseline < 1 or span < shortest:
-        raise ValueError(
-            f"a baseline of {baseline} in {volumes} volumes: at least 1 volume must lie in the "
-            f"baseline, and {shortest} after it"
-        )
     step = -(-span // MAX_ONSETS)
     onsets = np.arange(baseline, volumes - shortest + 1, step)
     durations = np.arange(shortest, min(longest or span, span) + step, step)

@@ -16,7 +16,7 @@ from bidsapp.models.compiled import kernel
 from bidsapp.models.multipath.evidence import Evidence
 from bidsapp.models.multipath.exponential import power_of_two
 
-_ZERO, _ONE, _TWO = np.float32([0, 1, 2])
+_ZERO, _ONE, _TWO = np.float32(0), np.float32(1), np.float32(2)
 _HALF_IN_BITS = np.float32(0.5 / np.log(2))
 
 

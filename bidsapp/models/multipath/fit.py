@@ -18,6 +18,19 @@ SHORTEST_EPOCH = 5
 SMOOTHNESS = Smoothness()
 
 
+def obstacle(people: int, volumes: int, baseline: int, order: int) -> str | None:
+    """Why the multi-path model cannot be fitted to such a group, if it cannot."""
+    if people < 1:
+        return "there are no participants"
+    if not 0 <= 2 * order <= volumes:
+        return f"noise of order {order} cannot be fitted to {volumes} volumes"
+    if baseline < 1:
+        return f"a baseline of {baseline} volumes is too short: the fit needs 1"
+    if volumes - baseline < (shortest := _shortest(order)):
+        return f"fewer than {shortest} volumes follow the baseline of {baseline}"
+    return None
+
+
 def fit_multipath(
     series: FloatArray,
     baseline: int,
@@ -34,15 +47,15 @@ def fit_multipath(
     tried beside the fit's own starting points.
     """
     voxels, people, volumes = series.shape
-    if not 0 <= 2 * order <= volumes:
-        raise ValueError(f"noise of order {order} cannot be fitted to {volumes} volumes")
-    grid = epoch_grid(volumes, baseline, max(SHORTEST_EPOCH, order))
+    if reason := obstacle(people, volumes, baseline, order):
+        raise ValueError(reason)
+    grid = epoch_grid(volumes, baseline, _shortest(order))
     bases = nuisance_rows(nuisance, people, volumes)
     result = blank_fit(voxels, people, volumes)
     for voxel in range(voxels):
         residuals, covered = _residuals(series[voxel], bases)
         if covered.any():
-            guess = start and (start.onset[voxel], start.duration[voxel], start.sign[voxel])
+            guess = None if start is None else start.guess(voxel)
             fit = fit_voxel(residuals[covered], bases[covered], grid, order, SMOOTHNESS, guess)
             record(result, voxel, covered, fit, grid)
     return result
@@ -59,6 +72,11 @@ def nuisance_rows(nuisance: Sequence[FloatArray] | None, people: int, volumes: i
     for padded, basis in zip(rows, bases, strict=True):
         padded[: basis.shape[1]] = basis.T
     return rows
+
+
+def _shortest(order: int) -> int:
+    """An epoch's information separates into its two edges only if no AR lag spans them both."""
+    return max(SHORTEST_EPOCH, order)
 
 
 def _residuals(series: FloatArray, bases: FloatArray) -> tuple[FloatArray, BoolArray]:

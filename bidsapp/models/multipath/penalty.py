@@ -60,13 +60,14 @@ def penalty_for(size: int, smoothness: Smoothness) -> Penalty:
     lags = np.abs(np.subtract.outer(np.arange(size), np.arange(size)))
     precision = 2 * smoothness.strength * np.linalg.inv(_correlation(lags, smoothness))
     # The AR(1) process with the same first correlation has nearly the same spectrum.
-    likeness = (
-        2 * smoothness.strength * np.linalg.inv(_correlation(lags[:1, :1] + 1, smoothness) ** lags)
-    )
+    neighbours = _correlation(np.array(1), smoothness)
+    likeness = 2 * smoothness.strength * np.linalg.inv(neighbours**lags)
     freed = _freed(precision)
-    coupling = likeness[0, 1] if size > 1 else 0.0
     return Penalty(
-        precision - freed.T @ freed, likeness.diagonal().copy(), coupling, _freed(likeness)
+        precision=precision - freed.T @ freed,
+        diagonal=likeness.diagonal().copy(),
+        coupling=likeness[0, 1] if size > 1 else 0.0,
+        parabola=_freed(likeness),
     )
 
 

@@ -92,9 +92,12 @@ def record(
     probability = estimate.expectation.probability
     people = estimate.expectation.people.astype(np.float64)
     average = people / people.sum()
-    begun, ended = (np.bincount(edge, average, volumes + 1) for edge in (grid.first, grid.stop))
+    begun, ended, lasted = (
+        np.asarray(np.bincount(values, average, volumes + 1), dtype=np.float64)
+        for values in (grid.first, grid.stop, lengths)
+    )
     result.onset[voxel], result.onset_sd[voxel] = _moments(begun)
-    result.duration[voxel], result.duration_sd[voxel] = _moments(np.bincount(lengths, average))
+    result.duration[voxel], result.duration_sd[voxel] = _moments(lasted)
     result.effect[voxel] = fit.effect
     result.responders[voxel] = probability.mean()
     result.unfinished[voxel] = min(ended[volumes], 1)
@@ -110,5 +113,5 @@ def record(
 def _moments(distribution: FloatArray) -> tuple[float, float]:
     """The mean (Eqs. 20 and 21) and SD of a distribution over 0, 1, 2, ..."""
     values = np.arange(len(distribution))
-    mean = distribution @ values
-    return mean, np.sqrt(distribution @ (values - mean) ** 2)
+    mean = float(distribution @ values)
+    return mean, float(np.sqrt(distribution @ (values - mean) ** 2))

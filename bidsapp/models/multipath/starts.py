@@ -12,9 +12,9 @@ from bidsapp.models.multipath.evidence import Evidence
 from bidsapp.models.multipath.penalty import normal_logits
 
 _NO_INFORMATION = np.float32(1e-3)
-"""Added to the information, so that an epoch which the nuisance explains has no amplitude."""
-_WIDTH = 0.1
-"""Of a starting distribution, as a share of the possible values."""
+"""Added to the information, so that an epoch which the nuisance explains is never the best."""
+_WIDTH = 0.05
+"""The SD of a starting distribution, as a share of the possible values."""
 
 Guess: TypeAlias = tuple[float, float, float]
 """One voxel of a `Start`."""
@@ -28,12 +28,10 @@ class Start:
     duration: FloatArray | IntArray
     sign: FloatArray | IntArray
 
-
-def own_epochs(evidence: Evidence) -> tuple[IntArray, FloatArray]:
-    """Each person's best epoch (m,) of either sign, taken alone, and its amplitude."""
-    amplitudes = evidence.score / (evidence.information + _NO_INFORMATION)
-    epochs = np.argmax(amplitudes * evidence.score, axis=1)
-    return epochs, amplitudes[np.arange(len(epochs)), epochs]
+    def guess(self, voxel: int) -> Guess | None:
+        """The onset, duration and sign in one voxel, if all are given."""
+        guess = float(self.onset[voxel]), float(self.duration[voxel]), float(self.sign[voxel])
+        return guess if np.isfinite(guess).all() else None
 
 
 def starting_points(evidence: Evidence, grid: EpochGrid, guess: Guess | None) -> list[Population]:
@@ -42,7 +40,7 @@ def starting_points(evidence: Evidence, grid: EpochGrid, guess: Guess | None) ->
     information = evidence.information.sum(axis=0) + _NO_INFORMATION
     z = score / np.sqrt(information)
     candidates = [(np.argmax(z), 1.0), (np.argmin(z), -1.0)]
-    if guess is not None and np.isfinite(guess).all():
+    if guess is not None:
         onset, duration, sign = guess
         nearest = np.argmin(np.abs(grid.first - onset) + np.abs(grid.stop - onset - duration))
         candidates.append((nearest, np.copysign(1, sign)))

@@ -1,6 +1,7 @@
 """One voxel's fit: EM for the timing, in turn with estimates of the noise."""
 
 from dataclasses import replace
+from typing import TypeAlias
 
 import numpy as np
 
@@ -12,14 +13,18 @@ from bidsapp.models.multipath.expectation import posteriors
 from bidsapp.models.multipath.noise import epoch_signals, refit_noise, white_noise
 from bidsapp.models.multipath.penalty import Smoothness, penalty_for
 from bidsapp.models.multipath.result import VoxelFit
-from bidsapp.models.multipath.starts import Guess, own_epochs, starting_points
+from bidsapp.models.multipath.starts import Guess, starting_points
 
 _MAX_VARIATION = 0.4
 """The amplitudes' SD over their mean. With more, a responder could pass for a non-responder."""
 _TRIAL_STEPS = 2
-"""The EM steps that each starting point gets, before all but the best are dropped."""
+"""The EM steps that each starting point gets, before they are compared."""
+_CLOSE = 8.0
+"""A gap in the objective that further steps may still close."""
 _TOLERANCES = (1.0, 0.3, 0.03)
 """The gain at which EM stops, under each successive estimate of the noise."""
+
+Trial: TypeAlias = tuple[Problem, Estimate]
 
 
 def fit_voxel(
@@ -36,14 +41,17 @@ def fit_voxel(
     variance = np.mean(series**2, axis=1)
     model = white_noise(nuisance, variance)
     least_squares = weigh_epochs(series, model, grid)
-    signals, probability = epoch_signals(grid, *own_epochs(least_squares)), np.ones(len(series))
+    # At first the signal counts as noise. Too little noise would make EM chase its fluctuations.
+    signals: FloatArray = np.zeros_like(series)
+    probability: FloatArray = np.zeros(len(series))
     points: list[Population] = []
     for tolerance in _TOLERANCES:
         model = refit_noise(series, signals, probability, model, order)
         evidence = weigh_epochs(series, model, grid)
         points = points or starting_points(evidence, grid, guess)
-        leader = _leader([pose(evidence, grid, smoothness, point) for point in points])
-        estimate, converged = converge(*leader, tolerance)
+        contenders = _contenders([pose(evidence, grid, smoothness, point) for point in points])
+        finishers = [converge(*contender, tolerance) for contender in contenders]
+        estimate, converged = max(finishers, key=lambda finisher: finisher[0].objective)
         population, probability = estimate.population, estimate.expectation.probability
         posterior = posteriors(evidence, estimate.prior, population.effect, population.spread)
         epochs = posterior.argmax(axis=1)
@@ -53,9 +61,7 @@ def fit_voxel(
     return VoxelFit(estimate, posterior, unit * effect, converged)
 
 
-def pose(
-    evidence: Evidence, grid: EpochGrid, smoothness: Smoothness, start: Population
-) -> tuple[Problem, Estimate]:
+def pose(evidence: Evidence, grid: EpochGrid, smoothness: Smoothness, start: Population) -> Trial:
     """The problem that EM is to solve from `start`, and its first estimate."""
     onset_penalty = penalty_for(len(grid.onsets), smoothness)
     duration_penalty = penalty_for(len(grid.durations), smoothness)
@@ -66,11 +72,20 @@ def pose(
     return problem, e_step(problem, replace(start, spread=spread))
 
 
-def _leader(trials: list[tuple[Problem, Estimate]]) -> tuple[Problem, Estimate]:
-    """The trial that is ahead after a few steps."""
-    for _ in range(_TRIAL_STEPS if len(trials) > 1 else 0):
+def _contenders(trials: list[Trial]) -> list[Trial]:
+    """The trial that is ahead after a few steps, and the best of the other sign if it is close."""
+    if len(trials) == 1:
+        return trials
+    for _ in range(_TRIAL_STEPS):
         trials = [(problem, e_step(problem, m_step(problem, last))) for problem, last in trials]
-    return max(trials, key=lambda trial: trial[1].objective)
+    leader, *others = sorted(trials, key=lambda trial: -trial[1].objective)
+    rivals = [
+        (problem, estimate)
+        for problem, estimate in others
+        if estimate.population.effect * leader[1].population.effect < 0
+        and estimate.objective > leader[1].objective - _CLOSE
+    ]
+    return [leader, *rivals[:1]]
 
 
 def _amplitudes(evidence: Evidence, epochs: IntArray, population: Population) -> FloatArray:
