@@ -35,7 +35,11 @@ class Start:
 
 
 def starting_points(evidence: Evidence, grid: EpochGrid, guess: Guess | None) -> list[Population]:
-    """Around the best increase and the best decrease common to all, and around the `guess`."""
+    """For each sign, one around the best epoch common to all and one with no preferred timing.
+
+    The first kind finds a weak response of like timing. The second finds a strong one whose timing
+    varies, where the best common epoch is a part of it, or the gap beside it with the other sign.
+    """
     score = evidence.score.sum(axis=0)
     information = evidence.information.sum(axis=0) + _NO_INFORMATION
     z = score / np.sqrt(information)
@@ -44,10 +48,29 @@ def starting_points(evidence: Evidence, grid: EpochGrid, guess: Guess | None) ->
         onset, duration, sign = guess
         nearest = np.argmin(np.abs(grid.first - onset) + np.abs(grid.stop - onset - duration))
         candidates.append((nearest, np.copysign(1, sign)))
-    return [
+    common = [
         _around(grid, epoch, sign * max(sign * z[epoch], 1) / np.sqrt(information[epoch]))
         for epoch, sign in candidates
     ]
+    flat = np.zeros(len(grid.onsets)), np.zeros(len(grid.durations))
+    return common + [_population(*flat, effect) for effect in _own_effects(evidence)]
+
+
+def _own_effects(evidence: Evidence) -> list[float]:
+    """The typical amplitude of each person's own best increase, and of their best decrease.
+
+    It is a median weighted by z**4, so that a few clear responders outvote many who show nothing.
+    """
+    root = np.sqrt(evidence.information + _NO_INFORMATION)
+    z, people = evidence.score / root, np.arange(len(root))
+    effects = []
+    for sign, epochs in ((1, z.argmax(axis=1)), (-1, z.argmin(axis=1))):
+        strength = np.maximum(sign * z[people, epochs], 1)
+        sizes = strength / root[people, epochs]
+        ranked = np.argsort(sizes)
+        votes = np.cumsum(strength[ranked] ** 4)
+        effects.append(sign * float(sizes[ranked[np.searchsorted(votes, votes[-1] / 2)]]))
+    return effects
 
 
 def _around(grid: EpochGrid, epoch: np.intp, effect: float) -> Population:
@@ -56,10 +79,12 @@ def _around(grid: EpochGrid, epoch: np.intp, effect: float) -> Population:
     row = int(np.searchsorted(grid.rows, epoch, side="right")) - 1
     unfinished = grid.stop[epoch] == grid.volumes
     column = durations - 1 if unfinished else epoch - grid.rows[row]
-    return Population(
+    return _population(
         normal_logits(onsets, row, _WIDTH * onsets + 1),
         normal_logits(durations, column, _WIDTH * durations + 1),
-        responders=0.8,
-        effect=float(effect),
-        spread=float(effect / 4) ** 2,
+        float(effect),
     )
+
+
+def _population(onset_logits: FloatArray, duration_logits: FloatArray, effect: float) -> Population:
+    return Population(onset_logits, duration_logits, 0.8, effect, spread=(effect / 4) ** 2)
