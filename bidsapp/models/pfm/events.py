@@ -94,8 +94,14 @@ def _distinct_peaks(
     tops = (evidence > threshold) & (evidence == maximum_filter1d(evidence, 2 * jitter + 1))
     found: list[tuple[int, range]] = []
     for peak in sorted(np.flatnonzero(tops).tolist(), key=lambda time: -evidence[time]):
-        span = _span(excess[:, peak] @ student, peak)
-        if not any(_mostly_shared(span, other) for _, other in found):
+        profile = excess[:, peak] @ student
+        span = _span(profile, peak)
+        # A long response has several tops: the same series, still active at a stronger one.
+        repeats = any(
+            profile[stronger] > profile[peak] / 2 and set(span).intersection(other)
+            for stronger, other in found
+        )
+        if not repeats:
             found.append((peak, span))
     return found
 
@@ -104,8 +110,3 @@ def _span(profile: FloatArray, peak: int) -> range:
     """The volumes around the peak in which the profile keeps half of its power."""
     low = np.flatnonzero(profile < profile[peak] / np.sqrt(2))
     return range(low[low < peak].max(initial=-1) + 1, low[low > peak].min(initial=len(profile)))
-
-
-def _mostly_shared(first: range, second: range) -> bool:
-    shared = min(first.stop, second.stop) - max(first.start, second.start)
-    return 2 * shared >= max(len(first), len(second))

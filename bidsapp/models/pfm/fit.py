@@ -14,7 +14,7 @@ from bidsapp.models.pfm.noise import neighbourhood_noise, noise_classes
 from bidsapp.models.pfm.penalty import choose_penalty
 from bidsapp.models.pfm.statistics import Design, ridge_statistics
 from bidsapp.models.pfm.threshold import threshold_map
-from bidsapp.models.pfm.uncertainty import baseline_model, learn_prior
+from bidsapp.models.pfm.uncertainty import baseline_freedom, baseline_model, learn_prior
 from bidsapp.parallel import SERIAL, Workers
 
 MIN_BASELINE = 20
@@ -91,11 +91,11 @@ def obstacle(
             "to show a response"
         )
     basis = nuisance_basis(nuisance, volumes)
-    left = baseline - np.sum(basis[:baseline] ** 2)
+    left = baseline_freedom(basis, baseline)
     if left < _MIN_FREEDOM:
         return (
             f"{basis.shape[1] - 1} drift and confound regressors are too many: they leave the "
-            f"baseline {abs(left):.1f} degrees of freedom, and PFM needs {_MIN_FREEDOM}"
+            f"baseline {left} degrees of freedom, and PFM needs {_MIN_FREEDOM}"
         )
     return None
 

@@ -7,10 +7,11 @@ from the run. The posterior of any variance follows, and with it degrees of free
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.linalg import matmul_toeplitz
 from scipy.special import digamma, ndtri, polygamma
 
 from bidsapp.models.arrays import FloatArray
-from bidsapp.models.noise.autoregressive import apply_precision, ar_autocorrelation
+from bidsapp.models.noise.autoregressive import ar_autocorrelation
 from bidsapp.models.pfm.contrast import quadratic_lag_weights
 
 _CANDIDATES = 1024
@@ -18,12 +19,15 @@ _PRIOR_MEAN = (0.5, 0.0, 0.0)
 _PRIOR_SD = (0.8, 0.35, 0.2)
 """The broad prior, on Fisher's z of each partial autocorrelation."""
 
+_SERIES_AN_UPDATE = 4
 _MOST_UPDATES = 30
 _BROAD_SHARE = 0.02
 """This much of the broad prior is kept, for kinds of series that the learning did not meet."""
 
-_LEAST_VARIANCE = 1e-3
-"""Directions of the baseline in which nuisance regression leaves less noise are not used."""
+_SMOOTH_CORRELATION = 0.8
+_MOST_LEVERAGE = 0.5
+"""Directions of the baseline with more leverage in the nuisance fit are not used: their residuals
+come mainly from the rest of the run, responses included."""
 
 
 @dataclass(frozen=True)
@@ -91,18 +95,24 @@ def baseline_model(basis: FloatArray, baseline: int) -> BaselineModel:
     return BaselineModel(autocorrelation, components, variance.astype(np.float32), flat)
 
 
+def baseline_freedom(basis: FloatArray, baseline: int) -> int:
+    """The number of components in `baseline_model(basis, baseline)`."""
+    leverage = np.linalg.svd(basis[:baseline], compute_uv=False) ** 2
+    return baseline - int(np.count_nonzero(leverage >= _MOST_LEVERAGE))
+
+
 def learn_prior(model: BaselineModel, rest: FloatArray) -> BaselineModel:
     """Move the prior towards the processes of these residuals (series, baseline), by EM.
 
-    An update sharpens the prior about as much as one more independent series would. So there are
-    no more updates than such series: none for one region, or for many copies of it.
+    Each update sharpens the prior, and counts a series' own baseline once more. So it must be
+    earned by several independent series: one region, or many copies of it, keeps the broad prior.
     """
     likelihood, _ = model.posterior(rest)
-    others = round(_independent_series(model.whitened(rest, likelihood))) - 1
-    prior = broad = np.full(_CANDIDATES, 1 / _CANDIDATES, dtype=np.float32)
-    for _ in range(min(others, _MOST_UPDATES)):
+    earned = int(_independent_series(model.whitened(rest, likelihood)) / _SERIES_AN_UPDATE)
+    prior: FloatArray = np.full(_CANDIDATES, 1 / _CANDIDATES, dtype=np.float32)
+    for _ in range(min(earned, _MOST_UPDATES)):
         prior = prior * ((1 / (likelihood @ prior)) @ likelihood) / len(rest) + 1e-12
-    return replace(model, log_prior=np.log((1 - _BROAD_SHARE) * prior + _BROAD_SHARE * broad))
+    return replace(model, log_prior=np.log((1 - _BROAD_SHARE) * prior + _BROAD_SHARE / _CANDIDATES))
 
 
 def candidate_processes() -> FloatArray:
@@ -118,17 +128,17 @@ def unit_rows(rows: FloatArray) -> FloatArray:
 
 
 def _independent_components(to_rest: FloatArray) -> FloatArray:
-    """Combinations of the rows (baseline, volumes) that white noise leaves uncorrelated.
+    """Combinations of the rows (baseline, volumes), uncorrelated under white and smooth noise.
 
-    Among such sets these are ordered by roughness. They resemble cosines, and so are nearly
-    uncorrelated under any stationary noise.
+    They resemble cosines, and so are nearly uncorrelated under any stationary noise.
     """
     left, axes = np.linalg.eigh(to_rest @ to_rest.T)
-    usable = left > _LEAST_VARIANCE
+    usable = left > 1 - _MOST_LEVERAGE
     white = axes[:, usable] / np.sqrt(left[usable])
+    smooth = _SMOOTH_CORRELATION ** np.arange(to_rest.shape[1])
     weights = white.T @ to_rest
-    roughness = apply_precision(weights, np.array([0.5])) @ weights.T
-    return white @ np.linalg.eigh(roughness)[1]
+    covariance = weights @ matmul_toeplitz(smooth, weights.T)
+    return white @ np.linalg.eigh(covariance)[1][:, ::-1]
 
 
 def _independent_series(white: FloatArray) -> float:
