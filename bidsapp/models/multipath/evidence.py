@@ -15,6 +15,8 @@ from bidsapp.models.multipath.epochs import EpochGrid
 from bidsapp.models.multipath.regression import Regression, apply_bands
 
 _ZERO = np.float32(0)
+_TOGETHER = 4
+"""Regressors taken in one pass over a row. Rows are short, so each pass has a high fixed cost."""
 
 
 @dataclass(frozen=True)
@@ -41,10 +43,11 @@ def weigh_epochs(series: FloatArray, model: Regression, grid: EpochGrid) -> Evid
 def _edge_sums(
     residuals: FloatArray, bands: FloatArray, dual: FloatArray, onsets: IntArray, stops: IntArray
 ) -> tuple[FloatArray, FloatArray]:
-    """Arrays (m, 2 + k, edges) whose differences are e'Py, e' inv(Sigma) e, and dual e."""
+    """Arrays (m, 2 + k, edges) whose differences are e'Py, e' inv(Sigma) e, dual e, then zeros."""
     people, rank, volumes = dual.shape
-    at_onset = np.empty((people, 2 + rank, len(onsets)), dtype=np.float32)
-    at_stop = np.empty((people, 2 + rank, len(stops)), dtype=np.float32)
+    padded = rank + -rank % _TOGETHER
+    at_onset = np.zeros((people, 2 + padded, len(onsets)), dtype=np.float32)
+    at_stop = np.zeros((people, 2 + padded, len(stops)), dtype=np.float32)
     ones, product, sums = np.empty(volumes), np.empty(volumes), np.zeros(volumes + 1)
     ones[:] = 1
     for i in range(people):
@@ -95,11 +98,15 @@ def _fill_tables(
             for j in range(size):
                 score[i, begin + j] = at_stop[i, 0, edge + j] - score_before
                 information[i, begin + j] = at_stop[i, 1, edge + j] - information_before
-            for k in range(2, sums):
-                before = at_onset[i, k, row]
+            for k in range(2, sums, _TOGETHER):
+                before = at_onset[i, k : k + _TOGETHER, row]
+                before_0, before_1, before_2, before_3 = before[0], before[1], before[2], before[3]
                 for j in range(size):
-                    overlap = at_stop[i, k, edge + j] - before
-                    information[i, begin + j] -= overlap * overlap
+                    a = at_stop[i, k, edge + j] - before_0
+                    b = at_stop[i, k + 1, edge + j] - before_1
+                    c = at_stop[i, k + 2, edge + j] - before_2
+                    d = at_stop[i, k + 3, edge + j] - before_3
+                    information[i, begin + j] -= a * a + b * b + c * c + d * d
         # Rounding can leave an epoch that the nuisance explains entirely just below zero.
         for epoch in range(information.shape[1]):
             information[i, epoch] = max(information[i, epoch], _ZERO)

@@ -27,7 +27,7 @@ class Smoothness:
     """h of Eq. 7."""
     reach: float = 100
     """k of Eq. 7."""
-    strength: float = 1.0
+    strength: float = 0.3
     """lambda of Eq. 4."""
 
 

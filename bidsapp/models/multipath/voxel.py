@@ -21,7 +21,7 @@ _TRIAL_STEPS = 2
 """The EM steps that each starting point gets, before they are compared."""
 _CLOSE = 8.0
 """A gap in the objective that further steps may still close."""
-_TOLERANCES = (1.0, 0.3, 0.03)
+_TOLERANCES = (1.0, 0.03)
 """The gain at which EM stops, under each successive estimate of the noise."""
 
 Trial: TypeAlias = tuple[Problem, Estimate]
