@@ -23,6 +23,8 @@ MIN_BASELINE = 5
 MIN_PEOPLE = 2
 _RESAMPLES = 1000
 _NOISE_SAMPLE = 256
+_ROUNDING = 4 * np.finfo(np.float32).eps
+"""Residuals no larger than this share of their series are rounding error."""
 _BLOCK_VALUES = 2**19 + 2**17
 """Values in a block of series: few enough to stay near the processor."""
 
@@ -74,12 +76,15 @@ def fit_hewma(
     """Test each of (series, people, volumes) for a shared departure from the first `baseline`.
 
     `nuisance` holds each person's drift and confounds (volumes, k), which must not have been
-    removed. At least two people must cover each series.
+    removed. At least two people must cover each series. A person is left out of a series in which
+    they have NaN, or nothing but nuisance; where that leaves fewer than two, p is 1.
     """
     count, people, volumes = series.shape
     if reason := obstacle(people, volumes, baseline):
         raise ValueError(reason)
-    regressors = nuisance or [np.empty((volumes, 0))] * people
+    regressors = [np.empty((volumes, 0))] * people if nuisance is None else nuisance
+    if len(regressors) != people:
+        raise ValueError(f"{len(regressors)} sets of nuisance regressors for {people} people")
     bases = [nuisance_basis(own, volumes) for own in regressors]
     group = _Group(series, bases, baseline, smoothing, order)
     design = GroupDesign.of(bases, group.typical_noise(), epoch_edges(baseline, volumes))
@@ -142,17 +147,22 @@ class _Group:
         cleaned = np.empty(block.shape, dtype=np.float32)
         for person, basis in enumerate(self.bases):
             cleaned[person] = residuals(block[person], basis)
-        present = np.isfinite(cleaned[:, :, 0])
-        if (present.sum(axis=0) < MIN_PEOPLE).any():
+        covered = np.isfinite(cleaned[:, :, 0])
+        if (covered.sum(axis=0) < MIN_PEOPLE).any():
             raise ValueError(f"every series needs values from at least {MIN_PEOPLE} people")
-        cleaned[~present] = 0
+        # People can share their rounding error, which the test would take for a response.
+        varies = np.vecdot(cleaned, cleaned) > _ROUNDING**2 * np.vecdot(block, block)
+        testable = varies.sum(axis=0) >= MIN_PEOPLE
+        cleaned[~(varies & testable)] = 0
+        present = np.where(testable, varies, covered)
         return cleaned, present, group_noise(cleaned, present, self.baseline_bases, self.order)
 
     def typical_noise(self) -> FloatArray:
-        rows = even_sample(self.series.shape[0], _NOISE_SAMPLE)
-        return np.vstack([self.read(block)[2].reflection for block in self.split(rows)]).mean(
-            axis=0
-        )
+        """The mean partial autocorrelations of a sample of the series that vary."""
+        sample = map(self.read, self.split(even_sample(self.series.shape[0], _NOISE_SAMPLE)))
+        parts = [noise.reflection[cleaned.any(axis=(0, 2))] for cleaned, _, noise in sample]
+        reflection = np.vstack(parts)
+        return reflection.sum(axis=0) / max(len(reflection), 1)
 
     def test(
         self, cleaned: FloatArray, present: BoolArray, noise: GroupNoise, signs: IntArray

@@ -13,6 +13,8 @@ MIN_FREEDOM = 10
 """A baseline that the nuisance model leaves fewer volumes than this cannot describe the noise."""
 _MODERATION = 10
 """Each variance is drawn towards the group's, as if that came from this many volumes."""
+_LEAST_NOISE = 1e-10
+"""Of a series' sum of squares. A baseline without noise would overflow single precision."""
 
 
 @dataclass(frozen=True)
@@ -45,6 +47,7 @@ def group_noise(
         freedom = np.full((len(series), 1), series.shape[-1] - 1)
         products = lag_products(np.diff(series), 0) / 2
     squares = products[..., 0]
+    np.maximum(squares, _LEAST_NOISE * np.vecdot(series, series), out=squares)
     noisy = squares > 0
     log_variance = np.log(squares / freedom, where=noisy, out=np.zeros_like(squares))
     typical = np.exp(log_variance.sum(axis=0) / np.maximum(noisy.sum(axis=0), 1))
