@@ -82,11 +82,13 @@ def fit_hewma(
     count, people, volumes = series.shape
     if reason := obstacle(people, volumes, baseline):
         raise ValueError(reason)
-    regressors = [np.empty((volumes, 0))] * people if nuisance is None else nuisance
+    regressors = [np.empty((volumes, 0))] * people if nuisance is None else list(nuisance)
     if len(regressors) != people:
         raise ValueError(f"{len(regressors)} sets of nuisance regressors for {people} people")
     bases = [nuisance_basis(own, volumes) for own in regressors]
-    group = _Group(series, bases, baseline, smoothing, order)
+    # Not from `bases`: columns that vanish in the baseline hold rounding error, which adds rank.
+    at_rest = [nuisance_basis(own[:baseline], baseline) for own in regressors]
+    group = _Group(series, bases, at_rest, smoothing, order)
     design = GroupDesign.of(bases, group.typical_noise(), epoch_edges(baseline, volumes))
     rng = np.random.default_rng(seed)
     signs = sign_flips(people, permutations, rng)
@@ -128,13 +130,13 @@ class _Group:
         self,
         series: GroupSeries,
         bases: Sequence[FloatArray],
-        baseline: int,
+        baseline_bases: Sequence[FloatArray],
         smoothing: float,
         order: int,
     ) -> None:
-        self.series, self.baseline, self.smoothing, self.order = series, baseline, smoothing, order
+        self.series, self.smoothing, self.order = series, smoothing, order
         self.bases = [basis.astype(np.float32) for basis in bases]
-        self.baseline_bases = [nuisance_basis(basis[:baseline], baseline) for basis in bases]
+        self.baseline_bases, self.baseline = baseline_bases, len(baseline_bases[0])
 
     def split(self, rows: IntArray) -> list[IntArray]:
         _, people, volumes = self.series.shape

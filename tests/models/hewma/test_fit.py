@@ -1,8 +1,11 @@
+from unittest.mock import Mock
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from bidsapp.models.hewma import fit_hewma, obstacle
+from bidsapp.models.hewma.noise import baseline_suffices
 from bidsapp.parallel import Workers
 from tests.models.changes import BASELINE, VOLUMES, epoch, three_errors, trend, trend_and_motion
 from tests.reference.ewma import recursion
@@ -147,6 +150,14 @@ def test_a_response_without_noise_is_recovered(rng, dtype, nuisance):
     fit = fit_hewma(series, BASELINE, nuisance=nuisance)
     assert_array_equal([fit.onset, fit.onset_low, fit.onset_high, 2 * fit.duration], 100)
     assert_allclose(fit.effect, size.ravel(), rtol=1e-3)
+
+
+def test_volumes_censored_later_cost_the_baseline_nothing(rng, monkeypatch):
+    asked = Mock(wraps=baseline_suffices)
+    monkeypatch.setattr("bidsapp.models.hewma.noise.baseline_suffices", asked)
+    nuisance = np.hstack([trend_and_motion(rng), np.eye(VOLUMES)[:, 100:190:3]])
+    fit_hewma(group(rng, 2, 3), BASELINE, nuisance=[nuisance] * 3)
+    assert [basis.shape for basis in asked.call_args.args[0]] == [(BASELINE, 8)] * 3
 
 
 @pytest.mark.parametrize("people", [2, 3])
