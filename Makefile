@@ -7,7 +7,7 @@ BIN := $(VENV)/bin
 demo: $(VENV)/.runtime  ## Simulate a small study, analyse it, and compare with the truth
 	rm -rf demo
 	$(BIN)/boldwhen-simulate demo demo/study
-	$(BIN)/boldwhen demo/study demo/results participant --baseline 120
+	$(BIN)/boldwhen demo/study demo/results participant
 	$(BIN)/boldwhen demo/study demo/results group
 	$(BIN)/python -m bidsapp.simulate.compare demo/study demo/results
 

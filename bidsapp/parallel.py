@@ -56,3 +56,10 @@ class Workers:
 
 
 SERIAL = Workers()
+
+
+def available_processors() -> int:
+    """The processors that this process may use, under its affinity mask and its cgroup."""
+    from joblib import cpu_count
+
+    return int(cpu_count())

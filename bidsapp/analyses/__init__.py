@@ -1,0 +1,1 @@
+"""A file a method: prepared series in, named maps and tables out."""

@@ -1,0 +1,58 @@
+"""The `boldwhen` command."""
+
+import os
+import sys
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from importlib import import_module
+
+from bidsapp import __version__
+from bidsapp.console import console, log
+from bidsapp.errors import INTERRUPTED, InputOutputError, UserError
+from bidsapp.options import parse_settings
+from bidsapp.parallel import Workers, available_processors
+from bidsapp.settings import Settings
+
+_THREAD_VARIABLES = ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "OMP_NUM_THREADS")
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run a job, and return its exit code."""
+    return exit_code(lambda: _run(parse_settings(sys.argv[1:] if arguments is None else arguments)))
+
+
+def exit_code(command: Callable[[], int]) -> int:
+    """Run a command, showing a user's mistake without a traceback."""
+    try:
+        try:
+            return command()
+        except OSError as error:
+            raise InputOutputError.of(error, "input or output") from error
+    except UserError as error:
+        print(f"boldwhen: error: {error}", file=sys.stderr)
+        return error.exit_code
+    except KeyboardInterrupt:
+        print("boldwhen: interrupted. Run the same command to go on.", file=sys.stderr)
+        return INTERRUPTED
+
+
+@contextmanager
+def threads(count: int | None = None, verbose: bool = False) -> Iterator[Workers]:
+    """The job's threads, with its log and progress on the console."""
+    # Blocks of series get the threads and BLAS gets none of its own, so --nprocs bounds them all
+    # and sums never depend on it. The variables stop a pool from starting; the limit covers a
+    # caller that has imported NumPy already.
+    if "numpy" not in sys.modules:
+        os.environ.update(dict.fromkeys(_THREAD_VARIABLES, "1"))
+    import scipy.linalg  # noqa: F401  (it brings a second BLAS, which the limit must find loaded)
+    from threadpoolctl import threadpool_limits
+
+    with console(verbose) as progress, threadpool_limits(1):
+        yield Workers(count or available_processors(), progress)
+
+
+def _run(settings: Settings) -> int:
+    level = settings.analysis_level
+    with threads(settings.nprocs, settings.verbose > 0) as workers:
+        log.info("boldwhen %s, %s level, threads: %d", __version__, level, workers.threads)
+        return int(import_module(f"bidsapp.levels.{level}").run(settings, workers))

@@ -1,0 +1,1 @@
+"""The types that carry data from one step to the next."""

@@ -1,0 +1,72 @@
+"""Where each series lies: in a grid of voxels, or in a list of regions.
+
+A geometry's `mask` marks the places that have a series, in the order that `array[mask]` lists them.
+"""
+
+from dataclasses import dataclass, replace
+from typing import Any, Self, TypeAlias
+
+import numpy as np
+from nibabel.affines import apply_affine
+
+from bidsapp.models.arrays import BoolArray, FloatArray, IntArray
+from bidsapp.models.neighbours import Adjacency, Reach, grid_adjacency, no_adjacency
+
+
+@dataclass(frozen=True, eq=False)
+class _Masked:
+    mask: BoolArray
+
+    @property
+    def count(self) -> int:
+        return int(self.mask.sum())
+
+    def keep(self, rows: BoolArray) -> Self:
+        """The geometry of some of the series."""
+        mask = self.mask.copy()
+        mask[self.mask] = rows
+        return replace(self, mask=mask)
+
+
+@dataclass(frozen=True, eq=False)
+class Volume(_Masked):
+    affine: FloatArray
+    """From voxel indices to millimetres."""
+    space_code: int = 2
+    """NIfTI's code for what the affine leads to."""
+
+    noun = "voxels"
+
+    def adjacency(self, reach: Reach) -> Adjacency:
+        return grid_adjacency(self.mask, reach)
+
+    def locate(self, rows: IntArray) -> dict[str, Any]:
+        """Table columns that say where these series lie."""
+        positions = apply_affine(self.affine, np.argwhere(self.mask)[rows])
+        return dict(zip("xyz", positions.T, strict=True))
+
+    def same_grid(self, other: "Volume") -> bool:
+        same_shape = self.mask.shape == other.mask.shape
+        return same_shape and np.allclose(self.affine, other.affine, atol=1e-3)
+
+    @property
+    def file_order(self) -> IntArray:
+        """Where each series lies in a volume as NIfTI stores it, first axis fastest."""
+        return np.ravel_multi_index(np.nonzero(self.mask), self.mask.shape, order="F")
+
+
+@dataclass(frozen=True, eq=False)
+class Regions(_Masked):
+    names: tuple[str, ...]
+
+    noun = "regions"
+
+    def adjacency(self, reach: Reach) -> Adjacency:
+        return no_adjacency(self.count)
+
+    def locate(self, rows: IntArray) -> dict[str, Any]:
+        """Table columns that say where these series lie."""
+        return {"region": [self.names[place] for place in np.flatnonzero(self.mask)[rows]]}
+
+
+Geometry: TypeAlias = Volume | Regions

@@ -1,0 +1,44 @@
+"""BIDS file names as entities, whichever entities they hold."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+Entities = Mapping[str, str]
+
+_NAME = re.compile(r"((?:[a-zA-Z0-9]+-[^_.]+_)*)([a-zA-Z0-9]+)(\..+)")
+
+
+@dataclass(frozen=True)
+class Name:
+    entities: Entities
+    """In the order of the name, spelled as there: `run-01` keeps its zero."""
+    suffix: str
+    extension: str
+
+    @classmethod
+    def parse(cls, text: str) -> "Name | None":
+        """None for a name that is not in the BIDS style."""
+        if not (match := _NAME.fullmatch(text)):
+            return None
+        pairs = (pair.partition("-") for pair in match[1].split("_") if pair)
+        return cls({key: value for key, _, value in pairs}, match[2], match[3])
+
+    def applies_to(self, entities: Entities) -> bool:
+        """Whether each of this name's entities is among `entities`, as BIDS inheritance asks."""
+        return all(same_label(key, own, entities.get(key)) for key, own in self.entities.items())
+
+
+def same_label(key: str, one: str | None, other: str | None) -> bool:
+    """Indices are equal whatever their padding; other labels only as they are spelled."""
+    if key in ("run", "echo") and one and other:
+        return one.lstrip("0") == other.lstrip("0")
+    return one == other
+
+
+def without(entities: Entities, *keys: str) -> dict[str, str]:
+    return {key: value for key, value in entities.items() if key not in keys}
+
+
+def stem(entities: Entities) -> str:
+    return "_".join(f"{key}-{value}" for key, value in entities.items())

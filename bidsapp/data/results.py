@@ -1,0 +1,23 @@
+"""What an analysis hands to the writer."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import pandas as pd
+
+from bidsapp.models.arrays import FloatArray, IntArray
+
+
+@dataclass(frozen=True)
+class Results:
+    summary: str
+    """The finding in one line."""
+    maps: Mapping[str, FloatArray]
+    """By stat: (series,), or (series, analysed volumes). NaN where there is no value."""
+    tables: Mapping[str, pd.DataFrame] = field(default_factory=dict)
+    """By suffix."""
+    labels: IntArray | None = None
+    """(series,): a segmentation, with 0 for none."""
+    details: Mapping[str, Any] = field(default_factory=dict)
+    """Further keys for the sidecars."""

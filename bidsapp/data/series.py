@@ -1,0 +1,106 @@
+"""A run or a group, as the analyses receive it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import pandas as pd
+
+from bidsapp.data.clock import Clock
+from bidsapp.data.geometry import Geometry
+from bidsapp.models.arrays import BoolArray, FloatArray, IntArray
+from bidsapp.models.group import GroupSeries
+
+PERCENT = "percent"
+ARBITRARY = "arbitrary"
+
+
+@dataclass(frozen=True)
+class Series:
+    values: FloatArray
+    """(series, volumes), in single precision."""
+    clock: Clock
+    geometry: Geometry
+    units: str = ARBITRARY
+
+    def keep(self, rows: BoolArray) -> "Series":
+        if rows.all():
+            return self
+        return replace(self, values=self.values[rows], geometry=self.geometry.keep(rows))
+
+    def during(self, window: slice) -> "Series":
+        return replace(self, values=self.values[:, window], clock=self.clock.during(window))
+
+
+@dataclass(frozen=True)
+class Baseline:
+    end: float
+    """The time of the first moment that is not rest."""
+    source: str
+    """`option`, `events` or `guess`."""
+
+
+@dataclass(frozen=True)
+class Frame:
+    """Where and when the values of a map lie."""
+
+    geometry: Geometry
+    clock: Clock
+    """Of every stored volume."""
+    window: slice
+    """The volumes that were analysed."""
+    units: str
+    baseline: Baseline
+
+
+@dataclass(frozen=True)
+class PreparedRun:
+    stored: Series
+    """Every volume of the source: masked, smoothed and scaled, with nothing regressed out."""
+    confounds: pd.DataFrame
+    """A row for every stored volume."""
+    dummy_scans: int
+    window: slice
+    """The volumes to analyse."""
+    baseline: Baseline
+
+    @property
+    def frame(self) -> Frame:
+        stored = self.stored
+        return Frame(stored.geometry, stored.clock, self.window, stored.units, self.baseline)
+
+    @property
+    def series(self) -> Series:
+        return self.stored.during(self.window)
+
+    @property
+    def baseline_volumes(self) -> int:
+        return self.series.clock.volumes_before(self.baseline.end)
+
+    @property
+    def regressors(self) -> FloatArray:
+        return self.confounds.to_numpy(dtype=float)[self.window]
+
+
+@dataclass(frozen=True)
+class Group:
+    """Participants' stored series over the span of time that they share."""
+
+    participants: Sequence[str]
+    values: GroupSeries
+    regressors: Sequence[FloatArray]
+    """Each participant's confounds (volumes, k)."""
+    frame: Frame
+    coverage: IntArray
+    """How many participants have a series at each place, in the shape of the geometry's mask."""
+
+    @property
+    def geometry(self) -> Geometry:
+        return self.frame.geometry
+
+    @property
+    def clock(self) -> Clock:
+        return self.frame.clock.during(self.frame.window)
+
+    @property
+    def baseline_volumes(self) -> int:
+        return self.clock.volumes_before(self.frame.baseline.end)

@@ -1,0 +1,81 @@
+"""The confounds table that fMRIPrep writes beside each run."""
+
+import re
+from collections.abc import Sequence
+from fnmatch import fnmatchcase
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from bidsapp.console import log
+from bidsapp.errors import DataError
+from bidsapp.inputs.tables import Table, read_table
+from bidsapp.models.arrays import FloatArray
+
+MOTION = ("trans_x", "trans_y", "trans_z", "rot_x", "rot_y", "rot_z")
+_EARLY_MOTION = ("X", "Y", "Z", "RotX", "RotY", "RotZ")
+"""The names that fMRIPrep used before version 1.2."""
+_DIFFERENCED = re.compile(r"derivative|displacement|dvars|rmsd", re.IGNORECASE)
+_NOT_STEADY = re.compile(r"non_?steady_?state", re.IGNORECASE)
+
+
+def read_confounds(path: Path, volumes: int) -> Table:
+    table = read_table(path)
+    if len(table.rows) != volumes:
+        cause = f"the table has {len(table.rows)} rows, but the run has {volumes} volumes"
+        raise DataError(path, cause, "Give the table that was made from this run")
+    return table
+
+
+def select_confounds(table: Table, names: Sequence[str] | None) -> pd.DataFrame:
+    """The columns that `--confounds` asks for; None asks for motion if the table has it."""
+    if names is None:
+        columns = _motion_columns(table)
+        if not columns:
+            log.warning("%s has no motion parameters: no confounds are used", table.path.name)
+    else:
+        columns = [column for name in names for column in _matching(table, name)]
+    values = {column: _complete(table, column) for column in columns}
+    return pd.DataFrame(values, index=range(len(table.rows)))
+
+
+def flagged_dummy_scans(table: Table) -> int:
+    """The number of volumes up to the last that is flagged as before the steady state."""
+    flags = [table.numbers(name) > 0 for name in table.columns if _NOT_STEADY.match(name)]
+    return int(np.flatnonzero(np.any(flags, axis=0)).max(initial=-1)) + 1
+
+
+def _motion_columns(table: Table) -> list[str]:
+    for names in (MOTION, _EARLY_MOTION):
+        found = [column for name in names if (column := table.find(name))]
+        if len(found) == len(names):
+            return found
+    return []
+
+
+def _matching(table: Table, name: str) -> list[str]:
+    if name == "none":
+        return []
+    if column := table.find(name):
+        return [column]
+    if name == "motion" and (motion := _motion_columns(table)):
+        return motion
+    if not re.search(r"[*?\[]", name):
+        missing = ", ".join(MOTION) if name == "motion" else repr(name)
+        remedy = "Give --confounds names from the table's header"
+        raise DataError(table.path, f"there is no column {missing}", remedy)
+    found = [column for column in table.columns if fnmatchcase(column, name)]
+    if not found:
+        log.warning("%s has no column that matches %s", table.path.name, name)
+    return found
+
+
+def _complete(table: Table, column: str) -> FloatArray:
+    values = table.numbers(column)
+    if np.isnan(values[0]) and _DIFFERENCED.search(column):
+        values[0] = values[1]
+    if len(gaps := np.flatnonzero(~np.isfinite(values))):
+        cause = f"{table.place(column, int(gaps[0]))} has no value"
+        raise DataError(table.path, cause, "Fill it, or leave the column out of --confounds")
+    return values

@@ -1,0 +1,120 @@
+"""The runs to analyse, each with its companion files."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from bidsapp.console import log
+from bidsapp.data.names import Entities, Name, without
+from bidsapp.errors import NothingSelectedError
+from bidsapp.inputs.datasets import Datasets
+from bidsapp.inputs.files import read_json
+from bidsapp.inputs.index import File, Index
+from bidsapp.inputs.selection import one_version_each, select
+from bidsapp.settings import Settings
+
+_IMAGES = (".nii", ".nii.gz")
+_NOT_REGIONS = ("confounds", "motion", "physio")
+
+
+@dataclass(frozen=True)
+class Run:
+    path: Path
+    entities: Entities
+    """The source's, without desc."""
+    sidecars: Sequence[Path]
+    """From the most general to the most specific."""
+    raw_sidecars: Sequence[Path]
+    mask: Path | None
+    confounds: Path | None
+    events: Path | None
+
+    @property
+    def is_table(self) -> bool:
+        return self.path.suffix == ".tsv"
+
+    @property
+    def companions(self) -> list[Path]:
+        return [path for path in (self.mask, self.confounds, self.events) if path]
+
+    def metadata(self) -> dict[str, Any]:
+        """The merged sidecars. Of the raw data's keys, only the TR holds after preprocessing."""
+        merged = _merged(self.sidecars)
+        if "RepetitionTime" not in merged:
+            merged["RepetitionTime"] = _merged(self.raw_sidecars).get("RepetitionTime")
+        return merged
+
+
+def find_runs(datasets: Datasets, settings: Settings) -> list[Run]:
+    index = Index(datasets.source, settings.participant_label)
+    files = [file for file in index.query({"datatype": "func"}) if "sub" in file.entities]
+    candidates = _candidates(files)
+    if not candidates and (files or not settings.participant_label):
+        raise _no_runs(datasets.source, files)
+    chosen = one_version_each(select(index, candidates, settings))
+    if not datasets.preprocessed:
+        log.warning("%s is not preprocessed: its runs are analysed as they are", datasets.source)
+    raw = Index(datasets.raw, settings.participant_label) if datasets.raw else None
+    return [_with_companions(file, index, raw) for file in chosen]
+
+
+def _candidates(files: Sequence[File]) -> list[File]:
+    """Preprocessed images; failing those, region tables; failing those, any images."""
+    images = [f for f in files if f.name.suffix == "bold" and f.name.extension in _IMAGES]
+    tables = [
+        file
+        for file in files
+        if (file.name.suffix, file.name.extension) == ("timeseries", ".tsv")
+        and file.entities.get("desc") not in _NOT_REGIONS
+    ]
+    preprocessed = any(file.entities.get("desc") == "preproc" for file in images)
+    return images if preprocessed else tables or images
+
+
+def _no_runs(root: Path, files: Sequence[File]) -> NothingSelectedError:
+    cause = "there is no sub-*/func/*_bold.nii[.gz] or *_timeseries.tsv"
+    remedy = "Give the top folder of a BIDS data set with functional runs"
+    if any(file.name.suffix in ("boldref", "xfm") for file in files):
+        cause = "it holds references and transforms, but no preprocessed BOLD in NIfTI"
+        remedy = "Run fMRIPrep again with --level full and a volume in --output-spaces"
+    return NothingSelectedError(root, cause, remedy)
+
+
+def _with_companions(file: File, index: Index, raw: Index | None) -> Run:
+    entities = without(file.entities, "desc")
+    events = raw.inherited(entities, ["events"], ".tsv") if raw else []
+    events += index.inherited(entities, ["events"], ".tsv")
+    masks = [
+        path
+        for extension in _IMAGES
+        for path in index.inherited({**entities, "desc": "brain"}, ["mask"], extension)
+        if _entities(path).get("space") == entities.get("space")
+    ]
+    tables = index.inherited(
+        {**entities, "desc": "confounds"}, ["regressors", "timeseries"], ".tsv"
+    )
+    confounds = [path for path in tables if "desc" in _entities(path)]
+    return Run(
+        file.path,
+        entities,
+        sidecars=index.inherited(file.entities, [file.name.suffix], ".json"),
+        raw_sidecars=[
+            path
+            for other in (raw, index)
+            if other
+            for path in other.inherited({"echo": "1", **entities}, ["bold"], ".json")
+        ],
+        mask=masks[-1] if masks and file.name.suffix == "bold" else None,
+        confounds=confounds[-1] if confounds else None,
+        events=events[-1] if events else None,
+    )
+
+
+def _entities(path: Path) -> Entities:
+    name = Name.parse(path.name)
+    return name.entities if name else {}
+
+
+def _merged(sidecars: Sequence[Path]) -> dict[str, Any]:
+    return {key: value for path in sidecars for key, value in read_json(path).items()}

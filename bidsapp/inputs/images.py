@@ -1,0 +1,153 @@
+"""NIfTI runs and masks. A run is decoded a volume at a time, so only its mask's part is held."""
+
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, cast
+
+import nibabel as nib
+import numpy as np
+from isal import igzip, isal_zlib
+from nibabel.filebasedimages import ImageFileError
+from nibabel.spatialimages import HeaderDataError
+
+from bidsapp.console import log
+from bidsapp.data.geometry import Volume
+from bidsapp.errors import DataError
+from bidsapp.inputs.files import require_content
+from bidsapp.inputs.limits import check_run_size
+from bidsapp.models.arrays import BoolArray, FloatArray
+
+_SECONDS = {"sec": 1.0, "msec": 1e-3, "usec": 1e-6}
+_DAMAGE: tuple[Any, ...] = (EOFError, ImageFileError, HeaderDataError, zlib.error, isal_zlib.error)
+
+
+@dataclass(frozen=True)
+class BoldImage:
+    """A 4D image of which only the header has been read."""
+
+    path: Path
+    image: nib.Nifti1Image
+
+    @classmethod
+    def open(cls, path: Path) -> "BoldImage":
+        image = _open(path)
+        shape = image.shape
+        if len(shape) != 4 or shape[3] < 2:
+            cause = f"the image has shape {shape}, and a run needs four dimensions"
+            raise DataError(path, cause, "Give the whole 4D time series")
+        if image.get_data_dtype().kind not in "iuf":
+            raise DataError(path, "the image does not hold real numbers", "Give its magnitude")
+        check_run_size(path, int(np.prod(shape[:3])), shape[3])
+        return cls(path, image)
+
+    @property
+    def volumes(self) -> int:
+        return self.image.shape[3]
+
+    @property
+    def grid(self) -> Volume:
+        """Every voxel."""
+        return _volume(self.image, np.ones(self.image.shape[:3], dtype=bool))
+
+    @property
+    def header_step(self) -> float | None:
+        """The repetition time in seconds, if the header gives one with its units."""
+        unit = _SECONDS.get(self.image.header.get_xyzt_units()[1])
+        return unit and round(float(self.image.header.get_zooms()[3]) * unit, 6)
+
+    def read(self, geometry: Volume) -> FloatArray:
+        """(series, volumes) for a mask on this image's grid."""
+        places = geometry.file_order
+        by_volume = np.empty((self.volumes, len(places)), dtype=np.float32)
+        for number, volume in enumerate(self._stored_volumes()):
+            by_volume[number] = self._scaled(volume.take(places))
+        return np.ascontiguousarray(by_volume.T)
+
+    def mean_and_deviation(self) -> tuple[FloatArray, FloatArray]:
+        """Each voxel's mean and SD over time, as 3D arrays; NaN where a value is not finite."""
+        shape = self.image.shape[:3]
+        mean, squares = np.zeros((2, int(np.prod(shape))))
+        with np.errstate(invalid="ignore", over="ignore"):
+            for count, stored in enumerate(self._stored_volumes(), start=1):
+                change = self._scaled(stored) - mean
+                mean += change / count
+                squares += change**2 * (1 - 1 / count)
+        deviation = np.sqrt(squares / self.volumes)
+        return mean.reshape(shape, order="F"), deviation.reshape(shape, order="F")
+
+    def _scaled(self, stored: FloatArray) -> FloatArray:
+        proxy = cast(Any, self.image.dataobj)
+        unscaled = proxy.slope == 1 and proxy.inter == 0
+        return stored if unscaled else stored * float(proxy.slope) + float(proxy.inter)
+
+    def _stored_volumes(self) -> Iterator[FloatArray]:
+        proxy = cast(Any, self.image.dataobj)
+        size = int(np.prod(proxy.shape[:3])) * proxy.dtype.itemsize
+        compressed = self.path.suffix == ".gz"
+        with (
+            _naming_damage(self.path),
+            igzip.open(self.path, "rb") if compressed else self.path.open("rb") as file,
+        ):
+            file.read(proxy.offset)
+            for number in range(self.volumes):
+                content = file.read(size)
+                if len(content) < size:
+                    raise EOFError(f"it ends in volume {number + 1} of {self.volumes}")
+                yield np.frombuffer(content, dtype=proxy.dtype)
+            file.read(1)  # gzip compares its checksum only at the end
+
+
+def read_mask(path: Path) -> Volume:
+    image = _open(path)
+    if len(image.shape) < 3 or np.prod(image.shape[3:]) != 1:
+        cause = f"the image has shape {image.shape}, and a mask has three dimensions"
+        raise DataError(path, cause, "Give a 3D mask")
+    with _naming_damage(path):
+        values = np.asarray(image.dataobj).reshape(image.shape[:3])
+    return _volume(image, values > 0)
+
+
+def mask_on_grid(path: Path, grid: Volume) -> BoolArray:
+    """Read a mask, resampling it to the nearest voxel if it has another grid."""
+    given = read_mask(path)
+    mask = given.mask
+    if not given.same_grid(grid):
+        from nibabel.processing import resample_from_to
+
+        log.warning("%s is on another grid than the run, and was resampled", path.name)
+        image = nib.Nifti1Image(mask.astype(np.uint8), given.affine)
+        resampled = resample_from_to(image, (grid.mask.shape, grid.affine), 0, "grid-constant")
+        mask = np.asarray(resampled.dataobj) > 0
+    if not mask.any():
+        raise DataError(
+            path, "the mask holds no voxel of the run", "Give a mask in the run's space"
+        )
+    return mask
+
+
+def _open(path: Path) -> nib.Nifti1Image:
+    require_content(path)
+    with _naming_damage(path):
+        image = nib.load(path)
+    if not isinstance(image, nib.Nifti1Image):
+        raise DataError(path, "this is not a NIfTI image", "Convert it to .nii or .nii.gz")
+    return image
+
+
+def _volume(image: nib.Nifti1Image, mask: BoolArray) -> Volume:
+    code = int(image.header["sform_code"]) or int(image.header["qform_code"]) or Volume.space_code
+    return Volume(mask, image.affine, code)
+
+
+@contextmanager
+def _naming_damage(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except (*_DAMAGE, OSError, ValueError) as error:
+        if isinstance(error, OSError) and error.errno:
+            raise
+        cause = f"the image is cut short or damaged ({error})"
+        raise DataError(path, cause, "Copy or make it again") from error

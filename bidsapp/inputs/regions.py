@@ -1,0 +1,23 @@
+"""Region tables: a column a region, a row a volume."""
+
+from pathlib import Path
+
+import numpy as np
+
+from bidsapp.data.geometry import Regions
+from bidsapp.errors import DataError
+from bidsapp.inputs.limits import check_run_size
+from bidsapp.inputs.tables import read_table
+from bidsapp.models.arrays import FloatArray
+
+
+def read_regions(path: Path) -> tuple[Regions, FloatArray]:
+    """Every region, and their values (regions, volumes), which are NaN where missing."""
+    table = read_table(path)
+    if len(table.rows) < 2:
+        cause = f"the table has {len(table.rows)} rows of values"
+        raise DataError(path, cause, "Give a row for each volume of the run")
+    check_run_size(path, len(table.columns), len(table.rows))
+    with np.errstate(over="ignore"):
+        values = np.array([table.numbers(name) for name in table.columns]).astype(np.float32)
+    return Regions(np.ones(len(values), dtype=bool), tuple(table.columns)), values

@@ -1,0 +1,162 @@
+"""The one reader of tables, as programs write them and as people and spreadsheets save them."""
+
+import csv
+import io
+import re
+import unicodedata
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+
+from bidsapp.console import log
+from bidsapp.errors import DataError
+from bidsapp.inputs.files import read_text
+from bidsapp.models.arrays import FloatArray
+
+_MISSING = frozenset({"", "n/a", "na", "nan", "#n/a", "null"})
+_COMMA_NUMBER = re.compile(r"[-+]?\d*,\d+([eE][-+]?\d+)?")
+_POINT_NUMBER = re.compile(r"[-+]?\d*\.\d+([eE][-+]?\d+)?")
+_MAYBE_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}")
+_LINES_SNIFFED = 30
+
+Row = tuple[int, list[str]]
+"""A line number, and that line's cells."""
+
+
+@dataclass(frozen=True)
+class Table:
+    path: Path
+    columns: Sequence[str]
+    rows: Sequence[Row]
+
+    def find(self, name: str) -> str | None:
+        """The column of this name or, failing that, the one that differs only in letter case."""
+        if name in self.columns:
+            return name
+        alike = [column for column in self.columns if _folded(column) == _folded(name)]
+        return alike[0] if len(alike) == 1 else None
+
+    def text(self, column: str) -> list[str | None]:
+        """None where a value is missing."""
+        place = self.columns.index(column)
+        return [None if _is_missing(cells[place]) else cells[place] for _, cells in self.rows]
+
+    def numbers(self, column: str) -> FloatArray:
+        """NaN where a value is missing."""
+        values = np.full(len(self.rows), np.nan)
+        for row, cell in enumerate(self.text(column)):
+            if cell is not None:
+                values[row] = self._number(cell, column, row)
+        return values
+
+    def place(self, column: str, row: int) -> str:
+        return f"column {column!r}, row {row + 1} (line {self.rows[row][0]})"
+
+    def _number(self, cell: str, column: str, row: int) -> float:
+        cell = cell.replace("\N{MINUS SIGN}", "-")
+        if _is_number(cell) and ("," not in cell or self._has_decimal_commas):
+            return float(cell.replace(",", "."))
+        cause = (
+            "has a comma that may mark decimals or thousands"
+            if _is_number(cell)
+            else "is not a number"
+        )
+        remedy = "Write plain numbers with a decimal point, and n/a for a missing value"
+        raise DataError(self.path, f"{cell!r} in {self.place(column, row)} {cause}", remedy)
+
+    @cached_property
+    def _has_decimal_commas(self) -> bool:
+        cells = [cell for _, row in self.rows for cell in row]
+        certain = (_COMMA_NUMBER.fullmatch(c) and not _MAYBE_THOUSANDS.fullmatch(c) for c in cells)
+        return any(certain) and not any(map(_POINT_NUMBER.fullmatch, cells))
+
+
+def read_table(path: Path) -> Table:
+    """Read a table with a header. Title lines, blank rows and blank columns are passed over."""
+    try:
+        rows = _split(unicodedata.normalize("NFC", read_text(path)))
+    except csv.Error as error:
+        raise DataError(path, f"this is not a table ({error})", "Check its quotes") from error
+    if not rows:
+        raise DataError(path, "the table is empty", "Give it a header and rows")
+    top = _header_row(rows)
+    if top:
+        log.warning("%s: the header was taken from line %d", path.name, rows[top][0])
+    header, body = rows[top][1], rows[top + 1 :]
+    named = [place for place, name in enumerate(header) if name]
+    _check_header(path, [header[place] for place in named])
+    _check_body(path, header, body)
+    padded = [(line, cells + [""] * (len(header) - len(cells))) for line, cells in body]
+    if len(named) < len(header):
+        padded = [(line, [cells[place] for place in named]) for line, cells in padded]
+    return Table(path, [header[place] for place in named], padded)
+
+
+def _split(text: str) -> list[Row]:
+    """The rows that hold anything, split at the delimiter that the header and the rows share."""
+    lines = [line for line in text.splitlines() if line.strip()][:_LINES_SNIFFED]
+    delimiter = next((mark for mark in "\t;," if _delimits(mark, lines)), "\t")
+    reader = csv.reader(io.StringIO(text, newline=None), delimiter=delimiter, skipinitialspace=True)
+    rows = ((reader.line_num, [cell.strip() for cell in cells]) for cells in reader)
+    return [(line, cells) for line, cells in rows if any(cells) and cells[0][:4] != "sep="]
+
+
+def _delimits(mark: str, lines: Sequence[str]) -> bool:
+    holding = [line for line in lines if mark in line]
+    if mark == "," and all(_COMMA_NUMBER.fullmatch(line.strip()) for line in holding):
+        return False  # one column of decimal commas
+    return 2 * len(holding) > len(lines) or (mark == "\t" and len(holding) > 1)
+
+
+def _header_row(rows: Sequence[Row]) -> int:
+    """The first row that is no title. A title has one cell, and stands above another header."""
+    filled = [[cell for cell in cells if cell] for _, cells in rows[:_LINES_SNIFFED]]
+    if max(map(len, filled)) > 1:
+        return next(row for row, cells in enumerate(filled) if len(cells) > 1)
+    data = (row for row, (cell,) in enumerate(filled) if _is_number(cell) or _is_missing(cell))
+    return max(next(data, 0) - 1, 0)
+
+
+def _check_header(path: Path, names: Sequence[str]) -> None:
+    # Whole numbers may name regions, but a first row of fractions is data.
+    if all(map(_is_number, names)) and not all(float(_dotted(name)) % 1 == 0 for name in names):
+        raise DataError(path, "the first row holds numbers, not names", "Add a header row")
+    name, times = Counter(names).most_common(1)[0]
+    if times > 1:
+        raise DataError(path, f"{times} columns are named {name!r}", "Give each its own name")
+
+
+def _check_body(path: Path, header: Sequence[str], body: Sequence[Row]) -> None:
+    unnamed = [place for place, name in enumerate(header) if not name]
+    for line, cells in body:
+        if list(cells) == list(header):
+            raise DataError(path, f"line {line} repeats the header", "Keep one table in the file")
+        # An unnamed first column is the index that pandas and R write.
+        stray = [cells[place] for place in unnamed if 0 < place < len(cells)]
+        if any(cells[len(header) :]) or any(stray):
+            cause = f"line {line} has a value under no column name"
+            raise DataError(path, cause, "Name every column, and separate cells with tabs")
+
+
+def _is_missing(cell: str) -> bool:
+    return cell.lower() in _MISSING
+
+
+def _is_number(cell: str) -> bool:
+    try:
+        float(_dotted(cell))
+    except ValueError:
+        return False
+    return "_" not in cell
+
+
+def _dotted(cell: str) -> str:
+    return cell.replace(",", ".")
+
+
+def _folded(name: str) -> str:
+    return name.casefold().replace(" ", "_")

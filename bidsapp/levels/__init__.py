@@ -1,0 +1,1 @@
+"""The two analysis levels: short loops over runs, or groups, and analyses."""

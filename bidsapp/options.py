@@ -1,0 +1,275 @@
+"""The command line, turned into settings. It imports nothing heavy, so that --help is quick."""
+
+import argparse
+import math
+import re
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Any, NoReturn
+
+from bidsapp import __version__
+from bidsapp.errors import UnknownLevelError, UsageError
+from bidsapp.settings import METHODS, Settings, flag
+
+DRIFT_MODELS = ("auto", "none", "linear", "quadratic", "cubic", "pfm")
+
+_RESERVED = (
+    "--atlas",
+    "--bids-exec-spec",
+    "--combine-runs",
+    "--covariates",
+    "--dask-scheduler",
+    "--fd-threshold",
+    "--group-column",
+    "--physio",
+    "--reports-only",
+)
+"""Options of the interface that this version refuses by name, rather than as unknown."""
+
+
+class Parser(argparse.ArgumentParser):
+    """Raises usage errors, and reads `--long_option` as `--long-option`."""
+
+    def error(self, message: str) -> NoReturn:
+        raise UsageError("command line", message, f"See {self.prog} --help")
+
+    def read(self, arguments: Sequence[str]) -> dict[str, Any]:
+        respelled = [re.sub(r"^--[^=]+", _with_dashes, word) for word in arguments]
+        for word in respelled:
+            if (name := word.partition("=")[0]) in _RESERVED:
+                raise UsageError(name, f"version {__version__} lacks this option", "Leave it out")
+        return vars(self.parse_args(respelled))
+
+
+def parse_settings(arguments: Sequence[str]) -> Settings:
+    values = build_parser().read(arguments)
+    values = {
+        name: tuple(value) if isinstance(value, list) else value for name, value in values.items()
+    }
+    settings = Settings(**values, given=frozenset(values))
+    _check(settings)
+    return settings
+
+
+def build_parser() -> Parser:
+    parser = Parser(
+        prog="boldwhen",
+        usage="%(prog)s BIDS_DIR OUTPUT_DIR {participant,group} [options]",
+        description="Find where the brain responded, when, and for how long, in fMRI runs whose "
+        "timing is unknown. Run the participant level, then the group level.",
+        epilog="Every long option can also be spelled with underscores. Times are in seconds, on "
+        "the clock of events.tsv.",
+        allow_abbrev=False,
+        argument_default=argparse.SUPPRESS,
+    )
+    parser.add_argument(
+        "bids_dir",
+        metavar="BIDS_DIR",
+        type=absolute_path,
+        help="fMRIPrep output, a data set of region tables, or a raw BIDS data set",
+    )
+    parser.add_argument(
+        "output_dir", metavar="OUTPUT_DIR", type=absolute_path, help="where results go"
+    )
+    parser.add_argument("analysis_level", metavar="{participant,group}", help="the level to run")
+    for title, add_options in (
+        ("selection", _selection),
+        ("analysis", _analysis),
+        ("preparation", _preparation),
+        ("resources and behaviour", _behaviour),
+    ):
+        add_options(_adder(parser, title))
+    parser.add_argument("--version", action="version", version=f"boldwhen {__version__}")
+    return parser
+
+
+def absolute_path(text: str) -> Path:
+    return Path(text).expanduser().resolve()
+
+
+def number(kind: type, rule: str, holds: Callable[[float], bool]) -> Callable[[str], Any]:
+    """An argument type for finite numbers that keep a rule."""
+
+    def read(text: str) -> Any:
+        try:
+            value = kind(text)
+        except ValueError:
+            value = math.nan
+        if not (math.isfinite(value) and holds(value)):
+            raise argparse.ArgumentTypeError(f"{text!r} is not {rule}")
+        return value
+
+    return read
+
+
+count = number(int, "a whole number of 0 or more", lambda value: value >= 0)
+_positive_count = number(int, "a whole number above 0", lambda value: value > 0)
+_positive = number(float, "a number above 0", lambda value: value > 0)
+_not_negative = number(float, "a number of 0 or more", lambda value: value >= 0)
+
+Add = Callable[..., None]
+_MANY: dict[str, Any] = {"nargs": "+", "action": "extend"}
+
+
+def _selection(add: Add) -> None:
+    for name, prefix, what in (
+        ("--participant-label", "sub", "participants"),
+        ("--session-label", "ses", "sessions"),
+        ("--task-id", "task", "tasks"),
+    ):
+        text = f"{what}, with or without {prefix}-"
+        add(name, text, shown="all", metavar="LABEL", type=_label(prefix), **_MANY)
+    add("--space", "the space to analyse", shown="one, a standard one first", type=_label("space"))
+    add(
+        "--bids-filter-file",
+        'pybids filters as JSON, such as {"bold": {"run": 1}}',
+        metavar="FILE",
+        type=absolute_path,
+    )
+    folder = {"metavar": "DIR", "type": absolute_path}
+    add("--derivatives", "the preprocessed data", shown="found under derivatives/", **folder)
+    add("--raw-dir", "the raw data, for their events", shown="linked, or a parent folder", **folder)
+
+
+def _analysis(add: Add) -> None:
+    listed = "; ".join(f"{level}: {' '.join(names)}" for level, names in METHODS.items())
+    add("--methods", listed, shown="all that apply", metavar="METHOD", type=str.lower, **_MANY)
+    add(
+        "--baseline",
+        "length of the rest period that opens each run",
+        shown="until the first event that is not rest; with no events, a guess",
+        metavar="SECONDS",
+        type=_positive,
+    )
+    add(
+        "--crop",
+        "analyse only these seconds; the baseline counts from START",
+        shown="the whole run",
+        nargs=2,
+        metavar=("START", "END"),
+        type=_not_negative,
+    )
+    add("--inference", "how p-values are found", choices=["calibrated"])
+    add(
+        "--alpha",
+        "level of thresholded outputs",
+        type=number(float, "between 0 and 1", lambda value: 0 < value < 1),
+    )
+    add(
+        "--ewma-lambda",
+        "weight of the newest volume in EWMA charts",
+        metavar="LAMBDA",
+        type=number(float, "above 0 and at most 1", lambda value: 0 < value <= 1),
+    )
+    add(
+        "--noise-model",
+        "white, or ar1 to ar8; PFM chooses its own order",
+        metavar="MODEL",
+        choices=["white", *(f"ar{order}" for order in range(1, 9))],
+    )
+    add(
+        "--permutations",
+        "sign flips for HEWMA",
+        metavar="N",
+        type=number(int, "a whole number from 20 to 1000000", lambda value: 20 <= value <= 1e6),
+    )
+    add("--pfm-min-cluster", "smallest PFM cluster", metavar="VOXELS", type=_positive_count)
+    add("--random-seed", "the same seed and inputs give the same maps", metavar="N", type=count)
+
+
+def _preparation(add: Add) -> None:
+    add(
+        "--confounds",
+        "columns of the confounds table, globs, motion, or none",
+        shown="motion, where there is a table",
+        metavar="NAME",
+        **_MANY,
+    )
+    add(
+        "--detrend",
+        "drift model; auto is linear for change points, and for PFM is pfm: a quartic with one "
+        "cycle of a sine and a cosine",
+        choices=DRIFT_MODELS,
+    )
+    add(
+        "--dummy-scans",
+        "volumes to leave out at the start of each run, or auto",
+        shown="auto",
+        metavar="N",
+        type=lambda text: None if text == "auto" else count(text),
+    )
+    add("--smoothing-fwhm", "Gaussian smoothing", shown="none", metavar="MM", type=_not_negative)
+    add(
+        "--mask",
+        "a NIfTI mask in the space of the runs",
+        shown="the run's own, or a computed one",
+        metavar="FILE",
+        type=absolute_path,
+    )
+
+
+def _behaviour(add: Add) -> None:
+    add(
+        "--nprocs --n-cpus",
+        "bound on all threads together",
+        shown="what the cgroup allows",
+        metavar="N",
+        type=_positive_count,
+    )
+    add("--mem-mb", "warn if a run needs more memory", metavar="MB", type=_positive_count)
+    add(
+        "--work-dir -w",
+        "scratch space for the group level",
+        shown="a temporary folder",
+        metavar="DIR",
+        type=absolute_path,
+    )
+    switch = {"action": "store_true", "shown": "off"}
+    add("--dry-run", "list what would be analysed, and write nothing", **switch)
+    add("--overwrite", "compute results again even if they are up to date", **switch)
+    add("--no-report", "make no HTML report, as this version never does", **switch)
+    add(
+        "--skip-bids-validation --skip-bids-validator",
+        "go on without a valid dataset_description.json",
+        **switch,
+    )
+    add("--verbose -v", "log more detail", shown="off", action="count")
+
+
+def _adder(parser: Parser, title: str) -> Add:
+    group = parser.add_argument_group(title)
+
+    def add(flags: str, text: str, shown: object = None, **details: Any) -> None:
+        names = flags.split()
+        default = shown or getattr(Settings, names[0].removeprefix("--").replace("-", "_"))
+        shown = "none" if default is None else default
+        group.add_argument(*names, help=f"{text} (default: {shown})", **details)
+
+    return add
+
+
+def _with_dashes(match: re.Match[str]) -> str:
+    return match[0].replace("_", "-")
+
+
+def _label(prefix: str) -> Callable[[str], str]:
+    return lambda text: text.removeprefix(f"{prefix}-")
+
+
+def _check(settings: Settings) -> None:
+    level = settings.analysis_level
+    if level not in METHODS:
+        raise UnknownLevelError(level, "this is not an analysis level", "Use participant or group")
+    for method in settings.methods:
+        if method not in METHODS[level]:
+            cause = f"version {__version__} has no {level} method {method!r}"
+            raise UsageError("--methods", cause, f"Choose from {', '.join(METHODS[level])}")
+    if settings.crop and settings.crop[0] >= settings.crop[1]:
+        raise UsageError("--crop", "START is not before END", "Give the earlier time first")
+    if settings.confounds and "none" in settings.confounds and len(settings.confounds) > 1:
+        raise UsageError("--confounds", "none is given with other names", "Give one or the other")
+    for name in ("bids_dir", "derivatives", "raw_dir"):
+        if settings.output_dir == getattr(settings, name):
+            source = "BIDS_DIR" if name == "bids_dir" else flag(name)
+            cause = f"OUTPUT_DIR is the same as {source}"
+            raise UsageError(settings.output_dir, cause, "Choose a folder of its own for results")

@@ -1,0 +1,56 @@
+"""The files at the top of the output folder, which every job writes alike."""
+
+import os
+from collections.abc import Mapping
+from importlib.resources import files
+from pathlib import Path
+
+from bidsapp import __version__
+from bidsapp.errors import CannotCreateError, DataError
+from bidsapp.inputs.datasets import DESCRIPTION, made_by_boldwhen
+from bidsapp.inputs.files import read_json
+from bidsapp.outputs.atomic import publish_text
+from bidsapp.outputs.formats import json_text
+
+_NOT_IN_BIDS = ("statmap", "stats", "timeseries", "design", "clusters", "events")
+_IGNORED = (*(f"*_{suffix}.*" for suffix in _NOT_IN_BIDS), "*.html", "figures", "group", "logs")
+
+
+def claim_folder(root: Path) -> None:
+    """Make the output folder, or check that it may be written and is no other data set."""
+    remedy = "Choose another OUTPUT_DIR"
+    try:
+        root.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise CannotCreateError(root, f"it cannot be made ({error.strerror})", remedy) from error
+    if not os.access(root, os.W_OK | os.X_OK):
+        raise CannotCreateError(root, "it is not writable", f"Check its mount and owner. {remedy}")
+    if (root / DESCRIPTION).exists() and not _is_ours(root):
+        raise CannotCreateError(root, "it holds a data set that boldwhen did not make", remedy)
+
+
+def describe_dataset(root: Path, links: Mapping[str, Path]) -> None:
+    """`links` names the data sets that `Sources` point into. Links of earlier jobs are kept."""
+    path = root / DESCRIPTION
+    earlier = read_json(path).get("DatasetLinks", {}) if path.exists() else {}
+    description = {
+        "Name": "boldwhen: when the brain responded",
+        "BIDSVersion": "1.11.0",
+        "DatasetType": "derivative",
+        "GeneratedBy": [{"Name": "boldwhen", "Version": __version__}],
+        "DatasetLinks": earlier | {name: folder.as_uri() for name, folder in links.items()},
+    }
+    publish_text(path, json_text(description))
+    ignore = root / ".bidsignore"
+    patterns = ignore.read_text(encoding="utf-8").splitlines() if ignore.exists() else []
+    publish_text(ignore, "".join(f"{line}\n" for line in dict.fromkeys([*patterns, *_IGNORED])))
+    for name in ("CITATION.md", "CITATION.bib"):
+        text = files(__package__).joinpath(name).read_text(encoding="utf-8")
+        publish_text(root / "logs" / name, text.replace("@VERSION@", __version__))
+
+
+def _is_ours(root: Path) -> bool:
+    try:
+        return made_by_boldwhen(read_json(root / DESCRIPTION))
+    except DataError:
+        return False

@@ -1,0 +1,111 @@
+"""NIfTI, TSV and JSON files. Equal content gives equal bytes."""
+
+import json
+import struct
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any
+
+import nibabel as nib
+import numpy as np
+import pandas as pd
+from isal import isal_zlib
+
+from bidsapp.data.clock import Clock
+from bidsapp.data.geometry import Volume
+from bidsapp.models.arrays import FloatArray, IntArray
+from bidsapp.parallel import SERIAL, Workers, blocks
+
+_GZIP_HEADER = b"\x1f\x8b\x08\0\0\0\0\0\0\xff"
+"""Deflate, with no name and no time."""
+_LAST_BLOCK = b"\x03\0"
+_CHUNK_BYTES = 2**22
+
+
+def write_json(path: Path, content: Mapping[str, Any]) -> None:
+    path.write_text(json_text(content), encoding="utf-8")
+
+
+def json_text(content: Mapping[str, Any]) -> str:
+    return json.dumps(content, indent=2, allow_nan=False) + "\n"
+
+
+def write_table(path: Path, table: pd.DataFrame) -> None:
+    """Numbers get the digits of single precision, as in images."""
+    single = table.astype(dict.fromkeys(table.select_dtypes("float").columns, np.float32))
+    single.to_csv(path, sep="\t", na_rep="n/a", index=False, lineterminator="\n", encoding="utf-8")
+
+
+def write_map(
+    path: Path, values: FloatArray | IntArray, geometry: Volume, blank: float = 0
+) -> None:
+    """A 3D image of (series,): single precision, or the values' own type of integer."""
+    kind = np.dtype(np.float32) if values.dtype.kind == "f" else values.dtype
+    volume = np.full(geometry.mask.size, blank, dtype=kind)
+    volume[geometry.file_order] = values
+    _write_gzip(path, _header(geometry, kind), lambda _: volume, [slice(1)], SERIAL)
+
+
+def write_volumes(
+    path: Path,
+    values: FloatArray,
+    geometry: Volume,
+    clock: Clock,
+    *,
+    first: int = 0,
+    blank: float = 0,
+    workers: Workers = SERIAL,
+) -> None:
+    """A 4D image with the clock's volumes, of which (series, n) fills n from the `first`."""
+    places = geometry.file_order
+
+    def chunk(span: slice) -> FloatArray:
+        volumes = np.full((span.stop - span.start, geometry.mask.size), blank, dtype=np.float32)
+        columns = values[:, max(span.start - first, 0) : max(span.stop - first, 0)].T.copy()
+        for volume, column in zip(volumes[max(first - span.start, 0) :], columns, strict=False):
+            volume[places] = column
+        return volumes
+
+    spans = blocks(clock.volumes, max(_CHUNK_BYTES // (4 * geometry.mask.size), 1))
+    _write_gzip(path, _header(geometry, np.dtype(np.float32), clock), chunk, spans, workers)
+
+
+def _header(geometry: Volume, kind: np.dtype[Any], clock: Clock | None = None) -> bytes:
+    shape = (*geometry.mask.shape, clock.volumes) if clock else geometry.mask.shape
+    header = nib.Nifti1Header() if max(shape) < 2**15 else nib.Nifti2Header()
+    header.set_data_shape(shape)
+    header.set_data_dtype(kind)
+    header.set_qform(geometry.affine, geometry.space_code)
+    header.set_sform(geometry.affine, geometry.space_code)
+    header.set_xyzt_units("mm", "sec" if clock else None)
+    header.set_data_offset(header.single_vox_offset)
+    if clock:
+        header["pixdim"][4], header["toffset"] = clock.step, clock.start
+    return bytes(header.binaryblock).ljust(header.single_vox_offset, b"\0")
+
+
+def _write_gzip(
+    path: Path,
+    opening: bytes,
+    chunk: Callable[[slice], np.ndarray],
+    spans: list[slice],
+    workers: Workers,
+) -> None:
+    """Deflate chunks side by side. Flushed, they join into the one stream that any reader takes."""
+
+    def packed(span: slice) -> tuple[memoryview, bytes]:
+        content = chunk(span).data.cast("B")
+        return content, _deflated(content)
+
+    checksum, size = isal_zlib.crc32(opening), len(opening)
+    with path.open("wb") as file:
+        file.write(_GZIP_HEADER + _deflated(opening))
+        for content, deflated in workers.map(packed, spans, "Writing"):
+            checksum, size = isal_zlib.crc32(content, checksum), size + len(content)
+            file.write(deflated)
+        file.write(_LAST_BLOCK + struct.pack("<II", checksum, size % 2**32))
+
+
+def _deflated(content: bytes | memoryview) -> bytes:
+    deflater = isal_zlib.compressobj(1, isal_zlib.DEFLATED, -isal_zlib.MAX_WBITS)
+    return deflater.compress(content) + deflater.flush(isal_zlib.Z_SYNC_FLUSH)

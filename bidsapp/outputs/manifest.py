@@ -1,0 +1,90 @@
+"""What was made for a run or a group, and from what: so that finished work is not done again."""
+
+import hashlib
+import json
+from collections.abc import Iterable, Mapping
+from dataclasses import asdict, dataclass, field
+from pathlib import Path
+
+from isal import isal_zlib
+
+from bidsapp import __version__
+from bidsapp.console import log
+from bidsapp.inputs.files import require_content
+from bidsapp.outputs.atomic import publish_text
+from bidsapp.outputs.formats import json_text
+from bidsapp.outputs.names import FORMAT_VERSION, Destination
+
+
+@dataclass(frozen=True)
+class Step:
+    """The outcome of one method, or of storing the series."""
+
+    preparation: str
+    """The fingerprint of the inputs, and of the settings that all methods share."""
+    options: str
+    """The fingerprint of its own settings."""
+    files: Mapping[str, int] = field(default_factory=dict)
+    """Names and sizes."""
+    skipped: str | None = None
+    """The reason."""
+
+
+def fingerprint(values: object, files: Iterable[Path] = ()) -> str:
+    """A digest of JSON values and of the files' names and content, under this version."""
+    described = [__version__, FORMAT_VERSION, values, [_identity(path) for path in files]]
+    return hashlib.sha256(json.dumps(described, sort_keys=True).encode()).hexdigest()[:20]
+
+
+def finished_steps(destination: Destination, preparation: str) -> dict[str, Step]:
+    """The steps that were made from these inputs and whose files are all still there."""
+    try:
+        recorded = json.loads(destination.manifest.read_bytes())
+        steps = {name: Step(**step) for name, step in recorded.items()}
+    except (FileNotFoundError, ValueError, TypeError, AttributeError):
+        return {}
+    sizes = {path.name: path.stat().st_size for path in destination.existing() if path.exists()}
+    return {
+        name: step
+        for name, step in steps.items()
+        if step.preparation == preparation and step.files.items() <= sizes.items()
+    }
+
+
+def commit(
+    destination: Destination, staging: Path, kept: Mapping[str, Step], made: Mapping[str, Step]
+) -> None:
+    """Put the staged files of `made` in the place of all but those of `kept`.
+
+    At whatever moment this is cut off, the manifest lists only whole steps, and no old file is
+    left beside a new one that contradicts it.
+    """
+    _record(destination, kept)
+    valid, new = _files(kept), _files(made)
+    old = [path for path in destination.existing() if path.name not in valid]
+    if stale := [path for path in old if path.name not in new]:
+        log.info("Removing %d files that were made from other inputs or settings", len(stale))
+    for path in old:
+        path.unlink()
+    destination.folder.mkdir(parents=True, exist_ok=True)
+    for name in new:
+        (staging / name).replace(destination.folder / name)
+    _record(destination, {**kept, **made})
+
+
+def _files(steps: Mapping[str, Step]) -> list[str]:
+    return [name for step in steps.values() for name in step.files]
+
+
+def _record(destination: Destination, steps: Mapping[str, Step]) -> None:
+    content = {name: asdict(steps[name]) for name in sorted(steps)}
+    publish_text(destination.manifest, json_text(content))
+
+
+def _identity(path: Path) -> tuple[str, int, int]:
+    require_content(path)
+    checksum = 0
+    with path.open("rb") as file:
+        while content := file.read(2**20):
+            checksum = isal_zlib.crc32(content, checksum)
+        return path.name, file.tell(), checksum

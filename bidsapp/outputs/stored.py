@@ -1,0 +1,157 @@
+"""The series that the participant level stores and the group level reads."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from bidsapp.data.clock import Clock
+from bidsapp.data.geometry import Geometry, Regions, Volume
+from bidsapp.data.names import Entities, without
+from bidsapp.data.series import Baseline, Frame, PreparedRun
+from bidsapp.errors import DataError, MissingInputError
+from bidsapp.inputs.files import read_json
+from bidsapp.inputs.images import BoldImage, read_mask
+from bidsapp.inputs.index import File
+from bidsapp.inputs.regions import read_regions
+from bidsapp.inputs.tables import read_table
+from bidsapp.models.arrays import FloatArray
+from bidsapp.outputs import names
+from bidsapp.outputs.catalogue import SIGNAL, Quantity, TableKind
+from bidsapp.outputs.writer import Writer
+from bidsapp.settings import RECORDED
+
+_SERIES = "The run, masked, smoothed and scaled, with nothing regressed out"
+_DESIGN = TableKind(
+    "The confounds that were fitted with the response, and flags for the volumes left out",
+    {
+        names.NON_STEADY_STATE: Quantity("1 for a dummy scan"),
+        names.OUTSIDE_CROP: Quantity("1 for a volume outside --crop"),
+    },
+)
+_REDO = "Run the participant level again for this participant, with --overwrite"
+
+
+def store_run(run: PreparedRun, writer: Writer, crop: tuple[float, float] | None) -> None:
+    stored = run.stored
+    on_grid = isinstance(stored.geometry, Volume)
+    quantity = Quantity(_SERIES, SIGNAL, 0 if on_grid else math.nan)
+    writer.over_time(stored.values, quantity, "bold", names.SCALED)
+    if on_grid:
+        ones = np.ones(stored.geometry.count, dtype=np.uint8)
+        writer.image(ones, Quantity("The voxels analysed"), "mask", names.BRAIN, Type="Brain")
+    volume = np.arange(stored.clock.volumes)
+    first, stop = map(stored.clock.volumes_before, crop or (stored.clock.start, stored.clock.end))
+    flags = {
+        names.NON_STEADY_STATE: (volume < run.dummy_scans).astype(int),
+        names.OUTSIDE_CROP: ((volume < first) | (volume >= stop)).astype(int),
+    }
+    writer.table(run.confounds.assign(**flags), _DESIGN, "design", names.NUISANCE)
+
+
+@dataclass(frozen=True)
+class StoredRun:
+    path: Path
+    destination: names.Destination
+    metadata: Mapping[str, Any]
+
+    @classmethod
+    def open(cls, root: Path, file: File) -> "StoredRun":
+        destination = names.Destination(root, without(file.entities, "desc"))
+        run = cls(file.path, destination, {})
+        for path in run.files:
+            if not path.is_symlink() and not path.exists():
+                raise MissingInputError(path, "this participant result is missing", _REDO)
+        return cls(file.path, destination, _checked(run.sidecar, read_json(run.sidecar)))
+
+    @property
+    def entities(self) -> Entities:
+        return self.destination.entities
+
+    @property
+    def participant(self) -> str:
+        return f"sub-{self.entities['sub']}"
+
+    @property
+    def sidecar(self) -> Path:
+        return self.path.with_name(names.sidecar_name(self.path.name))
+
+    @property
+    def files(self) -> list[Path]:
+        mask = [] if self._is_table else [self._mask]
+        return [self.path, self.sidecar, self._design, *mask]
+
+    def frame(self) -> Frame:
+        """The window leaves out the dummy scans alone: a group may choose another crop."""
+        keys = self.metadata
+        geometry: Geometry
+        if self._is_table:
+            regions, values = read_regions(self.path)
+            geometry, volumes = regions.keep(np.isfinite(values.sum(axis=1))), values.shape[1]
+        else:
+            image, geometry = BoldImage.open(self.path), read_mask(self._mask)
+            volumes = image.volumes
+            if not geometry.same_grid(image.grid):
+                raise DataError(self.path, "it is on another grid than its mask", _REDO)
+        clock = Clock(keys["StartTime"], keys["RepetitionTime"], volumes)
+        baseline = Baseline(keys["BaselineEnd"], keys["BaselineSource"])
+        return Frame(geometry, clock, slice(keys["DummyScans"], volumes), keys["Units"], baseline)
+
+    def confounds(self, volumes: int) -> FloatArray:
+        table = read_table(self._design)
+        columns = [table.numbers(name) for name in table.columns if name not in _DESIGN.columns]
+        if len(table.rows) != volumes or not np.isfinite(columns).all():
+            cause = f"the table does not have values for each of the run's {volumes} volumes"
+            raise DataError(self._design, cause, _REDO)
+        return np.reshape(columns, (len(columns), volumes)).T
+
+    def read(self, geometry: Geometry) -> FloatArray:
+        """(series, volumes) at the places of another geometry; NaN where this run has none."""
+        if isinstance(geometry, Regions):
+            own, values = read_regions(self.path)
+            by_name, absent = dict(zip(own.names, values, strict=True)), values[0] * np.nan
+            wanted = geometry.locate(np.arange(geometry.count))["region"]
+            return np.array([by_name.get(name, absent) for name in wanted])
+        values = BoldImage.open(self.path).read(geometry)
+        values[~read_mask(self._mask).mask[geometry.mask]] = np.nan
+        return values
+
+    @property
+    def _is_table(self) -> bool:
+        return self.path.suffix == ".tsv"
+
+    @property
+    def _design(self) -> Path:
+        return self.path.with_name(self.destination.name("design", ".tsv", desc=names.NUISANCE))
+
+    @property
+    def _mask(self) -> Path:
+        return self.path.with_name(self.destination.name("mask", ".nii.gz", desc=names.BRAIN))
+
+
+def _checked(path: Path, metadata: dict[str, Any]) -> dict[str, Any]:
+    version = metadata.get("OutputFormatVersion")
+    if isinstance(version, int) and version > names.FORMAT_VERSION:
+        cause = (
+            f"its output format is {version}, and this boldwhen reads up to {names.FORMAT_VERSION}"
+        )
+        raise DataError(path, cause, "Use a boldwhen as new as the one that wrote it")
+    number = int | float
+    for key, kind in {
+        "OutputFormatVersion": int,
+        "Settings": dict,
+        "Units": str,
+        "RepetitionTime": number,
+        "StartTime": number,
+        "DummyScans": int,
+        "BaselineEnd": number,
+        "BaselineSource": str,
+    }.items():
+        if not isinstance(metadata.get(key), kind):  # type: ignore[arg-type]
+            raise DataError(path, f"its {key} is missing or damaged", _REDO)
+    if missing := [name for name in RECORDED if name not in metadata["Settings"]]:
+        raise DataError(path, f"its Settings lack {missing[0]}", _REDO)
+    return metadata

@@ -1,0 +1,128 @@
+"""The one writer: maps become images or tables, as the geometry asks, and each gets a sidecar."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bidsapp.data.geometry import Regions, Volume
+from bidsapp.data.results import Results
+from bidsapp.data.series import Frame
+from bidsapp.models.arrays import FloatArray, IntArray
+from bidsapp.outputs import formats
+from bidsapp.outputs.catalogue import SIGNAL, STATS, TABLES, Quantity, TableKind
+from bidsapp.outputs.names import Destination, sidecar_name
+from bidsapp.parallel import Workers
+
+
+@dataclass(frozen=True)
+class Writer:
+    """Writes a run's or a group's files into a staging folder."""
+
+    staging: Path
+    destination: Destination
+    frame: Frame
+    metadata: Mapping[str, Any]
+    workers: Workers
+    written: list[str] = field(default_factory=list)
+
+    def results(self, method: str, results: Results) -> None:
+        stats = STATS[method]
+        static = {stat: values for stat, values in results.maps.items() if values.ndim == 1}
+        for stat, values in results.maps.items():
+            if stat not in static:
+                self.over_time(
+                    values, stats[stat], "statmap", method, stat, self.frame.window.start
+                )
+        geometry = self.frame.geometry
+        if isinstance(geometry, Volume):
+            for stat, values in static.items():
+                self.image(values, stats[stat], "statmap", method, stat)
+        elif static:
+            columns = {stat: _by_region(own, geometry, stats[stat]) for stat, own in static.items()}
+            kind = TableKind("A row a region", {"region": Quantity("Name of the region"), **stats})
+            self.table(pd.DataFrame({"region": geometry.names, **columns}), kind, "stats", method)
+        if results.labels is not None and isinstance(geometry, Volume):
+            # The table of the same name, written next, describes both.
+            self.image(results.labels.astype(np.int32), Quantity("Clusters"), "dseg", method)
+        for suffix, table in results.tables.items():
+            self.table(table, TABLES[method][suffix], suffix, method)
+
+    def image(
+        self,
+        values: FloatArray | IntArray,
+        quantity: Quantity,
+        suffix: str,
+        desc: str,
+        stat: str | None = None,
+        **more: Any,
+    ) -> None:
+        """A 3D image of (series,)."""
+        assert isinstance(self.frame.geometry, Volume)
+        path = self._start(suffix, ".nii.gz", desc, stat, self._described(quantity) | more)
+        formats.write_map(path, _filled(values, quantity), self.frame.geometry, quantity.blank)
+
+    def over_time(
+        self,
+        values: FloatArray,
+        quantity: Quantity,
+        suffix: str,
+        desc: str,
+        stat: str | None = None,
+        first: int = 0,
+    ) -> None:
+        """(series, volumes from `first`), as a 4D image with this suffix or as a table."""
+        geometry, clock, blank = self.frame.geometry, self.frame.clock, quantity.blank
+        if isinstance(geometry, Volume):
+            path = self._start(suffix, ".nii.gz", desc, stat, self._described(quantity))
+            formats.write_volumes(
+                path, values, geometry, clock, first=first, blank=blank, workers=self.workers
+            )
+            return
+        rows = np.full((clock.volumes, len(geometry.names)), blank)
+        rows[first : first + values.shape[1], geometry.mask] = values.T
+        path = self._start("timeseries", ".tsv", desc, stat, self._described(quantity))
+        formats.write_table(path, pd.DataFrame(rows, columns=list(geometry.names)))
+
+    def table(self, table: pd.DataFrame, kind: TableKind, suffix: str, desc: str) -> None:
+        columns = {
+            name: self._described(quantity)
+            for name, quantity in kind.columns.items()
+            if name in table.columns
+        }
+        path = self._start(suffix, ".tsv", desc, None, {"Description": kind.description, **columns})
+        formats.write_table(path, table)
+
+    def collect(self) -> dict[str, int]:
+        """The names and sizes of the files since the last call, by this writer or its copies."""
+        sizes = {name: (self.staging / name).stat().st_size for name in self.written}
+        self.written.clear()
+        return sizes
+
+    def _described(self, quantity: Quantity) -> dict[str, Any]:
+        units = self.frame.units if quantity.units == SIGNAL else quantity.units
+        return {"Description": quantity.description, "Units": units}
+
+    def _start(
+        self, suffix: str, extension: str, desc: str, stat: str | None, keys: Mapping[str, Any]
+    ) -> Path:
+        """Write a file's sidecar, and give the file's path."""
+        name = self.destination.name(suffix, extension, desc=desc, stat=stat)
+        formats.write_json(self.staging / sidecar_name(name), {**keys, **self.metadata})
+        self.written.extend([sidecar_name(name), name])
+        return self.staging / name
+
+
+def _filled(values: FloatArray | IntArray, quantity: Quantity) -> FloatArray | IntArray:
+    return (
+        np.where(np.isnan(values), quantity.blank, values) if values.dtype.kind == "f" else values
+    )
+
+
+def _by_region(values: FloatArray, regions: Regions, quantity: Quantity) -> FloatArray:
+    column = np.full(len(regions.names), quantity.blank)
+    column[regions.mask] = _filled(values, quantity)
+    return column

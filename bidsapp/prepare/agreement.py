@@ -1,0 +1,69 @@
+"""The settings of a group, taken from its participants' results."""
+
+import json
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+from bidsapp.errors import DataError, UsageError
+from bidsapp.outputs.stored import StoredRun
+from bidsapp.settings import RECORDED, Settings, flag
+
+_STORED = ("confounds", "dummy_scans", "smoothing_fwhm", "mask")
+"""These shaped the stored series, so the group level cannot set them anew."""
+_PERSONAL = ("dummy_scans", "mask", "pfm_min_cluster")
+"""These may differ between participants."""
+
+
+def group_settings(runs: Sequence[StoredRun], settings: Settings) -> Settings:
+    """Options that the user gave hold; the others must be the same in all the runs."""
+    inherited: dict[str, Any] = {}
+    for name, given in settings.record(RECORDED).items():
+        if name in settings.given:
+            if name in _STORED:
+                _require_stored(runs, name, given)
+            continue
+        used = _runs_by_value(runs, name)
+        if len(used) == 1:
+            value = runs[0].metadata["Settings"][name]
+            inherited[name] = tuple(value) if isinstance(value, list) else value
+        elif name not in _PERSONAL:
+            raise _conflict(name, used)
+    return replace(settings, **inherited)
+
+
+def _runs_by_value(runs: Sequence[StoredRun], name: str) -> dict[str, list[StoredRun]]:
+    used = defaultdict(list)
+    for run in runs:
+        used[_shown(name, run.metadata["Settings"][name])].append(run)
+    return used
+
+
+def _shown(name: str, value: Any) -> str:
+    if name == "confounds" and value:
+        value = sorted(value)
+    if isinstance(value, list):
+        return " ".join(_shown("", item) for item in value)
+    if value is None:
+        return "unset"
+    return value if isinstance(value, str) else json.dumps(value).removesuffix(".0")
+
+
+def _require_stored(runs: Sequence[StoredRun], name: str, given: Any) -> None:
+    for value, others in _runs_by_value(runs, name).items():
+        if value != _shown(name, given):
+            cause = f"it was made with {flag(name)} {value}, which the group level cannot change"
+            remedy = "Leave the option out, or run the participant level again with it"
+            raise UsageError(others[0].path, cause, remedy)
+
+
+def _conflict(name: str, used: dict[str, list[StoredRun]]) -> DataError:
+    (usual, most), *rare = sorted(used.items(), key=lambda item: -len(item[1]))
+    odd = "; ".join(f"{value} in {', '.join(run.path.name for run in own)}" for value, own in rare)
+    more = f" and {len(most) - 1} more" if len(most) > 1 else ""
+    cause = f"results conflict: {flag(name)} is {odd}, but {usual} in {most[0].path.name}{more}"
+    remedy = "Run the participant level again with one set of options"
+    if name not in _STORED:
+        remedy += f", or give {flag(name)} here"
+    return DataError(most[0].destination.root, cause, remedy)

@@ -1,0 +1,111 @@
+"""The places and times that a group's participants share."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from bidsapp.console import log
+from bidsapp.data.clock import Clock
+from bidsapp.data.geometry import Geometry, Regions, Volume
+from bidsapp.data.series import Frame
+from bidsapp.errors import DataError
+from bidsapp.models.arrays import IntArray
+
+_COVERAGE = 0.8
+"""A series is analysed if this share of the participants, and two at least, have it."""
+_MISALIGNMENT = 0.1
+"""In volumes."""
+
+Member = tuple[Path, Frame]
+
+
+def check_alike(members: Sequence[Member]) -> None:
+    """Refuse a run whose kind, grid, TR or units are not those of most."""
+    for what, describe, same, remedy in _LIKENESSES:
+        kinds: list[list[Member]] = []
+        for member in members:
+            if alike := next((kind for kind in kinds if same(kind[0][1], member[1])), None):
+                alike.append(member)
+            else:
+                kinds.append([member])
+        usual, *rare = sorted(kinds, key=len, reverse=True)
+        if rare:
+            (path, frame), *others = (member for kind in rare for member in kind)
+            cause = f"its {what} is {describe(frame)}, but that of {usual[0][0].name} is "
+            cause += describe(usual[0][1])
+            if others:
+                cause += f" (also odd: {', '.join(other.name for other, _ in others)})"
+            raise DataError(path, cause, f"{remedy}, or leave it out with --participant-label")
+
+
+def shared_geometry(members: Sequence[Member]) -> tuple[Geometry, IntArray]:
+    """The places that enough participants cover, and how many cover each place."""
+    geometries = [frame.geometry for _, frame in members]
+    geometry = geometries[0]
+    if isinstance(geometry, Regions):
+        regions = [own for own in geometries if isinstance(own, Regions)]
+        names = tuple(dict.fromkeys(name for own in regions for name in own.names))
+        geometry = Regions(np.ones(len(names), dtype=bool), names)
+        masks = [np.isin(names, np.array(own.names)[own.mask]) for own in regions]
+    else:
+        masks = [own.mask for own in geometries]
+    coverage = np.zeros(geometry.mask.shape, dtype=np.int32)
+    for mask in masks:
+        coverage += mask
+    needed = max(int(np.ceil(round(_COVERAGE * len(members), 6))), 2)
+    if not (coverage >= needed).any():
+        cause = f"no {geometry.noun} are shared by {needed} of the {len(members)} participants"
+        raise DataError(members[0][0], cause, "Check that their masks or region names agree")
+    if partial := np.count_nonzero((coverage > 0) & (coverage < needed)):
+        log.info("%d %s that fewer than %d cover are left out", partial, geometry.noun, needed)
+    return replace(geometry, mask=coverage >= needed), coverage
+
+
+def shared_clock(members: Sequence[Member]) -> tuple[Clock, int, list[int]]:
+    """The clock of the volumes that all have stored, and how many of those open as dummy scans.
+
+    Also gives, for each participant, their number of the clock's first volume.
+    """
+    paths, frames = zip(*members, strict=True)
+    step = frames[0].clock.step
+    starts = np.array([frame.clock.start for frame in frames])
+    offsets = np.rint((starts.max() - starts) / step).astype(int)
+    aligned = starts + offsets * step
+    start = float(np.sort(aligned)[len(aligned) // 2])
+    if (errors := np.abs(aligned - start)).max() > _MISALIGNMENT * step:
+        message = "The volumes of %s lie %.2g s off the group's, and are matched to the nearest"
+        log.warning(message, paths[errors.argmax()].name, errors.max())
+    lengths = np.array([frame.clock.volumes for frame in frames]) - offsets
+    clock = Clock(start, step, max(int(lengths.min()), 0))
+    if np.ptp(lengths) or offsets.any():
+        message = "Runs differ in span, so only the common %g to %g s is used; %s ends first"
+        log.warning(message, clock.start, clock.end, paths[lengths.argmin()].name)
+    dummy_scans = np.array([frame.window.start for frame in frames]) - offsets
+    return clock, max(int(dummy_scans.max()), 0), offsets.tolist()
+
+
+def _grid(frame: Frame) -> str:
+    geometry = frame.geometry
+    if not isinstance(geometry, Volume):
+        return "a table of regions"
+    return f"{geometry.mask.shape} with affine {np.round(geometry.affine[:3], 3).tolist()}"
+
+
+def _same_grid(one: Frame, other: Frame) -> bool:
+    if isinstance(one.geometry, Volume) and isinstance(other.geometry, Volume):
+        return one.geometry.same_grid(other.geometry)
+    return type(one.geometry) is type(other.geometry)
+
+
+def _same_step(one: Frame, other: Frame) -> bool:
+    slip = abs(one.clock.step - other.clock.step) * min(one.clock.volumes, other.clock.volumes)
+    return slip < _MISALIGNMENT * one.clock.step
+
+
+_LIKENESSES: list[tuple[str, Callable[[Frame], str], Callable[[Frame, Frame], bool], str]] = [
+    ("grid", _grid, _same_grid, "Preprocess every run into one template and resolution"),
+    ("TR", lambda frame: f"{frame.clock.step:g} s", _same_step, "Check its sidecar"),
+    ("unit", lambda frame: frame.units, lambda a, b: a.units == b.units, "Preprocess it alike"),
+]

@@ -1,0 +1,25 @@
+"""Which voxels or regions hold a signal."""
+
+import numpy as np
+
+from bidsapp.models.arrays import BoolArray, FloatArray
+
+_BRIGHT = 0.1
+"""A voxel of the head has at least this share of the image's 98th percentile."""
+
+
+def computed_mask(mean: FloatArray, deviation: FloatArray) -> BoolArray:
+    """The voxels that vary and, in an image of intensities, are brighter than the background."""
+    varies = np.isfinite(mean) & (deviation > 0)
+    if not varies.any():
+        return varies
+    bright = varies & (mean > _BRIGHT * np.percentile(mean[varies], 98))
+    # In centred data, the means are noise and mark nothing.
+    intensities = bright.any() and np.median(mean[bright] / deviation[bright]) > 3
+    return bright if intensities else varies
+
+
+def has_signal(values: FloatArray, window: slice) -> BoolArray:
+    """The rows of (series, volumes) that are finite throughout, and vary within the window."""
+    analysed = values[:, window]
+    return np.isfinite(values).all(axis=1) & (analysed.max(axis=1) > analysed.min(axis=1))

@@ -1,0 +1,64 @@
+"""A group's series on disk, so that memory does not grow with participants times voxels."""
+
+import os
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from bidsapp.errors import CannotCreateError, InputOutputError
+from bidsapp.models.arrays import FloatArray, IntArray
+
+_REMEDY = "Give --work-dir a writable folder with more room"
+
+
+@dataclass(frozen=True)
+class ScratchSeries:
+    """A `GroupSeries` for threads to share. It is read, since mapped pages count as memory."""
+
+    descriptor: int
+    folder: Path
+    shape: tuple[int, int, int]
+
+    def put(self, person: int, values: FloatArray) -> None:
+        """Store one person's (series, volumes)."""
+        content = np.ascontiguousarray(values, dtype=np.float32).data.cast("B")
+        offset = self._offset(person, 0)
+        try:
+            while content:
+                written = os.pwrite(self.descriptor, content, offset)
+                content, offset = content[written:], offset + written
+        except OSError as error:
+            cause = f"{4 * np.prod(self.shape) / 1e6:.0f} MB of scratch failed ({error.strerror})"
+            raise InputOutputError(self.folder, cause, _REMEDY) from error
+
+    def __getitem__(self, rows: IntArray, /) -> FloatArray:
+        _, people, volumes = self.shape
+        block = np.empty((people, len(rows), volumes), dtype=np.float32)
+        starts = np.flatnonzero(np.diff(rows, prepend=-2) != 1).tolist()
+        for start, stop in zip(starts, [*starts[1:], len(rows)], strict=False):
+            for person in range(people):
+                offset = self._offset(person, int(rows[start]))
+                os.preadv(self.descriptor, [block[person, start:stop].data], offset)
+        return block.transpose(1, 0, 2)
+
+    def _offset(self, person: int, row: int) -> int:
+        return 4 * (person * self.shape[0] + row) * self.shape[2]
+
+
+@contextmanager
+def scratch_series(shape: tuple[int, int, int], work_dir: Path | None) -> Iterator[ScratchSeries]:
+    """The file has no name, so that it goes even if the job is killed."""
+    folder = work_dir
+    try:
+        folder = folder or Path(tempfile.gettempdir())
+        folder.mkdir(parents=True, exist_ok=True)
+        file = tempfile.TemporaryFile(dir=folder)  # noqa: SIM115
+    except OSError as error:
+        cause = f"no scratch file can be made ({error.strerror})"
+        raise CannotCreateError(folder or "temporary folder", cause, _REMEDY) from error
+    with file:
+        yield ScratchSeries(file.fileno(), folder, shape)

@@ -1,0 +1,1 @@
+"""Simulated studies, as BIDS data sets with their truth."""

@@ -1,0 +1,94 @@
+"""Print the onsets found in a simulated study beside the true ones.
+
+Usage: python -m bidsapp.simulate.compare STUDY RESULTS
+"""
+
+import sys
+from pathlib import Path
+
+import nibabel as nib
+import numpy as np
+import pandas as pd
+
+from bidsapp.models.arrays import BoolArray, FloatArray
+from bidsapp.simulate.dataset import SPACE, TASK, TRUTH_IMAGE, TRUTH_LABELS, TRUTH_TABLE
+
+_SAME_EVENT = 6.0
+"""Seconds."""
+
+
+def onset_table(study: Path, results: Path) -> pd.DataFrame:
+    """A row for each region with a sustained response. Found values are medians over its voxels."""
+    truth = _table(study / TRUTH_TABLE)
+    rows = []
+    for name, inside in _regions(study).items():
+        own = truth[truth["region"] == name]
+        if name == "bursts":
+            continue
+        people = [_participant_prefix(results, person) for person in own["participant_id"]]
+        found = pd.Series([_median(prefix, "onset", "ewma", inside) for prefix in people])
+        group = results / "group" / f"{TASK}_{SPACE}"
+        rows.append(
+            {
+                "region": name,
+                "true onset": own["onset"].mean(),
+                "HEWMA": _median(group, "onset", "hewma", inside),
+                "multi-path": _median(group, "onset", "multipath", inside),
+                "EWMA": found.mean(),
+                "true SD": own["onset"].std(ddof=0),
+                "found SD": _median(group, "onsetsd", "multipath", inside),
+                "true duration": own["duration"].mean(),
+                "found duration": _median(group, "duration", "multipath", inside),
+            }
+        )
+    return pd.DataFrame(rows)
+
+
+def burst_errors(study: Path, results: Path) -> FloatArray:
+    """For each true burst, the onset of PFM's nearest positive event less its own."""
+    truth = _table(study / TRUTH_TABLE)
+    errors = []
+    for person, own in truth[truth["region"] == "bursts"].groupby("participant_id"):
+        events = _table(Path(f"{_participant_prefix(results, str(person))}_desc-pfm_events.tsv"))
+        found = np.append(events["onset"][events["trial_type"] == "positive"], np.inf)
+        errors += [min(found - onset, key=abs) for onset in own["onset"]]
+    return np.array(errors)
+
+
+def main(study: Path, results: Path) -> None:
+    print("\nSustained responses, in seconds. EWMA is the mean of the participants' own onsets.\n")
+    print(onset_table(study, results).to_string(index=False, float_format="{:.1f}".format))
+    errors = np.abs(burst_errors(study, results))
+    found = errors[errors <= _SAME_EVENT]
+    print(
+        f"\nBrief events: PFM found {len(found)} of {len(errors)} within {_SAME_EVENT:g} s, "
+        f"with a median onset error of {pd.Series(found).median():g} s."
+    )
+
+
+def _participant_prefix(results: Path, person: str) -> Path:
+    return results / person / "func" / f"{person}_{TASK}_{SPACE}"
+
+
+def _median(prefix: Path, stat: str, method: str, inside: BoolArray) -> float:
+    values = _image(Path(f"{prefix}_stat-{stat}_desc-{method}_statmap.nii.gz"))[inside]
+    return float(pd.Series(values).median())
+
+
+def _regions(study: Path) -> dict[str, BoolArray]:
+    labels, table = _image(study / TRUTH_IMAGE), _table(study / TRUTH_LABELS)
+    return {
+        name: labels == index for index, name in zip(table["index"], table["name"], strict=True)
+    }
+
+
+def _image(path: Path) -> FloatArray:
+    return np.asarray(nib.Nifti1Image.from_filename(path).dataobj, dtype=float)
+
+
+def _table(path: Path) -> pd.DataFrame:
+    return pd.read_csv(path, sep="\t")
+
+
+if __name__ == "__main__":
+    main(*map(Path, sys.argv[1:]))
