@@ -84,14 +84,6 @@ def cumulative_e_step(
     return log_likelihood, people.sum(axis=1), people.sum(axis=0), np.array(sums)
 
 
-def white_e_step(series, baseline, durations, onset, duration, responders, effect):
-    """The same for the paper's smaller model: unit white noise, one amplitude and no nuisance."""
-    log_ratios = epoch_sums(effect * (series - effect / 2), baseline, durations)
-    log_likelihood, z = _posterior(log_ratios, onset, duration, responders)
-    people = z.sum(axis=0)
-    return log_likelihood, people.sum(axis=1), people.sum(axis=0), np.vdot(z, log_ratios)
-
-
 def _posterior(log_ratios, onset, duration, responders):
     peak = np.maximum(log_ratios.max(axis=(1, 2)), 0)
     z = np.exp(log_ratios - peak[:, None, None])

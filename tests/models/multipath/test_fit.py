@@ -1,12 +1,13 @@
 """The whole fit, on simulated and real groups."""
 
 from dataclasses import fields
+from itertools import product
 
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from bidsapp.models.multipath import Start, fit_multipath
+from bidsapp.models.multipath import Start, fit_multipath, obstacle, voxel
 from tests.models.multipath import studies
 from tests.models.multipath.studies import rounded_normal, simulate
 
@@ -147,11 +148,31 @@ def test_start_is_tried_but_does_not_overrule_the_data(rng):
     assert_allclose(fit.onset, group.onsets.mean(axis=1), atol=1)
 
 
-def test_start_leads_to_a_response_that_the_common_epoch_misses(rng):
+def test_start_becomes_a_starting_point_of_its_own_voxel(rng, monkeypatch):
+    """With the fit's own starting points taken away, EM stays at the epoch that it was given."""
+    series = simulate(rng, np.full((2, 8), 30), 15, 4.0, volumes=120).series
+    series[..., 80:95] -= 4
+    points = voxel.starting_points
+    monkeypatch.setattr(voxel, "starting_points", lambda *arguments: points(*arguments)[2:3])
+    start = Start(np.array([30, 80]), np.array([15, 15]), np.array([1, -1]))
+    fit = fit_multipath(series, 20, start=start)
+    assert_allclose(fit.onset, start.onset, atol=1)
+    assert_array_equal(np.sign(fit.effect), start.sign)
+
+
+@pytest.mark.parametrize("snr", [10, 50])
+def test_a_few_strong_responders_among_quiet_people(rng, snr):
+    group = small_group(rng, snr, voxels=10, responders=3, people=10, noise=(0.6, 0.2))
+    fit = fit_multipath(group.series, 20)
+    assert_allclose(fit.participant_onset[:, :3], group.onsets, atol=0.1)
+    assert_allclose(fit.responders, 0.3, atol=0.01)
+
+
+def test_an_outlier_does_not_hide_the_others(rng):
     """One person's huge epoch is the best common one, though all the others agree on another."""
     onsets, amplitudes = np.array([[170] + [70] * 11]), np.array([[30] + [3] * 11])
     series = simulate(rng, onsets, 20, amplitudes).series
-    fit = fit_multipath(series, 60, start=Start(np.array([70]), np.array([20]), np.array([1])))
+    fit = fit_multipath(series, 60)
     assert_allclose(fit.participant_onset[0, 1:], 70, atol=1)
     assert fit.participant_probability[0, 1:].min() > 0.9
 
@@ -170,6 +191,26 @@ def test_the_smallest_problems(rng, people, volumes, order):
     group = simulate(rng, np.full((1, people), 5), 20, 30.0, volumes=volumes)
     fit = fit_multipath(group.series, 5, order=order)
     assert_allclose([fit.onset, fit.duration], [[5], [min(20, volumes - 5)]], atol=0.1)
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("regressors", [0, 3, 12])
+def test_only_an_obstacle_stops_a_fit(rng, regressors):
+    fitted = 0
+    for people, volumes, baseline, order in product((0, 1, 3), (6, 7, 14), (0, 1, 2, 9), (0, 3, 7)):
+        series = rng.standard_normal((2, people, volumes))
+        nuisance = list(rng.standard_normal((people, volumes, regressors)))
+        if reason := obstacle(people, volumes, baseline, order):
+            with pytest.raises(ValueError, match=reason):
+                fit_multipath(series, baseline, nuisance=nuisance, order=order)
+            continue
+        onset = fit_multipath(series, baseline, nuisance=nuisance, order=order).onset
+        if regressors + 1 < volumes:
+            assert ((onset > baseline - 1e-6) & (onset < volumes)).all()
+        else:
+            assert np.isnan(onset).all()
+        fitted += 1
+    assert fitted
 
 
 def test_a_long_run_is_fitted_on_a_coarser_grid(rng):
