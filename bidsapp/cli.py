@@ -10,7 +10,7 @@ from bidsapp import __version__
 from bidsapp.console import console, log
 from bidsapp.errors import INTERRUPTED, InputOutputError, UserError
 from bidsapp.options import parse_settings
-from bidsapp.parallel import Workers, available_processors
+from bidsapp.parallel import Workers, available_processors, reuse_freed_memory
 from bidsapp.settings import Settings
 
 _THREAD_VARIABLES = ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "OMP_NUM_THREADS")
@@ -47,6 +47,7 @@ def threads(count: int | None = None, verbose: bool = False) -> Iterator[Workers
     import scipy.linalg  # noqa: F401  (it brings a second BLAS, which the limit must find loaded)
     from threadpoolctl import threadpool_limits
 
+    reuse_freed_memory()
     with console(verbose) as progress, threadpool_limits(1):
         yield Workers(count or available_processors(), progress)
 

@@ -1,19 +1,23 @@
 """CPU time of HEWMA against dense ReML, and of its flip tables against a matrix product."""
 
 import time
+from pathlib import Path
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
 from benchmarks.tables import print_table
+from bidsapp.inputs.images import BoldImage, read_mask
+from bidsapp.models.arrays import even_sample
 from bidsapp.models.hewma import fit_hewma
 from bidsapp.models.hewma.flips import flipped_peaks, sign_flips
 from bidsapp.models.hewma.noise import group_noise
 from bidsapp.models.noise.autoregressive import ar_coefficients
 from bidsapp.models.nuisance import nuisance_basis, residuals
-from tests.models.changes import BASELINE, VOLUMES, epoch, trend_and_motion
+from tests.models.changes import BASELINE, VOLUMES, epoch, trend, trend_and_motion
 from tests.reference.hewma import dense_reml
 from tests.reference.noise import ar_noise, correlation_matrix
+from tests.studies import MOTION, read_all
 
 PEOPLE, VOXELS, FLIPS = 24, 3000, 5000
 DENSE_VOXELS, KERNEL_VOXELS = 20, 128
@@ -50,6 +54,19 @@ def dense_problems(series, nuisance):
         (cleaned[:, row], correlation_matrix(each, VOLUMES) / noise.precision[row, :, None, None])
         for row, each in enumerate(ar_coefficients(noise.reflection))
     ]
+
+
+def dense_seconds_on_study(results):
+    """The CPU time of dense ReML for one voxel of a study's stored series."""
+    images = sorted(Path(results).glob("sub-*/func/*scaled_bold.nii.gz"))
+    geometry = read_mask(next(images[0].parent.glob("*mask.nii.gz")))
+    rows = np.arange(geometry.count)
+    sample = geometry.keep(np.isin(rows, even_sample(len(rows), DENSE_VOXELS)))
+    series = np.stack([BoldImage.open(path).read(sample) for path in images], axis=1)
+    designs = read_all(Path(results), "*nuisance_design.tsv")
+    problems = dense_problems(series, [np.hstack([trend(), own[MOTION]]) for own in designs])
+    (taken,) = seconds([lambda: [dense_reml(*one, TOLERANCE) for one in problems]], rounds=1)
+    return taken / DENSE_VOXELS
 
 
 def whole_fit(rng):

@@ -9,6 +9,7 @@ from bidsapp.models.multipath import fit_multipath
 from tests.models.multipath import studies
 from tests.models.multipath.studies import rounded_normal, simulate
 from tests.reference.noise import NOISES
+from tests.studies import real_data
 
 VOXELS, PEOPLE, BASELINE = 150, 24, 60
 SHAPE = (VOXELS, PEOPLE)
@@ -87,7 +88,7 @@ def co2(folder):
 
 
 def main():
-    rng, folder = np.random.default_rng(0), studies.data_folder()
+    rng, folder = np.random.default_rng(0), real_data()
     if folder:
         slow = {"trend, real motion": studies.trend_and_motion(folder, PEOPLE)}
     else:

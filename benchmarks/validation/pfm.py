@@ -12,6 +12,7 @@ from benchmarks.tables import print_table, rate
 from bidsapp.models.pfm import fit_pfm
 from tests.models.pfm import runs
 from tests.reference.noise import NOISES
+from tests.studies import real_data
 
 GRID, SLICE = (10, 10, 6), (20, 20, 1)
 NUISANCE = {
@@ -162,7 +163,7 @@ def simulated_power(rng, effort):
 
 
 def real_power(rng, effort):
-    series, mask = runs.rest_slice(runs.real_data("rest-slice"))
+    series, mask = runs.rest_slice(real_data())
 
     def draw():
         return series, runs.patch(mask, rng.integers(len(series)), rng.integers(30, 101))
@@ -172,9 +173,9 @@ def real_power(rng, effort):
 
 
 def real_rest():
-    series, mask = runs.rest_slice(runs.real_data("rest-slice"))
+    series, mask = runs.rest_slice(real_data())
     cases = {"rest-slice": (series, runs.neighbourhoods(mask))}
-    for path in sorted(runs.real_data("rest-regions").glob("sub-*/func/*.tsv")):
+    for path in sorted(real_data().glob("rest-regions/sub-*/func/*.tsv")):
         table = pd.read_csv(path, sep="\t").to_numpy(np.float32)
         cases[f"rest-regions {path.parts[-3]}"] = (table.T, None)
     rows = []
@@ -192,7 +193,7 @@ def main(effort=1):
     print_table("PFM on null runs, over all noises and nuisance models", by_layout(rng, effort))
     print_table("PFM on shorter and faster null runs", by_timing(rng, effort))
     print_table("PFM events found in AR(0.4, 0.1) noise", simulated_power(rng, effort))
-    if runs.real_data("rest-slice") is None:
+    if real_data() is None:
         print("\nReal data skipped: BOLDWHEN_TEST_DATA is unset.")
         return
     print_table("PFM on real rest", real_rest())

@@ -60,10 +60,15 @@ def _map_rows(times: FloatArray, basis: FloatArray, baseline: int, smoothing: fl
 
 @kernel
 def _filter(rows: FloatArray, level: FloatArray, smoothing: np.floating) -> FloatArray:
-    chart = np.empty_like(rows)
-    for row in range(len(rows)):
-        state = level[row] - level[row]
+    """Four rows take turns, since each step of one row must wait for the step before."""
+    chart, last = np.empty_like(rows), len(rows) - 1
+    for a in range(0, len(rows), 4):
+        b, c, d = min(a + 1, last), min(a + 2, last), min(a + 3, last)
+        at_a = at_b = at_c = at_d = level[a] - level[a]
         for time in range(rows.shape[1]):
-            state += smoothing * (rows[row, time] - level[row] - state)
-            chart[row, time] = state
+            at_a += smoothing * (rows[a, time] - level[a] - at_a)
+            at_b += smoothing * (rows[b, time] - level[b] - at_b)
+            at_c += smoothing * (rows[c, time] - level[c] - at_c)
+            at_d += smoothing * (rows[d, time] - level[d] - at_d)
+            chart[a, time], chart[b, time], chart[c, time], chart[d, time] = at_a, at_b, at_c, at_d
     return chart

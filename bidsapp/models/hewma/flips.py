@@ -74,7 +74,7 @@ def flipped_peaks(shares: FloatArray, signs: IntArray) -> tuple[IntArray, float]
     tables = _TABLES_AT_ONCE * -(-people // (_PER_TABLE * _TABLES_AT_ONCE))
     # Zeros fill the last table, and make the times a whole number of vector registers.
     rounded = np.zeros((count, tables * _PER_TABLE, -(-times // 32) * 32), dtype=np.int16)
-    rounded[:, :people, :times] = np.rint(shares * np.float32(1 / unit)).transpose(1, 0, 2)
+    _round(np.ascontiguousarray(shares), np.float32(1 / unit), rounded)
     bits = np.pad(signs < 0, ((0, 0), (0, tables * _PER_TABLE - people)))
     entries = bits.reshape(len(signs), tables, _PER_TABLE) @ (1 << np.arange(_PER_TABLE))
     rows = entries + (np.arange(tables) << _PER_TABLE)
@@ -84,6 +84,15 @@ def flipped_peaks(shares: FloatArray, signs: IntArray) -> tuple[IntArray, float]
 def familywise_p(peak: FloatArray, null_maximum: FloatArray) -> FloatArray:
     """The share of flips whose largest peak over all series reaches each `peak`."""
     return 1 - np.searchsorted(np.sort(null_maximum), peak) / len(null_maximum)
+
+
+@kernel
+def _round(shares: FloatArray, factor: np.floating, rounded: IntArray) -> None:
+    for series in range(shares.shape[1]):
+        for person in range(len(shares)):
+            source, target = shares[person, series], rounded[series, person]
+            for t in range(len(source)):
+                target[t] = np.int32(np.rint(source[t] * factor))
 
 
 @kernel

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from bidsapp.models.arrays import FloatArray, IntArray
+from bidsapp.models.compiled import kernel
 from bidsapp.models.epochs import UNFINISHED_BONUS, EpochDesign, best_ends
 
 
@@ -61,11 +62,9 @@ class GroupDesign:
         """
         evidence, ends = epochs.evidence[:, row], epochs.ends[row]
         energy = self.energy[np.arange(len(ends)), ends].T * epochs.precision[row, :, None]
-        gain, total = (counts @ (evidence - evidence[:, ends])) ** 2, counts @ energy
-        total[total == 0] = np.inf
-        gain /= total
-        gain += np.float32(UNFINISHED_BONUS) * ((ends == len(ends) - 1) & energy.any(axis=0))
-        return gain.argmax(axis=1)
+        bonus = np.float32(UNFINISHED_BONUS) * (ends == len(ends) - 1)
+        contrast = (evidence - evidence[:, ends]).T
+        return _best_onsets(contrast @ counts.T, energy.T @ counts.T, bonus)
 
     def onset_interval(self, epochs: SharedEpochs, row: int, counts: FloatArray) -> IntArray:
         """The central 95% of the resampled onsets, in volumes, widened to hold the estimate."""
@@ -73,3 +72,18 @@ class GroupDesign:
         outside = int(0.025 * len(onsets))
         estimate = epochs.onset[row]
         return self.edges[[min(onsets[outside], estimate), max(onsets[-1 - outside], estimate)]]
+
+
+@kernel
+def _best_onsets(contrast: FloatArray, energy: FloatArray, bonus: FloatArray) -> IntArray:
+    """The edge of most gain in each column of (edges, resamples)."""
+    best = np.full(contrast.shape[1], -1, dtype=np.float32)
+    onsets = np.zeros(contrast.shape[1], dtype=np.int32)
+    for edge in range(len(contrast)):
+        own, total, added = contrast[edge], energy[edge], bonus[edge]
+        for column in range(len(best)):
+            gain = own[column] * own[column] / total[column] + added
+            better = (total[column] > 0) & (gain > best[column])
+            best[column] = gain if better else best[column]
+            onsets[column] = np.int32(edge) if better else onsets[column]
+    return onsets

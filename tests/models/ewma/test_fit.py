@@ -11,11 +11,6 @@ from tests.reference.noise import NOISES, ar_noise, correlation_matrix
 NOISE = (0.4, 0.1)
 
 
-@pytest.fixture
-def rng():
-    return np.random.default_rng(0)
-
-
 @pytest.fixture(scope="module")
 def run():
     """Series of which the first 100 respond, and their fit."""

@@ -15,11 +15,6 @@ from tests.reference.ewma import gls, smoothing_matrix, with_constant
 from tests.reference.noise import NOISES, ar_noise, correlation_matrix
 
 
-@pytest.fixture
-def rng():
-    return np.random.default_rng(0)
-
-
 def people_with(rng, noise, people, volumes, between=0.0):
     """Series (people, volumes) with variance `between` added, precisions, and each Sigma_i."""
     variance = rng.uniform(0.5, 2, people)

@@ -15,11 +15,6 @@ NOISE, PEOPLE = (0.4, 0.1), 20
 TRENDS = [trend()] * PEOPLE
 
 
-@pytest.fixture
-def rng():
-    return np.random.default_rng(0)
-
-
 def group(rng, count, people=PEOPLE, volumes=VOLUMES, noise=NOISE):
     return ar_noise(rng, (count, people, volumes), noise)
 

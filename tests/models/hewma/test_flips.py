@@ -7,11 +7,6 @@ from bidsapp.models.hewma.flips import familywise_p, flip_test, flipped_peaks, s
 from tests.reference import hewma as dense
 
 
-@pytest.fixture
-def rng():
-    return np.random.default_rng(0)
-
-
 def charts(rng, people, count, times=20):
     return rng.standard_normal((people, count, times), dtype=np.float32)
 

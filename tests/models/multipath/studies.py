@@ -1,15 +1,13 @@
 """Simulated and real groups, for the tests and the benchmarks."""
 
-import os
 from dataclasses import dataclass
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 from tests.reference.noise import ar_noise
+from tests.studies import real_motion
 
-MOTION = [f"{kind}_{axis}" for kind in ("trans", "rot") for axis in "xyz"]
 CO2_REPETITION = 3.0
 
 
@@ -52,24 +50,10 @@ def trend_and_walks(rng, people, volumes=215):
     return [np.hstack(parts) for parts in zip(trend(people, volumes), walks, strict=True)]
 
 
-def data_folder():
-    folder = os.environ.get("BOLDWHEN_TEST_DATA")
-    return Path(folder) if folder else None
-
-
 def trend_and_motion(folder, people, volumes=215):
-    """A trend, and a different stretch of the long enough real motion tables for each person."""
-    paths = sorted(folder.glob("fmriprep/**/*confounds*.tsv"))
-    tables = [
-        pd.read_csv(path, sep="\t")[MOTION].to_numpy() for path in paths if path.stat().st_size
-    ]
-    tables = [table for table in tables if len(table) >= volumes]
-    regressors = []
-    for person, drift in enumerate(trend(people, volumes)):
-        table = tables[person % len(tables)]
-        first = (len(table) - volumes) * person // people
-        regressors.append(np.hstack([drift, table[first : first + volumes]]))
-    return regressors
+    """A trend, and real motion."""
+    parts = zip(trend(people, volumes), real_motion(folder, people, volumes), strict=True)
+    return [np.hstack(own) for own in parts]
 
 
 def co2(folder, volumes):

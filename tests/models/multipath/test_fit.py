@@ -14,19 +14,6 @@ from tests.models.multipath.studies import rounded_normal, simulate
 SHAPE = (20, 24)
 
 
-@pytest.fixture
-def rng():
-    return np.random.default_rng(0)
-
-
-@pytest.fixture
-def data():
-    folder = studies.data_folder()
-    if folder is None:
-        pytest.skip("BOLDWHEN_TEST_DATA does not name the folder of real data")
-    return folder
-
-
 @pytest.fixture(params=["trend", "trend and walks", "trend and real motion"])
 def nuisance(request):
     if request.param == "trend":

@@ -1,7 +1,5 @@
 """Simulated runs for the tests and benchmarks of PFM."""
 
-import os
-from pathlib import Path
 
 import nibabel as nib
 import numpy as np
@@ -59,15 +57,9 @@ def as_bold(signal):
     return (100 + signal).astype(np.float32)
 
 
-def real_data(folder):
-    """A folder of the real data, or None where BOLDWHEN_TEST_DATA is unset."""
-    root = os.environ.get("BOLDWHEN_TEST_DATA")
-    return Path(root) / folder if root else None
-
-
 def rest_slice(folder):
     """The resting slice in percent (voxels, volumes), and its mask."""
-    image = nib.load(folder / "sub-01/func/sub-01_task-rest_bold.nii.gz").get_fdata()
+    image = nib.load(folder / "rest-slice/sub-01/func/sub-01_task-rest_bold.nii.gz").get_fdata()
     mask = image.std(axis=-1) > 0
     return (100 * image[mask] / image[mask].mean(axis=1, keepdims=True)).astype(np.float32), mask
 

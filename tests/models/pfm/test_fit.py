@@ -20,11 +20,6 @@ DRIFT = runs.paper_drift(VOLUMES)
 
 
 @pytest.fixture
-def rng():
-    return np.random.default_rng(0)
-
-
-@pytest.fixture
 def noise(rng):
     return runs.grid_noise(rng, SHAPE, VOLUMES, (0.4, 0.1))
 
@@ -181,9 +176,8 @@ def test_few_null_runs_list_an_event(rng, layout):
     assert abs(np.mean(rejected) - 0.05) < 0.015 + 2 * np.std(rejected) / np.sqrt(len(fits))
 
 
-@pytest.mark.skipif(not runs.real_data("rest-slice"), reason="BOLDWHEN_TEST_DATA is unset")
-def test_events_added_to_real_rest_are_found():
-    series, mask = runs.rest_slice(runs.real_data("rest-slice"))
+def test_events_added_to_real_rest_are_found(data):
+    series, mask = runs.rest_slice(data)
     volumes, rows = series.shape[1], runs.patch(mask, len(series) // 4, 60)
     signal = runs.response(volumes, 80) + runs.response(volumes, 120, 2)
     series[rows] += 5 * series[rows].std(axis=1, keepdims=True) * signal

@@ -16,11 +16,6 @@ from tests.reference import pfm as dense
 from tests.reference.noise import ar_noise
 
 
-@pytest.fixture
-def rng():
-    return np.random.default_rng(0)
-
-
 def test_neighbourhood_noise_is_equations_7_and_8(rng):
     processes = [(), (0.6,), (0.2, 0.5), (0.1, 0.1, 0.6)]
     rest = np.vstack([ar_noise(rng, (12, 60), process) for process in processes])

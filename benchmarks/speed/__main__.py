@@ -1,0 +1,5 @@
+"""Print the tables of docs/performance.md: all, or those of the benchmarks named."""
+
+from benchmarks.runner import run_modules
+
+run_modules(__package__, ["study", "hewma", "multipath", "pfm"])

@@ -1,0 +1,116 @@
+"""Whole jobs on the `study` scenario, against nibabel's load and against dense ReML."""
+
+import os
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+from dataclasses import dataclass
+from pathlib import Path
+
+from benchmarks.tables import print_table
+
+BIN = Path(sys.executable).parent
+ROUNDS, VOXELS = 5, 60_000
+
+LOAD = """
+import sys, time, nibabel, numpy
+start = time.process_time()
+numpy.asarray(nibabel.load(sys.argv[1]).dataobj)
+print(time.process_time() - start)
+"""
+DENSE = """
+import sys
+from benchmarks.speed.hewma import dense_seconds_on_study
+print(dense_seconds_on_study(sys.argv[1]))
+"""
+
+
+@dataclass(frozen=True)
+class Cost:
+    cpu: float
+    wall: float
+    megabytes: float
+
+
+def cost(*command):
+    """Of a whole process. This one stays small, since a child's peak starts from its parent's."""
+    start = time.perf_counter()
+    child = subprocess.Popen(list(map(str, command)), stderr=subprocess.DEVNULL)
+    _, status, usage = os.wait4(child.pid, 0)
+    if status:
+        raise RuntimeError(f"{command} failed")
+    cpu = usage.ru_utime + usage.ru_stime
+    return Cost(cpu, time.perf_counter() - start, usage.ru_maxrss * 1024 / 1e6)
+
+
+def printed_seconds(script, path):
+    environment = {**os.environ, "OPENBLAS_NUM_THREADS": "1"}
+    return float(subprocess.check_output([sys.executable, "-c", script, path], env=environment))
+
+
+def row(job, costs, ratio):
+    cpu = statistics.median(one.cpu for one in costs)
+    wall = statistics.median(one.wall for one in costs)
+    return {
+        "Job": job,
+        "CPU (s)": f"{cpu:.1f}",
+        "Wall (s)": f"{wall:.1f}",
+        "Cores used": f"{cpu / wall:.2f}",
+        "Peak memory (MB)": f"{max(one.megabytes for one in costs):.0f}",
+        "CPU time against the reference": ratio(cpu),
+    }
+
+
+def participant_rows(study, command):
+    image = next(study.glob("sub-01/func/*_bold.nii.gz"))
+    one = [*command, "participant", "--participant-label", "01", "--overwrite", "--methods"]
+    cost(*one, "ewma", "pfm")  # compiles the kernels, if they are not cached
+    loads, costs = [], {"ewma": [], "ewma pfm": []}
+    for _ in range(ROUNDS):
+        loads.append(printed_seconds(LOAD, image))
+        for methods, own in costs.items():
+            own.append(cost(*one, *methods.split()))
+    load = statistics.median(loads)
+    return [
+        row(
+            f"One participant, `{methods}`",
+            own,
+            lambda cpu: f"{cpu / load:.1f} loads of {load:.2f} s",
+        )
+        for methods, own in costs.items()
+    ]
+
+
+def group_rows(results, command):
+    everyone = cost(*command, "participant", "--overwrite")
+    cost(*command, "group")
+    both = cost(*command, "group", "--overwrite")
+    dense, costs = [], []
+    for _ in range(3):
+        dense.append(printed_seconds(DENSE, results))
+        costs.append(cost(*command, "group", "--overwrite", "--methods", "hewma"))
+    each = statistics.median(dense)
+
+    def against_dense(cpu):
+        return f"{each * VOXELS / cpu:.0f} times faster than {1e3 * each:.0f} ms a voxel"
+
+    return [
+        row("24 participants, `ewma pfm`", [everyone], lambda _: ""),
+        row("Group, `hewma`", costs, against_dense),
+        row("Group, `hewma multipath`", [both], lambda _: ""),
+    ]
+
+
+def main():
+    with tempfile.TemporaryDirectory() as folder:
+        study, results = Path(folder, "study"), Path(folder, "results")
+        cost(BIN / "boldwhen-simulate", "study", study)
+        command = [BIN / "boldwhen", "--no-report", study, results]
+        rows = participant_rows(study, command) + group_rows(results, command)
+    print_table("Whole jobs on `study`", rows)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,76 @@
+"""Real data through the command line. It needs BOLDWHEN_TEST_DATA."""
+
+import numpy as np
+
+from benchmarks.tables import print_table
+from benchmarks.validation.jobs import quiet_study
+from tests import real
+from tests.studies import read_all, real_data, succeed
+
+
+def co2(data):
+    for name, options in {
+        "whole": (),
+        "first 120 s": ("--crop", 0, 120, "--detrend", "none"),
+    }.items():
+        with quiet_study() as study:
+            hewma, multipath = real.co2(data, study.results, *options)
+        for region, own in hewma.iterrows():
+            timing = multipath.loc[region]
+            yield {
+                "Run": name,
+                "Region": region,
+                "HEWMA p": f"{own['p']:.0e}",
+                "Onset (interval), s": "{onset:g} ({onsetlow:g} to {onsethigh:g})".format(**own),
+                "Duration, s": f"{own['duration']:g}",
+                "Multi-path onset (SD), s": "{onset:.1f} ({onsetsd:.1f})".format(**timing),
+                "Duration (SD), s": "{duration:.1f} ({durationsd:.1f})".format(**timing),
+            }
+
+
+def injected(data, size):
+    with quiet_study() as folder:
+        study, stepped, burst = real.injected_rest(data, folder.root.parent, size)
+        p, onset = (study.read(f"*stat-{stat}_desc-ewma*.gz") for stat in ("p", "onset"))
+        thresholded = study.read("*stat-tthresh_desc-pfm*.gz")
+        events = study.read("*pfm_events.tsv")
+    found = onset[stepped & np.isfinite(onset)]
+    rises = events["onset"][events["trial_type"] == "positive"]
+    return {
+        "Size (SD)": size,
+        "Step: p ≤ 0.05": f"{np.mean(p[stepped] <= 0.05):.0%}",
+        "q ≤ 0.05": f"{len(found) / stepped.sum():.0%}",
+        "Other voxels": np.isfinite(onset[~stepped & ~burst]).sum(),
+        "Median onset, s": f"{np.median(found):g}" if len(found) else "",
+        "Events: patch found": f"{np.mean(thresholded[burst][:, real.EVENTS] > 0):.0%}",
+        "Rises listed, s": ", ".join(f"{time:g}" for time in rises),
+    }
+
+
+def rest(data):
+    for name, pattern in (("rest-slice", "*stat-p_desc-ewma*.gz"), ("rest-regions", "*_stats.tsv")):
+        with quiet_study() as study:
+            succeed(
+                data / name, study.results, "participant", "--baseline", 120, "--methods", "ewma"
+            )
+            results = read_all(study.results, pattern)
+        runs = [own[np.isfinite(own)] if name == "rest-slice" else own["p"] for own in results]
+        yield {
+            "Data": name,
+            "At 5%": f"{np.mean(np.concatenate(runs) <= 0.05):.1%}",
+            "At 0.1%": f"{np.mean(np.concatenate(runs) <= 0.001):.2%}",
+            "At 5%, by person": ", ".join(f"{np.mean(p <= 0.05):.0%}" for p in runs),
+        }
+
+
+def main():
+    if not (data := real_data()):
+        print("\nReal data skipped: BOLDWHEN_TEST_DATA is unset.")
+        return
+    print_table("50 people breathing CO2", list(co2(data)))
+    print_table("Responses added to real rest", [injected(data, size) for size in (2, 3, 4, 6)])
+    print_table("EWMA's false positives in real rest", list(rest(data)))
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,72 @@
+import numpy as np
+import pytest
+
+from bidsapp.models.pfm.hrf import canonical_hrf
+from tests.studies import MOTION
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        ("--baseline", 120),
+        ("--baseline", 120, "--dummy-scans", 7),
+        ("--baseline", 90, "--crop", 30, 360),
+    ],
+)
+@pytest.mark.parametrize("start", [0, 0.9])
+def test_times_stay_on_the_runs_clock(study, noise, options, start):
+    values = noise(3, 200)
+    values[0, 90:130] += 150
+    values[1, 100:116] += 200 * canonical_hrf(2.0)
+    study.regions("01", values, StartTime=start)
+    study.analyse("participant", *options)
+    step = study.read("*desc-ewma_stats.tsv").iloc[0]
+    assert (step["onset"], step["duration"]) == (pytest.approx(start + 180), 80)
+    assert step["onsetlow"] <= step["onset"] <= step["onsethigh"]
+    assert step["effect"] == pytest.approx(15, rel=0.05)
+    activity = study.read("*stat-activity_desc-pfm_timeseries.tsv")
+    assert (len(activity), activity["r1"].idxmax()) == (200, 100)
+    counts = study.read("*task-a_desc-pfm_timeseries.tsv")
+    np.testing.assert_allclose(counts["time"], start + 2 * np.arange(200))
+    assert counts["positive"][100] >= 1
+    assert np.isclose(study.read("*desc-pfm_events.tsv")["peak"], start + 200).any()
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+@pytest.mark.parametrize(("onset", "end"), [(120, 215), (170, 205)])
+def test_late_responses_keep_their_sign_and_onset_under_drift(study, noise, sign, onset, end):
+    values = noise(200, 215) + np.linspace(0, 30, 215)
+    values[:50, onset:end] += sign * 50
+    study.regions("01", values)
+    study.analyse("participant", "--baseline", 120, "--methods", "ewma")
+    found = study.read("*desc-ewma_stats.tsv")[:50]
+    assert (sign * found["tthresh"] > 0).all()
+    assert (found["onset"].median(), found["duration"].median()) == (2 * onset, 2 * (end - onset))
+
+
+def test_a_motion_artefact_is_no_response(study, noise, rng):
+    motion = rng.standard_normal((6, 150)) / 10
+    motion[0, 90:120] += 1
+    study.regions("01", noise(20, 150) + 50 * motion[0])
+    study.confounds("01", dict(zip(MOTION, motion, strict=True)))
+    found = {}
+    for confounds in ("motion", "none"):
+        study.analyse(
+            "participant", "--baseline", 120, "--methods", "ewma", "--confounds", confounds
+        )
+        found[confounds] = study.read("*desc-ewma_stats.tsv")["onset"].notna().sum()
+    assert found["none"] == 20
+    assert found["motion"] <= 1
+
+
+def test_region_names_stay_text_and_dead_regions_keep_their_rows(study, noise):
+    names = ["=SUM(A1)", "<b>left/right</b>", "007", "dead"]
+    values = noise(4, 90)
+    values[3] = np.nan
+    study.regions("01", values, "task-a_seg-x_stat-mean", names)
+    study.analyse("participant", "--baseline", 80)
+    stats = study.read("sub-01_task-a_seg-x_stat-mean_desc-ewma_stats.tsv")
+    assert stats["region"].tolist() == names
+    assert stats["p"].isna().tolist() == [False, False, False, True]
+    assert stats["t"][3] == 0
+    assert list(study.read("sub-01_task-a_seg-x_stat-t_desc-pfm_timeseries.tsv")) == names

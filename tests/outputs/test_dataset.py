@@ -1,0 +1,129 @@
+import json
+import subprocess
+import sys
+import zlib
+from pathlib import Path
+from urllib.parse import unquote, urlparse
+
+import nibabel as nib
+import numpy as np
+import pytest
+from bids import BIDSLayout
+
+from bidsapp.data.clock import Clock
+from bidsapp.data.geometry import Volume
+from bidsapp.inputs.index import PYBIDS_CONFIG
+from bidsapp.outputs.formats import write_volumes
+from bidsapp.parallel import Workers
+from tests.studies import AFFINE, SPACE, read, read_one
+
+CHANGES = "t p q tthresh effect onset onsetlow onsethigh duration retained"
+RUN = f"task-drug_{SPACE}"
+
+
+def names(prefix, maps, others):
+    stems = [
+        f"stat-{stat}_desc-{method}_statmap.nii.gz"
+        for method in maps
+        for stat in maps[method].split()
+    ]
+    found = {f"{prefix}_{name}" for name in stems + others.split()}
+    return found | {name.partition(".")[0] + ".json" for name in found}
+
+
+def validator_errors(root):
+    command = [Path(sys.executable).with_name("bids-validator-deno"), root, "--format", "json"]
+    report = json.loads(subprocess.run(command, capture_output=True).stdout)
+    return [issue for issue in report["issues"]["issues"] if issue["severity"] == "error"]
+
+
+def test_output_names(demo):
+    def listing(folder):
+        return {path.name for path in (demo.results / folder).iterdir()}
+
+    assert listing("sub-01/func") == names(
+        f"sub-01_{RUN}",
+        {"ewma": CHANGES, "pfm": "activity t tthresh"},
+        """desc-scaled_bold.nii.gz desc-brain_mask.nii.gz desc-nuisance_design.tsv
+        desc-ewma_clusters.tsv desc-pfm_timeseries.tsv desc-pfm_events.tsv""",
+    )
+    assert listing("group") == names(
+        RUN,
+        {
+            "hewma": f"{CHANGES} pfwe chart",
+            "multipath": "onset onsetsd duration durationsd effect responders unfinished active",
+            "coverage": "count",
+        },
+        """desc-hewma_clusters.tsv desc-multipath_dseg.nii.gz desc-multipath_dseg.tsv
+        desc-multipath_distributions.tsv desc-multipath_participants.tsv""",
+    )
+    assert listing("logs") == {"CITATION.md", "CITATION.bib", "manifests"}
+    top = {name for name in listing(".") if not name.startswith("sub-")}
+    assert top == {"dataset_description.json", ".bidsignore", "logs", "group"}
+
+
+@pytest.mark.parametrize("prefix", ["sub-03*desc-ewma", "task*desc-hewma"])
+def test_maps_hold_nan_or_zero_where_there_is_no_value(demo, prefix):
+    source, method = prefix.split("*")
+    maps = {
+        stat: read_one(demo.results, f"{source}*_stat-{stat}_{method}_statmap.nii.gz")
+        for stat in CHANGES.split()
+    }
+    brain, found = read_one(demo.root, "sub-03*mask.nii.gz") > 0, maps["q"] <= 0.05
+    assert found.any()
+    for stat in ("p", "q"):
+        np.testing.assert_array_equal(np.isfinite(maps[stat]), brain)
+    for stat in ("onset", "onsetlow", "onsethigh", "duration"):
+        np.testing.assert_array_equal(np.isfinite(maps[stat]), found)
+    for stat in ("t", "effect"):
+        np.testing.assert_array_equal(maps[stat] != 0, brain)
+    np.testing.assert_array_equal(maps["tthresh"], np.where(found, maps["t"], 0))
+    assert read_one(demo.results, f"{source}*{method}_clusters.tsv")["size"].sum() == found.sum()
+
+
+def test_sources_lead_to_files(demo):
+    links = read(demo.results / "dataset_description.json")["DatasetLinks"]
+    roots = {name: Path(unquote(urlparse(uri).path)) for name, uri in links.items()}
+    for pattern, count in (("sub-01*stat-p_*.json", 4), ("task*stat-p_*.json", 16)):
+        sources = [uri.split(":") for uri in read_one(demo.results, pattern)["Sources"]]
+        assert len(sources) == count
+        assert all((roots.get(name, demo.results) / path).is_file() for _, name, path in sources)
+
+
+def test_the_validator_accepts_the_demo(demo):
+    assert validator_errors(demo.results) == []
+    assert validator_errors(demo.root) == []
+
+
+def test_the_validator_accepts_other_spaces_and_can_refuse(study, noise):
+    study.bold("01", noise(3, 3, 3, 30), "ses-1_task-a_space-T1w_res-2")
+    study.store()
+    assert validator_errors(study.results) == []
+    (study.results / ".bidsignore").unlink()
+    assert validator_errors(study.results) != []
+
+
+def test_pybids_reads_the_results(demo):
+    config = ["bids", "derivatives", str(PYBIDS_CONFIG)]
+    layout = BIDSLayout(demo.results, validate=False, is_derivative=True, config=config)
+    assert len(layout.get_subjects()) == 16
+    (onset,) = layout.get(subject="02", stat="onset", desc="ewma", extension=".nii.gz")
+    assert onset.get_metadata()["Units"] == "s"
+    (group,) = layout.get(stat="pfwe", extension=".nii.gz")
+    assert len(group.get_metadata()["Participants"]) == 16
+
+
+def test_chunks_make_one_gzip_stream_that_nibabel_reads(tmp_path, rng):
+    geometry = Volume(rng.random((70, 60, 50)) < 0.1, AFFINE)
+    values, path = rng.standard_normal((geometry.count, 9), dtype="f4"), tmp_path / "a.nii.gz"
+    write_volumes(
+        path, values, geometry, Clock(1, 2, 21), first=6, blank=np.nan, workers=Workers(2)
+    )
+    expected = np.full((70, 60, 50, 21), np.nan)
+    expected[geometry.mask, 6:15] = values
+    np.testing.assert_array_equal(read(path), expected)
+    np.testing.assert_array_equal(nib.load(path).affine, AFFINE)
+    stream = zlib.decompressobj(31)
+    stream.decompress(path.read_bytes())
+    assert stream.eof
+    assert not stream.unused_data

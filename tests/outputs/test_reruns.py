@@ -1,0 +1,106 @@
+import resource
+import subprocess
+import sys
+
+import pytest
+
+from tests.studies import Study, boldwhen, find_one
+
+OPTIONS = ("participant", "--baseline", 80)
+
+
+@pytest.fixture
+def done(study, noise):
+    study.regions("01", noise(2, 90))
+    study.analyse(*OPTIONS)
+    return study
+
+
+def stamp(study, pattern):
+    status = find_one(study.results, pattern).stat()
+    return status.st_ino, status.st_mtime_ns
+
+
+def test_finished_work_is_kept_unless_overwritten(done):
+    before, content = stamp(done, "*ewma_stats.tsv"), done.files()
+    done.analyse(*OPTIONS)
+    assert stamp(done, "*ewma_stats.tsv") == before
+    done.analyse(*OPTIONS, "--overwrite")
+    assert stamp(done, "*ewma_stats.tsv") != before
+    assert done.files() == content
+
+
+def test_a_lost_file_is_made_again_and_other_methods_are_kept(done):
+    before, content = stamp(done, "*ewma_stats.tsv"), done.files()
+    find_one(done.results, "*pfm_events.tsv").unlink()
+    done.analyse(*OPTIONS)
+    assert done.files() == content
+    assert stamp(done, "*ewma_stats.tsv") == before
+
+
+def test_a_methods_option_redoes_that_method_alone(done):
+    before = stamp(done, "*pfm_events.tsv")
+    done.analyse(*OPTIONS, "--ewma-lambda", 0.5)
+    assert done.read("*ewma_stats.json")["Settings"]["ewma_lambda"] == 0.5
+    assert stamp(done, "*pfm_events.tsv") == before
+
+
+def test_new_input_leaves_no_stale_results_and_spares_the_users_files(done, noise):
+    own = done.results / "sub-01/func/sub-01_task-a_desc-mine_stats.tsv"
+    own.write_text("kept")
+    before = done.read("*ewma_stats.tsv")
+    done.regions("01", noise(2, 90))
+    done.analyse(*OPTIONS, "--methods", "ewma")
+    assert not done.read("*ewma_stats.tsv").equals(before)
+    assert not [name for name in done.files() if "desc-pfm" in name]
+    assert own.read_text() == "kept"
+
+
+def test_a_failed_job_leaves_earlier_results_whole(done):
+    before = done.files()
+    assert done.run("participant", "--baseline", 10, "--methods", "ewma") == 65
+    assert done.files() == before
+
+
+def test_a_write_that_fails_leaves_nothing(study, noise):
+    study.bold("01", noise(10, 10, 10, 40))
+    job = subprocess.run(
+        [sys.executable, "-c", "import sys, bidsapp.cli; sys.exit(bidsapp.cli.main())"]
+        + [str(word) for word in (study.root, study.results, "participant", "--baseline", 12)],
+        preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (50_000, 50_000)),
+        capture_output=True,
+        text=True,
+    )
+    assert job.returncode == 74
+    assert "Traceback" not in job.stderr
+    assert list(study.results.iterdir()) == []
+
+
+def test_another_data_set_is_never_written_into(study, noise, tmp_path):
+    study.regions("01", noise(2, 40))
+    other = Study(tmp_path / "other")
+    assert boldwhen(study.root, other.root, "participant") == 73
+    assert [path.name for path in other.root.iterdir()] == ["dataset_description.json"]
+
+
+def test_threads_and_job_order_change_no_byte_but_the_seed_does(study, noise, tmp_path):
+    people = [f"{number:02}" for number in range(8)]
+    for person in people:
+        values = noise(12, 12, 9, 70)
+        values[:2, :6, :6, 45:60] += 30
+        study.bold(person, values)
+
+    def results(name, threads, seed, *batches):
+        study.results = tmp_path / name
+        options = "--nprocs", threads, "--random-seed", seed, "--smoothing-fwhm", 3
+        for batch in batches:
+            study.analyse("participant", "--baseline", 70, "--participant-label", *batch, *options)
+        study.analyse("group", *options, "--permutations", 100)
+        return study.files()
+
+    first = results("a", 1, 0, people)
+    assert results("b", 3, 0, people[4:], people[:4]) == first
+    other = results("c", 2, 1, people)
+    maps = [name for name in first if "stat-p_" in name and name.endswith(".gz")]
+    assert len(maps) == 9
+    assert all(other[name] != first[name] for name in maps)

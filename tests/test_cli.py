@@ -1,0 +1,111 @@
+import os
+import pty
+import subprocess
+import sys
+from contextlib import suppress
+from pathlib import Path
+
+import pytest
+
+from bidsapp.options import build_parser, parse_settings
+from tests.studies import boldwhen
+
+ROOT = Path(__file__).parent.parent
+COMMAND = [sys.executable, str(ROOT / "run.py")]
+
+
+def test_the_script_and_the_command_report_the_version_file():
+    for command in (COMMAND, [str(Path(sys.executable).with_name("boldwhen"))]):
+        shown = subprocess.check_output([*command, "--version"], text=True)
+        assert shown.split() == ["boldwhen", (ROOT / "version").read_text().strip()]
+
+
+def test_long_options_take_both_spellings_and_labels_their_prefix():
+    start = ["in", "out", "participant"]
+    dashes = ["--participant-label", "01", "a_b", "--nprocs", "3", "--skip-bids-validation"]
+    others = ["--participant_label", "sub-01", "a_b", "--n_cpus=3", "--skip_bids_validator"]
+    assert parse_settings([*start, *dashes]) == parse_settings([*start, *others])
+    assert parse_settings([*start, *others]).participant_label == ("01", "a_b")
+
+
+def test_help_shows_defaults():
+    text = " ".join(build_parser().format_help().split())
+    assert all(f"(default: {value})" in text for value in (0.05, 0.2, "ar2", 5000, "calibrated"))
+
+
+def test_the_manual_lists_every_option():
+    manual = (ROOT / "docs" / "options.md").read_text()
+    options = [action.option_strings[0] for action in build_parser()._actions[4:]]
+    assert [option for option in options if f"`{option}" not in manual] == []
+
+
+@pytest.mark.parametrize(
+    ("words", "code", "said"),
+    [
+        ("session", 17, "participant or group"),
+        ("participant --alpha 2", 64, "between 0 and 1"),
+        ("participant --baseline nan", 64, "above 0"),
+        ("participant --crop 50 10", 64, "START is not before END"),
+        ("participant --methods hewma", 64, "ewma, pfm"),
+        ("participant --frobnicate", 64, "--frobnicate"),
+        ("participant --confounds none motion", 64, "none is given"),
+        ("participant --smoothing-fwhm 5", 64, "is for images"),
+        ("participant --participant-label 09", 18, "one of: 01"),
+        ("participant --task-id b", 18, "one of: a"),
+        ("participant --baseline 500", 65, "shorter --baseline"),
+        ("participant --crop 900 1000", 65, "0 are left"),
+        ("participant --baseline 10 --methods ewma", 65, "baseline has 5 volumes"),
+        ("participant --methods pfm", 65, "only a guess"),
+        ("participant --confounds csf", 66, "no desc-confounds table"),
+        ("participant --mask nowhere.nii", 66, "nowhere.nii"),
+        ("group", 66, "participant level first"),
+    ],
+)
+def test_a_mistake_gets_its_code_and_leaves_nothing(study, noise, capsys, words, code, said):
+    study.regions("01", noise(2, 90))
+    assert study.run(*words.split()) == code
+    shown = capsys.readouterr().err
+    assert said in shown
+    assert "Traceback" not in shown
+    assert list(study.results.rglob("*")) == []
+
+
+def test_bad_folders_get_their_codes(study, noise, tmp_path):
+    assert boldwhen(tmp_path / "absent", study.results, "participant") == 66
+    assert study.run("participant") == 18
+    study.regions("01", noise(2, 40))
+    assert boldwhen(study.root, study.root, "participant") == 64
+    (tmp_path / "file").touch()
+    assert boldwhen(study.root, tmp_path / "file" / "results", "participant") == 73
+    (study.root / "dataset_description.json").unlink()
+    assert study.run("participant") == 16
+    study.store("--skip-bids-validation")
+
+
+def test_a_dry_run_lists_the_files_and_writes_nothing(study, noise, capsys):
+    paths = study.regions("01", noise(2, 40)), study.confounds("01", {"csf": noise(40)})
+    study.analyse("participant", "--dry-run")
+    assert capsys.readouterr().out.split() == [str(path) for path in paths]
+    assert not study.results.exists()
+
+
+def test_a_terminal_gets_bars_and_a_pipe_gets_plain_lines(study, noise):
+    study.regions("01", noise(2, 90))
+    command = [*COMMAND, study.root, study.results, "participant", "--overwrite"]
+    environment = {**os.environ, "TERM": "xterm"}
+    piped = subprocess.run(command, capture_output=True, check=True, env=environment).stderr
+    assert b"\x1b" not in piped
+    assert b"INFO ewma:" in piped
+
+    ours, theirs = pty.openpty()
+    shown = b""
+    with (
+        subprocess.Popen(command, stderr=theirs, env=environment),
+        os.fdopen(ours, "rb", 0) as terminal,
+    ):
+        os.close(theirs)
+        with suppress(OSError):  # Linux ends a terminal with an error
+            while part := terminal.read(4096):
+                shown += part
+    assert b"EWMA null" in shown
+    assert b"\x1b[" in shown

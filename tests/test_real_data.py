@@ -1,0 +1,48 @@
+import numpy as np
+import pytest
+
+from tests import real
+from tests.studies import read_one, succeed
+
+
+def test_co2_responds_in_every_tissue(data, tmp_path):
+    hewma, _ = real.co2(data, tmp_path)
+    assert len(hewma) == 3
+    assert (hewma["p"] < 0.001).all()
+    assert (hewma["effect"] > 0).all()
+
+
+def test_co2_timing_in_the_first_block(data, tmp_path):
+    hewma, multipath = real.co2(data, tmp_path, "--crop", 0, 120, "--detrend", "none")
+    assert 12 <= hewma.loc["global_signal", "onset"] <= 36
+    assert 18 <= multipath.loc["global_signal", "onset"] <= 40
+    assert 45 <= multipath.loc["global_signal", "duration"] <= 70
+
+
+def test_a_moderate_step_in_real_rest_passes_the_uncorrected_test(data, tmp_path):
+    study, stepped, _ = real.injected_rest(data, tmp_path, 3)
+    assert np.mean(study.read("*stat-p_desc-ewma_statmap.nii.gz")[stepped] < 0.05) > 0.8
+
+
+def test_a_large_step_and_events_are_mapped_in_real_rest(data, tmp_path):
+    study, stepped, burst = real.injected_rest(data, tmp_path, 6)
+    onset = study.read("*stat-onset_desc-ewma_statmap.nii.gz")
+    assert np.isfinite(onset[stepped]).mean() > 0.8
+    assert np.isfinite(onset[~stepped & ~burst]).sum() < stepped.sum()
+    assert np.nanmedian(onset[stepped]) == pytest.approx(2 * real.STEP[0], abs=2)
+    events = study.read("*desc-pfm_events.tsv").query("trial_type == 'positive'")
+    thresholded = study.read("*stat-tthresh_desc-pfm_statmap.nii.gz")
+    for volume in real.EVENTS:
+        assert np.abs(events["onset"] - 2 * volume).min() <= 2
+        assert np.mean(thresholded[burst, volume] > 0) > 0.8
+
+
+@pytest.mark.parametrize(
+    ("name", "step", "units"),
+    [("haxby", 2.5, "percent"), ("localizer", 2.4, "percent"), ("motion-mt", 2, "arbitrary")],
+)
+def test_runs_without_a_baseline_are_stored(data, tmp_path, name, step, units):
+    succeed(data / name, tmp_path, "participant")
+    sidecar = read_one(tmp_path, min(tmp_path.rglob("*desc-scaled*.json")).name)
+    assert (sidecar["RepetitionTime"], sidecar["Units"]) == (step, units)
+    assert any("ewma is skipped" in warning for warning in sidecar["Warnings"])
