@@ -1,21 +1,23 @@
-"""Penalised EM (Appendices A and B) for one voxel and a fixed noise model."""
+"""EM (Appendices A and B) for one voxel and a fixed noise model."""
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from bidsapp.models.arrays import FloatArray
+from bidsapp.models.multipath.aftermath import Aftermath
 from bidsapp.models.multipath.epochs import EpochGrid
+from bidsapp.models.multipath.estimators import Rule
 from bidsapp.models.multipath.evidence import Evidence
-from bidsapp.models.multipath.expectation import Expectation, expect
-from bidsapp.models.multipath.penalty import Penalty
+from bidsapp.models.multipath.expectation import Expectation, expect, posteriors
 
 _MARGIN = 1e-4
 """EM cannot leave a fraction of 0 or 1, or a spread of 0: it is held this far inside."""
 _LONGEST_LEAP = 8.0
 _MAX_CYCLES = 50
+_MAX_CARRY = 20.0
 
 
 @dataclass(frozen=True)
@@ -31,6 +33,8 @@ class Population:
     """The mean of the responders' amplitudes, mu_2 - mu_1."""
     spread: float
     """The variance of their amplitudes."""
+    carry: float = 0.0
+    """The level after the epoch over that in it, (mu_3 - mu_1) / (mu_2 - mu_1)."""
 
 
 @dataclass(frozen=True)
@@ -38,6 +42,8 @@ class Estimate:
     """Parameters, with their E-step."""
 
     population: Population
+    evidence: Evidence
+    """For the signal that the population's carry implies."""
     onset: FloatArray
     """g_tau: (onsets,)."""
     duration: FloatArray
@@ -54,36 +60,47 @@ class Problem:
     """All that is fixed while EM runs."""
 
     evidence: Evidence
+    aftermath: Aftermath | None
+    """For three states."""
     grid: EpochGrid
-    onset_penalty: Penalty
-    duration_penalty: Penalty
+    onset_rule: Rule
+    duration_rule: Rule
     max_spread: float
+    ascends: bool
+    """Smoothed EM maximises nothing, so that its objective may fall."""
 
 
 def e_step(problem: Problem, population: Population) -> Estimate:
     """Evaluate the parameters."""
-    onset, onset_cost = problem.onset_penalty.evaluate(population.onset_logits)
-    duration, duration_cost = problem.duration_penalty.evaluate(population.duration_logits)
+    onset, onset_cost = problem.onset_rule.evaluate(population.onset_logits)
+    duration, duration_cost = problem.duration_rule.evaluate(population.duration_logits)
     prior = problem.grid.prior(onset, duration)
+    evidence = problem.evidence
+    if problem.aftermath:
+        evidence = problem.aftermath.joined(evidence, population.carry)
     expectation = expect(
-        problem.evidence, prior, population.responders, population.effect, population.spread
+        evidence, prior, population.responders, population.effect, population.spread
     )
     belief = math.log(population.responders * (1 - population.responders))
     objective = expectation.log_likelihood + belief - onset_cost - duration_cost
-    return Estimate(population, onset, duration, prior, expectation, objective)
+    return Estimate(population, evidence, onset, duration, prior, expectation, objective)
 
 
 def m_step(problem: Problem, estimate: Estimate) -> Population:
-    """Parameters whose objective is no lower."""
+    """Parameters whose objective is no lower, unless they are smoothed."""
+    if problem.aftermath:
+        # The carry's step has other missing data than the rest, so an E-step must come between.
+        estimate = e_step(problem, _improve_carry(problem.aftermath, estimate))
     old, expectation = estimate.population, estimate.expectation
     gain = expectation.people / estimate.prior
     by_onset, by_duration = problem.grid.counts(gain, estimate.onset, estimate.duration)
     return _feasible(
         problem,
-        problem.onset_penalty.improve(old.onset_logits, by_onset),
-        problem.duration_penalty.improve(old.duration_logits, by_duration),
+        problem.onset_rule.improve(old.onset_logits, by_onset),
+        problem.duration_rule.improve(old.duration_logits, by_duration),
         float(expectation.probability.sum() + 1) / (len(expectation.probability) + 2),
         *_improve_amplitude(old, expectation),
+        old.carry,
     )
 
 
@@ -92,19 +109,36 @@ def climb(problem: Problem, estimate: Estimate) -> Iterator[Estimate]:
     while True:
         middle = e_step(problem, m_step(problem, estimate))
         last = m_step(problem, middle)
-        estimate = e_step(problem, _leap(problem, estimate.population, middle.population, last))
-        if not estimate.objective >= middle.objective:
+        if problem.ascends:
+            leap = _leap(problem, estimate.population, middle.population, last)
+            estimate = e_step(problem, leap)
+        if not (problem.ascends and estimate.objective >= middle.objective):
             estimate = e_step(problem, last)
         yield estimate
 
 
 def converge(problem: Problem, estimate: Estimate, tolerance: float) -> tuple[Estimate, bool]:
-    """Climb until a cycle gains less than `tolerance`, and say whether that happened."""
+    """Climb until a cycle moves the objective by less than `tolerance`, and say if one did."""
     for _, better in zip(range(_MAX_CYCLES), climb(problem, estimate), strict=False):
-        if better.objective - estimate.objective < tolerance:
+        gain = better.objective - estimate.objective
+        if (gain if problem.ascends else abs(gain)) < tolerance:
             return better, True
         estimate = better
     return estimate, False
+
+
+def shares_of(estimate: Estimate) -> FloatArray:
+    """Z of Eq. 24: the probability (m, epochs) that a person responded, and with that epoch."""
+    population = estimate.population
+    shares = posteriors(estimate.evidence, estimate.prior, population.effect, population.spread)
+    shares *= estimate.expectation.probability.astype(np.float32)[:, None]
+    return shares
+
+
+def _improve_carry(aftermath: Aftermath, estimate: Estimate) -> Population:
+    old, shares = estimate.population, shares_of(estimate)
+    carry = aftermath.improve(estimate.evidence, shares, old.carry, old.effect, old.spread)
+    return replace(old, carry=min(max(carry, -_MAX_CARRY), _MAX_CARRY))
 
 
 def _improve_amplitude(old: Population, expectation: Expectation) -> tuple[float, float]:
@@ -120,14 +154,16 @@ def _improve_amplitude(old: Population, expectation: Expectation) -> tuple[float
 def _leap(problem: Problem, *path: Population) -> Population:
     """Extrapolate three successive EM iterates towards their limit."""
     first, middle, last = (
-        np.concatenate([p.onset_logits, p.duration_logits, [p.responders, p.effect, p.spread]])
+        np.concatenate(
+            [p.onset_logits, p.duration_logits, [p.responders, p.effect, p.spread, p.carry]]
+        )
         for p in path
     )
     step, bend = middle - first, last - 2 * middle + first
     length = min(max((step @ step / max(bend @ bend, 1e-300)) ** 0.5, 1), _LONGEST_LEAP)
     leap = first + 2 * length * step + length**2 * bend
     onsets = len(problem.grid.onsets)
-    return _feasible(problem, leap[:onsets], leap[onsets:-3], *leap[-3:].tolist())
+    return _feasible(problem, leap[:onsets], leap[onsets:-4], *leap[-4:].tolist())
 
 
 def _feasible(
@@ -137,7 +173,9 @@ def _feasible(
     responders: float,
     effect: float,
     spread: float,
+    carry: float,
 ) -> Population:
     responders = min(max(responders, _MARGIN), 1 - _MARGIN)
     spread = min(max(spread, _MARGIN * problem.max_spread), problem.max_spread)
-    return Population(onset_logits, duration_logits, responders, effect, spread)
+    carry = min(max(carry, -_MAX_CARRY), _MAX_CARRY)
+    return Population(onset_logits, duration_logits, responders, effect, spread, carry)

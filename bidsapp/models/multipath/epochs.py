@@ -56,7 +56,8 @@ def epoch_grid(volumes: int, baseline: int, shortest: int, longest: int | None =
     span = volumes - baseline
     step = -(-span // MAX_ONSETS)
     onsets = np.arange(baseline, volumes - shortest + 1, step)
-    durations = np.arange(shortest, min(longest or span, span) + step, step)
+    beyond = span + step if longest is None or longest >= span else longest + 1
+    durations = np.arange(shortest, beyond, step)
     sizes = np.minimum(np.searchsorted(durations, volumes - onsets) + 1, len(durations))
     rows = np.concatenate([[0], np.cumsum(sizes)])
     first = np.repeat(onsets, sizes)

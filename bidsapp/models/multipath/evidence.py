@@ -39,6 +39,15 @@ def weigh_epochs(series: FloatArray, model: Regression, grid: EpochGrid) -> Evid
     return Evidence(score, information)
 
 
+def weigh_steps(series: FloatArray, model: Regression) -> Evidence:
+    """The evidence (m, n + 1) for a step that lasts from each volume to the end of the run."""
+    residuals = model.residuals(series[:, None])[:, 0]
+    edges = np.arange(series.shape[1] + 1)
+    at_onset, at_end = _edge_sums(residuals, model.bands, model.dual, edges, edges[-1:])
+    sums = at_end - at_onset
+    return Evidence(sums[:, 0], np.maximum(sums[:, 1] - np.sum(sums[:, 2:] ** 2, axis=1), _ZERO))
+
+
 @kernel
 def _edge_sums(
     residuals: FloatArray, bands: FloatArray, dual: FloatArray, onsets: IntArray, stops: IntArray

@@ -1,34 +1,36 @@
 """The entry point: a block of voxels in, one result out."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
 from bidsapp.models.arrays import BoolArray, FloatArray
-from bidsapp.models.multipath.epochs import epoch_grid
-from bidsapp.models.multipath.penalty import Smoothness
-from bidsapp.models.multipath.result import MultipathFit, blank_fit, record
-from bidsapp.models.multipath.starts import Start
+from bidsapp.models.multipath.epochs import EpochGrid, epoch_grid
+from bidsapp.models.multipath.model import DEFAULT_MODEL, Model, obstacle
+from bidsapp.models.multipath.result import MultipathFit, VoxelFit, blank_fit, record
+from bidsapp.models.multipath.starts import Guess, Start
 from bidsapp.models.multipath.voxel import fit_voxel
 from bidsapp.models.nuisance import nuisance_basis
 
-SHORTEST_EPOCH = 5
-"""omega_min, in volumes. Shorter epochs are too like no response to be told from it."""
 
-SMOOTHNESS = Smoothness()
+@dataclass(frozen=True)
+class Fitter:
+    """What the voxels of a group share."""
 
+    grid: EpochGrid
+    bases: FloatArray
+    """From `nuisance_rows`."""
+    order: int
+    model: Model
 
-def obstacle(people: int, volumes: int, baseline: int, order: int) -> str | None:
-    """Why the multi-path model cannot be fitted to such a group, if it cannot."""
-    if people < 1:
-        return "there are no participants"
-    if not 0 <= 2 * order <= volumes:
-        return f"noise of order {order} cannot be fitted to {volumes} volumes"
-    if baseline < 1:
-        return f"a baseline of {baseline} volumes is too short: the fit needs 1"
-    if volumes - baseline < (shortest := _shortest(order)):
-        return f"fewer than {shortest} volumes follow the baseline of {baseline}"
-    return None
+    def fit(self, series: FloatArray, guess: Guess | None) -> tuple[VoxelFit | None, BoolArray]:
+        """The fit to one voxel (m, n), if anybody covers it, and who does (m,)."""
+        residuals, covered = _residuals(series, self.bases)
+        if not covered.any():
+            return None, covered
+        data = residuals[covered], self.bases[covered]
+        return fit_voxel(*data, self.grid, self.order, self.model, guess), covered
 
 
 def fit_multipath(
@@ -38,6 +40,7 @@ def fit_multipath(
     nuisance: Sequence[FloatArray] | None = None,
     order: int = 2,
     start: Start | None = None,
+    model: Model = DEFAULT_MODEL,
 ) -> MultipathFit:
     """Estimate how onset and duration vary over people, in each voxel (Robinson 2010, Eq. 4).
 
@@ -46,19 +49,28 @@ def fit_multipath(
     each person's regressors (n, k), with no constant. The noise is AR of this `order`. `start` is
     tried beside the fit's own starting points.
     """
-    voxels, people, volumes = series.shape
-    if reason := obstacle(people, volumes, baseline, order):
-        raise ValueError(reason)
-    grid = epoch_grid(volumes, baseline, _shortest(order))
-    bases = nuisance_rows(nuisance, people, volumes)
-    result = blank_fit(voxels, people, volumes)
-    for voxel in range(voxels):
-        residuals, covered = _residuals(series[voxel], bases)
-        if covered.any():
-            guess = None if start is None else start.guess(voxel)
-            fit = fit_voxel(residuals[covered], bases[covered], grid, order, SMOOTHNESS, guess)
-            record(result, voxel, covered, fit, grid)
+    fitter = prepare(series.shape, baseline, nuisance, order, model)
+    result = blank_fit(*series.shape)
+    for voxel, values in enumerate(series):
+        fit, covered = fitter.fit(values, None if start is None else start.guess(voxel))
+        if fit is not None:
+            record(result, voxel, covered, fit, fitter.grid)
     return result
+
+
+def prepare(
+    shape: tuple[int, ...],
+    baseline: int,
+    nuisance: Sequence[FloatArray] | None,
+    order: int,
+    model: Model,
+) -> Fitter:
+    """Check the arguments of a fit to series of this `shape` (V, m, n)."""
+    _, people, volumes = shape
+    if reason := obstacle(people, volumes, baseline, order, model):
+        raise ValueError(reason)
+    grid = epoch_grid(volumes, baseline, model.shortest_epoch(order), model.longest)
+    return Fitter(grid, nuisance_rows(nuisance, people, volumes), order, model)
 
 
 def nuisance_rows(nuisance: Sequence[FloatArray] | None, people: int, volumes: int) -> FloatArray:
@@ -72,11 +84,6 @@ def nuisance_rows(nuisance: Sequence[FloatArray] | None, people: int, volumes: i
     for padded, basis in zip(rows, bases, strict=True):
         padded[: basis.shape[1]] = basis.T
     return rows
-
-
-def _shortest(order: int) -> int:
-    """An epoch's information separates into its two edges only if no AR lag spans them both."""
-    return max(SHORTEST_EPOCH, order)
 
 
 def _residuals(series: FloatArray, bases: FloatArray) -> tuple[FloatArray, BoolArray]:

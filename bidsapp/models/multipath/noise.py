@@ -16,11 +16,13 @@ def white_noise(nuisance: FloatArray, variance: FloatArray) -> Regression:
     return regression(nuisance, np.empty((len(nuisance), 0)), variance)
 
 
-def epoch_signals(grid: EpochGrid, epochs: IntArray, amplitudes: FloatArray) -> FloatArray:
-    """Series (m, n) that show one epoch (m,) each."""
+def epoch_signals(
+    grid: EpochGrid, epochs: IntArray, amplitudes: FloatArray, carry: float
+) -> FloatArray:
+    """Series (m, n) that show one epoch (m,) each, and keep `carry` of it afterwards."""
     time = np.arange(grid.volumes)
-    inside = (time >= grid.first[epochs, None]) & (time < grid.stop[epochs, None])
-    return inside * amplitudes[:, None]
+    begun, ended = time >= grid.first[epochs, None], time >= grid.stop[epochs, None]
+    return (begun - (1 - carry) * ended) * amplitudes[:, None]
 
 
 def refit_noise(

@@ -46,15 +46,16 @@ class Penalty:
     def evaluate(self, logits: FloatArray) -> tuple[FloatArray, float]:
         """The distribution (Eqs. 5 and 6) that the logits stand for, and their penalty."""
         distribution, slope = np.empty((2, len(logits)))
-        _, penalty = _evaluate(logits, self.precision, distribution, slope)
+        _, penalty = evaluate(logits, self.precision, distribution, slope)
         return distribution, penalty
 
     def improve(self, logits: FloatArray, counts: FloatArray) -> FloatArray:
         """Logits nearer the root of Eq. 31, whose penalised likelihood of `counts` is no lower."""
-        return _ascend(logits, counts, self.precision, self.diagonal, self.coupling, self.parabola)
+        matrices = self.precision, self.diagonal, self.coupling, self.parabola
+        return ascend(logits, counts, *matrices, _NEWTON_STEPS)
 
 
-@lru_cache(maxsize=16)
+@lru_cache(maxsize=32)
 def penalty_for(size: int, smoothness: Smoothness) -> Penalty:
     """Eq. 7, with a taper in place of its cut at k, which does not give a covariance."""
     lags = np.abs(np.subtract.outer(np.arange(size), np.arange(size)))
@@ -94,7 +95,7 @@ def _freed(precision: FloatArray) -> FloatArray:
 
 
 @kernel
-def _evaluate(
+def evaluate(
     logits: FloatArray, precision: FloatArray, distribution: FloatArray, slope: FloatArray
 ) -> tuple[float, float]:
     """Fill in the softmax and the penalty's gradient; return the log normaliser and the penalty."""
@@ -111,13 +112,14 @@ def _evaluate(
 
 
 @kernel
-def _ascend(
+def ascend(
     start: FloatArray,
     counts: FloatArray,
     precision: FloatArray,
     diagonal: FloatArray,
     coupling: float,
     parabola: FloatArray,
+    steps: int,
 ) -> FloatArray:
     """Newton steps with the Hessian's likeness, each halved until it gains."""
     size, people = len(start), 0.0
@@ -126,15 +128,15 @@ def _ascend(
     for j in range(size):
         logits[j] = start[j]
         people += counts[j]
-    normaliser, penalty = _evaluate(logits, precision, distribution, slope)
+    normaliser, penalty = evaluate(logits, precision, distribution, slope)
     best = inner(counts, logits) - people * normaliser - penalty
-    for _ in range(_NEWTON_STEPS):
+    for _ in range(steps):
         step = _newton_step(counts, people, distribution, slope, diagonal, coupling, parabola)
         for _ in range(_HALVINGS):
             for j in range(size):
                 trial[j] = logits[j] + step[j]
                 step[j] /= 2
-            normaliser, penalty = _evaluate(trial, precision, distribution, slope)
+            normaliser, penalty = evaluate(trial, precision, distribution, slope)
             value = inner(counts, trial) - people * normaliser - penalty
             if value >= best:
                 logits, trial, best = trial, logits, value

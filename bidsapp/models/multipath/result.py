@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from bidsapp.models.arrays import BoolArray, FloatArray
-from bidsapp.models.multipath.em import Estimate
+from bidsapp.models.multipath.em import Estimate, Problem
 from bidsapp.models.multipath.epochs import EpochGrid
 
 
@@ -27,6 +27,9 @@ class MultipathFit:
     """(V,)"""
     effect: FloatArray
     """The responders' mean amplitude, in the units of the series: (V,)."""
+    after: FloatArray
+    """Their level after the epoch less their baseline, likewise: (V,). It is 0 with two states,
+    and NaN with three if no epoch ends within the run."""
     responders: FloatArray
     """The fraction of people who respond: (V,)."""
     unfinished: FloatArray
@@ -35,9 +38,9 @@ class MultipathFit:
     active: FloatArray
     """The probability that a person, responder or not, is in the new state: (V, n)."""
     onset_distribution: FloatArray
-    """The penalised estimate g_tau, by volume: (V, n)."""
+    """The estimate g_tau, by volume: (V, n)."""
     duration_distribution: FloatArray
-    """The penalised estimate g_omega, cut short by the end of the run, by length: (V, n + 1)."""
+    """The estimate g_omega, cut short by the end of the run, by length: (V, n + 1)."""
     participant_onset: FloatArray
     """The posterior mean, given a response; NaN for a person left out: (V, m)."""
     participant_duration: FloatArray
@@ -52,11 +55,13 @@ class MultipathFit:
 class VoxelFit:
     """The end of EM in one voxel."""
 
+    problem: Problem
     estimate: Estimate
     posterior: FloatArray
     """Each person's probability of each epoch, given a response: (people, epochs)."""
     effect: float
     """In the units of the series."""
+    after: float
     converged: bool
 
 
@@ -72,6 +77,7 @@ def blank_fit(voxels: int, people: int, volumes: int) -> MultipathFit:
         duration=blank(),
         duration_sd=blank(),
         effect=blank(),
+        after=blank(),
         responders=blank(),
         unfinished=blank(),
         active=blank(volumes),
@@ -98,7 +104,7 @@ def record(
     )
     result.onset[voxel], result.onset_sd[voxel] = _moments(begun)
     result.duration[voxel], result.duration_sd[voxel] = _moments(lasted)
-    result.effect[voxel] = fit.effect
+    result.effect[voxel], result.after[voxel] = fit.effect, fit.after
     result.responders[voxel] = probability.mean()
     result.unfinished[voxel] = min(ended[volumes], 1)
     result.active[voxel] = probability.mean() * np.clip(np.cumsum(begun - ended)[:volumes], 0, 1)

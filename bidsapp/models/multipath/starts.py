@@ -15,6 +15,8 @@ _NO_INFORMATION = np.float32(1e-3)
 """Added to the information, so that an epoch which the nuisance explains is never the best."""
 _WIDTH = 0.05
 """The SD of a starting distribution, as a share of the possible values."""
+_STRIDES = 1.324717957244746 ** -np.array([1.0, 2.0])
+"""Powers of the plastic number. Their multiples, modulo 1, fill the unit square evenly."""
 
 Guess: TypeAlias = tuple[float, float, float]
 """One voxel of a `Start`."""
@@ -54,6 +56,19 @@ def starting_points(evidence: Evidence, grid: EpochGrid, guess: Guess | None) ->
     ]
     flat = np.zeros(len(grid.onsets)), np.zeros(len(grid.durations))
     return common + [_population(*flat, effect) for effect in _own_effects(evidence)]
+
+
+def further_points(evidence: Evidence, grid: EpochGrid, count: int) -> list[Population]:
+    """Points around epochs that are spread evenly, each as an increase and then as a decrease."""
+    if not count:
+        return []
+    points, effects = [], _own_effects(evidence)
+    for index in range(count):
+        early, short = (0.5 + index // 2 * _STRIDES) % 1
+        row = int(early * len(grid.onsets))
+        epoch = grid.rows[row] + int(short * (grid.rows[row + 1] - grid.rows[row]))
+        points.append(_around(grid, epoch, effects[index % 2]))
+    return points
 
 
 def _own_effects(evidence: Evidence) -> list[float]:

@@ -1,19 +1,24 @@
 """One voxel's fit: EM for the timing, in turn with estimates of the noise."""
 
+from collections.abc import Iterable
 from dataclasses import replace
 from typing import TypeAlias
 
 import numpy as np
 
 from bidsapp.models.arrays import FloatArray, IntArray
+from bidsapp.models.multipath.aftermath import Aftermath, weigh_aftermath
 from bidsapp.models.multipath.em import Estimate, Population, Problem, converge, e_step, m_step
 from bidsapp.models.multipath.epochs import EpochGrid
+from bidsapp.models.multipath.estimators import rule_for
 from bidsapp.models.multipath.evidence import Evidence, weigh_epochs
 from bidsapp.models.multipath.expectation import posteriors
+from bidsapp.models.multipath.levels import levels
+from bidsapp.models.multipath.model import FIXED_STARTS, Model
 from bidsapp.models.multipath.noise import epoch_signals, refit_noise, white_noise
-from bidsapp.models.multipath.penalty import Smoothness, penalty_for
+from bidsapp.models.multipath.regression import Regression
 from bidsapp.models.multipath.result import VoxelFit
-from bidsapp.models.multipath.starts import Guess, starting_points
+from bidsapp.models.multipath.starts import Guess, further_points, starting_points
 
 _MAX_VARIATION = 0.4
 """The amplitudes' SD over their mean. With more, a responder could pass for a non-responder."""
@@ -23,7 +28,10 @@ _CLOSE = 8.0
 """A gap in the objective that further steps may still close."""
 _TOLERANCES = (1.0, 0.03)
 """The gain at which EM stops, under each successive estimate of the noise."""
+_CARRIES = (0.0, 0.5, 2.0, -1.0)
+"""Where three states start: a full return, half a return, a further rise and a rebound."""
 
+Tables: TypeAlias = tuple[Evidence, Aftermath | None]
 Trial: TypeAlias = tuple[Problem, Estimate]
 
 
@@ -32,50 +40,69 @@ def fit_voxel(
     nuisance: FloatArray,
     grid: EpochGrid,
     order: int,
-    smoothness: Smoothness,
+    model: Model,
     guess: Guess | None = None,
 ) -> VoxelFit:
     """Fit series (m, n), from which their nuisance rows (m, k, n) have been projected out."""
     unit = float(np.sqrt(np.mean(series**2)))  # single precision must not depend on the units
     series = series / unit
     variance = np.mean(series**2, axis=1)
-    model = white_noise(nuisance, variance)
-    least_squares = weigh_epochs(series, model, grid)
+    noise = white_noise(nuisance, variance)
+    least_squares = weigh(series, noise, grid, model)
     # At first the signal counts as noise. Too little noise would make EM chase its fluctuations.
     signals: FloatArray = np.zeros_like(series)
     probability: FloatArray = np.zeros(len(series))
-    points: list[Population] = []
+    population = None
     for tolerance in _TOLERANCES:
-        model = refit_noise(series, signals, probability, model, order)
-        evidence = weigh_epochs(series, model, grid)
-        points = points or starting_points(evidence, grid, guess)
-        contenders = _contenders([pose(evidence, grid, smoothness, point) for point in points])
-        finishers = [converge(*contender, tolerance) for contender in contenders]
-        estimate, converged = max(finishers, key=lambda finisher: finisher[0].objective)
+        noise = refit_noise(series, signals, probability, noise, order)
+        tables = weigh(series, noise, grid, model)
+        if population is None:
+            trials = _first_trials(tables, grid, model, guess)
+        else:
+            trials = [pose(tables, grid, model, population)]
+        finishers = ((trial[0], *converge(*trial, tolerance)) for trial in trials)
+        problem, estimate, converged = max(finishers, key=lambda finisher: finisher[1].objective)
         population, probability = estimate.population, estimate.expectation.probability
+        evidence = estimate.evidence
         posterior = posteriors(evidence, estimate.prior, population.effect, population.spread)
         epochs = posterior.argmax(axis=1)
-        signals = epoch_signals(grid, epochs, _amplitudes(evidence, epochs, population))
-        points = [population]
-    effect = _level(least_squares, posterior, probability * variance)
-    return VoxelFit(estimate, posterior, unit * effect, converged)
+        amplitudes = _amplitudes(evidence, epochs, population)
+        signals = epoch_signals(grid, epochs, amplitudes, population.carry)
+    effect, after = levels(*least_squares, posterior, probability * variance)
+    return VoxelFit(problem, estimate, posterior, unit * effect, unit * after, converged)
 
 
-def pose(evidence: Evidence, grid: EpochGrid, smoothness: Smoothness, start: Population) -> Trial:
+def weigh(series: FloatArray, noise: Regression, grid: EpochGrid, model: Model) -> Tables:
+    """What series (m, n) say about each epoch and, with three states, about what follows it."""
+    evidence = weigh_epochs(series, noise, grid)
+    return evidence, weigh_aftermath(series, noise, grid, evidence) if model.states == 3 else None
+
+
+def pose(tables: Tables, grid: EpochGrid, model: Model, start: Population) -> Trial:
     """The problem that EM is to solve from `start`, and its first estimate."""
-    onset_penalty = penalty_for(len(grid.onsets), smoothness)
-    duration_penalty = penalty_for(len(grid.durations), smoothness)
+    rules = rule_for(len(grid.onsets), model), rule_for(len(grid.durations), model)
     max_spread = (_MAX_VARIATION * start.effect) ** 2
-    problem = Problem(evidence, grid, onset_penalty, duration_penalty, max_spread)
+    problem = Problem(*tables, grid, *rules, max_spread, ascends=model.estimator != "smoothed")
     # EM multiplies the spread, so it would be slow to recover from one near zero.
     spread = min(max(start.spread, max_spread / 50), max_spread)
     return problem, e_step(problem, replace(start, spread=spread))
 
 
+def _first_trials(
+    tables: Tables, grid: EpochGrid, model: Model, guess: Guess | None
+) -> Iterable[Trial]:
+    """The most promising of the fixed starts, then every further one."""
+    evidence, aftermath = tables
+    for carry in _CARRIES if aftermath else (0.0,):
+        joined = aftermath.joined(evidence, carry) if aftermath else evidence
+        points = [replace(point, carry=carry) for point in starting_points(joined, grid, guess)]
+        yield from _contenders([pose(tables, grid, model, point) for point in points])
+    for point in further_points(evidence, grid, model.starts - FIXED_STARTS):
+        yield pose(tables, grid, model, point)
+
+
 def _contenders(trials: list[Trial]) -> list[Trial]:
     """The trial that is ahead after a few steps, and the best of the other sign if it is close."""
-    if len(trials) == 1:
-        return trials
     for _ in range(_TRIAL_STEPS):
         trials = [(problem, e_step(problem, m_step(problem, last))) for problem, last in trials]
     leader, *others = sorted(trials, key=lambda trial: -trial[1].objective)
@@ -93,14 +120,3 @@ def _amplitudes(evidence: Evidence, epochs: IntArray, population: Population) ->
     chosen = np.arange(len(epochs)), epochs
     score, information = evidence.score[chosen], evidence.information[chosen]
     return (population.effect + population.spread * score) / (1 + population.spread * information)
-
-
-def _level(least_squares: Evidence, posterior: FloatArray, weights: FloatArray) -> float:
-    """The amplitude by ordinary least squares, over people (m,) and their epochs (m, epochs).
-
-    EM's own amplitude rests on the jumps at the edges, which in smooth noise are the best
-    evidence, and so falls far short of the level that a gradual response reaches.
-    """
-    score = weights @ np.vecdot(posterior, least_squares.score)
-    information = weights @ np.vecdot(posterior, least_squares.information)
-    return float(score / information) if information > 0 else np.nan

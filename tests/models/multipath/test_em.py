@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from bidsapp.models.multipath import em, penalty
+from bidsapp.models.multipath import Model, em, penalty
 from bidsapp.models.multipath.epochs import epoch_grid
 from bidsapp.models.multipath.evidence import weigh_epochs
 from bidsapp.models.multipath.fit import nuisance_rows
@@ -47,7 +47,7 @@ def test_objective_never_falls(snr):
     model = white_noise(nuisance_rows(trend_and_walks(rng, 20, 120), 20, 120), np.ones(20))
     evidence = weigh_epochs(series.astype(np.float64), model, grid)
     for start in starting_points(evidence, grid, None):
-        problem, first = pose(evidence, grid, Smoothness(), start)
+        problem, first = pose((evidence, None), grid, Model(), start)
         plain = [first]
         for _ in range(30):
             plain.append(em.e_step(problem, em.m_step(problem, plain[-1])))
