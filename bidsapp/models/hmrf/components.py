@@ -1,0 +1,147 @@
+"""The density of a series' features given its label (Eq. 12), and its M-step.
+
+Each cluster is a multivariate t. Whatever its label, a series may instead be an outlier, drawn
+from one broad t. Arrays over components hold the clusters, and then the outliers' component.
+"""
+
+from dataclasses import dataclass
+from math import lgamma, log, pi
+
+import numpy as np
+
+from bidsapp.models.arrays import FloatArray, IntArray, even_sample
+from bidsapp.models.compiled import kernel
+
+FREEDOMS = (3.0, 4.0, 6.0, 10.0, 20.0, 100.0)
+"""The degrees of freedom that the clusters may share."""
+OUTLIER_FREEDOM = 4.0
+OUTLIER_RATES = (1e-4, 0.25)
+POOLING = 20.0
+"""A cluster's scale matrix is drawn towards the pooled one, with the weight of this many series."""
+FLOOR = 1e-3
+"""Added to each cluster's variances, which are in units of the variance of all series."""
+_TAIL_SAMPLE = 4000
+
+
+@dataclass(frozen=True)
+class Components:
+    means: FloatArray
+    """(components, rank)"""
+    scales: FloatArray
+    """(components, rank, rank)"""
+    freedom: float
+    outlier_rate: float
+
+    @property
+    def freedoms(self) -> FloatArray:
+        return np.append(np.full(len(self.means) - 1, self.freedom), OUTLIER_FREEDOM)
+
+
+@dataclass(frozen=True)
+class Densities:
+    evidence: FloatArray
+    """The log density given each label: (series, clusters)."""
+    typical: FloatArray
+    """The probability of being no outlier, given each label: (series, clusters)."""
+    distances: FloatArray
+    """Squared, under each scale matrix: (series, components)."""
+
+
+def densities(points: FloatArray, model: Components) -> Densities:
+    """Weigh each of (series, rank) under each label."""
+    rank, freedoms, rate = points.shape[1], model.freedoms, model.outlier_rate
+    factors = np.linalg.cholesky(model.scales)
+    distances = _distances(np.ascontiguousarray(points.T), model.means, np.linalg.inv(factors))
+    heights = np.array([_log_height(freedom, rank) for freedom in freedoms])
+    heights -= np.log(np.diagonal(factors, axis1=1, axis2=2)).sum(axis=1)
+    heights += np.append(np.full(len(heights) - 1, log(1 - rate)), log(rate))
+    logs = heights - (freedoms + rank) / 2 * np.log(1 + distances / freedoms)
+    odds = np.exp(np.minimum(logs[:, :-1] - logs[:, -1:], 700))
+    return Densities(logs[:, -1:] + np.log(1 + odds), odds / (1 + odds), distances)
+
+
+def memberships(probability: FloatArray, seen: Densities) -> FloatArray:
+    """Share each series among the components, given its labels' (series, clusters) probability."""
+    inside = probability * seen.typical
+    return np.column_stack([inside, np.maximum(1 - inside.sum(axis=1), 0)])
+
+
+def update(points: FloatArray, shares: FloatArray, distances: FloatArray) -> Components:
+    """The M-step, from (series, components) memberships and the last distances."""
+    rank = points.shape[1]
+    freedom = _best_freedom(shares[:, :-1], distances[:, :-1], rank)
+    freedoms = np.append(np.full(shares.shape[1] - 1, freedom), OUTLIER_FREEDOM)
+    weights = shares * (freedoms + rank) / (freedoms + distances)
+    return estimate(points, shares.sum(axis=0), weights, freedom)
+
+
+def estimate(
+    points: FloatArray, sizes: FloatArray, weights: FloatArray, freedom: float
+) -> Components:
+    """Components of these sizes, from the weight of each series in each: (series, components)."""
+    identity = np.eye(points.shape[1])
+    means = weights.T @ points / np.maximum(weights.sum(axis=0), 1e-300)[:, None]
+    scatter = _scatter(np.ascontiguousarray(points.T), means, np.ascontiguousarray(weights.T))
+    pooled = scatter[:-1].sum(axis=0) / max(sizes[:-1].sum(), 1)
+    scales = (scatter + POOLING * pooled) / (sizes + POOLING)[:, None, None] + FLOOR * identity
+    # The outliers are no narrower than all series together, so they cannot pass for a cluster.
+    variances, directions = np.linalg.eigh(scatter[-1] / max(sizes[-1], 1))
+    scales[-1] = directions * np.maximum(variances, 1) @ directions.T
+    rate = float(np.clip(sizes[-1] / len(points), *OUTLIER_RATES))
+    return Components(means, scales, freedom, rate)
+
+
+def initial(points: FloatArray, labels: IntArray, clusters: int) -> Components:
+    """Components that fit these labels, with little weight on series far from the bulk."""
+    rank, rate = points.shape[1], 0.05
+    shares = np.column_stack([(1 - rate) * np.eye(clusters)[labels], np.full(len(labels), rate)])
+    near = (OUTLIER_FREEDOM + rank) / (OUTLIER_FREEDOM + np.sum(points**2, axis=1, keepdims=True))
+    return estimate(points, shares.sum(axis=0), shares * near, OUTLIER_FREEDOM)
+
+
+def _log_height(freedom: float, rank: int) -> float:
+    return lgamma((freedom + rank) / 2) - lgamma(freedom / 2) - rank / 2 * log(freedom * pi)
+
+
+def _best_freedom(shares: FloatArray, distances: FloatArray, rank: int) -> float:
+    """The likeliest tails, for a sample of the series, each in its likeliest cluster."""
+    rows = even_sample(len(shares), _TAIL_SAMPLE)
+    own = rows, shares[rows].argmax(axis=1)
+    weight, distance = shares[own], distances[own]
+
+    def likelihood(freedom: float) -> float:
+        fall = (freedom + rank) / 2 * np.log(1 + distance / freedom)
+        return float(weight @ (_log_height(freedom, rank) - fall))
+
+    return max(FREEDOMS, key=likelihood)
+
+
+@kernel
+def _distances(columns: FloatArray, means: FloatArray, whiteners: FloatArray) -> FloatArray:
+    rank, count = columns.shape
+    distances, white = np.zeros((len(means), count)), np.empty(count)
+    for part in range(len(means)):
+        for row in range(rank):
+            white[:] = 0.0
+            for column in range(row + 1):
+                factor, mean = whiteners[part, row, column], means[part, column]
+                for site in range(count):
+                    white[site] += factor * (columns[column, site] - mean)
+            for site in range(count):
+                distances[part, site] += white[site] ** 2
+    return np.ascontiguousarray(distances.T)
+
+
+@kernel
+def _scatter(columns: FloatArray, means: FloatArray, weights: FloatArray) -> FloatArray:
+    rank, count = columns.shape
+    scatter = np.empty((len(means), rank, rank))
+    for part in range(len(means)):
+        for row in range(rank):
+            for column in range(row + 1):
+                total, first, second = 0.0, means[part, row], means[part, column]
+                for site in range(count):
+                    product = (columns[row, site] - first) * (columns[column, site] - second)
+                    total += weights[part, site] * product
+                scatter[part, row, column] = scatter[part, column, row] = total
+    return scatter
