@@ -40,8 +40,8 @@ def permutation_onset(rising: FloatArray, first: int, signs: IntArray, alpha: fl
 
 
 def bootstrap_interval(onsets: IntArray, uniform: FloatArray) -> FloatArray:
-    """The central 95% of the median of resampled `onsets`, by `uniform` (resamples, people)."""
+    """The central 95% of the median of resampled `onsets`, by `uniform` (people, resamples)."""
     people = len(onsets)
-    resampled = np.sort(onsets[(uniform[:, :people] * people).astype(int)], axis=1)
+    resampled = np.sort(onsets[(uniform[:people].T * people).astype(int)], axis=1)
     medians = (resampled[:, (people - 1) // 2] + resampled[:, people // 2]) / 2
     return np.quantile(medians, [0.025, 0.975])

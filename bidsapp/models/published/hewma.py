@@ -105,7 +105,7 @@ def fit_published_hewma(
         charts, baseline, bases, smoothing=smoothing, alpha=alpha, seed=seed, workers=workers
     )
     rng = np.random.default_rng([seed, 1])
-    uniform, signs = rng.random((RESAMPLES, people)), sign_flips(people, permutations, rng)
+    uniform, signs = rng.random((people, RESAMPLES)), sign_flips(people, permutations, rng)
     low, high, by_signs = _onsets(group, charts, changes, uniform, signs, alpha, workers)
     changes = replace(
         changes,
@@ -183,7 +183,7 @@ def _onsets(
     alpha: float,
     workers: Workers,
 ) -> FloatArray:
-    """(3, series): the interval's ends and the onset by signs, from a second read of those found."""
+    """(3, series): the interval's ends and the onset by signs, from a second read."""
     result = np.full((3, len(charts.t)), np.nan)
 
     def fit(rows: IntArray) -> None:

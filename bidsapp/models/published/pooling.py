@@ -1,20 +1,23 @@
 """Eqs. 32 and 33 and Appendix B, where each person has noise of their own.
 
 With the term between people mended to alpha Lambda Lambda', the filter cancels, and unsmoothed
-series are pooled with V_i = Sigma_i + alpha I. Each V_i is taken as diagonal in the cosine basis.
+series are pooled with V_i = Sigma_i + alpha I. For Appendix B's traces and for Eq. 33, each V_i
+is taken as diagonal in the cosine basis.
 """
 
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.fft import dct, idct, irfft
+from scipy.fft import dct, irfft
 
 from bidsapp.models.arrays import BoolArray, FloatArray
 from bidsapp.models.compiled import kernel
+from bidsapp.models.published.course import pooled_course
 from bidsapp.models.published.noise import Noise
 
 _MAX_STEPS = 100
-_TOLERANCE = 1e-4
+_TOLERANCE = 1e-2
+"""For a step of alpha, in about its standard errors."""
 
 
 @dataclass(frozen=True)
@@ -37,18 +40,21 @@ def pool(series: FloatArray, noise: Noise, present: BoolArray, last_weights: Flo
     """
     volumes = series.shape[-1]
     spectra = noise.spectrum(np.pi * np.arange(volumes + 1) / volumes)
-    cosines = dct(series, norm="ortho")
-    between = _between_variance(cosines, spectra, present)
-    spectra += between[:, None, None]
     spectra[~present] = 1
-    weights = present[:, :, None] / spectra
-    total = weights.sum(axis=1)
-    mean = np.einsum("vif,vif->vf", weights[:, :, :-1], cosines) / total[:, :-1]
+
+    def solve(between: FloatArray) -> tuple[FloatArray, FloatArray, FloatArray]:
+        total = np.sum(present[:, :, None] / (spectra + between[:, None, None]), axis=1)
+        return total, *pooled_course(series, noise, between, present, total[:, :-1])
+
+    between, trace, information = _between_variance(dct(series, norm="ortho"), spectra, present)
+    # The cosines misjudge the ends of the run, so the last step takes the exact misfit.
+    between = np.maximum(between + (solve(between)[2] - trace) / information, 0)
+    total, course, _ = solve(between)
     gain = np.fft.rfft(last_weights, 2 * volumes).real
     gain[[0, -1]] /= 2
-    precision = present / (spectra @ gain)
+    precision = present / (spectra @ gain + between[:, None] * gain.sum())
     return Pooled(
-        idct(mean, norm="ortho"),
+        course,
         irfft(1 / total)[:, :volumes],
         between,
         precision / precision.sum(axis=1, keepdims=True),
@@ -56,23 +62,26 @@ def pool(series: FloatArray, noise: Noise, present: BoolArray, last_weights: Flo
 
 
 @kernel
-def _between_variance(cosines: FloatArray, spectra: FloatArray, present: BoolArray) -> FloatArray:
-    """Appendix B's scoring steps from alpha = 0, which alpha never falls below."""
-    between = np.zeros(len(cosines))
+def _between_variance(
+    cosines: FloatArray, spectra: FloatArray, present: BoolArray
+) -> tuple[FloatArray, FloatArray, FloatArray]:
+    """Appendix B's steps from alpha = 0, which it never falls below: alpha, tr(PQ) and twice H."""
+    between, trace, information = np.zeros((3, len(cosines)))
     for row in range(len(cosines)):
         people = np.flatnonzero(present[row])
         own, noise = cosines[row][people], spectra[row][people]
         for _ in range(_MAX_STEPS):
-            gradient, information = _score(own, noise, between[row])
-            previous, between[row] = between[row], max(between[row] + gradient / information, 0.0)
-            if not abs(between[row] - previous) > _TOLERANCE / np.sqrt(information):
+            misfit, trace[row], information[row] = _score(own, noise, between[row])
+            step = max((misfit - trace[row]) / information[row], -between[row])
+            if not abs(step) > _TOLERANCE / np.sqrt(information[row]):
                 break
-    return between
+            between[row] += step
+    return between, trace, information
 
 
 @kernel
-def _score(cosines: FloatArray, spectra: FloatArray, between: float) -> tuple[float, float]:
-    """Twice Appendix B's g and H. Sums over pairs of people keep their digits where one outweighs all."""
+def _score(cosines: FloatArray, spectra: FloatArray, between: float) -> tuple[float, float, float]:
+    """The misfit, tr(PQ) and twice H. Sums over pairs keep their digits if one person dominates."""
     people, volumes = cosines.shape
     weight = np.empty((people, volumes))
     total, mean = np.zeros(volumes), np.zeros(volumes)
@@ -96,4 +105,4 @@ def _score(cosines: FloatArray, spectra: FloatArray, between: float) -> tuple[fl
             misfit += (w * (cosines[person, f] - mean[f])) ** 2
             information += (w * (total[f] - w) / total[f]) ** 2
     information += 2 * np.sum(square_pairs / total**2)
-    return misfit - 2 * np.sum(pairs / total), information
+    return misfit, 2 * np.sum(pairs / total), information
