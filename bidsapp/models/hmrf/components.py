@@ -9,17 +9,19 @@ from math import lgamma, log, pi
 
 import numpy as np
 
-from bidsapp.models.arrays import FloatArray, IntArray, even_sample
+from bidsapp.models.arrays import BoolArray, FloatArray, IntArray, even_sample
 from bidsapp.models.compiled import kernel
 
 FREEDOMS = (3.0, 4.0, 6.0, 10.0, 20.0, 100.0)
 """The degrees of freedom that the clusters may share."""
 OUTLIER_FREEDOM = 4.0
-OUTLIER_RATES = (1e-4, 0.25)
+MOST_OUTLIERS = 0.25
+"""The largest share of all series, among those with neighbours and among those without."""
 POOLING = 20.0
 """A cluster's scale matrix is drawn towards the pooled one, with the weight of this many series."""
 FLOOR = 1e-3
 """Added to each cluster's variances, which are in units of the variance of all series."""
+_FIRST_RATE = 0.05
 _TAIL_SAMPLE = 4000
 
 
@@ -30,7 +32,8 @@ class Components:
     scales: FloatArray
     """(components, rank, rank)"""
     freedom: float
-    outlier_rate: float
+    outlier_rate: FloatArray
+    """The prior probability of an outlier: (series,)."""
 
     @property
     def freedoms(self) -> FloatArray:
@@ -54,10 +57,10 @@ def densities(points: FloatArray, model: Components) -> Densities:
     distances = _distances(np.ascontiguousarray(points.T), model.means, np.linalg.inv(factors))
     heights = np.array([_log_height(freedom, rank) for freedom in freedoms])
     heights -= np.log(np.diagonal(factors, axis1=1, axis2=2)).sum(axis=1)
-    heights += np.append(np.full(len(heights) - 1, log(1 - rate)), log(rate))
     logs = heights - (freedoms + rank) / 2 * np.log(1 + distances / freedoms)
-    odds = np.exp(np.minimum(logs[:, :-1] - logs[:, -1:], 700))
-    return Densities(logs[:, -1:] + np.log(1 + odds), odds / (1 + odds), distances)
+    outlier = logs[:, -1] + np.log(rate)
+    odds = np.exp(np.minimum(logs[:, :-1] + (np.log(1 - rate) - outlier)[:, None], 700))
+    return Densities(outlier[:, None] + np.log(1 + odds), odds / (1 + odds), distances)
 
 
 def memberships(probability: FloatArray, seen: Densities) -> FloatArray:
@@ -66,19 +69,30 @@ def memberships(probability: FloatArray, seen: Densities) -> FloatArray:
     return np.column_stack([inside, np.maximum(1 - inside.sum(axis=1), 0)])
 
 
-def update(points: FloatArray, shares: FloatArray, distances: FloatArray) -> Components:
+def update(
+    points: FloatArray, shares: FloatArray, distances: FloatArray, alone: BoolArray
+) -> Components:
     """The M-step, from (series, components) memberships and the last distances."""
     rank = points.shape[1]
     freedom = _best_freedom(shares[:, :-1], distances[:, :-1], rank)
     freedoms = np.append(np.full(shares.shape[1] - 1, freedom), OUTLIER_FREEDOM)
     weights = shares * (freedoms + rank) / (freedoms + distances)
-    return estimate(points, shares.sum(axis=0), weights, freedom)
+    means, scales = _moments(points, shares.sum(axis=0), weights)
+    return Components(means, scales, freedom, _outlier_rate(shares[:, -1], alone))
 
 
-def estimate(
-    points: FloatArray, sizes: FloatArray, weights: FloatArray, freedom: float
-) -> Components:
-    """Components of these sizes, from the weight of each series in each: (series, components)."""
+def initial(points: FloatArray, labels: IntArray, clusters: int) -> Components:
+    """Components that fit these labels, with little weight on series far from the bulk."""
+    rank, rate = points.shape[1], np.full(len(labels), _FIRST_RATE)
+    shares = np.column_stack([(1 - _FIRST_RATE) * np.eye(clusters)[labels], rate])
+    near = (OUTLIER_FREEDOM + rank) / (OUTLIER_FREEDOM + np.sum(points**2, axis=1, keepdims=True))
+    return Components(*_moments(points, shares.sum(axis=0), shares * near), OUTLIER_FREEDOM, rate)
+
+
+def _moments(
+    points: FloatArray, sizes: FloatArray, weights: FloatArray
+) -> tuple[FloatArray, FloatArray]:
+    """Means and scale matrices, from the weight of each series in each: (series, components)."""
     identity = np.eye(points.shape[1])
     means = weights.T @ points / np.maximum(weights.sum(axis=0), 1e-300)[:, None]
     scatter = _scatter(np.ascontiguousarray(points.T), means, np.ascontiguousarray(weights.T))
@@ -87,16 +101,14 @@ def estimate(
     # The outliers are no narrower than all series together, so they cannot pass for a cluster.
     variances, directions = np.linalg.eigh(scatter[-1] / max(sizes[-1], 1))
     scales[-1] = directions * np.maximum(variances, 1) @ directions.T
-    rate = float(np.clip(sizes[-1] / len(points), *OUTLIER_RATES))
-    return Components(means, scales, freedom, rate)
+    return means, scales
 
 
-def initial(points: FloatArray, labels: IntArray, clusters: int) -> Components:
-    """Components that fit these labels, with little weight on series far from the bulk."""
-    rank, rate = points.shape[1], 0.05
-    shares = np.column_stack([(1 - rate) * np.eye(clusters)[labels], np.full(len(labels), rate)])
-    near = (OUTLIER_FREEDOM + rank) / (OUTLIER_FREEDOM + np.sum(points**2, axis=1, keepdims=True))
-    return estimate(points, shares.sum(axis=0), shares * near, OUTLIER_FREEDOM)
+def _outlier_rate(outlier: FloatArray, alone: BoolArray) -> FloatArray:
+    """Series without neighbours have their own rate, since false positives are often alone."""
+    kind = alone.astype(np.intp)
+    found = np.minimum(np.bincount(kind, outlier, 2), MOST_OUTLIERS * len(outlier))
+    return ((found + _FIRST_RATE) / (np.bincount(kind, minlength=2) + 1))[kind]
 
 
 def _log_height(freedom: float, rank: int) -> float:

@@ -3,8 +3,9 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.special import entr
 
-from bidsapp.models.arrays import FloatArray, IntArray
+from bidsapp.models.arrays import BoolArray, FloatArray, IntArray
 from bidsapp.models.hmrf import components
 from bidsapp.models.hmrf.components import Components, Densities
 from bidsapp.models.hmrf.coupling import estimate_beta
@@ -33,8 +34,12 @@ class Posterior:
     outlier: FloatArray
     """(series,)"""
     log_likelihood: float
-    """The sum over series of log p(its features | all the others' features)."""
-    aic: float
+    """The sum over series of the expected log p(its label and features | the others' features)."""
+
+    @property
+    def sizes(self) -> FloatArray:
+        """The number of series in each cluster, outliers apart."""
+        return (1 - self.outlier) @ self.probability
 
 
 def begin(points: FloatArray, graph: Adjacency, labels: IntArray, clusters: int) -> State:
@@ -55,7 +60,7 @@ def advance(
         sweep = gibbs(labels, evidence, graph, state.beta, rng)
         shares = components.memberships(sweep.probability, seen)
         state = State(
-            components.update(points, shares, seen.distances),
+            components.update(points, shares, seen.distances, _alone(graph)),
             estimate_beta(sweep.labels, clusters, graph, state.beta),
             _proportions(sweep.probability.sum(axis=0)),
             sweep.labels,
@@ -76,10 +81,13 @@ def posterior(
         labels = sweep.labels
         probability += sweep.probability / draws
         log_inverse = np.logaddexp(log_inverse, -sweep.log_density)
-    log_likelihood = float(np.sum(np.log(draws) - log_inverse))
-    aic = 2 * _penalty(probability.sum(axis=0), points.shape[1]) - 2 * log_likelihood
+    log_likelihood = float(np.sum(np.log(draws) - log_inverse) - entr(probability).sum())
     outlier = components.memberships(probability, seen)[:, -1]
-    return Posterior(state, probability, outlier, log_likelihood, aic)
+    return Posterior(state, probability, outlier, log_likelihood)
+
+
+def _alone(graph: Adjacency) -> BoolArray:
+    return np.diff(graph.indptr) == 0
 
 
 def _proportions(sizes: FloatArray) -> FloatArray:
@@ -89,10 +97,5 @@ def _proportions(sizes: FloatArray) -> FloatArray:
 def _evidence(seen: Densities, graph: Adjacency, proportions: FloatArray) -> FloatArray:
     """Log densities, in which series without neighbours trade a flat prior for `proportions`."""
     evidence = seen.evidence.copy()
-    evidence[np.diff(graph.indptr) == 0] += np.log(len(proportions) * proportions)
+    evidence[_alone(graph)] += np.log(len(proportions) * proportions)
     return evidence
-
-
-def _penalty(sizes: FloatArray, rank: int) -> float:
-    """The number of parameters."""
-    return (len(sizes) + 1) * (rank + rank * (rank + 1) / 2 + 1) + 1

@@ -8,7 +8,7 @@ from scipy import sparse
 from bidsapp.models.arrays import FloatArray, IntArray
 from bidsapp.models.hmrf.em import Posterior, posterior
 from bidsapp.models.hmrf.scaling import Scaled, whiten
-from bidsapp.models.hmrf.search import search
+from bidsapp.models.hmrf.search import Choice, search
 from bidsapp.models.neighbours import Adjacency
 from bidsapp.parallel import SERIAL, Workers
 
@@ -33,6 +33,8 @@ class HmrfFit:
     """For each number of clusters tried. Only differences have meaning."""
     outlier: FloatArray
     """The probability that a series' features come from no cluster: (series,)."""
+    design_effect: float
+    """Above 1 if neighbours' errors are correlated. The AIC then ignores neighbours."""
 
 
 def fit_hmrf(
@@ -61,11 +63,9 @@ def fit_hmrf(
         wanted = range(1, min(max_clusters, distinct, supported) + 1)
     else:
         wanted = range(min(clusters, distinct), min(clusters, distinct) + 1)
-    fits = {len(f.state.proportions): f for f in search(points, graph, wanted, seed, workers)}
-    aic = {count: fits[count].aic for count in wanted}
-    best = fits[min(aic, key=aic.__getitem__)].state
-    final = posterior(points, graph, best, _FINAL_DRAWS, np.random.default_rng(seed))
-    return _report(final, scaled, aic)
+    choice = search(points, graph, wanted, seed, workers)
+    final = posterior(points, graph, choice.state, _FINAL_DRAWS, np.random.default_rng(seed))
+    return _report(final, scaled, choice)
 
 
 def _check(features: FloatArray, adjacency: Adjacency, clusters: int) -> None:
@@ -96,10 +96,11 @@ def _one_point(scaled: Scaled) -> HmrfFit:
         beta=0.0,
         aic={1: 0.0},
         outlier=np.zeros(count),
+        design_effect=1.0,
     )
 
 
-def _report(fit: Posterior, scaled: Scaled, aic: dict[int, float]) -> HmrfFit:
+def _report(fit: Posterior, scaled: Scaled, choice: Choice) -> HmrfFit:
     model = fit.state.model
     means = scaled.centre + model.means[:-1] @ scaled.axes
     order = np.argsort(means[:, 0], kind="stable")
@@ -110,6 +111,7 @@ def _report(fit: Posterior, scaled: Scaled, aic: dict[int, float]) -> HmrfFit:
         means=means[order],
         covariances=scales * model.freedom / (model.freedom - 2),
         beta=float(fit.state.beta),
-        aic=aic,
+        aic=choice.aic,
         outlier=fit.outlier,
+        design_effect=choice.design_effect,
     )

@@ -1,44 +1,61 @@
-"""The best fit for each number of clusters."""
+"""The best fit for each number of clusters, and the best of those."""
 
-from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import chain
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
 from bidsapp.models.arrays import FloatArray, IntArray
-from bidsapp.models.hmrf.em import Posterior, advance, begin, posterior
+from bidsapp.models.hmrf.criterion import DRAWS, aic, design_effect
+from bidsapp.models.hmrf.em import Posterior, State, advance, begin, posterior
 from bidsapp.models.hmrf.starts import kmeans_labels, local_means, merged_labels
 from bidsapp.models.neighbours import Adjacency
 from bidsapp.parallel import Workers
 
 _STEPS = 20
-_DRAWS = 10
 _SPARE = 2
 """The search starts this many clusters above the most that are wanted."""
 
 
+@dataclass(frozen=True)
+class Choice:
+    state: State
+    aic: dict[int, float]
+    design_effect: float
+
+
 def search(
     points: FloatArray, graph: Adjacency, wanted: range, seed: int, workers: Workers
-) -> Iterator[Posterior]:
-    """Yield a fit for each wanted number of clusters, from the most to the fewest.
+) -> Choice:
+    """Fit each number of clusters, from the most to the fewest, and keep the least AIC.
 
-    Each is the better of two: from k-means, and from the last fit with two clusters merged.
+    Each fit is the better of two: from k-means, and from the last fit with two clusters merged.
     """
     counts = range(min(wanted[-1] + _SPARE, len(points)), wanted[0] - 1, -1)
 
-    def run(labels: IntArray, clusters: int, start: int) -> Posterior:
-        rng = np.random.default_rng([seed, clusters, start])
-        state = advance(points, graph, begin(points, graph, labels, clusters), _STEPS, rng)
-        return posterior(points, graph, state, _DRAWS, rng)
+    def stream(clusters: int, use: int) -> np.random.Generator:
+        return np.random.default_rng([seed, clusters, use])
 
-    smooth = local_means(points, graph)
+    def run(labels: IntArray, clusters: int, use: int) -> Posterior:
+        rng = stream(clusters, use)
+        state = advance(points, graph, begin(points, graph, labels, clusters), _STEPS, rng)
+        return posterior(points, graph, state, DRAWS, rng)
+
+    averaged = local_means(points, graph)
     with threadpool_limits(1):
-        starts = {k: kmeans_labels(smooth, k, np.random.default_rng([seed, k])) for k in counts}
+        starts = {k: kmeans_labels(averaged, k, stream(k, 0)) for k in counts}
     fresh = workers.map(lambda k: run(starts[k], k, 1), counts, "Clusters")
-    last = None
-    for clusters, best in zip(counts, fresh, strict=True):
-        if last is not None and clusters > 1:
-            best = min(best, run(merged_labels(last), clusters, 2), key=lambda fit: fit.aic)
-        last = best
-        if clusters in wanted:
-            yield best
+    last = next(fresh)
+    # Judged with clusters to spare, so that a missed cluster is not taken for smooth error.
+    inflation = design_effect(points, graph, last)
+    states, scores = {}, {}
+    for clusters, fit in zip(counts, chain([last], fresh), strict=True):
+        fits = [fit]
+        if 1 < clusters < counts[0]:
+            fits.append(run(merged_labels(last), clusters, 2))
+        values = [aic(points, graph, own, inflation, stream(clusters, 3)) for own in fits]
+        last = fits[int(np.argmin(values))]
+        states[clusters], scores[clusters] = last.state, min(values)
+    best = min(wanted, key=scores.__getitem__)
+    return Choice(states[best], {clusters: scores[clusters] for clusters in wanted}, inflation)

@@ -35,7 +35,7 @@ def kmeans_labels(points: FloatArray, clusters: int, rng: np.random.Generator) -
 
 def merged_labels(fit: Posterior) -> IntArray:
     """Labels for one cluster fewer: join the pair whose union costs a Gaussian fit the least."""
-    model, sizes = fit.state.model, (1 - fit.outlier) @ fit.probability + 1e-9
+    model, sizes = fit.state.model, fit.sizes + 1e-9
     volumes = np.linalg.slogdet(model.scales[:-1])[1]
 
     def cost(pair: tuple[int, int]) -> float:
