@@ -1,44 +1,23 @@
 """The command line, turned into settings. It imports nothing heavy, so that --help is quick."""
 
 import argparse
-import math
-import re
 from collections.abc import Callable, Sequence
-from pathlib import Path
-from typing import Any, NoReturn
+from typing import Any
 
 from bidsapp import __version__
+from bidsapp.arguments import (
+    Parser,
+    absolute_path,
+    count,
+    not_negative,
+    number,
+    positive,
+    positive_count,
+)
 from bidsapp.errors import UnknownLevelError, UsageError
 from bidsapp.settings import METHODS, Settings, flag
 
 DRIFT_MODELS = ("auto", "none", "linear", "quadratic", "cubic", "pfm")
-
-_RESERVED = (
-    "--atlas",
-    "--bids-exec-spec",
-    "--combine-runs",
-    "--covariates",
-    "--dask-scheduler",
-    "--fd-threshold",
-    "--group-column",
-    "--physio",
-    "--reports-only",
-)
-"""Options of the interface that this version refuses by name, rather than as unknown."""
-
-
-class Parser(argparse.ArgumentParser):
-    """Raises usage errors, and reads `--long_option` as `--long-option`."""
-
-    def error(self, message: str) -> NoReturn:
-        raise UsageError("command line", message, f"See {self.prog} --help")
-
-    def read(self, arguments: Sequence[str]) -> dict[str, Any]:
-        respelled = [re.sub(r"^--[^=]+", _with_dashes, word) for word in arguments]
-        for word in respelled:
-            if (name := word.partition("=")[0]) in _RESERVED:
-                raise UsageError(name, f"version {__version__} lacks this option", "Leave it out")
-        return vars(self.parse_args(respelled))
 
 
 def parse_settings(arguments: Sequence[str]) -> Settings:
@@ -75,6 +54,8 @@ def build_parser() -> Parser:
     for title, add_options in (
         ("selection", _selection),
         ("analysis", _analysis),
+        ("group level", _group),
+        ("multi-path change points", _multipath),
         ("preparation", _preparation),
         ("resources and behaviour", _behaviour),
     ):
@@ -83,32 +64,9 @@ def build_parser() -> Parser:
     return parser
 
 
-def absolute_path(text: str) -> Path:
-    return Path(text).expanduser().resolve()
-
-
-def number(kind: type, rule: str, holds: Callable[[float], bool]) -> Callable[[str], Any]:
-    """An argument type for finite numbers that keep a rule."""
-
-    def read(text: str) -> Any:
-        try:
-            value = kind(text)
-        except ValueError:
-            value = math.nan
-        if not (math.isfinite(value) and holds(value)):
-            raise argparse.ArgumentTypeError(f"{text!r} is not {rule}")
-        return value
-
-    return read
-
-
-count = number(int, "a whole number of 0 or more", lambda value: value >= 0)
-_positive_count = number(int, "a whole number above 0", lambda value: value > 0)
-_positive = number(float, "a number above 0", lambda value: value > 0)
-_not_negative = number(float, "a number of 0 or more", lambda value: value >= 0)
-
 Add = Callable[..., None]
 _MANY: dict[str, Any] = {"nargs": "+", "action": "extend"}
+_SWITCH: dict[str, Any] = {"action": "store_true", "shown": "off"}
 
 
 def _selection(add: Add) -> None:
@@ -139,7 +97,7 @@ def _analysis(add: Add) -> None:
         "length of the rest period that opens each run",
         shown="until the first event that is not rest; with no events, a guess",
         metavar="SECONDS",
-        type=_positive,
+        type=positive,
     )
     add(
         "--crop",
@@ -147,9 +105,13 @@ def _analysis(add: Add) -> None:
         shown="the whole run",
         nargs=2,
         metavar=("START", "END"),
-        type=_not_negative,
+        type=not_negative,
     )
-    add("--inference", "how p-values are found", choices=["calibrated"])
+    add(
+        "--inference",
+        "paper reproduces the published tests, whose p-values are too small",
+        choices=["calibrated", "paper"],
+    )
     add(
         "--alpha",
         "level of thresholded outputs",
@@ -163,18 +125,75 @@ def _analysis(add: Add) -> None:
     )
     add(
         "--noise-model",
-        "white, or ar1 to ar8; PFM chooses its own order",
+        "white, ar1 to ar8, or arma11; PFM chooses its own order",
         metavar="MODEL",
-        choices=["white", *(f"ar{order}" for order in range(1, 9))],
+        choices=["white", *(f"ar{order}" for order in range(1, 9)), "arma11"],
     )
     add(
         "--permutations",
-        "sign flips for HEWMA",
+        "sign flips for group tests",
         metavar="N",
         type=number(int, "a whole number from 20 to 1000000", lambda value: 20 <= value <= 1e6),
     )
-    add("--pfm-min-cluster", "smallest PFM cluster", metavar="VOXELS", type=_positive_count)
+    add(
+        "--classes",
+        "k-means classes of onset and duration, for increases and for decreases",
+        shown="by silhouette",
+        metavar="N",
+        type=positive_count,
+    )
+    add("--pfm-min-cluster", "smallest PFM cluster", metavar="VOXELS", type=positive_count)
     add("--random-seed", "the same seed and inputs give the same maps", metavar="N", type=count)
+
+
+def _group(add: Add) -> None:
+    add("--group-column", "compare the groups in this column of participants.tsv", metavar="COL")
+    add("--covariates", "columns to test and adjust for", shown="none", metavar="COL", **_MANY)
+    add("--combine-runs", "first average each participant's runs", **_SWITCH)
+
+
+def _multipath(add: Add) -> None:
+    add(
+        "--multipath-estimator",
+        "penalised likelihood, plain likelihood, or smoothed EM",
+        choices=["mple", "mle", "smoothed"],
+    )
+    add(
+        "--multipath-smoothness",
+        "the penalty's decay, reach in volumes, and strength",
+        shown="cross-validated",
+        nargs=3,
+        metavar=("H", "K", "LAMBDA"),
+        type=positive,
+    )
+    add(
+        "--multipath-duration",
+        "the shortest and longest response",
+        shown="from 5 volumes, with no end",
+        nargs=2,
+        metavar=("MIN", "MAX"),
+        type=not_negative,
+    )
+    add("--multipath-states", "3 allows a new level after the response", choices=[2, 3], type=int)
+    add(
+        "--multipath-starts",
+        "starting points of each fit",
+        metavar="N",
+        type=number(int, "a whole number from 4 to 1000", lambda value: 4 <= value <= 1000),
+    )
+    add(
+        "--multipath-screen",
+        "fit where HEWMA finds a response, everywhere, or within a NIfTI mask",
+        metavar="{hewma,none,FILE}",
+        type=lambda text: text if text in ("hewma", "none") else absolute_path(text),
+    )
+    add(
+        "--multipath-clusters",
+        "clusters of like timing",
+        "by AIC",
+        metavar="N",
+        type=positive_count,
+    )
 
 
 def _preparation(add: Add) -> None:
@@ -198,7 +217,7 @@ def _preparation(add: Add) -> None:
         metavar="N",
         type=lambda text: None if text == "auto" else count(text),
     )
-    add("--smoothing-fwhm", "Gaussian smoothing", shown="none", metavar="MM", type=_not_negative)
+    add("--smoothing-fwhm", "Gaussian smoothing", shown="none", metavar="MM", type=not_negative)
     add(
         "--mask",
         "a NIfTI mask in the space of the runs",
@@ -214,9 +233,9 @@ def _behaviour(add: Add) -> None:
         "bound on all threads together",
         shown="what the cgroup allows",
         metavar="N",
-        type=_positive_count,
+        type=positive_count,
     )
-    add("--mem-mb", "warn if a run needs more memory", metavar="MB", type=_positive_count)
+    add("--mem-mb", "warn if a run needs more memory", metavar="MB", type=positive_count)
     add(
         "--work-dir -w",
         "scratch space for the group level",
@@ -224,14 +243,13 @@ def _behaviour(add: Add) -> None:
         metavar="DIR",
         type=absolute_path,
     )
-    switch = {"action": "store_true", "shown": "off"}
-    add("--dry-run", "list what would be analysed, and write nothing", **switch)
-    add("--overwrite", "compute results again even if they are up to date", **switch)
-    add("--no-report", "make no HTML report, as this version never does", **switch)
+    add("--dry-run", "list what would be analysed, and write nothing", **_SWITCH)
+    add("--overwrite", "compute results again even if they are up to date", **_SWITCH)
+    add("--no-report", "make no HTML report, as this version never does", **_SWITCH)
     add(
         "--skip-bids-validation --skip-bids-validator",
         "go on without a valid dataset_description.json",
-        **switch,
+        **_SWITCH,
     )
     add("--verbose -v", "log more detail", shown="off", action="count")
 
@@ -248,10 +266,6 @@ def _adder(parser: Parser, title: str) -> Add:
     return add
 
 
-def _with_dashes(match: re.Match[str]) -> str:
-    return match[0].replace("_", "-")
-
-
 def _label(prefix: str) -> Callable[[str], str]:
     return lambda text: text.removeprefix(f"{prefix}-")
 
@@ -266,6 +280,8 @@ def _check(settings: Settings) -> None:
             raise UsageError("--methods", cause, f"Choose from {', '.join(METHODS[level])}")
     if settings.crop and settings.crop[0] >= settings.crop[1]:
         raise UsageError("--crop", "START is not before END", "Give the earlier time first")
+    if (limits := settings.multipath_duration) and limits[0] > limits[1]:
+        raise UsageError("--multipath-duration", "MIN is above MAX", "Give the shorter time first")
     if settings.confounds and "none" in settings.confounds and len(settings.confounds) > 1:
         raise UsageError("--confounds", "none is given with other names", "Give one or the other")
     for name in ("bids_dir", "derivatives", "raw_dir"):

@@ -18,10 +18,18 @@ RECORDED = (
     "ewma_lambda",
     "noise_model",
     "permutations",
+    "classes",
     "pfm_min_cluster",
     "random_seed",
 )
-"""The settings on which results depend, and which sidecars record."""
+"""The settings on which results depend, and which the group level takes from its participants."""
+
+MULTIPATH_OPTIONS = tuple(
+    f"multipath_{name}"
+    for name in ("estimator", "smoothness", "duration", "states", "starts", "screen", "clusters")
+)
+GROUP_ONLY = ("group_column", "covariates", "combine_runs", *MULTIPATH_OPTIONS)
+"""The further settings on which group results depend."""
 
 
 @dataclass(frozen=True)
@@ -48,8 +56,20 @@ class Settings:
     ewma_lambda: float = 0.2
     noise_model: str = "ar2"
     permutations: int = 5000
+    classes: int | None = None
     pfm_min_cluster: int = 5
     random_seed: int = 0
+
+    group_column: str | None = None
+    covariates: tuple[str, ...] = ()
+    combine_runs: bool = False
+    multipath_estimator: str = "mple"
+    multipath_smoothness: tuple[float, float, float] | None = None
+    multipath_duration: tuple[float, float] | None = None
+    multipath_states: int = 2
+    multipath_starts: int = 4
+    multipath_screen: str | Path = "hewma"
+    multipath_clusters: int | None = None
 
     confounds: tuple[str, ...] | None = None
     detrend: str = "auto"
@@ -71,10 +91,25 @@ class Settings:
 
     @property
     def noise_order(self) -> int:
-        return 0 if self.noise_model == "white" else int(self.noise_model.removeprefix("ar"))
+        return 0 if self.noise_model == "white" else int(self.noise_model[-1])
 
-    def record(self, names: Sequence[str] = RECORDED) -> dict[str, Any]:
-        """These settings as JSON values."""
+    @property
+    def moving_average(self) -> bool:
+        return self.noise_model == "arma11"
+
+    @property
+    def noise_parameters(self) -> int:
+        return self.noise_order + self.moving_average
+
+    @property
+    def autoregression(self) -> int:
+        """The order for models that have AR noise alone, in which AR(3) stands for ARMA(1,1)."""
+        return 3 if self.moving_average else self.noise_order
+
+    def record(self, names: Sequence[str] | None = None) -> dict[str, Any]:
+        """These settings, or all on which this level's results depend, as JSON values."""
+        if names is None:
+            names = (*RECORDED, *(GROUP_ONLY if self.analysis_level == "group" else ()))
         return {name: _plain(getattr(self, name)) for name in names}
 
 

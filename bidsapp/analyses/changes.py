@@ -1,9 +1,11 @@
-"""What EWMA and HEWMA share: change points as maps in seconds."""
+"""What EWMA and HEWMA share: change points as maps in seconds, and classes of like timing."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from bidsapp.analyses.clusters import cluster_table
 from bidsapp.console import log
@@ -12,10 +14,26 @@ from bidsapp.data.geometry import Geometry
 from bidsapp.data.results import Results
 from bidsapp.models.arrays import FloatArray
 from bidsapp.models.changes import Changes
+from bidsapp.models.classes import timing_classes
+from bidsapp.models.published.decision import PublishedChanges
+from bidsapp.parallel import Workers
+from bidsapp.settings import Settings
 
-OPTIONS = ("detrend", "inference", "alpha", "ewma_lambda", "noise_model", "random_seed")
+OPTIONS = ("detrend", "inference", "alpha", "ewma_lambda", "noise_model", "classes", "random_seed")
 
 _LOW_SHARE = 0.2
+
+
+def model_arguments(settings: Settings, workers: Workers) -> dict[str, Any]:
+    """Those that every change-point test takes."""
+    return {
+        "smoothing": settings.ewma_lambda,
+        "order": settings.noise_order,
+        "moving_average": settings.moving_average,
+        "alpha": settings.alpha,
+        "seed": settings.random_seed,
+        "workers": workers,
+    }
 
 
 def change_results(
@@ -38,11 +56,34 @@ def change_results(
         "retained": fit.retained,
         **more_maps,
     }
-    summary = f"{fit.significant.sum()} of {geometry.count} {geometry.noun} respond"
+    kind = None
+    if isinstance(fit, PublishedChanges):
+        log.warning("The published test gives too many false positives: use it only to reproduce")
+        maps["outofcontrol"] = fit.out_of_control.astype(float)
+        maps["df"], maps["critical"], kind = fit.degrees_of_freedom, fit.critical, "published"
+    summary = f"{fit.significant.sum()} of {geometry.count} {geometry.noun} pass"
     if fit.significant.any():
         summary += f", with a median onset of {np.nanmedian(maps['onset']):g} s"
         details = {**details, "MedianRetained": _checked_share(fit.retained)}
-    return Results(summary, maps, {"clusters": cluster_table(maps, geometry)}, details=details)
+    tables = {"clusters": cluster_table(maps, geometry)}
+    return Results(summary, maps, tables, details=details, kind=kind)
+
+
+def with_classes(results: Results, settings: Settings) -> Results:
+    """Add k-means classes on onset and duration; as published, on onset and the longest episode."""
+    maps, length = results.maps, "longest" if settings.inference == "paper" else "duration"
+    found = maps["tthresh"] != 0
+    members = pd.DataFrame({stat: maps[stat][found] for stat in ("onset", length, "effect")})
+    timing = members[["onset", length]].to_numpy(dtype=float)
+    labels = np.zeros(len(found), dtype=int)
+    labels[found] = timing_classes(timing, maps["t"][found], settings.classes, settings.random_seed)
+    classes = members.groupby(labels[found])
+    table = classes.mean().reset_index(names="index")
+    sides = ["decrease" if effect < 0 else "increase" for effect in table["effect"]]
+    names = [f"{side}{sides[:row].count(side) + 1}" for row, side in enumerate(sides)]
+    table.insert(1, "name", names)
+    table.insert(2, "size", classes.size().to_numpy())
+    return replace(results, labels=labels, tables={**results.tables, "dseg": table})
 
 
 def _checked_share(retained: FloatArray) -> float:

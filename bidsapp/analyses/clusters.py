@@ -26,11 +26,11 @@ def signed_clusters(thresholded: FloatArray, geometry: Geometry) -> IntArray:
     return np.append(0, np.argsort(order) + 1)[labels]
 
 
-def mean_series(series: GroupSeries, rows: IntArray) -> FloatArray:
-    """Each person's mean (people, volumes) over the rows that they cover; NaN if there are none."""
+def mean_series(series: GroupSeries, rows: IntArray, signs: IntArray) -> FloatArray:
+    """Each person's signed mean (people, volumes) over the rows that they cover, or NaN."""
     total, covered = np.zeros((2, *series.shape[1:]))
     for block in blocks(len(rows), 256):
-        values = series[rows[block]]
+        values = series[rows[block]] * signs[block, None, None]
         total += np.nansum(values, axis=0, dtype=np.float64)
         covered += np.isfinite(values).sum(axis=0)
     return np.divide(total, covered, where=covered > 0, out=np.full_like(total, np.nan))

@@ -1,13 +1,18 @@
 """Participant `ewma`."""
 
+from typing import Any
+
 import numpy as np
 
 from bidsapp.analyses.base import Analysis, Job
-from bidsapp.analyses.changes import OPTIONS, change_results
+from bidsapp.analyses.changes import OPTIONS, change_results, model_arguments, with_classes
+from bidsapp.analyses.states import state_maps
 from bidsapp.console import log
 from bidsapp.data.results import Results
 from bidsapp.data.series import PreparedRun
-from bidsapp.models import ewma
+from bidsapp.models import ewma, published
+from bidsapp.models.arrays import FloatArray, IntArray
+from bidsapp.models.nuisance import nuisance_basis, residuals
 from bidsapp.prepare.drift import drift_and_confounds
 from bidsapp.settings import Settings
 
@@ -16,7 +21,8 @@ _HIGH_DISPERSION = 1.5
 
 def _obstacle(run: PreparedRun, settings: Settings) -> str | None:
     nuisance, rest = drift_and_confounds(run.regressors, settings.detrend), run.baseline_volumes
-    if reason := ewma.obstacle(len(nuisance), rest, nuisance, settings.noise_order):
+    obstacle = published.ewma_obstacle if settings.inference == "paper" else ewma.obstacle
+    if reason := obstacle(len(nuisance), rest, nuisance, settings.noise_parameters):
         return reason
     varies = np.ptp(run.series.values[:, :rest], axis=1).any()
     return None if varies else "no series varies during the baseline"
@@ -24,27 +30,34 @@ def _obstacle(run: PreparedRun, settings: Settings) -> str | None:
 
 def _run(job: Job[PreparedRun]) -> Results:
     run, settings, series = job.data, job.settings, job.data.series
-    fit = ewma.fit_ewma(
-        series.values,
-        run.baseline_volumes,
-        nuisance=drift_and_confounds(run.regressors, settings.detrend),
-        smoothing=settings.ewma_lambda,
-        order=settings.noise_order,
-        alpha=settings.alpha,
-        seed=settings.random_seed,
-        workers=job.workers,
-    )
+    nuisance = drift_and_confounds(run.regressors, settings.detrend)
+    test = published.fit_published_ewma if settings.inference == "paper" else ewma.fit_ewma
+    arguments = model_arguments(settings, job.workers)
+    fit = test(series.values, run.baseline_volumes, nuisance=nuisance, **arguments)
+    basis = nuisance_basis(nuisance, series.clock.volumes)
+
+    def courses(rows: IntArray, epochs: FloatArray) -> FloatArray:
+        """Less the nuisance of the joint fit; as published, that of a fit without it."""
+        response = epochs * fit.effect[rows, None] * isinstance(fit, ewma.EwmaFit)
+        return residuals(series.values[rows] - response, basis) + response
+
+    states = state_maps(fit, courses, series.clock, run.baseline_volumes, settings, job.workers)
+    details = _noise_details(fit) if isinstance(fit, ewma.EwmaFit) else {}
+    results = change_results(fit, series.clock, series.geometry, states, details)
+    return with_classes(results, settings)
+
+
+def _noise_details(fit: ewma.EwmaFit) -> dict[str, Any]:
     if fit.dispersion > _HIGH_DISPERSION:
         log.warning(
             "The typical EWMA chart varies %.1f times as much as the baseline's noise explains. "
             "Either most series respond, or slow noise makes these p-values too small",
             fit.dispersion,
         )
-    details = {
+    return {
         "NoiseCoefficients": np.round(fit.noise_coefficients, 3).tolist(),
         "Dispersion": round(fit.dispersion, 3),
     }
-    return change_results(fit, series.clock, series.geometry, {}, details)
 
 
 EWMA = Analysis(

@@ -1,12 +1,23 @@
-"""Group `hewma`."""
+"""Group `hewma`: the mean response, and each comparison."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
 
 from bidsapp.analyses.base import Analysis, Job
-from bidsapp.analyses.changes import OPTIONS, change_results
+from bidsapp.analyses.changes import OPTIONS, change_results, model_arguments, with_classes
+from bidsapp.analyses.clusters import signed_clusters
+from bidsapp.analyses.states import state_maps
 from bidsapp.console import log
+from bidsapp.data.geometry import Regions
 from bidsapp.data.results import Results
-from bidsapp.data.series import Group
-from bidsapp.models import hewma
-from bidsapp.models.arrays import FloatArray
+from bidsapp.data.series import Comparison, Group
+from bidsapp.models import hewma, published
+from bidsapp.models.arrays import FloatArray, IntArray
+from bidsapp.models.ewma.chart import unsmoothed
+from bidsapp.models.group import SomePeople
 from bidsapp.models.hewma.noise import baseline_suffices
 from bidsapp.models.nuisance import nuisance_basis
 from bidsapp.prepare.drift import drift_and_confounds
@@ -20,40 +31,95 @@ def group_nuisance(group: Group, settings: Settings) -> list[FloatArray]:
 
 
 def _obstacle(group: Group, settings: Settings) -> str | None:
-    volumes = group.clock.volumes
-    if reason := hewma.obstacle(len(group.participants), volumes, group.baseline_volumes):
+    size = len(group.participants), group.clock.volumes, group.baseline_volumes
+    if reason := hewma.obstacle(*size):
         return reason
-    for participant, own in zip(group.participants, group_nuisance(group, settings), strict=True):
+    nuisance, volumes = group_nuisance(group, settings), group.clock.volumes
+    for participant, own in zip(group.participants, nuisance, strict=True):
         if volumes - (rank := nuisance_basis(own, volumes).shape[1]) < _MIN_FREEDOM:
             return f"drift and confounds take {rank} of the {volumes} volumes of {participant}"
+    if settings.inference == "paper":
+        return published.hewma_obstacle(*size, nuisance, settings.noise_parameters)
     return None
 
 
 def _run(job: Job[Group]) -> Results:
     group, settings, baseline = job.data, job.settings, job.data.baseline_volumes
     nuisance = group_nuisance(group, settings)
-    people = len(group.participants)
-    if (least := 2.0 ** (1 - people)) > settings.alpha:
-        message = "With %d participants no p can be below %g, so nothing can reach --alpha %g"
-        log.warning(message, people, least, settings.alpha)
-    fit = hewma.fit_hewma(
-        group.values,
-        baseline,
-        nuisance=nuisance,
-        smoothing=settings.ewma_lambda,
-        order=settings.noise_order,
-        permutations=settings.permutations,
-        alpha=settings.alpha,
-        seed=settings.random_seed,
-        workers=job.workers,
+    arguments = model_arguments(settings, job.workers)
+    arguments["permutations"] = settings.permutations
+    fit: hewma.HewmaFit | published.PublishedHewmaFit
+    if settings.inference == "paper":
+        fit = published.fit_published_hewma(group.values, baseline, nuisance=nuisance, **arguments)
+        maps, details = {"onsetsigns": group.clock.time(fit.permutation_onset)}, {}
+    else:
+        _warn_if_too_few(len(group.participants), settings.alpha)
+        fit = hewma.fit_hewma(group.values, baseline, nuisance=nuisance, **arguments)
+        maps = _effect_interval(fit)
+        details = {"SignFlips": fit.flips, "NoiseFrom": _noise_source(nuisance, baseline, settings)}
+
+    def courses(rows: IntArray, _: FloatArray) -> FloatArray:
+        return unsmoothed(fit.chart[rows], settings.ewma_lambda)
+
+    maps |= state_maps(fit, courses, group.clock, baseline, settings, job.workers)
+    maps |= {"pfwe": fit.familywise_p, "chart": fit.chart}
+    results = with_classes(
+        change_results(fit, group.clock, group.geometry, maps, details), settings
     )
+    weights = _weights(fit.case_weights, results.maps["tthresh"], group)
+    contrasts = {one.label: _compare(group, one, nuisance, arguments) for one in group.comparisons}
+    return replace(results, tables={**results.tables, "weights": weights}, contrasts=contrasts)
+
+
+def _compare(
+    group: Group, comparison: Comparison, nuisance: list[FloatArray], arguments: dict[str, Any]
+) -> Results:
+    """Always by sign flips: the paper gives no test for a comparison."""
+    fit = hewma.fit_hewma(
+        SomePeople(group.values, comparison.people),
+        group.baseline_volumes,
+        nuisance=[nuisance[person] for person in comparison.people],
+        contrast=comparison.contrast,
+        **arguments,
+    )
+    maps = {"pfwe": fit.familywise_p, "chart": fit.chart, **_effect_interval(fit)}
+    details = {"SignFlips": fit.flips, **comparison.details(group.participants)}
+    return change_results(fit, group.clock, group.geometry, maps, details)
+
+
+def _effect_interval(fit: hewma.HewmaFit) -> dict[str, FloatArray]:
+    """Only where there is a response: elsewhere the epoch is the one that noise favours."""
+    return {
+        "effectlow": np.where(fit.significant, fit.effect_low, np.nan),
+        "effecthigh": np.where(fit.significant, fit.effect_high, np.nan),
+    }
+
+
+def _weights(weights: FloatArray, thresholded: FloatArray, group: Group) -> pd.DataFrame:
+    """Case weights in each region or, for images, averaged over all voxels and in each cluster."""
+    by_series = pd.DataFrame(weights, columns=list(group.participants))
+    if isinstance(group.geometry, Regions):
+        table = by_series.set_axis(group.geometry.locate(np.arange(len(weights)))["region"])
+    else:
+        labels = signed_clusters(thresholded, group.geometry)
+        clusters = by_series[labels > 0].groupby(labels[labels > 0]).mean()
+        table = pd.concat([by_series.mean().to_frame("all").T, clusters])
+    long = table.reset_index(names="region").melt("region", var_name="participant_id")
+    return long.rename(columns={"value": "weight"})[["participant_id", "region", "weight"]]
+
+
+def _warn_if_too_few(people: int, alpha: float) -> None:
+    if (least := 2.0 ** (1 - people)) > alpha:
+        message = "With %d participants no p can be below %g, so nothing can reach --alpha %g"
+        log.warning(message, people, least, alpha)
+
+
+def _noise_source(nuisance: list[FloatArray], baseline: int, settings: Settings) -> str:
     at_rest = [nuisance_basis(own[:baseline], baseline) for own in nuisance]
-    modelled = baseline_suffices(at_rest, settings.noise_order)
-    if not modelled:
-        log.info("The baseline is too short for a noise model, so weights assume white noise")
-    details = {"SignFlips": fit.flips, "NoiseFrom": "baseline" if modelled else "differences"}
-    more = {"pfwe": fit.familywise_p, "chart": fit.chart}
-    return change_results(fit, group.clock, group.geometry, more, details)
+    if baseline_suffices(at_rest, settings.noise_parameters):
+        return "baseline"
+    log.info("The baseline is too short for a noise model, so weights assume white noise")
+    return "differences"
 
 
 HEWMA = Analysis(
@@ -61,5 +127,5 @@ HEWMA = Analysis(
     _obstacle,
     "Check --baseline and --crop, which the group level can set anew",
     _run,
-    (*OPTIONS, "permutations"),
+    (*OPTIONS, "permutations", "group_column", "covariates"),
 )

@@ -20,6 +20,8 @@ def _nuisance(run: PreparedRun, settings: Settings) -> FloatArray:
 
 
 def _obstacle(run: PreparedRun, settings: Settings) -> str | None:
+    if settings.inference == "paper":
+        return "it has only calibrated inference"
     if run.baseline.source == "guess":
         return "the baseline is only a guess, and every volume is tested against it"
     clock = run.series.clock

@@ -1,7 +1,8 @@
 """BIDS file names as entities, whichever entities they hold."""
 
 import re
-from collections.abc import Mapping
+import unicodedata
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 Entities = Mapping[str, str]
@@ -42,3 +43,18 @@ def without(entities: Entities, *keys: str) -> dict[str, str]:
 
 def stem(entities: Entities) -> str:
     return "_".join(f"{key}-{value}" for key, value in entities.items())
+
+
+def distinct_labels(names: Sequence[str]) -> list[str]:
+    """Valid labels in camel case, which differ even where file names ignore case."""
+    labels: list[str] = []
+    for name in names:
+        plain = unicodedata.normalize("NFKD", name).encode("ascii", "ignore").decode()
+        first, *others = re.findall(r"[a-zA-Z0-9]+", plain) or ["unnamed"]
+        label = base = (first + "".join(word[0].upper() + word[1:] for word in others))[:60]
+        number = 1
+        while label.lower() in map(str.lower, labels):
+            number += 1
+            label = f"{base}{number}"
+        labels.append(label)
+    return labels

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from bidsapp.models.arrays import FloatArray, IntArray
@@ -21,3 +22,14 @@ class Results:
     """(series,): a segmentation, with 0 for none."""
     details: Mapping[str, Any] = field(default_factory=dict)
     """Further keys for the sidecars."""
+    contrasts: Mapping[str, "Results"] = field(default_factory=dict)
+    """By label."""
+    kind: str | None = None
+    """The catalogue's entry for its maps and tables, if that is not the method's own."""
+
+
+def scattered(values: FloatArray | IntArray, rows: IntArray, count: int) -> FloatArray:
+    """`count` rows of NaN, with `values` at `rows`."""
+    result = np.full((count, *values.shape[1:]), np.nan, dtype=np.result_type(values, np.float32))
+    result[rows] = values
+    return result

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import pandas as pd
 
@@ -9,6 +10,7 @@ from bidsapp.data.clock import Clock
 from bidsapp.data.geometry import Geometry
 from bidsapp.models.arrays import BoolArray, FloatArray, IntArray
 from bidsapp.models.group import GroupSeries
+from bidsapp.models.inference.contrast import Contrast
 
 PERCENT = "percent"
 ARBITRARY = "arbitrary"
@@ -82,6 +84,24 @@ class PreparedRun:
 
 
 @dataclass(frozen=True)
+class Comparison:
+    """A difference between two groups, or the slope on a covariate."""
+
+    label: str
+    """For file names."""
+    description: str
+    people: IntArray
+    """The places among the group's participants of those who have values."""
+    contrast: Contrast
+
+    def details(self, participants: Sequence[str]) -> dict[str, Any]:
+        """Keys for sidecars."""
+        compared = [participants[person] for person in self.people]
+        left_out = [name for name in participants if name not in compared]
+        return {"Contrast": self.description, "Participants": compared, "LeftOut": left_out}
+
+
+@dataclass(frozen=True)
 class Group:
     """Participants' stored series over the span of time that they share."""
 
@@ -92,6 +112,9 @@ class Group:
     frame: Frame
     coverage: IntArray
     """How many participants have a series at each place, in the shape of the geometry's mask."""
+    comparisons: Sequence[Comparison] = ()
+    screen: BoolArray | None = None
+    """(series,): the user's mask for the multi-path fit."""
 
     @property
     def geometry(self) -> Geometry:

@@ -35,7 +35,7 @@ def locate_datasets(settings: Settings) -> Datasets:
         raise UsageError(root, cause, "Give the preprocessed data as BIDS_DIR")
     if _is_derivative(root, description):
         source = settings.derivatives or root
-        return Datasets(source, settings.raw_dir or _raw_of(root, description), preprocessed=True)
+        return Datasets(source, settings.raw_dir or raw_of(root), preprocessed=True)
     if derivative := settings.derivatives or _derivative_of(root):
         log.info("Using the preprocessed data in %s", derivative)
         return Datasets(derivative, settings.raw_dir or root, preprocessed=True)
@@ -88,8 +88,9 @@ def _derivative_of(root: Path) -> Path | None:
     return None
 
 
-def _raw_of(root: Path, description: Mapping[str, Any]) -> Path | None:
-    links = description.get("DatasetLinks")
+def raw_of(root: Path) -> Path | None:
+    """The raw data of a derivative data set, if they can be found."""
+    links = _description(root).get("DatasetLinks")
     link = links.get("raw") if isinstance(links, dict) else None
     candidates = [root / unquote(link.removeprefix("file://"))] if isinstance(link, str) else []
     candidates.append(root / "sourcedata" / "raw")

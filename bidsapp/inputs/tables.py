@@ -53,6 +53,11 @@ class Table:
                 values[row] = self._number(cell, column, row)
         return values
 
+    def number(self, column: str, row: int) -> float:
+        """One of `numbers`, whatever the other rows hold."""
+        cell = self.rows[row][1][self.columns.index(column)]
+        return np.nan if _is_missing(cell) else self._number(cell, column, row)
+
     def place(self, column: str, row: int) -> str:
         return f"column {column!r}, row {row + 1} (line {self.rows[row][0]})"
 

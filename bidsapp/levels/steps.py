@@ -77,7 +77,9 @@ def produce(unit: Unit[Data], analyses: Sequence[Analysis[Data]]) -> None:
     with staging_folder(unit.destination) as staging:
         made = _make(unit, pending, wanted, staging)
         describe_dataset(unit.destination.root, unit.links)
-        kept = {name: step for name, step in finished.items() if name not in made}
+        redone = {name for name in made if finished.get(name) != made[name]}
+        gone = {*made, *(analysis.name for analysis in analyses if redone & {*analysis.needs})}
+        kept = {name: step for name, step in finished.items() if name not in gone}
         commit(unit.destination, staging, kept, made)
 
 
@@ -108,6 +110,8 @@ def _analyse(analysis: Analysis[Data], job: Job[Data], writer: Writer) -> Result
     with collected_warnings(writer.metadata["Warnings"]) as warnings:
         results = analysis.run(job)
     log.info("%s: %s", analysis.name, results.summary)
+    for label, contrast in results.contrasts.items():
+        log.info("%s, contrast-%s: %s", analysis.name, label, contrast.summary)
     metadata = {**writer.metadata, **results.details, "Warnings": warnings}
     replace(writer, metadata=metadata).results(analysis.name, results)
     return results

@@ -1,6 +1,7 @@
 """A group's series, which may be too many to hold at once."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Protocol
 
 from bidsapp.models.arrays import FloatArray, IntArray
@@ -16,3 +17,18 @@ class GroupSeries(Protocol):
     def shape(self) -> Sequence[int]: ...
 
     def __getitem__(self, rows: IntArray, /) -> FloatArray: ...
+
+
+@dataclass(frozen=True)
+class SomePeople:
+    """The `GroupSeries` of some of a group."""
+
+    series: GroupSeries
+    people: IntArray
+
+    @property
+    def shape(self) -> Sequence[int]:
+        return self.series.shape[0], len(self.people), self.series.shape[2]
+
+    def __getitem__(self, rows: IntArray, /) -> FloatArray:
+        return self.series[rows][:, self.people]

@@ -25,3 +25,10 @@ def concatenate(parts: Iterable[Record]) -> Record:
 def take(record: Record, rows: IntArray) -> Record:
     """These rows of every field."""
     return type(record)(**{item.name: getattr(record, item.name)[rows] for item in fields(record)})
+
+
+def in_single_precision(record: Record) -> Record:
+    arrays = {item.name: getattr(record, item.name) for item in fields(record)}
+    return type(record)(
+        **{name: own.astype("f4") if own.dtype.kind == "f" else own for name, own in arrays.items()}
+    )

@@ -35,14 +35,45 @@ _CHANGES = {
     "onsethigh": _time("Upper end of the onset's 95% interval"),
     "duration": _time("Length of the epoch; a lower bound if it reaches the last analysed volume"),
     "retained": _probability("Share of the epoch's variance that drift and confounds leave"),
+    "state": _probability("Probability of the active state, in a mixture of two states"),
+    "episodes": Quantity("Number of spells in which that probability is above a half"),
+    "longest": _time("Length of the longest of those spells"),
 }
+_GROUP_CHANGES = {
+    **_CHANGES,
+    "effectlow": Quantity("Lower end of the effect's 95% interval", SIGNAL, math.nan),
+    "effecthigh": Quantity("Upper end of the effect's 95% interval", SIGNAL, math.nan),
+    "pfwe": _probability("Two-sided p-value, corrected for the search over space and time"),
+    "chart": Quantity("EWMA of the group's time course, less its baseline mean", SIGNAL),
+}
+
+
+def _compared(stat: str, what: str, units: str) -> dict[str, Quantity]:
+    return {
+        stat: Quantity(f"The contrast's difference or slope in {what}", units, math.nan),
+        f"{stat}p": _probability(f"Two-sided p-value for {what}, by sign flips"),
+        f"{stat}q": _probability(f"The p-value for {what}, adjusted for the false discovery rate"),
+    }
+
 
 STATS: Mapping[str, Mapping[str, Quantity]] = {
     "ewma": _CHANGES,
-    "hewma": {
-        **_CHANGES,
-        "pfwe": _probability("Two-sided p-value, corrected for the search over space and time"),
-        "chart": Quantity("EWMA of the group's time course, less its baseline mean", SIGNAL),
+    "hewma": _GROUP_CHANGES,
+    "published": {
+        **_GROUP_CHANGES,
+        "t": Quantity("Peak of the chart's T after the baseline"),
+        "effect": Quantity("The chart at that peak, after drift and confounds are removed", SIGNAL),
+        "onset": _time("First volume after the last zero crossing, where q is at most alpha"),
+        "duration": _time("Time spent out of control"),
+        "outofcontrol": Quantity("Number of volumes at which T is beyond its critical value"),
+        "critical": Quantity("Critical value of T at alpha, corrected for the search over time"),
+        "df": Quantity("Satterthwaite's degrees of freedom"),
+        "onsetsigns": _time("When significantly many participants have crossed their baseline"),
+    },
+    "timing contrast": {
+        **_compared("onset", "participants' onsets", "s"),
+        **_compared("duration", "participants' durations", "s"),
+        **_compared("responders", "the probability of a response", "1"),
     },
     "pfm": {
         "activity": Quantity("Deconvolved activity, for a response with a peak of 1", SIGNAL),
@@ -55,6 +86,7 @@ STATS: Mapping[str, Mapping[str, Quantity]] = {
         "duration": _time("Their mean duration, within the analysed volumes"),
         "durationsd": _time("Standard deviation of their durations"),
         "effect": Quantity("Their mean amplitude", SIGNAL),
+        "after": Quantity("Their level after the response, less their baseline", SIGNAL),
         "responders": _probability("Fraction of participants who respond"),
         "unfinished": _probability("Probability that a response outlasts the analysed volumes"),
         "active": _probability("Probability that a participant is in the new state"),
@@ -69,28 +101,51 @@ class TableKind:
     columns: Mapping[str, Quantity]
 
 
-REGION = Quantity("Name of the region; for images, its number in the dseg image")
+REGION = Quantity("Name of the region; for images, the number of the cluster")
+LABEL = Quantity("Index in the dseg table; 0 for none")
+_PARTICIPANT = Quantity("The participant")
 _CLUSTER = Quantity("Number of the cluster, by size and then by peak")
 _SIZE = Quantity("Number of voxels or regions")
 
 
-def _clusters(method: str) -> TableKind:
-    return TableKind(
-        "Connected voxels of tthresh with one sign, or single regions. Place and tests are those "
-        "of the peak; effect and times are medians",
-        {
-            "cluster": _CLUSTER,
-            "region": Quantity("Name of the region"),
-            **{axis: Quantity(f"The peak's {axis} coordinate", "mm") for axis in "xyz"},
-            "size": _SIZE,
-            **STATS[method],
-        },
-    )
+def _segments(description: str, kind: str) -> TableKind:
+    index, name = Quantity("The value in the dseg image"), Quantity("A name for it")
+    return TableKind(description, {"index": index, "name": name, "size": _SIZE, **STATS[kind]})
+
+
+def _change_tables(kind: str) -> dict[str, TableKind]:
+    return {
+        "clusters": TableKind(
+            "Connected voxels of tthresh with one sign, or single regions. Place and tests are "
+            "those of the peak; effect and times are medians",
+            {
+                "cluster": _CLUSTER,
+                "region": REGION,
+                **{axis: Quantity(f"The peak's {axis} coordinate", "mm") for axis in "xyz"},
+                "size": _SIZE,
+                **STATS[kind],
+            },
+        ),
+        "dseg": _segments("K-means classes of timing, with their means", kind),
+        "weights": TableKind(
+            "Case weights: in each region, or over all voxels and in each cluster",
+            {
+                "participant_id": _PARTICIPANT,
+                "region": REGION,
+                "weight": Quantity("The participant's share of the group's weight"),
+            },
+        ),
+    }
 
 
 TABLES: Mapping[str, Mapping[str, TableKind]] = {
-    "ewma": {"clusters": _clusters("ewma")},
-    "hewma": {"clusters": _clusters("hewma")},
+    **{kind: _change_tables(kind) for kind in ("ewma", "hewma", "published")},
+    "timing contrast": {
+        "clusters": TableKind(
+            "The contrast in the timing of each multi-path cluster's mean series",
+            {"region": REGION, **STATS["timing contrast"]},
+        ),
+    },
     "pfm": {
         "timeseries": TableKind(
             "The activation time series",
@@ -112,12 +167,13 @@ TABLES: Mapping[str, Mapping[str, TableKind]] = {
         ),
     },
     "multipath": {
-        "dseg": TableKind(
-            "HEWMA's clusters, with the means of their multi-path maps",
-            {"index": _CLUSTER, "name": REGION, "size": _SIZE, **STATS["multipath"]},
+        "dseg": _segments("Clusters of like timing, with the means of their maps", "multipath"),
+        "timeseries": TableKind(
+            "Each cluster's probability that a participant is in the new state",
+            {"time": _time("Time of the volume")},
         ),
         "distributions": TableKind(
-            "Penalised distributions of responders' onsets and durations, averaged in each cluster",
+            "Distributions of responders' onsets and durations, averaged in each cluster",
             {
                 "region": REGION,
                 "distribution": Quantity("onset or duration"),
@@ -128,7 +184,7 @@ TABLES: Mapping[str, Mapping[str, TableKind]] = {
         "participants": TableKind(
             "Each participant's timing, from a fit to each cluster's mean series",
             {
-                "participant_id": Quantity("The participant"),
+                "participant_id": _PARTICIPANT,
                 "region": REGION,
                 "onset": _time("Posterior mean onset, given a response"),
                 "duration": _time("Posterior mean duration, given a response"),

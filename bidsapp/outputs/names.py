@@ -45,6 +45,9 @@ class Destination:
         own = {"stat": stat, "desc": desc} if stat else {"desc": desc}
         return f"{stem(without(self.entities, *own) | own)}_{suffix}{extension}"
 
+    def contrast(self, label: str) -> "Destination":
+        return Destination(self.root, {**self.entities, "contrast": label})
+
     def existing(self) -> list[Path]:
         """The files of these results that are on disk, from whichever job."""
         source = without(self.entities, *_OWN_KEYS)

@@ -22,7 +22,7 @@ from bidsapp.models.arrays import FloatArray
 from bidsapp.outputs import names
 from bidsapp.outputs.catalogue import SIGNAL, Quantity, TableKind
 from bidsapp.outputs.writer import Writer
-from bidsapp.settings import RECORDED
+from bidsapp.settings import Settings
 
 _SERIES = "The run, masked, smoothed and scaled, with nothing regressed out"
 _DESIGN = TableKind(
@@ -74,6 +74,10 @@ class StoredRun:
     @property
     def participant(self) -> str:
         return f"sub-{self.entities['sub']}"
+
+    def setting(self, name: str) -> Any:
+        """As a JSON value. A result that is older than an option was made with its default."""
+        return self.metadata["Settings"].get(name, getattr(Settings, name))
 
     @property
     def sidecar(self) -> Path:
@@ -152,6 +156,4 @@ def _checked(path: Path, metadata: dict[str, Any]) -> dict[str, Any]:
     }.items():
         if not isinstance(metadata.get(key), kind):  # type: ignore[arg-type]
             raise DataError(path, f"its {key} is missing or damaged", _REDO)
-    if missing := [name for name in RECORDED if name not in metadata["Settings"]]:
-        raise DataError(path, f"its Settings lack {missing[0]}", _REDO)
     return metadata

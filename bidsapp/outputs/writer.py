@@ -1,7 +1,7 @@
 """The one writer: maps become images or tables, as the geometry asks, and each gets a sidecar."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -13,7 +13,7 @@ from bidsapp.data.results import Results
 from bidsapp.data.series import Frame
 from bidsapp.models.arrays import FloatArray, IntArray
 from bidsapp.outputs import formats
-from bidsapp.outputs.catalogue import SIGNAL, STATS, TABLES, Quantity, TableKind
+from bidsapp.outputs.catalogue import LABEL, REGION, SIGNAL, STATS, TABLES, Quantity, TableKind
 from bidsapp.outputs.names import Destination, sidecar_name
 from bidsapp.parallel import Workers
 
@@ -30,7 +30,7 @@ class Writer:
     written: list[str] = field(default_factory=list)
 
     def results(self, method: str, results: Results) -> None:
-        stats = STATS[method]
+        stats, kinds = STATS[results.kind or method], TABLES.get(results.kind or method, {})
         static = {stat: values for stat, values in results.maps.items() if values.ndim == 1}
         for stat, values in results.maps.items():
             if stat not in static:
@@ -42,14 +42,16 @@ class Writer:
             for stat, values in static.items():
                 self.image(values, stats[stat], "statmap", method, stat)
         elif static:
-            columns = {stat: _by_region(own, geometry, stats[stat]) for stat, own in static.items()}
-            kind = TableKind("A row a region", {"region": Quantity("Name of the region"), **stats})
-            self.table(pd.DataFrame({"region": geometry.names, **columns}), kind, "stats", method)
+            self._stats_table(static, results.labels, stats, geometry, method)
         if results.labels is not None and isinstance(geometry, Volume):
             # The table of the same name, written next, describes both.
             self.image(results.labels.astype(np.int32), Quantity("Clusters"), "dseg", method)
         for suffix, table in results.tables.items():
-            self.table(table, TABLES[method][suffix], suffix, method)
+            self.table(table, kinds[suffix], suffix, method)
+        for label, contrast in results.contrasts.items():
+            metadata = {**self.metadata, **contrast.details}
+            writer = replace(self, destination=self.destination.contrast(label), metadata=metadata)
+            writer.results(method, contrast)
 
     def image(
         self,
@@ -101,6 +103,21 @@ class Writer:
         sizes = {name: (self.staging / name).stat().st_size for name in self.written}
         self.written.clear()
         return sizes
+
+    def _stats_table(
+        self,
+        maps: Mapping[str, FloatArray],
+        labels: IntArray | None,
+        stats: Mapping[str, Quantity],
+        regions: Regions,
+        method: str,
+    ) -> None:
+        columns = {stat: _by_region(own, regions, stats[stat]) for stat, own in maps.items()}
+        table = pd.DataFrame({"region": regions.names, **columns})
+        if labels is not None:
+            table["label"] = _by_region(labels.astype(float), regions, LABEL).astype(int)
+        kind = TableKind("A row a region", {"region": REGION, **stats, "label": LABEL})
+        self.table(table, kind, "stats", method)
 
     def _described(self, quantity: Quantity) -> dict[str, Any]:
         units = self.frame.units if quantity.units == SIGNAL else quantity.units

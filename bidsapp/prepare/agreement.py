@@ -26,7 +26,7 @@ def group_settings(runs: Sequence[StoredRun], settings: Settings) -> Settings:
             continue
         used = _runs_by_value(runs, name)
         if len(used) == 1:
-            value = runs[0].metadata["Settings"][name]
+            value = runs[0].setting(name)
             inherited[name] = tuple(value) if isinstance(value, list) else value
         elif name not in _PERSONAL:
             raise _conflict(name, used)
@@ -36,7 +36,7 @@ def group_settings(runs: Sequence[StoredRun], settings: Settings) -> Settings:
 def _runs_by_value(runs: Sequence[StoredRun], name: str) -> dict[str, list[StoredRun]]:
     used = defaultdict(list)
     for run in runs:
-        used[_shown(name, run.metadata["Settings"][name])].append(run)
+        used[_shown(name, run.setting(name))].append(run)
     return used
 
 

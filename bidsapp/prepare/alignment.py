@@ -40,8 +40,11 @@ def check_alike(members: Sequence[Member]) -> None:
             raise DataError(path, cause, f"{remedy}, or leave it out with --participant-label")
 
 
-def shared_geometry(members: Sequence[Member]) -> tuple[Geometry, IntArray]:
-    """The places that enough participants cover, and how many cover each place."""
+def shared_geometry(members: Sequence[Member], owners: Sequence[int]) -> tuple[Geometry, IntArray]:
+    """The places that enough participants cover in all their runs, and how many cover each.
+
+    `owners` numbers each run's participant.
+    """
     geometries = [frame.geometry for _, frame in members]
     geometry = geometries[0]
     if isinstance(geometry, Regions):
@@ -52,11 +55,12 @@ def shared_geometry(members: Sequence[Member]) -> tuple[Geometry, IntArray]:
     else:
         masks = [own.mask for own in geometries]
     coverage = np.zeros(geometry.mask.shape, dtype=np.int32)
-    for mask in masks:
-        coverage += mask
-    needed = max(int(np.ceil(round(_COVERAGE * len(members), 6))), 2)
+    people = max(owners) + 1
+    for person in range(people):
+        coverage += np.all([masks[run] for run in np.flatnonzero(np.equal(owners, person))], axis=0)
+    needed = max(int(np.ceil(round(_COVERAGE * people, 6))), 2)
     if not (coverage >= needed).any():
-        cause = f"no {geometry.noun} are shared by {needed} of the {len(members)} participants"
+        cause = f"no {geometry.noun} are shared by {needed} of the {people} participants"
         raise DataError(members[0][0], cause, "Check that their masks or region names agree")
     if partial := np.count_nonzero((coverage > 0) & (coverage < needed)):
         log.info("%d %s that fewer than %d cover are left out", partial, geometry.noun, needed)

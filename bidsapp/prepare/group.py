@@ -2,14 +2,21 @@
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
 
 from bidsapp.console import log
 from bidsapp.data.clock import Clock
-from bidsapp.data.geometry import Volume
-from bidsapp.data.series import Baseline, Frame, Group
+from bidsapp.data.geometry import Geometry, Volume
+from bidsapp.data.series import Baseline, Comparison, Frame, Group
+from bidsapp.errors import DataError, UsageError
+from bidsapp.inputs.images import mask_on_grid
+from bidsapp.models.arrays import BoolArray, FloatArray
+from bidsapp.models.combination import RunAverage
 from bidsapp.outputs.stored import StoredRun
 from bidsapp.parallel import Workers
 from bidsapp.prepare.alignment import Member, check_alike, shared_clock, shared_geometry
+from bidsapp.prepare.drift import drift_and_confounds
 from bidsapp.prepare.scratch import scratch_series
 from bidsapp.prepare.window import analysed_window, stated_baseline
 from bidsapp.settings import Settings
@@ -19,31 +26,74 @@ _READERS = 4
 
 
 @contextmanager
-def open_group(runs: Sequence[StoredRun], settings: Settings, workers: Workers) -> Iterator[Group]:
+def open_group(
+    runs: Sequence[StoredRun],
+    comparisons: Sequence[Comparison],
+    settings: Settings,
+    workers: Workers,
+) -> Iterator[Group]:
+    """A participant's runs, if there are several, are averaged."""
     members = [(run.path, run.frame()) for run in runs]
     check_alike(members)
-    geometry, coverage = shared_geometry(members)
+    participants = list(dict.fromkeys(run.participant for run in runs))
+    owners = [participants.index(run.participant) for run in runs]
+    geometry, coverage = shared_geometry(members, owners)
     if isinstance(geometry, Volume) and "space" not in runs[0].entities:
         log.warning("The runs name no template space: voxels are compared as if they were aligned")
+    screen = _screen(settings.multipath_screen, geometry)
     clock, dummy_scans, offsets = shared_clock(members)
     shortest = min(members, key=lambda member: member[1].clock.end)[0]
     window = analysed_window(shortest, clock, dummy_scans, settings)
     baseline = _baseline(members, clock.during(window), settings)
     frame = Frame(geometry, clock, window, members[0][1].units, baseline)
-    spans = [slice(window.start + offset, window.stop + offset) for offset in offsets]
-    regressors = [
-        run.confounds(own.clock.volumes)[span]
-        for run, (_, own), span in zip(runs, members, spans, strict=True)
-    ]
-    shape = geometry.count, len(runs), window.stop - window.start
+
+    parts: list[list[_Part]] = [[] for _ in participants]
+    for run, (_, own), owner, offset in zip(runs, members, owners, offsets, strict=True):
+        span = slice(window.start + offset, window.stop + offset)
+        parts[owner].append(_Part(run, span, run.confounds(own.clock.volumes)[span]))
+    shape = geometry.count, len(participants), window.stop - window.start
     with scratch_series(shape, settings.work_dir) as values:
 
-        def copy(person: int) -> None:
-            values.put(person, runs[person].read(geometry)[:, spans[person]])
+        def copy(person: int) -> FloatArray:
+            series, regressors = _one_series(parts[person], geometry, settings.detrend)
+            values.put(person, series)
+            return regressors
 
         readers = Workers(min(workers.threads, _READERS), workers.progress)
-        list(readers.map(copy, range(len(runs)), "Reading participants"))
-        yield Group([run.participant for run in runs], values, regressors, frame, coverage)
+        regressors = list(readers.map(copy, range(len(participants)), "Reading participants"))
+        yield Group(participants, values, regressors, frame, coverage, comparisons, screen)
+
+
+@dataclass(frozen=True)
+class _Part:
+    """The volumes of a run that the group shares."""
+
+    run: StoredRun
+    span: slice
+    confounds: FloatArray
+
+
+def _one_series(
+    parts: Sequence[_Part], geometry: Geometry, detrend: str
+) -> tuple[FloatArray, FloatArray]:
+    """A participant's (series, volumes), and the confounds that it holds."""
+    series = (part.run.read(geometry)[:, part.span] for part in parts)
+    if len(parts) == 1:
+        return next(series), parts[0].confounds
+    average = RunAverage.of([drift_and_confounds(part.confounds, detrend) for part in parts])
+    return average.apply(series), average.regressors
+
+
+def _screen(choice: str | Path, geometry: Geometry) -> BoolArray | None:
+    if not isinstance(choice, Path):
+        return None
+    if not isinstance(geometry, Volume):
+        cause = "a mask is for images, and these results are tables of regions"
+        raise UsageError(choice, cause, "Give --multipath-screen hewma or none")
+    inside = mask_on_grid(choice, geometry)[geometry.mask]
+    if not inside.any():
+        raise DataError(choice, "the mask holds none of the group's voxels", "Check its space")
+    return inside
 
 
 def _baseline(members: Sequence[Member], clock: Clock, settings: Settings) -> Baseline:

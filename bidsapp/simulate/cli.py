@@ -7,11 +7,12 @@ from pathlib import Path
 from uuid import uuid4
 
 from bidsapp import __version__
+from bidsapp.arguments import Parser, absolute_path, count, not_negative
 from bidsapp.cli import exit_code, threads
 from bidsapp.console import log
-from bidsapp.errors import CannotCreateError
-from bidsapp.options import Parser, absolute_path, count
-from bidsapp.simulate.scenarios import SCENARIOS
+from bidsapp.errors import CannotCreateError, UsageError
+from bidsapp.parallel import Workers
+from bidsapp.simulate.scenarios import DESCRIPTIONS, SCENARIOS
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -26,15 +27,22 @@ def _parser() -> Parser:
         description="Simulate a study as fMRIPrep would write it, with its truth under truth/.",
         allow_abbrev=False,
     )
-    listed = "; ".join(f"{name}: {one.description}" for name, one in SCENARIOS.items())
-    parser.add_argument("scenario", metavar="SCENARIO", choices=SCENARIOS, help=listed)
+    listed = "; ".join(f"{name}: {text}" for name, text in DESCRIPTIONS.items())
+    parser.add_argument("scenario", metavar="SCENARIO", choices=DESCRIPTIONS, help=listed)
     parser.add_argument("root", metavar="DIR", type=absolute_path, help="a new or empty folder")
     parser.add_argument("--seed", type=count, default=0, metavar="N", help="(default: 0)")
+    parser.add_argument(
+        "--snr",
+        type=not_negative,
+        help="for the papers' scenarios, the response over the noise's SD (default: the paper's)",
+    )
     parser.add_argument("--version", action="version", version=f"boldwhen {__version__}")
     return parser
 
 
-def _simulate(scenario: str, root: Path, seed: int) -> int:
+def _simulate(scenario: str, root: Path, seed: int, snr: float | None) -> int:
+    if snr is not None and scenario in SCENARIOS:
+        raise UsageError("--snr", f"{scenario} has responses of fixed sizes", "Leave it out")
     if root.is_dir() and any(root.iterdir()):
         raise CannotCreateError(root, "the folder is not empty", "Choose a new one")
     staging = root / f".partial-{uuid4().hex[:8]}"
@@ -45,12 +53,21 @@ def _simulate(scenario: str, root: Path, seed: int) -> int:
         raise CannotCreateError(root, cause, "Choose another folder") from error
     try:
         with threads() as workers:
-            from bidsapp.simulate.dataset import write_study
-
-            write_study(staging, SCENARIOS[scenario], seed, workers)
+            _write(staging, scenario, seed, snr, workers)
             for path in list(staging.iterdir()):
                 path.replace(root / path.name)
-            log.info("Wrote %s to %s", SCENARIOS[scenario].description, root)
+            log.info("Wrote %s to %s", scenario, root)
     finally:
         shutil.rmtree(staging)
     return 0
+
+
+def _write(root: Path, name: str, seed: int, snr: float | None, workers: Workers) -> None:
+    from bidsapp.simulate.phantoms import PHANTOMS
+    from bidsapp.simulate.studies import write_phantom, write_scenario
+
+    if name in SCENARIOS:
+        write_scenario(root, DESCRIPTIONS[name], SCENARIOS[name], seed, workers)
+    else:
+        phantom = PHANTOMS[name] if snr is None else PHANTOMS[name].with_snr(snr)
+        write_phantom(root, DESCRIPTIONS[name], phantom, seed, workers)

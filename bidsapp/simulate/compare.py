@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from bidsapp.models.arrays import BoolArray, FloatArray
-from bidsapp.simulate.dataset import SPACE, TASK, TRUTH_IMAGE, TRUTH_LABELS, TRUTH_TABLE
+from bidsapp.simulate.layout import SPACE, TASK, TRUTH_IMAGE, TRUTH_LABELS, TRUTH_TABLE
 
 _SAME_EVENT = 6.0
 """Seconds."""

@@ -103,7 +103,7 @@ def _lindquist_group(onset: int) -> Phantom:
 
 
 _AR2 = (0.4, 0.1)
-"""The papers give neither these coefficients, nor Robinson's two modes or second simulation's map."""
+"""These coefficients are ours, as are the two modes of robinson1 and the areas of robinson2."""
 _SQUARES = {60: _box(10, 10, 8), 80: _box(10, 30, 8), 100: _box(30, 10, 8), 120: _box(30, 30, 8)}
 
 PHANTOMS = {

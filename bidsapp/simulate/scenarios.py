@@ -41,7 +41,6 @@ class Bursts(Patch):
 
 @dataclass(frozen=True)
 class Scenario:
-    description: str
     people: int
     voxels: int
     voxel_size: float
@@ -62,6 +61,17 @@ _RESPONSES = (
 _BURSTS = Bursts("bursts", (0, -80, 4), 0.02, peak=3.0, count=2, duration=4.0)
 
 SCENARIOS = {
-    "demo": Scenario("16 people, 3,000 voxels", 16, 3_000, 8.0, _RESPONSES, _BURSTS),
-    "study": Scenario("24 people, 60,000 voxels", 24, 60_000, 3.0, _RESPONSES, _BURSTS),
+    "demo": Scenario(16, 3_000, 8.0, _RESPONSES, _BURSTS),
+    "study": Scenario(24, 60_000, 3.0, _RESPONSES, _BURSTS),
 }
+
+DESCRIPTIONS = {
+    "demo": "a drug study of 16 people and 3,000 voxels",
+    "study": "a drug study of 24 people and 60,000 voxels",
+    "lindquist1": "one person, four squares with different onsets",
+    "lindquist2": "20 people, a small response straight after 60 volumes of rest",
+    "lindquist3": "the same after 80 volumes, for baselines of any shorter length",
+    "robinson1": "20 people, three distributions of onset",
+    "robinson2": "20 people, three clusters of like timing",
+}
+"""Of the scenarios and the phantoms."""

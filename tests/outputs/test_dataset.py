@@ -18,6 +18,7 @@ from bidsapp.parallel import Workers
 from tests.studies import AFFINE, SPACE, read, read_one
 
 CHANGES = "t p q tthresh effect onset onsetlow onsethigh duration retained"
+STATES = "state episodes longest"
 RUN = f"task-drug_{SPACE}"
 
 
@@ -43,19 +44,22 @@ def test_output_names(demo):
 
     assert listing("sub-01/func") == names(
         f"sub-01_{RUN}",
-        {"ewma": CHANGES, "pfm": "activity t tthresh"},
+        {"ewma": f"{CHANGES} {STATES}", "pfm": "activity t tthresh"},
         """desc-scaled_bold.nii.gz desc-brain_mask.nii.gz desc-nuisance_design.tsv
-        desc-ewma_clusters.tsv desc-pfm_timeseries.tsv desc-pfm_events.tsv""",
+        desc-ewma_clusters.tsv desc-pfm_timeseries.tsv desc-pfm_events.tsv
+        desc-ewma_dseg.nii.gz desc-ewma_dseg.tsv""",
     )
     assert listing("group") == names(
         RUN,
         {
-            "hewma": f"{CHANGES} pfwe chart",
+            "hewma": f"{CHANGES} {STATES} pfwe chart effectlow effecthigh",
             "multipath": "onset onsetsd duration durationsd effect responders unfinished active",
             "coverage": "count",
         },
         """desc-hewma_clusters.tsv desc-multipath_dseg.nii.gz desc-multipath_dseg.tsv
-        desc-multipath_distributions.tsv desc-multipath_participants.tsv""",
+        desc-multipath_distributions.tsv desc-multipath_participants.tsv
+        desc-multipath_timeseries.tsv desc-hewma_weights.tsv
+        desc-hewma_dseg.nii.gz desc-hewma_dseg.tsv""",
     )
     assert listing("logs") == {"CITATION.md", "CITATION.bib", "manifests"}
     top = {name for name in listing(".") if not name.startswith("sub-")}

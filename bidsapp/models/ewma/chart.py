@@ -27,6 +27,11 @@ def control_chart(series: FloatArray, baseline: int, smoothing: float) -> FloatA
     return _filter(rows, level, rows.dtype.type(smoothing)).reshape(series.shape)
 
 
+def unsmoothed(chart: FloatArray, smoothing: float) -> FloatArray:
+    """Undo `control_chart`: the series, less its baseline mean."""
+    return chart + np.diff(chart, prepend=0) * (1 / smoothing - 1)
+
+
 def chart_moments(
     autocorrelation: FloatArray, basis: FloatArray, baseline: int, smoothing: float
 ) -> ChartMoments:

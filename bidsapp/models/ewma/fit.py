@@ -59,6 +59,7 @@ def fit_ewma(
     nuisance: FloatArray | None = None,
     smoothing: float = 0.2,
     order: int = 2,
+    moving_average: bool = False,
     alpha: float = 0.05,
     seed: int = 0,
     workers: Workers = SERIAL,
@@ -66,8 +67,10 @@ def fit_ewma(
     """Test each row of (series, volumes) for a departure from its first `baseline` volumes.
 
     `nuisance` (volumes, k) holds drift and confounds, which must not have been removed.
-    `smoothing` is the paper's lambda, and `order` that of the AR noise, 0 for white.
+    `smoothing` is the paper's lambda, and `order` that of the AR noise, 0 for white. With
+    `moving_average`, the noise is ARMA(1,1).
     """
+    order = 2 if moving_average else order
     if reason := obstacle(series.shape[1], baseline, nuisance, order):
         raise ValueError(reason)
     basis = nuisance_basis(nuisance, series.shape[1])
@@ -75,7 +78,7 @@ def fit_ewma(
     tested, scale, standard = _standardise(series, rest)
     sample = standard[even_sample(len(standard), _NOISE_SAMPLE)]
     rest = rest.wary_of_epochs(sample, order)
-    noise = fit_noise_mixture(rest.noise(sample), rest.refitted, order)
+    noise = fit_noise_mixture(rest.noise(sample), rest.refitted, order, moving_average)
     test = PeakTest.of(noise, rest, smoothing)
     peaks, null = _peaks_and_null(test, standard, seed, workers)
     epochs = _epochs(test, standard, peaks.process, workers)

@@ -11,6 +11,7 @@ import numpy as np
 
 from bidsapp.models.arrays import FloatArray, IntArray
 from bidsapp.models.compiled import kernel
+from bidsapp.models.inference.contrast import WeightedContrast
 
 _PER_TABLE = 6
 _TABLES_AT_ONCE = 4
@@ -45,10 +46,31 @@ def sign_flips(people: int, count: int, rng: np.random.Generator) -> IntArray:
 
 def flip_test(weighted: FloatArray, present: IntArray, signs: IntArray) -> FlipTest:
     """Test weighted charts (people, series, times), which are 0 for the people not `present`."""
-    people = len(weighted)
     size = np.sqrt(np.einsum("ivt,ivt->vt", weighted, weighted))
+    return _tested(weighted / np.maximum(size, np.finfo(size.dtype).tiny), present, signs)
+
+
+def contrast_flip_test(charts: FloatArray, contrast: WeightedContrast, signs: IntArray) -> FlipTest:
+    """Test the charts (people, series, times) of people's own estimates of a contrast.
+
+    The statistic is the partial correlation, which is monotone in the weighted regression's t. The
+    norm of the terms, as in `flip_test`, would be that of the few people who weigh most.
+    """
+    freedom = np.maximum(contrast.freedom, 1)
+    total = np.maximum(contrast.weights.sum(axis=1, keepdims=True), np.finfo(float).tiny)
+    weighted = charts * (contrast.weights / total).T[:, :, None].astype(np.float32)
+    size = np.sqrt(np.einsum("ivt,ivt->vt", weighted, charts) / freedom[:, None], dtype=np.float32)
     shares = weighted / np.maximum(size, np.finfo(size.dtype).tiny)
-    peaks, unit = flipped_peaks(shares, signs)
+    return _tested(shares, freedom, signs, contrast.flip_spread(signs))
+
+
+def _tested(
+    shares: FloatArray, present: IntArray, signs: IntArray, spread: FloatArray | None = None
+) -> FlipTest:
+    """No sum of the `shares` exceeds the root of `present`. Each flip's is divided by `spread`."""
+    people = len(shares)
+    rounded, unit = flipped_peaks(shares, signs)
+    peaks = rounded if spread is None else rounded / spread
     peak = peaks[:, 0] * unit
     reached = np.count_nonzero(peaks >= peaks[:, :1], axis=1)
     p = reached / len(signs)
@@ -61,7 +83,7 @@ def flip_test(weighted: FloatArray, present: IntArray, signs: IntArray) -> FlipT
         anchor = np.partition(peaks[rare], -rank, axis=1)[:, -rank] * unit
         # The tube formula for a sphere: the tail falls as (1 - peak^2 / m)^((m - 2) / 2).
         ratio = unexplained[rare] / np.maximum(1 - anchor**2 / present[rare], 1e-12)
-        p[rare] = rank / len(signs) * np.minimum(ratio, 1) ** ((present[rare] - 2) / 2)
+        p[rare] = rank / len(signs) * np.minimum(ratio, 1) ** (np.maximum(present[rare] - 2, 0) / 2)
     t = np.sqrt((present - 1) * (1 - unexplained) / unexplained)
     floor = np.maximum(0.5 ** (present - 1), 1e-37)
     return FlipTest(peak, t, np.maximum(p, floor), peaks.max(axis=0, keepdims=True) * unit)

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from bidsapp.models.arrays import BoolArray, FloatArray
+from bidsapp.models.noise.arma import fit_arma
 from bidsapp.models.noise.autoregressive import lag_products, levinson
 from bidsapp.models.nuisance import residuals
 
@@ -13,6 +14,7 @@ MIN_FREEDOM = 10
 """A baseline that the nuisance model leaves fewer volumes than this cannot describe the noise."""
 _MODERATION = 10
 """Each variance is drawn towards the group's, as if that came from this many volumes."""
+_ARMA_MOMENTS = 3
 _LEAST_NOISE = 1e-10
 """Of a series' sum of squares. A baseline without noise would overflow single precision."""
 
@@ -30,7 +32,11 @@ def baseline_suffices(baseline_bases: Sequence[FloatArray], order: int) -> bool:
 
 
 def group_noise(
-    series: FloatArray, present: BoolArray, baseline_bases: Sequence[FloatArray], order: int
+    series: FloatArray,
+    present: BoolArray,
+    baseline_bases: Sequence[FloatArray],
+    order: int,
+    moving_average: bool = False,
 ) -> GroupNoise:
     """Noise from the baselines of residuals (people, series, volumes).
 
@@ -38,11 +44,12 @@ def group_noise(
     Where the baseline is too short, the noise is taken as white, and measured by the whole run's
     successive differences, to which a slow response adds little.
     """
-    if baseline_suffices(baseline_bases, order):
+    modelled = baseline_suffices(baseline_bases, order)
+    if modelled:
         pairs = zip(series, baseline_bases, strict=True)
         noise = np.stack([residuals(own[:, : len(basis)], basis) for own, basis in pairs])
         freedom = np.array([[len(basis) - basis.shape[1]] for basis in baseline_bases])
-        products = lag_products(noise, order)
+        products = lag_products(noise, _ARMA_MOMENTS if moving_average else order)
     else:
         freedom = np.full((len(series), 1), series.shape[-1] - 1)
         products = lag_products(np.diff(series), 0) / 2
@@ -53,4 +60,5 @@ def group_noise(
     typical = np.exp(log_variance.sum(axis=0) / np.maximum(noisy.sum(axis=0), 1))
     precision = present * (freedom + _MODERATION) / (squares + _MODERATION * typical)
     pooled = np.einsum("iv,ivk->vk", precision, products)
-    return GroupNoise(precision.T.astype(np.float32), levinson(pooled).reflection)
+    reflection = fit_arma(pooled) if moving_average and modelled else levinson(pooled).reflection
+    return GroupNoise(precision.T.astype(np.float32), reflection)

@@ -12,6 +12,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from bidsapp.models.arrays import FloatArray
+from bidsapp.models.noise.arma import arma_reflection
 from bidsapp.models.noise.autoregressive import MAX_REFLECTION, colour
 from bidsapp.models.noise.likelihood import ArLikelihood
 
@@ -69,32 +70,46 @@ class NoiseMixture:
         return colour(white, self.reflection[drawn])
 
 
-def fit_noise_mixture(sample: FloatArray, basis: FloatArray, order: int) -> NoiseMixture:
-    """Learn the distribution from baselines (series, volumes) that hold nuisance `basis`."""
-    if order == 0:
-        return _fit_weights(sample, basis, np.zeros((1, 0)), np.zeros((0, 0)))
-    centre = np.pad([0.5, 0.05], (0, order))[:order]
-    spread = np.pad([0.7, 0.35], (0, order), constant_values=0.12)[:order]
-    broad = centre + spread * _even_normals(_BROAD, order)
-    mixture = _fit_weights(sample, basis, broad, broad[:0])
+def fit_noise_mixture(
+    sample: FloatArray, basis: FloatArray, order: int, moving_average: bool = False
+) -> NoiseMixture:
+    """Learn the distribution from baselines (series, volumes) that hold nuisance `basis`.
+
+    Candidates are placed in Fisher's z of their partial autocorrelations or, for ARMA(1,1), of
+    their two coefficients.
+    """
+
+    def fit(points: FloatArray, broad: int) -> NoiseMixture:
+        values = np.clip(np.tanh(points), -MAX_REFLECTION, MAX_REFLECTION)
+        reflection = arma_reflection(*values.T) if moving_average else values
+        return _fit_weights(sample, basis, reflection, broad)
+
+    if moving_average:
+        centre, spread = np.array([0.6, -0.1]), np.array([0.8, 0.5])
+    elif order:
+        centre = np.pad([0.5, 0.05], (0, order))[:order]
+        spread = np.pad([0.7, 0.35], (0, order), constant_values=0.12)[:order]
+    else:
+        return fit(np.zeros((1, 0)), 1)
+    size = len(centre)
+    points = centre + spread * _even_normals(_BROAD, size)
+    mixture = fit(points, _BROAD)
     for jitter in _JITTERS:
         shares = np.cumsum(mixture.counts) / mixture.counts.sum()
         parents = np.searchsorted(shares, (np.arange(_REFINED) + 0.5) / _REFINED)
-        moves = jitter / np.sqrt(order) * _even_normals(_REFINED, order)
-        mixture = _fit_weights(
-            sample, basis, broad, np.arctanh(mixture.reflection[parents]) + moves
-        )
+        moves = jitter / np.sqrt(size) * _even_normals(_REFINED, size)
+        points = np.vstack([points[:_BROAD], points[parents] + moves])
+        mixture = fit(points, _BROAD)
     return mixture
 
 
 def _fit_weights(
-    sample: FloatArray, basis: FloatArray, broad: FloatArray, refined: FloatArray
+    sample: FloatArray, basis: FloatArray, reflection: FloatArray, broad: int
 ) -> NoiseMixture:
-    """EM for the weights of candidates that are given as Fisher's z."""
-    reflection = np.clip(np.tanh(np.vstack([broad, refined])), -MAX_REFLECTION, MAX_REFLECTION)
+    """EM for the weights of candidates, of which the first `broad` have weight beforehand."""
     model = ArLikelihood.of(reflection, basis)
     likelihood = _relative(model.evaluate(sample)[0])
-    prior = np.pad(np.full(len(broad), _BROAD_MASS / len(broad)), (0, len(refined)))
+    prior = np.pad(np.full(broad, _BROAD_MASS / broad), (0, len(reflection) - broad))
     counts = np.full(len(reflection), len(sample) / len(reflection))
     for _ in range(_EM_STEPS):
         weights = (counts + prior + 1e-9).astype(np.float32)

@@ -1,0 +1,115 @@
+"""The steps of group `multipath`, and its maps."""
+
+from typing import Any
+
+import numpy as np
+
+from bidsapp.analyses.base import Analysis, Job
+from bidsapp.analyses.hewma import HEWMA
+from bidsapp.analyses.multipath import tables
+from bidsapp.analyses.multipath.comparisons import compare_timing
+from bidsapp.analyses.multipath.fitting import Fitter, model_of, scalars
+from bidsapp.console import log
+from bidsapp.data.geometry import Regions
+from bidsapp.data.results import Results, scattered
+from bidsapp.data.series import Group
+from bidsapp.models import multipath
+from bidsapp.models.arrays import BoolArray, IntArray
+from bidsapp.models.hmrf import fit_hmrf
+from bidsapp.models.multipath import MultipathFit
+from bidsapp.models.neighbours import Reach
+from bidsapp.settings import MULTIPATH_OPTIONS, Settings
+
+_PUBLISHED_SCREEN = 0.01
+
+
+def _obstacle(group: Group, settings: Settings) -> str | None:
+    size = len(group.participants), group.clock.volumes, group.baseline_volumes
+    model = model_of(settings, group.clock)
+    return HEWMA.obstacle(group, settings) or multipath.obstacle(
+        *size, settings.autoregression, model
+    )
+
+
+def _run(job: Job[Group]) -> Results:
+    group, clock, count = job.data, job.data.clock, job.data.geometry.count
+    rows = np.flatnonzero(_screened(job))
+    fitter, details = Fitter.tuned(job, rows)
+    fit = fitter.fit_rows(rows)
+    if unconverged := int(np.sum(~fit.converged)):
+        message = "Multi-path EM stopped before it converged in %d %s"
+        log.warning(message, unconverged, group.geometry.noun)
+    labels, field = _clusters(fit, rows, job)
+    values = scalars(fit, clock, fitter.model)
+
+    # Regions keep their own rows in the tables; voxels are too many, and are given by cluster.
+    parts: IntArray
+    if isinstance(group.geometry, Regions):
+        parts, names, own = np.arange(len(rows)) + 1, group.geometry.locate(rows)["region"], fit
+    else:
+        parts, names = labels, np.arange(labels.max(initial=0)) + 1
+        own = fitter.fit_clusters(fit, rows, labels)
+    rough = fitter.model.estimator == "mle"
+    found = {
+        "dseg": tables.cluster_means(values, labels),
+        "timeseries": tables.activation(fit, labels, clock),
+        "distributions": tables.distributions(fit, parts, names, clock, spline=rough),
+        "participants": tables.participants(own, names, group),
+    }
+    return Results(
+        f"{len(rows)} {group.geometry.noun} fitted, in {labels.max(initial=0)} clusters",
+        {
+            stat: scattered(own, rows, count)
+            for stat, own in {**values, "active": fit.active}.items()
+        },
+        found,
+        np.nan_to_num(scattered(labels, rows, count)).astype(int),
+        details | field | {"Unconverged": unconverged},
+        contrasts={
+            one.label: compare_timing(job, one, fit, rows, own) for one in group.comparisons
+        },
+    )
+
+
+def _screened(job: Job[Group]) -> BoolArray:
+    """By default, where HEWMA finds a response or a difference: the fit finds epochs in noise."""
+    group, hewma = job.data, job.earlier["hewma"]
+    if group.screen is not None or job.settings.multipath_screen == "none":
+        log.warning("Without HEWMA's screen, multi-path finds epochs in noise too: see HEWMA's q")
+        return np.ones(group.geometry.count, dtype=bool) if group.screen is None else group.screen
+    published = job.settings.inference == "paper"
+    passed = hewma.maps["p"] < _PUBLISHED_SCREEN if published else hewma.maps["tthresh"] != 0
+    for contrast in hewma.contrasts.values():
+        passed |= contrast.maps["tthresh"] != 0
+    return passed
+
+
+def _clusters(
+    fit: MultipathFit, rows: IntArray, job: Job[Group]
+) -> tuple[IntArray, dict[str, Any]]:
+    """Labels from 1 for the fitted rows, by the paper's five features; 0 where a fit has none."""
+    features = np.column_stack([fit.onset, fit.onset_sd, fit.duration, fit.duration_sd, fit.effect])
+    known, labels = np.isfinite(features.sum(axis=1)), np.zeros(len(rows), dtype=int)
+    if not known.any():
+        return labels, {}
+    adjacency = job.data.geometry.adjacency(Reach.FACES)[rows[known]][:, rows[known]]
+    field = fit_hmrf(
+        features[known],
+        adjacency,
+        clusters=job.settings.multipath_clusters,
+        seed=job.settings.random_seed,
+        workers=job.workers,
+    )
+    labels[known] = np.unique(field.labels, return_inverse=True)[1] + 1
+    aic = {str(count): round(value, 1) for count, value in field.aic.items() if np.isfinite(value)}
+    return labels, {"SpatialCoupling": round(field.beta, 3), "AIC": aic}
+
+
+MULTIPATH = Analysis(
+    "multipath",
+    _obstacle,
+    "Check --baseline, --crop and the --multipath options",
+    _run,
+    (*HEWMA.options, *MULTIPATH_OPTIONS),
+    needs=("hewma",),
+)

@@ -1,0 +1,64 @@
+"""The tables of group `multipath`. Labels run from 1, and 0 belongs to no cluster."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bidsapp.data.clock import Clock
+from bidsapp.data.series import Group
+from bidsapp.models.arrays import FloatArray, IntArray
+from bidsapp.models.multipath import MultipathFit, spline_smoothed
+
+Names = Sequence[Any] | IntArray
+
+
+def cluster_means(values: Mapping[str, FloatArray], labels: IntArray) -> pd.DataFrame:
+    sizes = np.bincount(labels)[1:]
+    means = {stat: _means(own, labels) for stat, own in values.items()}
+    index = np.arange(len(sizes)) + 1
+    return pd.DataFrame({"index": index, "name": _cluster_names(labels), "size": sizes, **means})
+
+
+def activation(fit: MultipathFit, labels: IntArray, clock: Clock) -> pd.DataFrame:
+    by_cluster = zip(_cluster_names(labels), _means(fit.active, labels), strict=True)
+    return pd.DataFrame({"time": clock.times, **dict(by_cluster)})
+
+
+def distributions(
+    fit: MultipathFit, labels: IntArray, names: Names, clock: Clock, *, spline: bool
+) -> pd.DataFrame:
+    both = np.stack([fit.onset_distribution, fit.duration_distribution[:, 1:]], axis=1)
+    probability = spline_smoothed(_means(both, labels)) if spline else _means(both, labels)
+    seconds = np.append(clock.times, clock.step * np.arange(1, clock.volumes + 1))
+    return pd.DataFrame(
+        {
+            "region": np.repeat(names, len(seconds)),
+            "distribution": np.tile(np.repeat(["onset", "duration"], clock.volumes), len(names)),
+            "time": np.tile(seconds, len(names)),
+            "probability": probability.ravel(),
+        }
+    )
+
+
+def participants(fit: MultipathFit, names: Names, group: Group) -> pd.DataFrame:
+    """From a fit with a row for each of `names`."""
+    return pd.DataFrame(
+        {
+            "participant_id": np.tile(group.participants, len(names)),
+            "region": np.repeat(names, len(group.participants)),
+            "onset": group.clock.time(fit.participant_onset.ravel()),
+            "duration": group.clock.step * fit.participant_duration.ravel(),
+            "probability": fit.participant_probability.ravel(),
+        }
+    )
+
+
+def _cluster_names(labels: IntArray) -> list[str]:
+    return [f"cluster{label + 1}" for label in range(labels.max(initial=0))]
+
+
+def _means(values: FloatArray, labels: IntArray) -> FloatArray:
+    means = [values[labels == label + 1].mean(axis=0) for label in range(labels.max(initial=0))]
+    return np.reshape(means, (len(means), *values.shape[1:]))

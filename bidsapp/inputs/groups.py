@@ -1,0 +1,45 @@
+"""The participant results that make up each group."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+
+from bidsapp.console import log
+from bidsapp.data.names import Entities, stem, without
+from bidsapp.errors import DataError, MissingInputError
+from bidsapp.inputs.index import File, Index
+from bidsapp.inputs.selection import select
+from bidsapp.outputs.names import SCALED
+from bidsapp.settings import Settings
+
+
+def find_groups(settings: Settings) -> list[tuple[Entities, Sequence[File]]]:
+    """Each group's entities and stored series: those that differ only in their participant."""
+    files = _stored_series(settings)
+    dropped = ["sub", "desc", *(_combined_keys(files) if settings.combine_runs else ())]
+    alike = defaultdict(list)
+    for file in files:
+        entities = without(file.entities, *dropped)
+        alike[stem(entities | {"run": entities.get("run", "").lstrip("0")})].append(file)
+    alone = [own for own in alike.values() if len({file.entities["sub"] for file in own}) == 1]
+    cause = "no other participant has such a run, and a group needs at least two"
+    if len(alone) == len(alike):
+        raise DataError(files[0].path, cause, "Run the participant level for more participants")
+    for own in alone:
+        log.warning("%s is skipped: %s", own[0].path.name, cause)
+    return [(without(own[0].entities, *dropped), own) for own in alike.values() if own not in alone]
+
+
+def _stored_series(settings: Settings) -> list[File]:
+    root = settings.output_dir
+    index = Index(root, settings.participant_label, desc=SCALED) if root.is_dir() else None
+    files = index.query({"desc": SCALED, "extension": [".nii.gz", ".tsv"]}) if index else []
+    if not index or not (files or (settings.participant_label and any(root.glob("sub-*")))):
+        remedy = "Run the participant level first, with the same OUTPUT_DIR"
+        raise MissingInputError(root, "there are no participant results", remedy)
+    return select(index, files, settings)
+
+
+def _combined_keys(files: Sequence[File]) -> list[str]:
+    """The entities that tell apart the runs of one session and task."""
+    varying = (key for key in ("acq", "dir") if len({file.entities.get(key) for file in files}) > 1)
+    return ["run", *varying]

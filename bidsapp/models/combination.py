@@ -1,0 +1,49 @@
+"""One person's runs as one series, with most of their nuisance removed and the response whole.
+
+The runs share a response of any shape, so the differences between them hold only nuisance and
+noise. A direction of the nuisance that shows in those differences is estimated there, which cannot
+take any of the response. One that the runs share, such as a trend, stays a regressor.
+"""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from bidsapp.models.arrays import FloatArray
+from bidsapp.models.nuisance import nuisance_basis
+
+_MAX_SHARED = 0.7
+"""Of a direction's energy, in the runs' mean. With more, its estimate would add too much noise."""
+
+
+@dataclass(frozen=True)
+class RunAverage:
+    estimators: FloatArray
+    """(runs, volumes, k): the products of the runs with these sum to the removable coefficients."""
+    removable: FloatArray
+    """(volumes, k): what each coefficient adds to the mean."""
+    regressors: FloatArray
+    """(volumes, k'): the nuisance that is left in the average."""
+
+    @classmethod
+    def of(cls, nuisance: Sequence[FloatArray]) -> "RunAverage":
+        """From each run's drift and confounds (volumes, k)."""
+        runs, volumes = len(nuisance), len(nuisance[0])
+        bases = [nuisance_basis(own, volumes)[:, 1:] for own in nuisance]
+        stacked = np.hstack(bases)
+        shared, axes = np.linalg.eigh(stacked.T @ stacked / runs)
+        owner = np.repeat(np.arange(runs), [basis.shape[1] for basis in bases])
+        by_run = np.stack([basis @ axes[owner == run] for run, basis in enumerate(bases)])
+        mean, apart = by_run.mean(axis=0), shared <= _MAX_SHARED
+        estimators = (by_run - mean)[:, :, apart] / (1 - shared[apart])
+        return cls(estimators, mean[:, apart], mean[:, ~apart])
+
+    def apply(self, runs: Iterable[FloatArray]) -> FloatArray:
+        """The average of runs (series, volumes), which are read one at a time."""
+        total: FloatArray = np.zeros(1, dtype=np.float32)
+        coefficients = total
+        for run, estimator in zip(runs, self.estimators.astype(np.float32), strict=True):
+            total = total + run
+            coefficients = coefficients + (run - run.mean(axis=1, keepdims=True)) @ estimator
+        return total / len(self.estimators) - coefficients @ self.removable.T.astype(np.float32)

@@ -1,0 +1,85 @@
+"""A group's series, read and cleaned a block at a time."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from bidsapp.models.arrays import BoolArray, FloatArray, IntArray, even_sample
+from bidsapp.models.group import GroupSeries
+from bidsapp.models.hewma.noise import GroupNoise, group_noise
+from bidsapp.models.inference.contrast import Contrast, WeightedContrast
+from bidsapp.models.nuisance import residuals
+from bidsapp.parallel import blocks
+
+MIN_PEOPLE = 2
+_NOISE_SAMPLE = 256
+_ROUNDING = 4 * np.finfo(np.float32).eps
+"""Residuals no larger than this share of their series are rounding error."""
+_BLOCK_VALUES = 2**19 + 2**17
+"""Values in a block of series: few enough to stay near the processor."""
+
+
+@dataclass(frozen=True)
+class Block:
+    cleaned: FloatArray
+    """(people, series, volumes): each person's estimate of the time course, less their nuisance."""
+    present: BoolArray
+    """(people, series)."""
+    noise: GroupNoise
+    contrast: WeightedContrast | None = None
+
+
+@dataclass(frozen=True)
+class BlockReader:
+    series: GroupSeries
+    bases: Sequence[FloatArray]
+    """Each person's nuisance (volumes, k), orthonormal and in single precision."""
+    baseline_bases: Sequence[FloatArray]
+    order: int
+    moving_average: bool
+    contrast: Contrast | None
+
+    def split(self, rows: IntArray) -> list[IntArray]:
+        _, people, volumes = self.series.shape
+        size = max(16, _BLOCK_VALUES // (people * volumes) // 16 * 16)
+        return [rows[block] for block in blocks(len(rows), size)]
+
+    def read(self, rows: IntArray) -> Block:
+        block = self._residuals(rows)
+        return _contrasted(block, self.contrast) if self.contrast else block
+
+    def typical_noise(self) -> FloatArray:
+        """The mean partial autocorrelations of a sample of the series that vary."""
+        sample = map(self._residuals, self.split(even_sample(self.series.shape[0], _NOISE_SAMPLE)))
+        parts = [block.noise.reflection[block.cleaned.any(axis=(0, 2))] for block in sample]
+        reflection = np.vstack(parts)
+        return reflection.sum(axis=0) / max(len(reflection), 1)
+
+    def _residuals(self, rows: IntArray) -> Block:
+        values = self.series[rows].transpose(1, 0, 2)
+        cleaned = np.empty(values.shape, dtype=np.float32)
+        for person, basis in enumerate(self.bases):
+            cleaned[person] = residuals(values[person], basis)
+        covered = np.isfinite(cleaned[:, :, 0])
+        if self.contrast is None and (covered.sum(axis=0) < MIN_PEOPLE).any():
+            raise ValueError(f"every series needs values from at least {MIN_PEOPLE} people")
+        # People can share their rounding error, which the test would take for a response.
+        varies = np.vecdot(cleaned, cleaned) > _ROUNDING**2 * np.vecdot(values, values)
+        testable = varies.sum(axis=0) >= MIN_PEOPLE
+        cleaned[~(varies & testable)] = 0
+        present = varies | ~testable  # a series that cannot be tested is 0 in everyone
+        noise = group_noise(cleaned, present, self.baseline_bases, self.order, self.moving_average)
+        return Block(cleaned, present, noise)
+
+
+def _contrasted(block: Block, contrast: Contrast) -> Block:
+    """The block whose weighted mean over people is the contrast's time course."""
+    fit = contrast.weighted(block.noise.precision)
+    own = np.ascontiguousarray(
+        fit.own_estimates(block.cleaned.transpose(1, 0, 2)).transpose(1, 0, 2)
+    )
+    testable = fit.freedom >= MIN_PEOPLE
+    own[:, ~testable] = 0
+    precision = np.where(testable[:, None], fit.weights, 1).astype(np.float32)
+    return Block(own, precision.T > 0, GroupNoise(precision, block.noise.reflection), fit)

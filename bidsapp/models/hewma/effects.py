@@ -1,0 +1,60 @@
+"""The group's time course and effect, given the epoch that it shares."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import stdtrit
+
+from bidsapp.models.arrays import FloatArray, IntArray
+from bidsapp.models.epochs import boxcars
+from bidsapp.models.hewma.blocks import Block
+from bidsapp.models.hewma.onsets import GroupDesign
+from bidsapp.models.hewma.reml import reml_time_course
+
+
+@dataclass(frozen=True)
+class Estimates:
+    """One row a series."""
+
+    effect: FloatArray
+    margin: FloatArray
+    """Half the width of the effect's 95% interval."""
+    onset: IntArray
+    end: IntArray
+    retained: FloatArray
+    course: FloatArray
+    between_variance: FloatArray
+
+
+def estimate(block: Block, design: GroupDesign, bases: Sequence[FloatArray]) -> Estimates:
+    """Fit the epoch, give the block back what the nuisance took of it, and pool by ReML."""
+    series, precision = block.cleaned, block.noise.precision
+    epochs = design.fit(series, precision)
+    onset, end = design.edges[epochs.onset], design.edges[epochs.end]
+    inside = boxcars(onset, end, series.shape[-1])
+    centred = inside - inside.mean(axis=1, keepdims=True)
+    energy = np.vecdot(centred, centred)
+    retained = np.empty_like(precision)
+    for person, basis in enumerate(bases):
+        taken = centred @ basis
+        series[person] += (taken * epochs.amplitude[:, None]) @ basis.T
+        retained[:, person] = 1 - np.vecdot(taken, taken) / energy
+    own = (np.vecdot(series, centred) / energy).T
+    course, between = reml_time_course(series, precision, block.noise.reflection)
+    weights = precision / precision.sum(axis=1, keepdims=True)
+    share = np.maximum(np.vecdot(weights, retained), 1e-6)
+    effect = np.vecdot(centred, course) / energy
+    return Estimates(effect, _margin(own, weights) / share, onset, end, share, course, between)
+
+
+def _margin(effects: FloatArray, weights: FloatArray) -> FloatArray:
+    """Of the weighted mean of (series, people), from the spread between people alone.
+
+    ReML's own error takes their differences as white in time, and so is far too small when they
+    differ in sustained amplitude.
+    """
+    deviations = effects - np.vecdot(weights, effects)[:, None]
+    variance = np.sum((weights * deviations) ** 2 / np.maximum(1 - weights, 1e-6), axis=1)
+    freedom = np.maximum(1 / np.vecdot(weights, weights) - 1, 1)
+    return stdtrit(freedom, 0.975) * np.sqrt(variance)
