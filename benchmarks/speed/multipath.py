@@ -5,7 +5,7 @@ import time
 import numpy as np
 
 from benchmarks.tables import print_table
-from bidsapp.models.multipath import fit_multipath
+from bidsapp.models.multipath import CV_SAMPLE, Model, choose_smoothness, fit_multipath
 from bidsapp.models.multipath.epochs import epoch_grid
 from bidsapp.models.multipath.evidence import weigh_epochs
 from bidsapp.models.multipath.expectation import expect
@@ -16,7 +16,7 @@ from tests.reference.multipath import cumulative_e_step, epoch_sums
 
 PEOPLE, VOLUMES, BASELINE, VOXELS = 24, 215, 60, 64
 DURATIONS = np.arange(5, 105)
-TOGETHER = 4
+TOGETHER, FEW = 4, 4
 
 
 def milliseconds(tasks, rounds=9):
@@ -78,13 +78,20 @@ def main():
     series = simulate(rng, *timing, 1.0, (0.4, 0.1), nuisance=nuisance).series
     tasks = e_steps(simulate(rng, *timing, 1.0).series[0])
     tasks["fit"] = (lambda: fit_multipath(series, BASELINE, nuisance=nuisance), 1)
+    few, three = series[:FEW], Model(states=3)
+    tasks["three"] = (lambda: fit_multipath(few, BASELINE, nuisance=nuisance, model=three), 1)
+    tasks["choice"] = (lambda: choose_smoothness(few, BASELINE, nuisance=nuisance), 1)
     taken = milliseconds(tasks)
+    taken["three"] /= FEW
+    taken["choice"] /= FEW
     taken["fit"] /= VOXELS
     labels = {
         "compiled": "E-step, compiled",
         "numpy": "NumPy with cumulative sums: double precision, everyone at once",
         "tuned": f"The same NumPy in single precision, {TOGETHER} people at a time",
         "fit": "A whole fit, a voxel (all durations, AR(2), 7 regressors, SNR 1)",
+        "three": "The same with three states",
+        "choice": f"Cross-validation, a voxel (of at most {CV_SAMPLE})",
     }
     rows = [
         {

@@ -5,19 +5,92 @@ from itertools import product
 import numpy as np
 
 from benchmarks.tables import print_table, rate
-from bidsapp.models.multipath import fit_multipath
+from bidsapp.models.multipath import CV_SAMPLE, Model, choose_smoothness, fit_multipath
+from bidsapp.models.multipath.crossvalidation import CANDIDATES, refits, surest_gain
+from bidsapp.models.multipath.fit import prepare
+from bidsapp.models.multipath.folds import leave_each_out
 from tests.models.multipath import studies
-from tests.models.multipath.studies import rounded_normal, simulate
+from tests.models.multipath.studies import KL_FLOOR, ROBINSON, rounded_normal, simulate
 from tests.reference.noise import NOISES
 from tests.studies import real_data
 
 VOXELS, PEOPLE, BASELINE = 150, 24, 60
 SHAPE = (VOXELS, PEOPLE)
 COLOURED = {name: noise for name, noise in NOISES.items() if noise}
+SAMPLE = 8
+"""Voxels for cross-validation in the long tables. Few give a noisier choice, and a short run."""
+ROBINSON_GROUPS, THREE_STATE_GROUPS = 60, 25
 
 
 def mean_and_error(values, digits=2):
     return f"{values.mean():.{digits}f} ± {values.std() / len(values) ** 0.5:.{digits}f}"
+
+
+def cross_validated(series, baseline, nuisance=None, sample=SAMPLE):
+    chosen = choose_smoothness(series[:sample], baseline, nuisance=nuisance).smoothness
+    return fit_multipath(series, baseline, nuisance=nuisance, model=Model(smoothness=chosen))
+
+
+def least_squared_error(series, baseline):
+    """The choice by the paper's criterion, the error of the left-out time course, with the same
+    candidates, folds and caution."""
+    fitter = prepare(series.shape, baseline, None, 2, Model())
+    grid, candidates = fitter.grid, list(dict.fromkeys([Model().smoothness, *CANDIDATES]))
+    errors = np.zeros((len(candidates), series.shape[1]))
+    for values in series:
+        fit, _ = fitter.fit(values, None)
+        for j, (_, estimate) in enumerate(refits(fit, candidates)):
+            folds = leave_each_out(estimate, grid, candidates[j])
+            height = fit.effect * estimate.population.responders
+            for i, (onset, duration) in enumerate(zip(folds.onset, folds.duration, strict=True)):
+                begun = np.bincount(grid.onsets, onset, grid.volumes + 1)
+                ended = np.bincount(grid.stop, grid.prior(onset, duration), grid.volumes + 1)
+                errors[j, i] += np.var(values[i] - height * np.cumsum(begun - ended)[:-1])
+    return candidates[surest_gain(-errors)]
+
+
+def estimators(rng):
+    """Robinson's simulation 1. Each SNR ends with the three distributions together."""
+    baseline = ROBINSON.baseline
+    for snr in (0.5, 1, 2):
+        found = {}
+        for area in ROBINSON.areas:
+            series = studies.robinson(rng, area, snr, ROBINSON_GROUPS).series
+            sample = series[:CV_SAMPLE]
+            models = {
+                "MLE": Model("mle"),
+                "Smoothed EM": Model("smoothed"),
+                "MPLE, fixed penalty": Model(),
+                "MPLE, CV by likelihood": Model(
+                    smoothness=choose_smoothness(sample, baseline).smoothness
+                ),
+                "MPLE, CV by squared error": Model(
+                    smoothness=least_squared_error(sample, baseline)
+                ),
+            }
+            fits = (fit_multipath(series, baseline, model=model) for model in models.values())
+            found[area.name] = [studies.distances(f.onset_distribution, area.onset) for f in fits]
+        found["all three"] = np.concatenate(list(found.values()), axis=-1)
+        for name, distances in found.items():
+            cells = ["; ".join(map(mean_and_error, both)) for both in distances]
+            yield {"SNR": snr, "Onsets": name, **dict(zip(models, cells, strict=True))}
+
+
+def three_states(rng):
+    shape, drift = (THREE_STATE_GROUPS, PEOPLE), studies.trend(PEOPLE)
+    for after in (0, 1, -1, 4):
+        timing = rounded_normal(rng, 70, 3, shape, BASELINE), rounded_normal(rng, 50, 8, shape, 10)
+        group = simulate(rng, *timing, 2.0, (0.4, 0.1), nuisance=drift)
+        series = studies.with_new_level(group, after)
+        fit = fit_multipath(series, BASELINE, nuisance=drift, model=Model(states=3))
+        errors = np.abs([fit.onset - timing[0].mean(axis=1), fit.duration - timing[1].mean(axis=1)])
+        yield {
+            "True level after": after,
+            "After": mean_and_error(fit.after),
+            "Effect (2)": mean_and_error(fit.effect),
+            "Mean absolute error of onset": mean_and_error(errors[0]),
+            "Of duration": mean_and_error(errors[1]),
+        }
 
 
 def timing(rng, designs):
@@ -26,7 +99,7 @@ def timing(rng, designs):
         onsets = rounded_normal(rng, BASELINE + 3 * spread, spread, SHAPE, BASELINE)
         durations = rounded_normal(rng, 50, 8, SHAPE, 10)
         group = simulate(rng, onsets, durations, 2.0, noise, nuisance=designs[design])
-        fit = fit_multipath(group.series, BASELINE, nuisance=designs[design])
+        fit = cross_validated(group.series, BASELINE, designs[design])
         errors = np.stack([fit.onset - onsets.mean(axis=1), fit.onset_sd - onsets.std(axis=1)])
         sizes = np.abs(errors).mean(axis=1)
         yield {
@@ -45,7 +118,7 @@ def late_responses(rng, designs):
     for (name, noise), snr, epoch, design in product(COLOURED.items(), (1, 2), epochs, designs):
         onsets = rounded_normal(rng, epochs[epoch][0], 3, SHAPE, BASELINE)
         group = simulate(rng, onsets, epochs[epoch][1], snr, noise, nuisance=designs[design])
-        fit = fit_multipath(group.series, BASELINE, nuisance=designs[design])
+        fit = cross_validated(group.series, BASELINE, designs[design])
         yield {
             "Noise": name,
             "SNR": snr,
@@ -59,19 +132,19 @@ def late_responses(rng, designs):
 
 
 def responders(rng):
-    """Robinson's simulation 1."""
-    for name, noise in NOISES.items():
-        row = {"Noise": name}
+    """Robinson's simulation 1. Slower noise gives a wider scatter, and so needs more groups."""
+    for (name, noise), groups in zip(NOISES.items(), (100, 100, 400), strict=True):
+        row = {"Noise": name, "Groups a cell": groups}
         for count in (20, 15, 10):
-            timing = 50 + rng.poisson(10, (VOXELS, count)), rng.poisson(20, (VOXELS, count))
-            group = simulate(rng, *timing, 1.0, noise, volumes=200, people=20)
-            row[f"{count} of 20"] = mean_and_error(fit_multipath(group.series, 50).responders)
+            series = studies.robinson(rng, ROBINSON.areas[0], 1.0, groups, noise, count).series
+            fit = cross_validated(series, ROBINSON.baseline, sample=CV_SAMPLE)
+            row[f"{count} of 20"] = mean_and_error(fit.responders, 3)
         yield row
 
 
 def co2(folder):
     for volumes, drift in ((40, None), (120, studies.trend(50, 120))):
-        fit = fit_multipath(studies.co2(folder, volumes), 5, nuisance=drift)
+        fit = cross_validated(studies.co2(folder, volumes), 5, drift)
         seconds = studies.CO2_REPETITION * np.array(
             [fit.onset, fit.onset_sd, fit.duration, fit.duration_sd]
         )
@@ -97,7 +170,16 @@ def main():
     print_table(f"Multi-path timing at SNR 2 ({size})", list(timing(rng, {"none": None, **slow})))
     late = late_responses(rng, {"trend": studies.trend(PEOPLE), **slow})
     print_table(f"Multi-path fits to late responses ({size})", list(late))
-    print_table(f"Multi-path responders at SNR 1 ({VOXELS} groups a cell)", list(responders(rng)))
+    print_table("Multi-path responders at SNR 1", list(responders(rng)))
+    print_table(
+        f"Multi-path onset distributions: KL divergence (floor {KL_FLOOR:g}); Wasserstein distance "
+        f"in volumes (Robinson's simulation 1, {ROBINSON_GROUPS} groups a distribution)",
+        list(estimators(rng)),
+    )
+    title = (
+        f"Multi-path with three states (AR(0.4, 0.1), a trend, {THREE_STATE_GROUPS} groups a row)"
+    )
+    print_table(title, list(three_states(rng)))
     if folder:
         print_table("Multi-path fits to 50 people breathing CO2", list(co2(folder)))
 

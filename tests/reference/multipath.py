@@ -1,11 +1,17 @@
 """The multi-path model (Robinson 2010) by dense matrices, and its E-step in plain NumPy."""
 
+from dataclasses import replace
+from math import comb
+
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy.linalg import null_space
 from scipy.optimize import minimize
 from scipy.special import log_softmax, logsumexp
 from scipy.stats import multivariate_normal
+
+from bidsapp.models.multipath import em
+from bidsapp.models.multipath.evidence import Evidence
 
 
 def indicator(onset, duration, volumes):
@@ -91,3 +97,47 @@ def _posterior(log_ratios, onset, duration, responders):
     total = z.sum(axis=(1, 2)) + (1 - responders) * np.exp(-peak)
     z /= total[:, None, None]
     return np.sum(peak + np.log(total)), z
+
+
+def aftermath(onset, duration, volumes):
+    """The volumes in the third state."""
+    return np.array([time >= onset + duration for time in range(volumes)], dtype=float)
+
+
+def projected_precision(nuisance, covariance):
+    """P: the precision of the contrasts that are free of the nuisance."""
+    contrasts = null_space(nuisance.T).T
+    return contrasts.T @ np.linalg.solve(contrasts @ covariance @ contrasts.T, contrasts)
+
+
+def carry_terms(series, precision, epoch, later, carry, effect, spread):
+    """What one person and epoch add to the numerator and denominator of EM's next carry."""
+    signal = epoch + carry * later
+    variance = 1 / (1 / spread + signal @ precision @ signal)
+    mean = variance * (effect / spread + signal @ precision @ series)
+    square = mean**2 + variance
+    return later @ precision @ (mean * series - square * epoch), square * later @ precision @ later
+
+
+def binomial_smooth(distribution, j=2):
+    """Eq. 8, with the distribution mirrored at its ends."""
+    mirrored = [*distribution, *distribution[::-1]]
+    return [
+        sum(comb(2 * j, r + j) * mirrored[(t + r) % len(mirrored)] for r in range(-j, j + 1)) / 4**j
+        for t in range(len(distribution))
+    ]
+
+
+def left_out_log_likelihood(problem, population):
+    """Refit every parameter of a two-state problem without each person, and score that person."""
+
+    def among(people):
+        tables = problem.evidence.score[people], problem.evidence.information[people]
+        return replace(problem, evidence=Evidence(*tables))
+
+    total = 0.0
+    for alone in np.eye(len(problem.evidence.score), dtype=bool):
+        others = among(~alone)
+        refit, _ = em.converge(others, em.e_step(others, population), 1e-4)
+        total += em.e_step(among(alone), refit.population).expectation.log_likelihood
+    return total

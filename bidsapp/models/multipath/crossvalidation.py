@@ -24,6 +24,9 @@ CANDIDATES = tuple(
     for strength in (3.0, 1.0, 0.3, 0.1)
 )
 _TOLERANCE = 0.01
+_CAUTION = 2.0
+"""Standard errors taken off each gain. Weak responses score all candidates nearly alike, and a weak
+penalty that wins by chance inflates the fraction who respond."""
 
 
 @dataclass(frozen=True)
@@ -48,29 +51,38 @@ def choose_smoothness(
 ) -> CrossValidation:
     """The penalty under which the others best predict each person, over a sample of voxels.
 
-    The arguments are those of `fit_multipath`. The model's own smoothness is a candidate. It is
-    kept if the estimator has no penalty, or if no voxel has two people.
+    The arguments are those of `fit_multipath`. The model's own smoothness is the first candidate,
+    and is kept unless another is clearly better. There is nothing to choose if the estimator has
+    no penalty, or if no voxel has two people.
     """
     fitter = prepare(series.shape, baseline, nuisance, order, model)
     if model.estimator != "mple":
         return CrossValidation(model.smoothness, (), ())
     candidates = tuple(dict.fromkeys((model.smoothness, *CANDIDATES)))
 
-    def score(voxel: int) -> tuple[int, list[float]]:
-        fit, _ = fitter.fit(series[voxel], None if start is None else start.guess(voxel))
-        if fit is None or len(fit.posterior) < 2:
-            return 0, [0.0] * len(candidates)
-        folds = (
-            leave_each_out(estimate, fitter.grid, smoothness)
-            for smoothness, (_, estimate) in zip(candidates, refits(fit, candidates), strict=True)
-        )
-        return len(fit.posterior), [fold.log_likelihood for fold in folds]
+    def score(voxel: int) -> FloatArray:
+        """(candidates, m), with NaN for those who are not scored."""
+        scores = np.full((len(candidates), series.shape[1]), np.nan)
+        fit, covered = fitter.fit(series[voxel], None if start is None else start.guess(voxel))
+        if fit is not None and covered.sum() > 1:
+            for j, (_, estimate) in enumerate(refits(fit, candidates)):
+                folds = leave_each_out(estimate, fitter.grid, candidates[j])
+                scores[j, covered] = folds.log_likelihood
+        return scores
 
-    voxels = list(workers.map(score, range(len(series)), "Multi-path cross-validation"))
-    if not (people := sum(count for count, _ in voxels)):
+    scores = np.array(list(workers.map(score, range(len(series)), "Multi-path cross-validation")))
+    if np.isnan(scores).all():
         return CrossValidation(model.smoothness, (), ())
-    scores = np.sum([totals for _, totals in voxels], axis=0) / people
-    return CrossValidation(candidates[scores.argmax()], candidates, tuple(scores.tolist()))
+    by_person = np.nanmean(scores[..., ~np.isnan(scores).all(axis=(0, 1))], axis=0)
+    means = tuple(by_person.mean(axis=1).tolist())
+    return CrossValidation(candidates[surest_gain(by_person)], candidates, means)
+
+
+def surest_gain(scores: FloatArray) -> int:
+    """The row of scores (candidates, m) whose mean gain over the first has the best lower bound."""
+    gains = scores - scores[0]
+    error = gains.std(axis=1, ddof=1) / np.sqrt(gains.shape[1])
+    return int(np.argmax(gains.mean(axis=1) - _CAUTION * error))
 
 
 def refits(fit: VoxelFit, candidates: Sequence[Smoothness]) -> Iterator[tuple[Problem, Estimate]]:

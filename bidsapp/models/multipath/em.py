@@ -18,6 +18,8 @@ _MARGIN = 1e-4
 _LONGEST_LEAP = 8.0
 _MAX_CYCLES = 50
 _MAX_CARRY = 20.0
+_EFFECT_PRECISION = 0.25
+"""Of the normal factor in the effect's prior, for series whose mean square is 1."""
 
 
 @dataclass(frozen=True)
@@ -52,7 +54,7 @@ class Estimate:
     """The probability of each epoch: (epochs,)."""
     expectation: Expectation
     objective: float
-    """The penalised log likelihood of Eq. 4, with a Beta(2, 2) prior on `responders`."""
+    """The penalised log likelihood of Eq. 4, with the priors of `responders` and `effect`."""
 
 
 @dataclass(frozen=True)
@@ -81,8 +83,7 @@ def e_step(problem: Problem, population: Population) -> Estimate:
     expectation = expect(
         evidence, prior, population.responders, population.effect, population.spread
     )
-    belief = math.log(population.responders * (1 - population.responders))
-    objective = expectation.log_likelihood + belief - onset_cost - duration_cost
+    objective = expectation.log_likelihood + _belief(population) - onset_cost - duration_cost
     return Estimate(population, evidence, onset, duration, prior, expectation, objective)
 
 
@@ -135,6 +136,16 @@ def shares_of(estimate: Estimate) -> FloatArray:
     return shares
 
 
+def _belief(population: Population) -> float:
+    """The log prior: Beta(2, 2) for `responders`, and effect**2 times a normal for `effect`.
+
+    In slow noise, a large effect in a few people is nearly as likely as a small one in many. The
+    prior vanishes at an effect of 0, where responding means nothing and any fraction fits.
+    """
+    fraction, square = population.responders, max(population.effect**2, 1e-300)
+    return math.log(fraction * (1 - fraction) * square) - _EFFECT_PRECISION * square / 2
+
+
 def _improve_carry(aftermath: Aftermath, estimate: Estimate) -> Population:
     old, shares = estimate.population, shares_of(estimate)
     carry = aftermath.improve(estimate.evidence, shares, old.carry, old.effect, old.spread)
@@ -142,11 +153,13 @@ def _improve_carry(aftermath: Aftermath, estimate: Estimate) -> Population:
 
 
 def _improve_amplitude(old: Population, expectation: Expectation) -> tuple[float, float]:
-    """The weighted mean amplitude (Eq. 26), then a minorise-maximise step for their variance."""
+    """The mean amplitude (Eq. 26) under its prior, then a minorise-maximise step for the spread."""
     w, u, ww, wu, uu = expectation.amplitude.tolist()
     if w <= 0:
         return old.effect, old.spread
-    shift = u / w
+    precision = w + _EFFECT_PRECISION
+    mean = (w * old.effect + u) / precision
+    shift = (mean + math.copysign((mean**2 + 8 / precision) ** 0.5, mean)) / 2 - old.effect
     misfit = max(uu - 2 * shift * wu + shift**2 * ww, 0)
     return old.effect + shift, old.spread * (misfit / w) ** 0.5
 

@@ -26,6 +26,8 @@ class Expectation:
 
     log_likelihood: float
     """Eq. 2, relative to nobody responding."""
+    terms: FloatArray
+    """Each person's part of that: (m,)."""
     probability: FloatArray
     """That each person responded: (m,)."""
     people: FloatArray
@@ -40,7 +42,7 @@ def expect(
 ) -> Expectation:
     """The E-step, for a fraction `responders` who show an epoch drawn from `prior` (epochs,)."""
     probability, people = np.empty(len(evidence.score)), np.zeros_like(prior)
-    amplitude = np.zeros(5)
+    terms, amplitude = np.empty_like(probability), np.zeros(5)
     log_likelihood = _accumulate(
         evidence.score,
         evidence.information,
@@ -48,11 +50,12 @@ def expect(
         responders,
         np.float32(effect),
         np.float32(spread),
+        terms,
         probability,
         people,
         amplitude,
     )
-    return Expectation(log_likelihood, probability, people, amplitude)
+    return Expectation(log_likelihood, terms, probability, people, amplitude)
 
 
 def posteriors(evidence: Evidence, prior: FloatArray, effect: float, spread: float) -> FloatArray:
@@ -98,6 +101,7 @@ def _accumulate(
     responders: float,
     effect: np.float32,
     spread: np.float32,
+    terms: FloatArray,
     probability: FloatArray,
     people: FloatArray,
     amplitude: FloatArray,
@@ -109,7 +113,8 @@ def _accumulate(
         total, peak = _weigh_person(score, information, prior, effect, spread, shrinkage, joint)
         log_scale = np.log(2.0) * peak
         mixture = responders * total + (1 - responders) * np.exp(-log_scale)
-        log_likelihood += log_scale + np.log(mixture)
+        terms[i] = log_scale + np.log(mixture)
+        log_likelihood += terms[i]
         probability[i] = responders * total / mixture
 
         scale = np.float32(responders / mixture)

@@ -28,8 +28,8 @@ class Folds:
     """(m, onsets)"""
     duration: FloatArray
     """(m, durations)"""
-    log_likelihood: float
-    """The sum over the people left out, relative to nobody responding."""
+    log_likelihood: FloatArray
+    """Of the person left out, relative to no response: (m,)."""
 
 
 def leave_each_out(estimate: Estimate, grid: EpochGrid, smoothness: Smoothness) -> Folds:
@@ -44,8 +44,7 @@ def leave_each_out(estimate: Estimate, grid: EpochGrid, smoothness: Smoothness) 
     onset = _refit(by_onset, unmoved, estimate.population.onset_logits, smoothness)
     duration = _refit(by_duration, unmoved, estimate.population.duration_logits, smoothness)
     kept = [row @ grid.prior(*fold) for row, *fold in zip(ratios, onset, duration, strict=True)]
-    loss = float(np.log(np.array(kept) + silent).sum())
-    return Folds(onset, duration, estimate.expectation.log_likelihood + loss)
+    return Folds(onset, duration, estimate.expectation.terms + np.log(np.array(kept) + silent))
 
 
 def _refit(

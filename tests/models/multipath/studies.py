@@ -4,11 +4,15 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
+from scipy.special import rel_entr
 
+from bidsapp.simulate.phantoms import PHANTOMS
 from tests.reference.noise import ar_noise
 from tests.studies import real_motion
 
 CO2_REPETITION = 3.0
+ROBINSON = PHANTOMS["robinson1"]
+KL_FLOOR = 1e-6
 
 
 @dataclass(frozen=True)
@@ -63,3 +67,26 @@ def co2(folder, volumes):
         [pd.read_csv(path, sep="\t").to_numpy()[:volumes].T for path in paths], axis=1
     )
     return (100 * series / series[..., :5].mean(axis=-1, keepdims=True)).astype(np.float32)
+
+
+def robinson(rng, area, snr, voxels, noise=(), responders=None):
+    """Robinson's simulation 1, for one of `ROBINSON`'s areas."""
+    shape = voxels, responders or round(area.responders * ROBINSON.people)
+    timing = [rng.choice(len(chances), shape, p=chances) for chances in (area.onset, area.duration)]
+    return simulate(rng, *timing, snr, noise, volumes=ROBINSON.volumes, people=ROBINSON.people)
+
+
+def distances(estimates, truth):
+    """The KL divergence from the truth, and the Wasserstein distance, of estimates (V, n): (2, V).
+
+    For KL, each estimate is raised to `KL_FLOOR` and scaled to sum to 1 again.
+    """
+    truth, floored = truth[: estimates.shape[1]], np.maximum(estimates, KL_FLOOR)
+    divergence = rel_entr(truth, floored / floored.sum(axis=1, keepdims=True)).sum(axis=1)
+    return np.stack([divergence, np.abs(np.cumsum(estimates - truth, axis=1)).sum(axis=1)])
+
+
+def with_new_level(group, level):
+    """The series of a group in which everyone responds, with `level` added after each epoch."""
+    later = np.arange(group.series.shape[-1]) >= (group.onsets + group.durations)[..., None]
+    return group.series + level * later

@@ -8,12 +8,12 @@ from numpy.testing import assert_allclose
 
 from bidsapp.models.multipath import Model, em, penalty
 from bidsapp.models.multipath.epochs import epoch_grid
-from bidsapp.models.multipath.evidence import weigh_epochs
+from bidsapp.models.multipath.estimators import rule_for
 from bidsapp.models.multipath.fit import nuisance_rows
 from bidsapp.models.multipath.noise import refit_noise, white_noise
 from bidsapp.models.multipath.penalty import Smoothness, normal_logits, penalty_for
 from bidsapp.models.multipath.starts import starting_points
-from bidsapp.models.multipath.voxel import pose
+from bidsapp.models.multipath.voxel import pose, weigh
 from tests.models.multipath.studies import rounded_normal, simulate, trend_and_walks
 from tests.reference import multipath as reference
 from tests.reference.noise import ar_noise
@@ -31,6 +31,16 @@ def test_m_step_reaches_the_penalised_maximum(settings):
     assert_allclose(cost, logits @ np.linalg.solve(covariance, logits) / 2, rtol=1e-5)
 
 
+@pytest.mark.parametrize("size", [1, 2, 3, 12])
+def test_unpenalised_m_steps_follow_the_paper(rng, size):
+    counts = 7 * (shares := rng.dirichlet(np.ones(size)))
+    for estimator, expected in (("mle", shares), ("smoothed", reference.binomial_smooth(shares))):
+        rule = rule_for(size, Model(estimator))
+        distribution, cost = rule.evaluate(rule.improve(np.zeros(size), counts))
+        assert_allclose(distribution, expected)
+        assert cost == 0
+
+
 def test_normal_logits_give_a_normal_distribution_at_almost_no_cost():
     distribution, cost = penalty_for(150, Smoothness()).evaluate(normal_logits(150, 30, 3))
     density = np.exp(-(((np.arange(150) - 30) / 3) ** 2) / 2) / (3 * np.sqrt(2 * np.pi))
@@ -39,15 +49,19 @@ def test_normal_logits_give_a_normal_distribution_at_almost_no_cost():
 
 
 @pytest.mark.parametrize("snr", [0, 0.5, 2, 50])
-def test_objective_never_falls(snr):
+@pytest.mark.parametrize("estimator", ["mle", "mple"])
+@pytest.mark.parametrize("states", [2, 3])
+def test_objective_never_falls(snr, estimator, states):
     rng, grid = np.random.default_rng(2), epoch_grid(120, 30, 5)
     timing = rounded_normal(rng, 60, 8, (1, 15), 30), rounded_normal(rng, 40, 15, (1, 15), 5)
     amplitudes = snr * rng.uniform(0.6, 1.4, (1, 15))
     series = simulate(rng, *timing, amplitudes, volumes=120, people=20).series[0] - 100.0
     model = white_noise(nuisance_rows(trend_and_walks(rng, 20, 120), 20, 120), np.ones(20))
-    evidence = weigh_epochs(series.astype(np.float64), model, grid)
-    for start in starting_points(evidence, grid, None):
-        problem, first = pose((evidence, None), grid, Model(), start)
+    series[:15] += (states - 2) * amplitudes.T / 3 * (np.arange(120) >= sum(timing).T)
+    choice = Model(estimator, states=states)
+    tables = weigh(series.astype(np.float64), model, grid, choice)
+    for start in starting_points(tables[0], grid, None):
+        problem, first = pose(tables, grid, choice, start)
         plain = [first]
         for _ in range(30):
             plain.append(em.e_step(problem, em.m_step(problem, plain[-1])))

@@ -61,11 +61,11 @@ def test_late_responses_keep_their_sign_and_onset(rng, nuisance, onset, duration
     assert_allclose(fit.unfinished.mean(), onset + duration > 215, atol=0.1)
 
 
-@pytest.mark.parametrize("noise", [(), (0.4, 0.1)])
+@pytest.mark.parametrize(("noise", "groups"), [((), 20), ((0.4, 0.1), 30), ((0.6, 0.2), 200)])
 @pytest.mark.parametrize(("count", "bound"), [(15, 0.07), (10, 0.1)])
-def test_responders_at_snr_1(rng, noise, count, bound):
-    timing = 50 + rng.poisson(10, (100, count)), rng.poisson(20, (100, count))
-    group = simulate(rng, *timing, 1.0, noise, volumes=200, people=20)
+def test_responders_at_snr_1(rng, noise, groups, count, bound):
+    """Slower noise gives a wider scatter, and so needs more groups."""
+    group = studies.robinson(rng, studies.ROBINSON.areas[0], 1.0, groups, noise, count)
     assert_allclose(fit_multipath(group.series, 50).responders.mean(), count / 20, atol=bound)
 
 
