@@ -2,4 +2,7 @@
 
 from benchmarks.runner import run_modules
 
-run_modules(__package__, ["false_positives", "recovery", "real", "changes", "lindquist", "pfm", "multipath", "hmrf"])
+run_modules(
+    __package__,
+    ["false_positives", "recovery", "real", "changes", "lindquist", "pfm", "multipath", "hmrf"],
+)

@@ -98,10 +98,18 @@ def _moments(
     scatter = _scatter(np.ascontiguousarray(points.T), means, np.ascontiguousarray(weights.T))
     pooled = scatter[:-1].sum(axis=0) / max(sizes[:-1].sum(), 1)
     scales = (scatter + POOLING * pooled) / (sizes + POOLING)[:, None, None] + FLOOR * identity
-    # The outliers are no narrower than all series together, so they cannot pass for a cluster.
-    variances, directions = np.linalg.eigh(scatter[-1] / max(sizes[-1], 1))
-    scales[-1] = directions * np.maximum(variances, 1) @ directions.T
+    # Wider than all series together and than a cluster, outliers can pass for neither a cluster
+    # nor its skewed side.
+    scales[-1] = _at_least(scatter[-1] / max(sizes[-1], 1), identity + 3 * pooled)
     return means, scales
+
+
+def _at_least(scale: FloatArray, least: FloatArray) -> FloatArray:
+    """Widen a scale matrix in each direction in which it is narrower than `least`."""
+    factor = np.linalg.cholesky(least)
+    ratios, directions = np.linalg.eigh(np.linalg.solve(factor, np.linalg.solve(factor, scale).T))
+    axes = factor @ directions
+    return axes * np.maximum(ratios, 1) @ axes.T
 
 
 def _outlier_rate(outlier: FloatArray, alone: BoolArray) -> FloatArray:

@@ -11,6 +11,7 @@ from bidsapp.models.neighbours import Adjacency, no_adjacency
 
 DRAWS = 10
 _CORRELATED = 0.05
+_OUT_OF_REACH = 1e30
 
 
 def aic(
@@ -21,14 +22,13 @@ def aic(
     If errors are correlated (`inflation` > 1), the likelihood ignores neighbours, which would
     otherwise reward a cluster for every smooth bump of error.
 
-    A cluster with too few series to span the features is scored as outliers: its mean would
+    A cluster with too few series to span the features is scored as if empty: its mean would
     otherwise be rewarded for lying on one wild series.
     """
     rank, model, smooth = points.shape[1], fit.state.model, inflation > 1
     small = np.append(fit.sizes < rank + 1, False)
     if smooth or small.any():
-        source = np.where(small, -1, np.arange(len(small)))
-        model = replace(model, means=model.means[source], scales=model.scales[source])
+        model = replace(model, means=np.where(small[:, None], _OUT_OF_REACH, model.means))
         graph, draws = (no_adjacency(len(points)), 1) if smooth else (graph, DRAWS)
         fit = posterior(points, graph, replace(fit.state, model=model), draws, rng)
     return 2 * inflation * parameters(len(fit.sizes), rank) - 2 * fit.log_likelihood

@@ -34,7 +34,7 @@ class Posterior:
     outlier: FloatArray
     """(series,)"""
     log_likelihood: float
-    """The sum over series of the expected log p(its label and features | the others' features)."""
+    """The sum of log p(a series' features | the others' features), less the labels' entropy."""
 
     @property
     def sizes(self) -> FloatArray:
@@ -81,9 +81,11 @@ def posterior(
         labels = sweep.labels
         probability += sweep.probability / draws
         log_inverse = np.logaddexp(log_inverse, -sweep.log_density)
-    log_likelihood = float(np.sum(np.log(draws) - log_inverse) - entr(probability).sum())
-    outlier = components.memberships(probability, seen)[:, -1]
-    return Posterior(state, probability, outlier, log_likelihood)
+    shares = components.memberships(probability, seen)
+    # The entropy of the label given no outlier, weighed by the probability of that.
+    doubt = entr(shares[:, :-1]).sum() - entr(shares[:, :-1].sum(axis=1)).sum()
+    log_likelihood = float(np.sum(np.log(draws) - log_inverse) - doubt)
+    return Posterior(state, probability, shares[:, -1], log_likelihood)
 
 
 def _alone(graph: Adjacency) -> BoolArray:
