@@ -108,4 +108,6 @@ def _write_gzip(
 
 def _deflated(content: bytes | memoryview) -> bytes:
     deflater = isal_zlib.compressobj(1, isal_zlib.DEFLATED, -isal_zlib.MAX_WBITS)
-    return deflater.compress(content) + deflater.flush(isal_zlib.Z_SYNC_FLUSH)
+    # Given a long opening, ISA-L's bytes vary with its address in memory once in 10,000 times.
+    parts = content[:4], content[4:]
+    return b"".join(deflater.compress(x) + deflater.flush(isal_zlib.Z_SYNC_FLUSH) for x in parts)
