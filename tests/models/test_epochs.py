@@ -3,7 +3,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from bidsapp.models.epochs import MAX_EDGES, EpochDesign, best_ends, epoch_edges, retained_share
-from bidsapp.models.ewma.onsets import fit_epochs
+from bidsapp.models.ewma.onsets import fit_epochs, posterior_epochs
 from bidsapp.models.noise.autoregressive import ar_reflection
 from bidsapp.models.nuisance import nuisance_basis, residuals
 from tests.models.changes import epoch, trend_and_motion
@@ -44,10 +44,19 @@ def test_the_fitted_epoch_is_the_best_of_all_gls_fits(case):
     series, sigma, design = case
     found = fit_epochs(residuals(series, BASIS).astype(np.float32), design)
     for row, x in enumerate(series):
-        best, squared_t, low, high = dense.best_epoch(x, sigma, DESIGN, BASELINE)
+        best, squared_t, _ = dense.best_epoch(x, sigma, DESIGN, BASELINE)
         assert (found.onset[row], found.end[row]) == (best.onset, best.end)
-        assert (found.onset_low[row], found.onset_high[row]) == (low, high)
         assert_allclose([found.effect[row], found.gain[row]], [best.effect, squared_t], rtol=1e-3)
+
+
+def test_the_posterior_epoch_is_the_median_of_all_gls_fits(case):
+    series, sigma, design = case
+    found = posterior_epochs(residuals(series, BASIS).astype(np.float32), design)
+    for row, x in enumerate(series):
+        middle, low, high = dense.posterior_epoch(x, sigma, DESIGN, BASELINE)
+        assert (found.onset[row], found.end[row]) == (middle.onset, middle.end)
+        assert (found.onset_low[row], found.onset_high[row]) == (low, high)
+        assert found.effect[row] == pytest.approx(middle.effect, rel=1e-3)
 
 
 def test_an_epoch_within_censored_volumes_is_not_tried():

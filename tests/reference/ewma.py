@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from bidsapp.models.epochs import MIN_DURATION, UNFINISHED_BONUS
+from bidsapp.models.ewma.onsets import UNFINISHED_PRIOR
 
 
 def recursion(series, baseline, smoothing):
@@ -102,15 +103,32 @@ def search_epochs(series, sigma, design, baseline):
 
 
 def best_epoch(series, sigma, design, baseline):
-    """The best epoch, its squared t, and the first and last onset of its likelihood interval."""
+    """The best fit, its squared t, and the variance that it leaves."""
+    best = max(search_epochs(series, sigma, design, baseline), key=lambda fit: fit.gain)
+    variance = best.squares / (len(series) - design.shape[1])
+    return best, (gls(series, sigma, design)[1] - best.squares) / variance, variance
+
+
+def posterior_epoch(series, sigma, design, baseline):
+    """The median fit of the likelier sign, and the central 95% of all onsets."""
+    volumes, (best, _, variance) = len(series), best_epoch(series, sigma, design, baseline)
     fits = search_epochs(series, sigma, design, baseline)
-    best = max(fits, key=lambda fit: fit.gain)
-    without, freedom = gls(series, sigma, design)[1], len(series) - design.shape[1]
-    # Twice a change point's log likelihood ratio has the distribution (1 - exp(-x / 2))^2.
-    drops = [(best.gain - fit.gain) * without / best.squares for fit in fits]
-    levels = (1 - np.exp(-np.array(drops) / 2)) ** 2
-    inside = [fit.onset for fit, level in zip(fits, levels, strict=True) if level <= 0.95]
-    return best, (without - best.squares) / (best.squares / freedom), min(inside), max(inside)
+
+    def weight(fit):
+        energy = gls(boxcar(fit.onset, fit.end, volumes), sigma, design)[1]
+        prior = UNFINISHED_PRIOR * (volumes - baseline + 1) if fit.end == volumes else 1
+        return prior * np.exp((best.squares - fit.squares) / variance / 2) / np.sqrt(energy)
+
+    def quantile(chosen, level):
+        total = np.cumsum([weights[fit] for fit in chosen])
+        return chosen[np.searchsorted(total, level * total[-1])]
+
+    weights = {fit: weight(fit) for fit in fits}
+    sides = ([fit for fit in fits if sign * fit.effect > 0] for sign in (1, -1))
+    side = max(sides, key=lambda own: sum(map(weights.get, own)))
+    onset = quantile(side, 0.5).onset
+    middle = quantile([fit for fit in side if fit.onset == onset], 0.5)
+    return middle, quantile(fits, 0.025).onset, quantile(fits, 0.975).onset
 
 
 def retained_share(design, onset, end):

@@ -1,5 +1,6 @@
 """EWMA from start to end: noise, test, false discovery rate, epochs."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,13 +9,13 @@ from bidsapp.models.arrays import BoolArray, FloatArray, IntArray, even_sample
 from bidsapp.models.changes import Changes
 from bidsapp.models.epochs import MIN_DURATION, EpochDesign, epoch_edges, retained_share
 from bidsapp.models.ewma.baseline import Baseline
-from bidsapp.models.ewma.onsets import Epochs, fit_epochs
+from bidsapp.models.ewma.onsets import fit_epochs, posterior_epochs
 from bidsapp.models.ewma.peaks import Peaks, PeakTest, p_values
 from bidsapp.models.inference.fdr import q_values
 from bidsapp.models.noise.autoregressive import ar_coefficients
 from bidsapp.models.noise.mixture import fit_noise_mixture
 from bidsapp.models.nuisance import nuisance_basis, residuals
-from bidsapp.models.records import concatenate, take
+from bidsapp.models.records import Record, concatenate, take
 from bidsapp.parallel import SERIAL, Workers, blocks
 
 MIN_BASELINE = 20
@@ -81,23 +82,24 @@ def fit_ewma(
     noise = fit_noise_mixture(rest.noise(sample), rest.refitted, order, moving_average)
     test = PeakTest.of(noise, rest, smoothing)
     peaks, null = _peaks_and_null(test, standard, seed, workers)
-    epochs = _epochs(test, standard, peaks.process, workers)
-
     p = p_values(peaks.log_score, null.log_score)
     q = q_values(p)
     found = q <= alpha
+    epochs = _by_process(posterior_epochs, test, standard[found], peaks.process[found], workers)
+    effect = _by_process(fit_epochs, test, standard, peaks.process, workers).effect
+    effect[found] = epochs.effect
 
-    def spread(values: FloatArray | IntArray, where: BoolArray | bool = True) -> FloatArray:
+    def spread(values: FloatArray | IntArray, where: BoolArray | None = None) -> FloatArray:
         result = np.full(len(series), np.nan)
-        result[tested] = np.where(where, values, np.nan)
+        result[tested if where is None else np.flatnonzero(tested)[where]] = values
         return result
 
     return EwmaFit(
-        t=np.nan_to_num(spread(np.copysign(peaks.height, epochs.effect))),
+        t=np.nan_to_num(spread(np.copysign(peaks.height, effect))),
         p=spread(p),
         q=spread(q),
         significant=spread(q) <= alpha,
-        effect=np.nan_to_num(spread(epochs.effect * scale)),
+        effect=np.nan_to_num(spread(effect * scale)),
         retained=spread(retained_share(basis, epochs.onset, epochs.end), found),
         onset=spread(epochs.onset, found),
         onset_low=spread(epochs.onset_low, found),
@@ -137,17 +139,23 @@ def _peaks_and_null(
     )
 
 
-def _epochs(test: PeakTest, series: FloatArray, process: IntArray, workers: Workers) -> Epochs:
+def _by_process(
+    method: Callable[[FloatArray, EpochDesign], Record],
+    test: PeakTest,
+    series: FloatArray,
+    process: IntArray,
+    workers: Workers,
+) -> Record:
     """Fit the rows of each noise process together, since they share a design."""
     edges = epoch_edges(test.baseline.volumes, series.shape[1])
-    groups = [np.flatnonzero(process == candidate) for candidate in np.unique(process)]
+    candidates = np.unique(process).tolist() or [0]
+    groups = [np.flatnonzero(process == candidate) for candidate in candidates]
 
-    def fit(rows: IntArray) -> Epochs:
-        reflection = test.noise.reflection[process[rows[0]]]
+    def fit(group: int) -> Record:
+        rows, reflection = groups[group], test.noise.reflection[candidates[group]]
         design = EpochDesign.of(test.baseline.basis, reflection, edges)
-        return concatenate(
-            fit_epochs(series[rows[block]], design) for block in blocks(len(rows), _BLOCK)
-        )
+        parts = blocks(len(rows), _BLOCK) or [slice(0)]
+        return concatenate(method(series[rows[block]], design) for block in parts)
 
-    epochs = concatenate(workers.map(fit, groups, "EWMA onsets"))
+    epochs = concatenate(workers.map(fit, range(len(groups)), "EWMA onsets"))
     return take(epochs, np.argsort(np.concatenate(groups)))

@@ -1,6 +1,5 @@
 """Simulated runs for the tests and benchmarks of PFM."""
 
-
 import nibabel as nib
 import numpy as np
 from scipy.ndimage import gaussian_filter
