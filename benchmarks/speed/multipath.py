@@ -71,10 +71,19 @@ def e_steps(series):
     }
 
 
+def draw_timing(rng):
+    shape = VOXELS, PEOPLE
+    return rounded_normal(rng, 70, 5, shape, BASELINE), rounded_normal(rng, 50, 8, shape, 10)
+
+
+def numpy_e_step_seconds():
+    rng = np.random.default_rng(0)
+    return milliseconds(e_steps(simulate(rng, *draw_timing(rng), 1.0).series[0]))["numpy"] / 1000
+
+
 def main():
-    rng, shape = np.random.default_rng(0), (VOXELS, PEOPLE)
-    nuisance = trend_and_walks(rng, PEOPLE)
-    timing = rounded_normal(rng, 70, 5, shape, BASELINE), rounded_normal(rng, 50, 8, shape, 10)
+    rng = np.random.default_rng(0)
+    nuisance, timing = trend_and_walks(rng, PEOPLE), draw_timing(rng)
     series = simulate(rng, *timing, 1.0, (0.4, 0.1), nuisance=nuisance).series
     tasks = e_steps(simulate(rng, *timing, 1.0).series[0])
     tasks["fit"] = (lambda: fit_multipath(series, BASELINE, nuisance=nuisance), 1)

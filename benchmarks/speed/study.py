@@ -12,7 +12,7 @@ from pathlib import Path
 from benchmarks.tables import print_table
 
 BIN = Path(sys.executable).parent
-ROUNDS, VOXELS = 5, 60_000
+ROUNDS, VOXELS, SCREENED = 5, 60_000, 5_000
 
 LOAD = """
 import sys, time, nibabel, numpy
@@ -25,6 +25,20 @@ import sys
 from benchmarks.speed.hewma import dense_seconds_on_study
 print(dense_seconds_on_study(sys.argv[1]))
 """
+E_STEP = """
+from benchmarks.speed.multipath import numpy_e_step_seconds
+print(numpy_e_step_seconds())
+"""
+SCREEN = f"""
+import pathlib, sys, nibabel, numpy
+study = pathlib.Path(sys.argv[1])
+truth = nibabel.load(next(study.glob("truth/*dseg.nii.gz")))
+labels = truth.get_fdata().ravel()
+mask = numpy.zeros(labels.size, "u1")
+mask[numpy.argsort(numpy.where(labels > 0, labels, numpy.inf), kind="stable")[:{SCREENED}]] = 1
+nibabel.Nifti1Image(mask.reshape(truth.shape), truth.affine).to_filename(sys.argv[2])
+"""
+"""Writes a mask of the patches that change state, made up with voxels that do not."""
 
 
 @dataclass(frozen=True)
@@ -86,7 +100,6 @@ def participant_rows(study, command):
 def group_rows(results, command):
     everyone = cost(*command, "participant", "--overwrite")
     cost(*command, "group")
-    both = cost(*command, "group", "--overwrite")
     dense, costs = [], []
     for _ in range(3):
         dense.append(printed_seconds(DENSE, results))
@@ -99,8 +112,21 @@ def group_rows(results, command):
     return [
         row("24 participants, `ewma pfm`", [everyone], lambda _: ""),
         row("Group, `hewma`", costs, against_dense),
-        row("Group, `hewma multipath`", [both], lambda _: ""),
     ]
+
+
+def multipath_row(study, command):
+    """The whole job is charged to the screened voxels, although HEWMA tests all the others."""
+    mask = study.parent / "screen.nii.gz"
+    cost(sys.executable, "-c", SCREEN, study, mask)
+    before = printed_seconds(E_STEP, study)
+    job = cost(*command, "group", "--overwrite", "--multipath-screen", mask)
+    step = statistics.mean([before, printed_seconds(E_STEP, study)])
+    return row(
+        f"Group, `hewma multipath` on {SCREENED:,} voxels",
+        [job],
+        lambda cpu: f"{cpu / SCREENED / step:.1f} NumPy E-steps of {1e3 * step:.1f} ms a voxel",
+    )
 
 
 def main():
@@ -109,6 +135,7 @@ def main():
         cost(BIN / "boldwhen-simulate", "study", study)
         command = [BIN / "boldwhen", "--no-report", study, results]
         rows = participant_rows(study, command) + group_rows(results, command)
+        rows.append(multipath_row(study, command))
     print_table("Whole jobs on `study`", rows)
 
 
