@@ -1,4 +1,4 @@
-"""Paradigm free mapping of one run, from series to events."""
+"""Ridge PFM of one run, from series to events."""
 
 from dataclasses import dataclass
 
@@ -7,20 +7,20 @@ import numpy as np
 from bidsapp.models.arrays import BoolArray, FloatArray, IntArray
 from bidsapp.models.neighbours import Adjacency, no_adjacency
 from bidsapp.models.nuisance import nuisance_basis, residuals
-from bidsapp.models.pfm.events import Event, find_events
+from bidsapp.models.pfm.activation import Activation, varying_rows
+from bidsapp.models.pfm.events import find_events
 from bidsapp.models.pfm.evidence import evidence_height, evidence_threshold
-from bidsapp.models.pfm.hrf import HRF_SECONDS, canonical_hrf, observable
+from bidsapp.models.pfm.hrf import SPM, Hrf, observable
 from bidsapp.models.pfm.noise import neighbourhood_noise, noise_classes
 from bidsapp.models.pfm.penalty import choose_penalty
 from bidsapp.models.pfm.statistics import Design, ridge_statistics
-from bidsapp.models.pfm.threshold import threshold_map
+from bidsapp.models.pfm.threshold import threshold_maps
 from bidsapp.models.pfm.uncertainty import baseline_freedom, baseline_model, learn_prior
 from bidsapp.parallel import SERIAL, Workers
 
 MIN_BASELINE = 20
 
 _MIN_FREEDOM = 10
-_MAX_REPETITION_TIME = 8.0
 _PENALTY_SAMPLE = 256
 _PRIOR_SAMPLE = 4096
 
@@ -36,27 +36,17 @@ class Neighbourhoods:
     cluster: Adjacency
     """Those that join into clusters."""
 
+    @classmethod
+    def alone(cls, count: int) -> "Neighbourhoods":
+        return cls(*[no_adjacency(count)] * 3)
+
 
 @dataclass(frozen=True)
-class PfmFit:
-    """The activity, tests and events of one run. Maps are float32 (series, volumes)."""
+class PfmFit(Activation):
+    """Ridge estimates, with each test as a normal deviate, so that p = 2 Phi(-|t|)."""
 
-    activity: FloatArray
-    """The ridge estimate (s), in the series' units, for an HRF with a peak of 1."""
-    t: FloatArray
-    """Each test as a normal deviate, so that p = 2 Phi(-|t|); 0 where there is no test."""
-    thresholded: FloatArray
-    """`t` where it passes FDR within its volume and the cluster rule; 0 elsewhere."""
-    tested: BoolArray
-    """The volumes (volumes,) after the baseline whose response the run lasts to see."""
     order: IntArray
     """The AR order (series,) of minimum description length."""
-    positive: IntArray
-    """The activation time series: how many series (volumes,) `thresholded` holds above zero."""
-    negative: IntArray
-    """And below zero."""
-    events: tuple[Event, ...]
-    """Sorted by onset."""
     event_height: float
     """A series gives evidence for an event where `thresholded` is beyond this."""
     event_threshold: float
@@ -70,22 +60,18 @@ class PfmFit:
 
 
 def obstacle(
-    volumes: int, baseline: int, repetition_time: float, nuisance: FloatArray | None = None
+    volumes: int,
+    baseline: int,
+    repetition_time: float,
+    nuisance: FloatArray | None = None,
+    hrf: Hrf = SPM,
 ) -> str | None:
     """Why PFM cannot be applied to such a run, or None if it can."""
-    if not 0 < repetition_time <= _MAX_REPETITION_TIME:
-        return (
-            f"PFM needs a repetition time above 0 and at most {_MAX_REPETITION_TIME:g} s to follow "
-            f"the haemodynamic response, and this run's is {repetition_time:g} s"
-        )
-    if volumes * repetition_time < HRF_SECONDS:
-        return (
-            f"the run lasts {volumes * repetition_time:g} s, which is shorter than the "
-            f"haemodynamic response ({HRF_SECONDS:g} s)"
-        )
+    if reason := hrf.obstacle(volumes, repetition_time):
+        return reason
     if baseline < MIN_BASELINE:
         return f"the baseline has {baseline} volumes, and PFM needs at least {MIN_BASELINE}"
-    if not observable(canonical_hrf(repetition_time), volumes)[baseline:].any():
+    if not observable(hrf.sampled(repetition_time), volumes)[baseline:].any():
         return (
             f"a baseline of {baseline} volumes leaves too few of the run's {volumes} "
             "to show a response"
@@ -107,6 +93,7 @@ def fit_pfm(
     *,
     nuisance: FloatArray | None = None,
     neighbourhoods: Neighbourhoods | None = None,
+    hrf: Hrf = SPM,
     alpha: float = 0.05,
     min_cluster: int = 5,
     seed: int = 0,
@@ -119,33 +106,26 @@ def fit_pfm(
     `alpha` is both the FDR within a volume and the most null runs that may list an event.
     """
     count, volumes = series.shape
-    if reason := obstacle(volumes, baseline, repetition_time, nuisance):
+    if reason := obstacle(volumes, baseline, repetition_time, nuisance, hrf):
         raise ValueError(reason)
-    varies = series.max(axis=1) > series.min(axis=1)
-    if not (np.isfinite(series).all() and varies.any()):
-        raise ValueError("PFM needs finite values throughout, and at least one series that varies")
     if neighbourhoods is None:
-        alone = no_adjacency(count)
-        neighbourhoods, min_cluster = Neighbourhoods(alone, alone, alone), 1
+        neighbourhoods, min_cluster = Neighbourhoods.alone(count), 1
 
-    hrf, basis = canonical_hrf(repetition_time), nuisance_basis(nuisance, volumes)
-    tested = observable(hrf, volumes) & (np.arange(volumes) >= baseline)
+    response, basis = hrf.sampled(repetition_time), nuisance_basis(nuisance, volumes)
+    tested = observable(response, volumes) & (np.arange(volumes) >= baseline)
     clean = residuals(series, basis).astype(np.float32, copy=False)
-    pooled = clean + neighbourhoods.signal @ clean
+    varies = varying_rows(series, clean)
+    pooled = neighbourhoods.signal @ clean
+    pooled += clean
     clean[~varies] = pooled[~varies] = 0
 
     noise = neighbourhood_noise(clean[:, :baseline], neighbourhoods.noise)
     few, many = _sample(varies, _PENALTY_SAMPLE), _sample(varies, _PRIOR_SAMPLE)
-    penalty = choose_penalty(clean[few], baseline, noise.reflection[few], hrf)
+    penalty = choose_penalty(clean[few], baseline, noise.reflection[few], response)
     model = learn_prior(baseline_model(basis, baseline), pooled[many, :baseline])
-    design = Design(hrf, basis, baseline, tested, penalty)
+    design = Design(response, basis, baseline, tested, penalty)
     tests = ridge_statistics(clean, pooled, design, noise_classes(noise.reflection), model, workers)
-    del clean, pooled
-
-    thresholded = np.zeros_like(tests.z)
-    for time in np.flatnonzero(tested):
-        z = np.ascontiguousarray(tests.z[:, time])
-        thresholded[:, time] = threshold_map(z, alpha, neighbourhoods.cluster, min_cluster)
+    thresholded = threshold_maps(tests.z, tested, alpha, neighbourhoods.cluster, min_cluster)
 
     height = evidence_height(count, alpha)
     chance = alpha / (2 * tested.sum())  # shared between the volumes and the two signs
@@ -156,8 +136,6 @@ def fit_pfm(
         thresholded=thresholded,
         tested=tested,
         order=noise.order,
-        positive=np.count_nonzero(thresholded > 0, axis=0),
-        negative=np.count_nonzero(thresholded < 0, axis=0),
         events=find_events(tests.student, thresholded, height, threshold, repetition_time),
         event_height=height,
         event_threshold=threshold,

@@ -26,7 +26,7 @@ def choose_penalty(
     variance = np.mean(whiten(series[:, :baseline].astype(np.float64), reflection) ** 2, axis=1)
     periodogram /= np.maximum(variance, np.finfo(np.float32).tiny)[:, None]
 
-    penalties = _RELATIVE_PENALTIES * np.sum(hrf) ** 2
+    penalties = _RELATIVE_PENALTIES * max(np.sum(hrf) ** 2, gain.max() / 2)
     spectra = noise + gain / penalties[:, None, None]
     deviance = np.sum(np.log(spectra) + periodogram / spectra, axis=2)
     return float(np.quantile(penalties[deviance.argmin(axis=0)], 0.5, method="higher"))

@@ -61,10 +61,17 @@ class Deconvolver:
         return weights - self.regression.T @ (self.basis.T @ weights)
 
 
+def whitened_convolution(
+    hrf: FloatArray, reflection: FloatArray, volumes: int
+) -> tuple[FloatArray, FloatArray]:
+    """The bands of W and WH, for noise of unit variance with partial autocorrelations (p,)."""
+    whitener = _whitener(reflection, volumes)
+    return whitener, whitener @ convolution_matrix(hrf, whitener.shape[1]).T
+
+
 def make_ridge(hrf: FloatArray, reflection: FloatArray, penalty: float, volumes: int) -> Ridge:
     """Factorise the problem for noise of unit variance with partial autocorrelations (p,)."""
-    whitener = _whitener(reflection, volumes)
-    design = whitener @ convolution_matrix(hrf, whitener.shape[1]).T
+    whitener, design = whitened_convolution(hrf, reflection, volumes)
     normal = banded.gram(design)
     normal[:, 0] += penalty
     return Ridge(whitener, design, banded.cholesky(normal))

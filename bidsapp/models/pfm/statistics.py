@@ -55,14 +55,14 @@ def ridge_statistics(
     """Deconvolve the residuals `series` (series, volumes), and test their local sums `pooled`.
 
     A sum is tested as one series against its own baseline, which counts whatever correlation
-    there is between the neighbours in it.
+    there is between the neighbours in it. To spare memory, the results overwrite both arrays.
     """
     slow = min(SLOW_COMPONENTS, model.components.shape[1])
     result = Statistics(
-        activity=np.empty(series.shape, np.float32),
+        activity=series,
         student=np.empty(series.shape, np.float32),
         freedom=np.empty(len(series), np.float32),
-        z=np.empty(series.shape, np.float32),
+        z=pooled,
         white=np.empty((len(series), slow), np.float32),
     )
 

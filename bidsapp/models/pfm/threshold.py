@@ -26,6 +26,17 @@ def discoveries(z: FloatArray, alpha: float) -> BoolArray:
     return size >= passing.min(initial=np.inf)
 
 
+def threshold_maps(
+    z: FloatArray, tested: BoolArray, alpha: float, adjacency: Adjacency, min_cluster: int
+) -> FloatArray:
+    """Threshold each `tested` volume of (series, volumes); the others are 0."""
+    thresholded = np.zeros_like(z)
+    for time in np.flatnonzero(tested):
+        one = np.ascontiguousarray(z[:, time])
+        thresholded[:, time] = threshold_map(one, alpha, adjacency, min_cluster)
+    return thresholded
+
+
 def threshold_map(
     z: FloatArray, alpha: float, adjacency: Adjacency, min_cluster: int
 ) -> FloatArray:

@@ -2,6 +2,7 @@
 
 import nibabel as nib
 import numpy as np
+import pandas as pd
 from scipy.ndimage import gaussian_filter
 
 from bidsapp.models.neighbours import Reach, grid_adjacency
@@ -61,6 +62,12 @@ def rest_slice(folder):
     image = nib.load(folder / "rest-slice/sub-01/func/sub-01_task-rest_bold.nii.gz").get_fdata()
     mask = image.std(axis=-1) > 0
     return (100 * image[mask] / image[mask].mean(axis=1, keepdims=True)).astype(np.float32), mask
+
+
+def rest_regions(folder):
+    """Each person's (regions, volumes)."""
+    paths = sorted(folder.glob("rest-regions/sub-*/func/*.tsv"))
+    return {path.parts[-3]: pd.read_csv(path, sep="\t").to_numpy(np.float32).T for path in paths}
 
 
 def patch(mask, centre, size):

@@ -1,0 +1,45 @@
+"""What every kind of PFM finds."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from bidsapp.models.arrays import BoolArray, FloatArray, IntArray
+from bidsapp.models.pfm.events import Event
+
+_ROUNDING = 4 * np.finfo(np.float32).eps
+
+
+@dataclass(frozen=True)
+class Activation:
+    """The activity, tests and events of one run. Maps are float32 (series, volumes)."""
+
+    activity: FloatArray
+    """The deconvolved signal (s), in the series' units, for an HRF with a peak of 1."""
+    t: FloatArray
+    """0 where there is no test."""
+    thresholded: FloatArray
+    """`t` where it passes FDR within its volume and the cluster rule; 0 elsewhere."""
+    tested: BoolArray
+    """The volumes (volumes,) after any baseline whose response the run lasts to see."""
+    events: tuple[Event, ...]
+    """Sorted by onset."""
+
+    @property
+    def positive(self) -> IntArray:
+        """The activation time series: how many series (volumes,) `thresholded` holds above 0."""
+        return np.count_nonzero(self.thresholded > 0, axis=0)
+
+    @property
+    def negative(self) -> IntArray:
+        """And below 0."""
+        return np.count_nonzero(self.thresholded < 0, axis=0)
+
+
+def varying_rows(series: FloatArray, clean: FloatArray) -> BoolArray:
+    """The series whose residuals `clean` are more than rounding error. There must be some."""
+    size = np.maximum(series.max(axis=1), -series.min(axis=1))
+    varies = np.ptp(clean, axis=1) > 2 * _ROUNDING * size
+    if not (np.isfinite(size).all() and varies.any()):
+        raise ValueError("PFM needs finite values throughout, and at least one series that varies")
+    return varies

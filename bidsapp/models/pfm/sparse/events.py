@@ -1,0 +1,56 @@
+"""From the responses of single series to the events of a run."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from bidsapp.models.arrays import FloatArray, IntArray
+from bidsapp.models.pfm.events import Event
+from bidsapp.models.records import take
+
+
+@dataclass(frozen=True)
+class Responses:
+    """One value a response."""
+
+    row: IntArray
+    start: IntArray
+    stop: IntArray
+    t: FloatArray
+    """Of the refit, as a normal deviate."""
+    guarded: FloatArray
+    """`t`, scaled down where the noise was smaller for having been judged without the response."""
+
+    def cells(self, margin: int, volumes: int) -> tuple[IntArray, IntArray]:
+        """Each pair of a response and a volume that lies within `margin` of it."""
+        start, stop = np.maximum(self.start - margin, 0), np.minimum(self.stop + margin, volumes)
+        response = np.repeat(np.arange(len(start)), stop - start)
+        return response, np.arange(len(response)) + (stop - np.cumsum(stop - start))[response]
+
+
+def run_events(
+    responses: Responses, counts: dict[int, IntArray], height: float, threshold: float, jitter: int
+) -> tuple[Event, ...]:
+    """The times at which the summed evidence of the responses within `jitter` passes `threshold`.
+
+    `counts` holds the activation time series, by sign.
+    """
+    events = []
+    for sign, count in counts.items():
+        own = take(responses, np.flatnonzero(sign * responses.guarded > height))
+        excess, listed = own.guarded**2 - height**2, np.zeros(len(count), dtype=bool)
+        response, volume = own.cells(jitter, len(count))
+        while (evidence := np.bincount(volume, excess[response], len(count))).max() > threshold:
+            members = response[volume == evidence.argmax()]
+            onset, end = (_median(edge[members], excess[members]) for edge in (own.start, own.stop))
+            excess[members] = 0
+            # What is left beside a stronger event is its early and late series.
+            if not listed[max(onset - jitter, 0) : end + jitter].any():
+                listed[onset:end] = True
+                peak = onset + int(count[onset:end].argmax())
+                events.append(Event(onset, end - onset, peak, sign, int(count[peak])))
+    return tuple(sorted(events, key=lambda event: (event.onset, event.peak)))
+
+
+def _median(values: IntArray, weights: FloatArray) -> int:
+    return int(np.quantile(values, 0.5, weights=weights, method="inverted_cdf"))

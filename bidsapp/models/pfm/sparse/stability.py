@@ -1,0 +1,50 @@
+"""Stability selection: how often the LASSO picks a time, from random halves of the volumes."""
+
+import numpy as np
+from scipy.ndimage import maximum_filter1d
+
+from bidsapp.models.arrays import FloatArray, IntArray
+from bidsapp.models.pfm.sparse.noise import Design, Noise
+from bidsapp.models.pfm.sparse.path import lasso
+from bidsapp.parallel import blocks
+
+STABLE = 0.6
+CANDIDATE = 0.85
+"""Below this share of the penalty, a response of the whole series is hardly ever stable."""
+_PAIRS = 25
+
+
+def selection_frequency(
+    series: FloatArray,
+    rows: IntArray,
+    design: Design,
+    noise: Noise,
+    penalties: FloatArray,
+    reach: int,
+    seed: int,
+) -> FloatArray:
+    """(series, volumes): the share of halves with activity within `reach`; 0 outside these rows.
+
+    Halves come in complementary pairs. Each has half of a response's energy, and gets the penalty
+    that matches. Volumes are left out after whitening, so that the rest stay independent.
+    """
+    volumes, rng = series.shape[1], np.random.default_rng(seed)
+    firsts = [rng.permutation(volumes) < volumes // 2 for _ in range(_PAIRS)]
+    halves, penalties = [*firsts, *np.logical_not(firsts)], penalties / np.sqrt(2)
+    frequency = np.zeros(series.shape, dtype=np.float32)
+
+    def count(own: IntArray) -> None:
+        for kept in halves:
+            problem = design.problem(noise.process[own[0]], kept)
+            cumulative = problem.cumulative(problem.whitened(series[own]) / noise.sd[own])
+            active = np.zeros((len(own), volumes), dtype=bool)
+            for place in np.flatnonzero(problem.peaks(cumulative) > penalties[0]):
+                for atom in lasso(problem, problem.scores(cumulative[place]), penalties).atoms:
+                    active[place, design.atoms.start[atom] : design.atoms.stop[atom]] = True
+            frequency[own] += maximum_filter1d(active, 2 * reach + 1, axis=1)
+
+    alike = [rows[noise.process[rows] == one] for one in np.unique(noise.process[rows])]
+    tasks = [own[part] for own in alike for part in blocks(len(own), 512)]
+    list(design.workers.map(count, tasks, "PFM stability"))
+    frequency /= len(halves)
+    return frequency
