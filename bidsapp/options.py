@@ -54,6 +54,7 @@ def build_parser() -> Parser:
     for title, add_options in (
         ("selection", _selection),
         ("analysis", _analysis),
+        ("paradigm free mapping", _pfm),
         ("group level", _group),
         ("multi-path change points", _multipath),
         ("preparation", _preparation),
@@ -125,13 +126,13 @@ def _analysis(add: Add) -> None:
     )
     add(
         "--noise-model",
-        "white, ar1 to ar8, or arma11; PFM chooses its own order",
+        "white, ar1 to ar8, or arma11; ridge PFM chooses its own order",
         metavar="MODEL",
         choices=["white", *(f"ar{order}" for order in range(1, 9)), "arma11"],
     )
     add(
         "--permutations",
-        "sign flips for group tests",
+        "sign flips or shifts for group tests",
         metavar="N",
         type=number(int, "a whole number from 20 to 1000000", lambda value: 20 <= value <= 1e6),
     )
@@ -142,8 +143,37 @@ def _analysis(add: Add) -> None:
         metavar="N",
         type=positive_count,
     )
-    add("--pfm-min-cluster", "smallest PFM cluster", metavar="VOXELS", type=positive_count)
     add("--random-seed", "the same seed and inputs give the same maps", metavar="N", type=count)
+
+
+def _pfm(add: Add) -> None:
+    add(
+        "--pfm-solver",
+        "ridge tests against the baseline; lasso needs none; auto is ridge where it can apply",
+        choices=["auto", "ridge", "lasso"],
+    )
+    add("--pfm-model", "the lasso's activity: brief, or up to a minute", choices=["spike", "block"])
+    add(
+        "--pfm-penalty",
+        "the lasso's penalty: alpha gives activity to that share of null series; bic and aic find "
+        "more, with no such control; stability keeps what most halves of the run show",
+        choices=["alpha", "bic", "aic", "stability"],
+    )
+    add(
+        "--hrf",
+        "the haemodynamic response; a file has two columns, time in seconds and the response",
+        metavar="{spm,glover,FILE}",
+        type=_name_or_file("spm", "glover"),
+    )
+    add("--pfm-min-cluster", "smallest cluster", metavar="VOXELS", type=positive_count)
+    add(
+        "--pfm-compare",
+        "correlate the activity with the run's events, or with a column of its events, _physio or "
+        "_stim files",
+        shown="none",
+        metavar="{events,COLUMN}",
+        **_MANY,
+    )
 
 
 def _group(add: Add) -> None:
@@ -185,7 +215,7 @@ def _multipath(add: Add) -> None:
         "--multipath-screen",
         "fit where HEWMA finds a response, everywhere, or within a NIfTI mask",
         metavar="{hewma,none,FILE}",
-        type=lambda text: text if text in ("hewma", "none") else absolute_path(text),
+        type=_name_or_file("hewma", "none"),
     )
     add(
         "--multipath-clusters",
@@ -270,6 +300,10 @@ def _label(prefix: str) -> Callable[[str], str]:
     return lambda text: text.removeprefix(f"{prefix}-")
 
 
+def _name_or_file(*names: str) -> Callable[[str], object]:
+    return lambda text: text.lower() if text.lower() in names else absolute_path(text)
+
+
 def _check(settings: Settings) -> None:
     level = settings.analysis_level
     if level not in METHODS:
@@ -282,6 +316,9 @@ def _check(settings: Settings) -> None:
         raise UsageError("--crop", "START is not before END", "Give the earlier time first")
     if (limits := settings.multipath_duration) and limits[0] > limits[1]:
         raise UsageError("--multipath-duration", "MIN is above MAX", "Give the shorter time first")
+    if settings.pfm_solver == "ridge" and settings.asks_for_lasso:
+        cause = "--pfm-model and --pfm-penalty belong to the lasso solver"
+        raise UsageError("--pfm-solver", cause, "Leave them out, or give --pfm-solver lasso")
     if settings.confounds and "none" in settings.confounds and len(settings.confounds) > 1:
         raise UsageError("--confounds", "none is given with other names", "Give one or the other")
     for name in ("bids_dir", "derivatives", "raw_dir"):

@@ -5,10 +5,14 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-METHODS = {"participant": ("ewma", "pfm"), "group": ("hewma", "multipath")}
+METHODS = {"participant": ("ewma", "pfm"), "group": ("hewma", "multipath", "pfm")}
 
 PREPARATION = ("baseline", "crop", "confounds", "dummy_scans", "smoothing_fwhm", "mask")
 """The settings on which every method's results depend."""
+
+PFM_ONLY = ("hrf", "pfm_solver", "pfm_model", "pfm_penalty", "pfm_min_cluster")
+PFM_OPTIONS = ("detrend", "inference", "alpha", "noise_model", *PFM_ONLY)
+"""The settings that decide what counts as an event."""
 
 RECORDED = (
     *PREPARATION,
@@ -19,7 +23,8 @@ RECORDED = (
     "noise_model",
     "permutations",
     "classes",
-    "pfm_min_cluster",
+    *PFM_ONLY,
+    "pfm_compare",
     "random_seed",
 )
 """The settings on which results depend, and which the group level takes from its participants."""
@@ -57,8 +62,14 @@ class Settings:
     noise_model: str = "ar2"
     permutations: int = 5000
     classes: int | None = None
-    pfm_min_cluster: int = 5
     random_seed: int = 0
+
+    hrf: str | Path = "spm"
+    pfm_solver: str = "auto"
+    pfm_model: str = "spike"
+    pfm_penalty: str = "alpha"
+    pfm_min_cluster: int = 5
+    pfm_compare: tuple[str, ...] = ()
 
     group_column: str | None = None
     covariates: tuple[str, ...] = ()
@@ -105,6 +116,13 @@ class Settings:
     def autoregression(self) -> int:
         """The order for models that have AR noise alone, in which AR(3) stands for ARMA(1,1)."""
         return 3 if self.moving_average else self.noise_order
+
+    @property
+    def asks_for_lasso(self) -> bool:
+        return self.pfm_model != "spike" or self.pfm_penalty != "alpha"
+
+    def wants(self, method: str) -> bool:
+        return not self.methods or method in self.methods
 
     def record(self, names: Sequence[str] | None = None) -> dict[str, Any]:
         """These settings, or all on which this level's results depend, as JSON values."""

@@ -2,10 +2,19 @@
 
 import nibabel as nib
 import numpy as np
+from scipy.stats import zscore
+from sklearn.metrics import roc_auc_score
 
+from bidsapp.data.clock import Clock
+from bidsapp.models.nuisance import nuisance_basis, residuals
 from bidsapp.models.pfm.hrf import canonical_hrf
-from tests.studies import Study, read_one, succeed
+from bidsapp.prepare.drift import drift
+from bidsapp.prepare.recordings import event_course
+from tests.studies import Study, read_all, read_one, succeed
 
+BLOCKS = "--pfm-model", "block"
+DENSE = "--pfm-penalty", "aic", "--noise-model", "white"
+"""For responses that fill the run, and would otherwise count as noise."""
 STEP, EVENTS = (80, 115), (75, 110)
 """In volumes of 2 s."""
 _PATCHES = np.s_[0, 30:37, 45:52], np.s_[0, 70:77, 45:52]
@@ -36,3 +45,42 @@ def injected_rest(data, folder, size):
     study.bold("01", values, affine=image.affine)
     study.analyse("participant", "--baseline", 120)
     return study, *masks
+
+
+def sparse(folder, results, *options):
+    """Each run's stored series and sparse activity, as (series, volumes), where all have one."""
+    succeed(folder, results, "participant", "--methods", "pfm", "--pfm-solver", "lasso", *options)
+
+    def rows(pattern):
+        found = [*read_all(results, f"{pattern}*.nii.gz"), *read_all(results, f"{pattern}*.tsv")]
+        return np.array(
+            [own.reshape(-1, own.shape[-1]) if own.ndim == 4 else own.T for own in found]
+        )
+
+    series, activity = rows("*desc-scaled"), rows("*stat-activity")
+    inside = series.any(axis=2).all(axis=0)
+    return series[:, inside], activity[:, inside]
+
+
+def listed_events(folder, step, volumes):
+    """Each run's share of each volume that its events fill."""
+    return [
+        event_course(table, Clock(0, step, volumes)) for table in read_all(folder, "*_events.tsv")
+    ]
+
+
+def haxby_areas(data, series, activity):
+    """Each run's AUC for task against rest, of the mean `activity(run, rows)` of the 50 voxels that
+    follow the task best in the other runs."""
+    volumes = series.shape[2]
+    tasks, basis = (
+        listed_events(data / "haxby", 2.5, volumes),
+        nuisance_basis(drift("pfm", volumes), volumes),
+    )
+    expected = np.array([np.convolve(task, canonical_hrf(2.5))[:volumes] for task in tasks])
+    fit = np.vecdot(zscore(residuals(series, basis), 2), residuals(expected, basis)[:, None])
+    best = np.argsort(fit - fit.sum(axis=0))[:, :50]
+    return [
+        roc_auc_score(task > 0.5, activity(run, best[run]).mean(axis=0))
+        for run, task in enumerate(tasks)
+    ]

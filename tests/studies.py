@@ -84,7 +84,7 @@ class Study:
 
     def store(self, *options):
         """The participant level with a baseline too short for its own tests, which is quick."""
-        self.analyse("participant", "--baseline", 12, *options)
+        self.analyse("participant", "--baseline", 12, "--pfm-solver", "ridge", *options)
 
     def read(self, pattern):
         return read_one(self.results, pattern)

@@ -55,7 +55,7 @@ def test_the_manual_lists_every_option():
         ("participant --baseline 500", 65, "shorter --baseline"),
         ("participant --crop 900 1000", 65, "0 are left"),
         ("participant --baseline 10 --methods ewma", 65, "baseline has 5 volumes"),
-        ("participant --methods pfm", 65, "only a guess"),
+        ("participant --methods pfm --pfm-solver ridge", 65, "only a guess"),
         ("participant --confounds csf", 66, "no desc-confounds table"),
         ("participant --mask nowhere.nii", 66, "nowhere.nii"),
         ("group", 66, "participant level first"),

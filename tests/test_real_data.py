@@ -46,3 +46,14 @@ def test_runs_without_a_baseline_are_stored(data, tmp_path, name, step, units):
     sidecar = read_one(tmp_path, min(tmp_path.rglob("*desc-scaled*.json")).name)
     assert (sidecar["RepetitionTime"], sidecar["Units"]) == (step, units)
     assert any("ewma is skipped" in warning for warning in sidecar["Warnings"])
+
+
+def test_haxbys_blocks_are_found_without_their_timing(data, tmp_path):
+    series, activity = real.sparse(data / "haxby", tmp_path, *real.BLOCKS, "--pfm-penalty", "aic")
+    assert np.mean(real.haxby_areas(data, series, lambda run, rows: activity[run][rows])) >= 0.85
+
+
+@pytest.mark.parametrize("name", ["localizer", "motion-mt"])
+def test_sparse_activity_follows_the_listed_events(data, tmp_path, name):
+    real.sparse(data / name, tmp_path, *real.DENSE, "--pfm-compare", "events")
+    assert read_one(tmp_path, "*_correlations.tsv").set_index("series")["p"]["activity"] < 0.01

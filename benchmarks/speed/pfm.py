@@ -1,5 +1,7 @@
-"""CPU time and memory of PFM, against one dense ridge solve for each series."""
+"""CPU time and memory of PFM, against one dense ridge solve for each series and pySPFM."""
 
+import sys
+import tempfile
 import time
 import tracemalloc
 from functools import partial
@@ -7,21 +9,22 @@ from functools import partial
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from benchmarks.peers import PYSPFM, pyspfm
+from benchmarks.speed.study import BIN, cost
 from benchmarks.tables import print_table
-from bidsapp.models.pfm import fit_pfm
+from bidsapp.models.pfm import fit_pfm, fit_sparse
 from bidsapp.models.pfm.hrf import canonical_hrf
 from bidsapp.parallel import Workers
 from tests.models.pfm import runs
 from tests.reference.noise import correlation_matrix
 from tests.reference.pfm import ridge_estimate
+from tests.studies import Study
 
 CASES = [
-    (60_000, 215, 60, 2.0),
-    (500, 215, 60, 2.0),
+    (60_000, 300, 60, 2.0),
     (5_000, 300, 60, 2.0),
+    (5_000, 1_000, 60, 2.0),
     (5_000, 3_000, 60, 2.0),
-    (5_000, 1_710, 345, 0.4),
-    (1, 3_360, 60, 2.0),
 ]
 """Voxels, volumes, baseline volumes and repetition time."""
 
@@ -79,12 +82,56 @@ def measure(rng, count, volumes, baseline, repetition_time):
     }
 
 
+def sparse(rng):
+    """300 volumes of 5,000 voxels, in which some have five events."""
+    drift = runs.paper_drift(300)
+    for share in (0.1, 1):
+        series = runs.region_noise(rng, 5000, 300, (0.4, 0.1))
+        for row in np.flatnonzero(rng.random(5000) < share):
+            series[row] += 4 * sum(runs.response(300, one, 2) for one in rng.integers(280, size=5))
+        peer = pyspfm(series[:100], 2.0)[1] / 100 if PYSPFM else np.nan
+        fit_sparse(runs.as_bold(series[:100]), 2.0)  # compiles the kernels
+        row = {"Voxels with events": f"{share:.0%}", "pySPFM (ms a voxel)": f"{1e3 * peer:.0f}"}
+        for name, options in {
+            "Spike": {},
+            "BIC": {"penalty": "bic"},
+            "Block": {"blocks": True},
+        }.items():
+            own = seconds(partial(fit_sparse, runs.as_bold(series), 2.0, nuisance=drift, **options))
+            row[f"{name}: times faster"] = f"{peer * len(series) / own:.0f}"
+        yield row
+
+
+def write_long_run(folder):
+    rng, shape = np.random.default_rng(0), (40, 50, 30, 1710)
+    values = 1000 + 10 * rng.standard_normal(shape, dtype=np.float32)
+    values[:10, :15, :10] += 20 * runs.response(1710, 900, 10, 0.4)
+    Study(folder).bold("01", values, RepetitionTime=0.4)
+
+
+def long_run():
+    """Whole jobs. This process must still be small, since a child's peak starts from its own."""
+    with tempfile.TemporaryDirectory() as folder:
+        cost(sys.executable, "-m", "benchmarks.speed.pfm", folder)
+        study = Study(folder)
+        for solver in ("ridge", "lasso"):
+            options = "--baseline", 138, "--methods", "pfm", "--pfm-solver", solver
+            job = cost(BIN / "boldwhen", study.root, study.results, "participant", *options)
+            yield {
+                "Solver": solver,
+                "CPU (s)": f"{job.cpu:.0f}",
+                "Peak (MB)": f"{job.megabytes:.0f}",
+            }
+
+
 def main():
+    print_table("PFM jobs on 60,000 voxels by 1,710 volumes", list(long_run()))
     rng = np.random.default_rng(0)
     with threadpool_limits(1):
         rows = [measure(rng, *case) for case in CASES]
-    print_table("The whole PFM fit against dense deconvolution alone", rows)
+    print_table("The whole ridge fit against dense deconvolution alone", rows)
+    print_table("The whole sparse fit against pySPFM's LARS with BIC", list(sparse(rng)))
 
 
 if __name__ == "__main__":
-    main()
+    write_long_run(sys.argv[1]) if sys.argv[1:] else main()

@@ -4,5 +4,16 @@ from benchmarks.runner import run_modules
 
 run_modules(
     __package__,
-    ["false_positives", "recovery", "real", "changes", "lindquist", "pfm", "multipath", "hmrf"],
+    [
+        "false_positives",
+        "recovery",
+        "real",
+        "changes",
+        "lindquist",
+        "pfm",
+        "sparse",
+        "tasks",
+        "multipath",
+        "hmrf",
+    ],
 )

@@ -5,7 +5,6 @@ from functools import partial
 from itertools import cycle, product
 
 import numpy as np
-import pandas as pd
 from scipy.special import ndtri
 
 from benchmarks.tables import print_table, rate
@@ -175,9 +174,8 @@ def real_power(rng, effort):
 def real_rest():
     series, mask = runs.rest_slice(real_data())
     cases = {"rest-slice": (series, runs.neighbourhoods(mask))}
-    for path in sorted(real_data().glob("rest-regions/sub-*/func/*.tsv")):
-        table = pd.read_csv(path, sep="\t").to_numpy(np.float32)
-        cases[f"rest-regions {path.parts[-3]}"] = (table.T, None)
+    for name, values in runs.rest_regions(real_data()).items():
+        cases[f"rest-regions {name}"] = (values, None)
     rows = []
     for name, (series, near) in cases.items():
         drift = runs.paper_drift(series.shape[1])

@@ -45,9 +45,10 @@ class Volume(_Masked):
         positions = apply_affine(self.affine, np.argwhere(self.mask)[rows])
         return dict(zip("xyz", positions.T, strict=True))
 
-    def same_grid(self, other: "Volume") -> bool:
-        same_shape = self.mask.shape == other.mask.shape
-        return same_shape and np.allclose(self.affine, other.affine, atol=1e-3)
+    def same_grid(self, other: "Geometry") -> bool:
+        if not isinstance(other, Volume) or self.mask.shape != other.mask.shape:
+            return False
+        return np.allclose(self.affine, other.affine, atol=1e-3)
 
     @property
     def file_order(self) -> IntArray:
@@ -67,6 +68,9 @@ class Regions(_Masked):
     def locate(self, rows: IntArray) -> dict[str, Any]:
         """Table columns that say where these series lie."""
         return {"region": [self.names[place] for place in np.flatnonzero(self.mask)[rows]]}
+
+    def same_grid(self, other: "Geometry") -> bool:
+        return isinstance(other, Regions) and self.names == other.names
 
 
 Geometry: TypeAlias = Volume | Regions

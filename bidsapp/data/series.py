@@ -1,16 +1,19 @@
 """A run or a group, as the analyses receive it."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from pathlib import Path
 from typing import Any
 
 import pandas as pd
+from scipy import sparse
 
 from bidsapp.data.clock import Clock
 from bidsapp.data.geometry import Geometry
 from bidsapp.models.arrays import BoolArray, FloatArray, IntArray
 from bidsapp.models.group import GroupSeries
 from bidsapp.models.inference.contrast import Contrast
+from bidsapp.models.pfm.hrf import SPM, Hrf
 
 PERCENT = "percent"
 ARBITRARY = "arbitrary"
@@ -64,6 +67,11 @@ class PreparedRun:
     window: slice
     """The volumes to analyse."""
     baseline: Baseline
+    hrf: Hrf = SPM
+    displacement: FloatArray | None = None
+    """The head's movement at each stored volume, in millimetres."""
+    recordings: Mapping[str, FloatArray] = field(default_factory=dict)
+    """Outside recordings by name, with a value for each analysed volume."""
 
     @property
     def frame(self) -> Frame:
@@ -102,6 +110,30 @@ class Comparison:
 
 
 @dataclass(frozen=True)
+class RunEvents:
+    """What PFM found in one of a group's runs. Times are in seconds."""
+
+    participant: str
+    path: Path
+    options: Mapping[str, Any]
+    """Those that must agree within a group, by flag."""
+    solver: str
+    tested: tuple[float, float]
+    """The first and last volume that could have held an event."""
+    onset: FloatArray
+    end: FloatArray
+    sign: IntArray
+    members: sparse.csr_array
+    """(events, series): which of the group's series took part."""
+    covered: BoolArray
+    """(series,): those that the run has."""
+
+    def during(self, clock: Clock) -> BoolArray:
+        """The events that have a volume among the clock's."""
+        return (self.end > clock.start + clock.step / 2) & (self.onset < clock.end - clock.step / 2)
+
+
+@dataclass(frozen=True)
 class Group:
     """Participants' stored series over the span of time that they share."""
 
@@ -115,6 +147,7 @@ class Group:
     comparisons: Sequence[Comparison] = ()
     screen: BoolArray | None = None
     """(series,): the user's mask for the multi-path fit."""
+    events: Sequence[RunEvents] = ()
 
     @property
     def geometry(self) -> Geometry:

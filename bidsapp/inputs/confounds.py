@@ -46,6 +46,16 @@ def flagged_dummy_scans(table: Table) -> int:
     return int(np.flatnonzero(np.any(flags, axis=0)).max(initial=-1)) + 1
 
 
+def framewise_displacement(table: Table) -> FloatArray | None:
+    """In millimetres: the table's own or, from its motion parameters, Power's for a 50 mm head."""
+    if column := table.find("framewise_displacement") or table.find("FramewiseDisplacement"):
+        return np.nan_to_num(table.numbers(column))
+    if not (columns := _motion_columns(table)):
+        return None
+    motion = np.array([table.numbers(name) for name in columns]) * np.repeat([1, 50], 3)[:, None]
+    return np.nansum(np.abs(np.diff(motion, prepend=motion[:, :1])), axis=0)
+
+
 def _motion_columns(table: Table) -> list[str]:
     for names in (MOTION, _EARLY_MOTION):
         found = [column for name in names if (column := table.find(name))]

@@ -1,7 +1,7 @@
 """The runs to analyse, each with its companion files."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -9,8 +9,9 @@ from bidsapp.console import log
 from bidsapp.data.names import Entities, Name, without
 from bidsapp.errors import NothingSelectedError
 from bidsapp.inputs.datasets import Datasets
-from bidsapp.inputs.files import read_json
+from bidsapp.inputs.files import merged_json
 from bidsapp.inputs.index import File, Index
+from bidsapp.inputs.recordings import Recording
 from bidsapp.inputs.selection import one_version_each, select
 from bidsapp.settings import Settings
 
@@ -29,6 +30,9 @@ class Run:
     mask: Path | None
     confounds: Path | None
     events: Path | None
+    recordings: Sequence[Recording] = ()
+    echoes: Sequence["Run"] = ()
+    """Each echo, if there are several and no combined image. `path` is then one of them."""
 
     @property
     def is_table(self) -> bool:
@@ -36,13 +40,15 @@ class Run:
 
     @property
     def companions(self) -> list[Path]:
-        return [path for path in (self.mask, self.confounds, self.events) if path]
+        others = [echo.path for echo in self.echoes if echo.path != self.path]
+        return [path for path in (*others, self.mask, self.confounds, self.events) if path]
 
     def metadata(self) -> dict[str, Any]:
-        """The merged sidecars. Of the raw data's keys, only the TR holds after preprocessing."""
-        merged = _merged(self.sidecars)
-        if "RepetitionTime" not in merged:
-            merged["RepetitionTime"] = _merged(self.raw_sidecars).get("RepetitionTime")
+        """The merged sidecars. Of the raw data's keys, only these hold after preprocessing."""
+        merged = merged_json(self.sidecars)
+        for key in ("RepetitionTime", *(["EchoTime"] if "echo" in self.entities else [])):
+            if key not in merged:
+                merged[key] = merged_json(self.raw_sidecars).get(key)
         return merged
 
 
@@ -52,11 +58,12 @@ def find_runs(datasets: Datasets, settings: Settings) -> list[Run]:
     candidates = _candidates(files)
     if not candidates and (files or not settings.participant_label):
         raise _no_runs(datasets.source, files)
-    chosen = one_version_each(select(index, candidates, settings))
+    selected = select(index, candidates, settings)
+    chosen = one_version_each(selected)
     if not datasets.preprocessed:
         log.warning("%s is not preprocessed: its runs are analysed as they are", datasets.source)
     raw = Index(datasets.raw, settings.participant_label) if datasets.raw else None
-    return [_with_companions(file, index, raw) for file in chosen]
+    return [_with_echoes(file, selected, index, raw) for file in chosen]
 
 
 def _candidates(files: Sequence[File]) -> list[File]:
@@ -79,6 +86,20 @@ def _no_runs(root: Path, files: Sequence[File]) -> NothingSelectedError:
         cause = "it holds references and transforms, but no preprocessed BOLD in NIfTI"
         remedy = "Run fMRIPrep again with --level full and a volume in --output-spaces"
     return NothingSelectedError(root, cause, remedy)
+
+
+def _with_echoes(file: File, files: Sequence[File], index: Index, raw: Index | None) -> Run:
+    run = _with_companions(file, index, raw)
+    if "echo" not in file.entities:
+        return run
+    alike = without(file.entities, "echo")
+    echoes = [
+        one for one in files if "echo" in one.entities and without(one.entities, "echo") == alike
+    ]
+    if len(echoes) == 1:
+        return run
+    each = [_with_companions(one, index, raw) for one in echoes]
+    return replace(run, entities=without(run.entities, "echo"), echoes=each)
 
 
 def _with_companions(file: File, index: Index, raw: Index | None) -> Run:
@@ -108,13 +129,19 @@ def _with_companions(file: File, index: Index, raw: Index | None) -> Run:
         mask=masks[-1] if masks and file.name.suffix == "bold" else None,
         confounds=confounds[-1] if confounds else None,
         events=events[-1] if events else None,
+        recordings=[one for own in (index, raw) if own for one in _recordings(entities, own)],
     )
+
+
+def _recordings(entities: Entities, index: Index) -> list[Recording]:
+    """The most specific first."""
+    return [
+        Recording(path, index.inherited({**entities, **_entities(path)}, [suffix], ".json"))
+        for suffix in ("physio", "stim")
+        for path in reversed(index.inherited(entities, [suffix], ".tsv.gz", free="recording"))
+    ]
 
 
 def _entities(path: Path) -> Entities:
     name = Name.parse(path.name)
     return name.entities if name else {}
-
-
-def _merged(sidecars: Sequence[Path]) -> dict[str, Any]:
-    return {key: value for path in sidecars for key, value in read_json(path).items()}

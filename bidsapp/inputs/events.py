@@ -1,4 +1,4 @@
-"""events.tsv, for the moment at which rest ends."""
+"""events.tsv, and the moment at which rest ends."""
 
 import re
 from pathlib import Path
@@ -10,6 +10,7 @@ from bidsapp.console import log
 from bidsapp.errors import DataError
 from bidsapp.inputs.limits import check_table_size
 from bidsapp.inputs.tables import read_table
+from bidsapp.models.arrays import BoolArray
 
 _REST = re.compile(r"(rest(ing)?(.?state)?|baseline|fix(ation)?(.?cross)?)[\W_]*\d*", re.IGNORECASE)
 
@@ -31,10 +32,14 @@ def read_events(path: Path) -> pd.DataFrame:
     return events.loc[timed].sort_values("onset", kind="stable")
 
 
+def is_task(events: pd.DataFrame) -> BoolArray:
+    """The events that are not rest or fixation."""
+    return np.array([not _REST.fullmatch(kind) for kind in events["trial_type"]], dtype=bool)
+
+
 def end_of_rest(events: pd.DataFrame, start: float, end: float) -> float | None:
     """The first onset of an event that is not rest or fixation and touches this span of time."""
-    active = np.array([not _REST.fullmatch(kind) for kind in events["trial_type"]], dtype=bool)
     onset, duration = events["onset"].to_numpy(), events["duration"].to_numpy()
     touches = ((onset >= start) | (onset + duration > start)) & (onset < end)
-    onsets = onset[active & touches]
+    onsets = onset[is_task(events) & touches]
     return float(onsets.min()) if len(onsets) else None

@@ -2,6 +2,8 @@
 
 import codecs
 import json
+import math
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -62,3 +64,19 @@ def read_json(path: Path, error: type[UserError] = DataError) -> dict[str, Any]:
     if not isinstance(content, dict):
         raise error(path, "this is not a JSON object", "Put its keys and values between { and }")
     return content
+
+
+def merged_json(sidecars: Sequence[Path]) -> dict[str, Any]:
+    """Later sidecars win."""
+    return {key: value for path in sidecars for key, value in read_json(path).items()}
+
+
+def sidecar_number(path: Path, metadata: Mapping[str, Any], key: str) -> float | None:
+    """A time or a rate from the sidecars of `path`, or None if they lack it."""
+    value = metadata.get(key)
+    if value is None:
+        return None
+    if isinstance(value, bool) or not isinstance(value, int | float) or not math.isfinite(value):
+        cause = f"its sidecar's {key} is {value!r}"
+        raise DataError(path, cause, "Make it a number, without quotes or units")
+    return float(value)

@@ -101,13 +101,18 @@ class BoldImage:
 
 
 def read_mask(path: Path) -> Volume:
+    return read_map(path)[0]
+
+
+def read_map(path: Path) -> tuple[Volume, FloatArray]:
+    """The voxels of a 3D image that are above 0, and all its values."""
     image = _open(path)
     if len(image.shape) < 3 or np.prod(image.shape[3:]) != 1:
         cause = f"the image has shape {image.shape}, and a mask has three dimensions"
         raise DataError(path, cause, "Give a 3D mask")
     with _naming_damage(path):
         values = np.asarray(image.dataobj).reshape(image.shape[:3])
-    return _volume(image, values > 0)
+    return _volume(image, values > 0), values
 
 
 def mask_on_grid(path: Path, grid: Volume) -> BoolArray:

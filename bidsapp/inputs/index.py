@@ -50,8 +50,13 @@ class Index:
             raise UsageError("--bids-filter-file", cause, "Use pybids' entity names") from error
         return [File(path, name) for path in paths if (name := Name.parse(path.name))]
 
-    def inherited(self, entities: Entities, suffixes: Sequence[str], extension: str) -> list[Path]:
-        """The files that apply to a functional run, from the most general to the most specific."""
+    def inherited(
+        self, entities: Entities, suffixes: Sequence[str], extension: str, free: str = ""
+    ) -> list[Path]:
+        """The files that apply to a functional run, from the most general to the most specific.
+
+        They may have any label for the `free` entity.
+        """
         folders = [self.root]
         for key in ("sub", "ses"):
             if key in entities:
@@ -62,7 +67,7 @@ class Index:
             for file in self._by_folder[folder]
             if file.name.suffix in suffixes
             and file.name.extension == extension
-            and file.name.applies_to(entities)
+            and file.name.applies_to({**entities, free: file.entities.get(free, "")})
         ]
         return [path for *_, path in sorted(found)]
 

@@ -57,8 +57,6 @@ def one_version_each(files: Sequence[File]) -> list[File]:
     for version in sorted({_version(file) for file in chosen} - {""}):
         others = sorted({_version(file) or "no space" for file in files} - {version})
         log.info("Using %s%s", version, f" (also present: {_some(others)})" if others else "")
-    if any("echo" in file.entities for file in chosen):
-        log.warning("Multi-echo runs have no combined image, so one echo of each is used")
     return chosen
 
 

@@ -8,6 +8,7 @@ from typing import Any
 from bidsapp.console import log
 from bidsapp.data.clock import Clock
 from bidsapp.errors import DataError
+from bidsapp.inputs.files import sidecar_number
 
 _PLAUSIBLE_STEP = (0.02, 30.0)
 """Seconds. A longer repetition time is surely in milliseconds."""
@@ -19,7 +20,7 @@ def run_clock(
     """The sidecar wins. A header is believed only if it gives a plausible time with its units."""
     shortest, longest = _PLAUSIBLE_STEP
     remedy = 'Put the time between volumes, in seconds, in its JSON sidecar as "RepetitionTime"'
-    step = _seconds(path, metadata, "RepetitionTime")
+    step = sidecar_number(path, metadata, "RepetitionTime")
     if step is None:
         # Exactly 1 is what many programs write when they do not know.
         if header_step is None or header_step == 1 or not shortest <= header_step <= longest:
@@ -38,14 +39,4 @@ def run_clock(
     elif header_step is not None and not math.isclose(step, header_step, rel_tol=1e-3):
         message = "%s: the header's TR is %g s, but the sidecar's %g s is used"
         log.warning(message, path.name, header_step, step)
-    return Clock(_seconds(path, metadata, "StartTime") or 0.0, step, volumes)
-
-
-def _seconds(path: Path, metadata: Mapping[str, Any], key: str) -> float | None:
-    value = metadata.get(key)
-    if value is None:
-        return None
-    if isinstance(value, bool) or not isinstance(value, int | float) or not math.isfinite(value):
-        cause = f"its sidecar's {key} is {value!r}"
-        raise DataError(path, cause, "Make it a number of seconds, without quotes")
-    return float(value)
+    return Clock(sidecar_number(path, metadata, "StartTime") or 0.0, step, volumes)

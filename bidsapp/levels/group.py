@@ -9,6 +9,7 @@ from typing import Any
 
 from bidsapp.analyses.hewma import HEWMA
 from bidsapp.analyses.multipath import MULTIPATH
+from bidsapp.analyses.pfm import GROUP_PFM
 from bidsapp.console import collected_warnings, log
 from bidsapp.data.names import Entities
 from bidsapp.data.results import Results
@@ -22,6 +23,7 @@ from bidsapp.levels.steps import Unit, produce
 from bidsapp.outputs.dataset import claim_folder
 from bidsapp.outputs.names import COVERAGE, Destination
 from bidsapp.outputs.stored import StoredRun
+from bidsapp.outputs.stored_events import event_files
 from bidsapp.outputs.writer import Writer
 from bidsapp.parallel import Workers
 from bidsapp.prepare.agreement import group_settings
@@ -29,7 +31,7 @@ from bidsapp.prepare.comparisons import read_comparisons
 from bidsapp.prepare.group import open_group
 from bidsapp.settings import Settings
 
-ANALYSES = (HEWMA, MULTIPATH)
+ANALYSES = (HEWMA, MULTIPATH, GROUP_PFM)
 
 
 def run(settings: Settings, workers: Workers) -> int:
@@ -101,6 +103,9 @@ def _analyse(plan: _Plan, settings: Settings, workers: Workers) -> None:
         workers,
         sources=[run.path for run in runs],
         inputs=[*(path for run in runs for path in run.files), *given],
+        method_inputs={
+            "pfm": [path for run in runs if settings.wants("pfm") for path in event_files(run)]
+        },
         links={},
         warnings=plan.warnings,
         runs=runs,

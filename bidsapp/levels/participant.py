@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 from bidsapp.analyses.ewma import EWMA
@@ -13,6 +14,7 @@ from bidsapp.data.series import PreparedRun
 from bidsapp.inputs.datasets import Datasets, locate_datasets
 from bidsapp.inputs.discovery import Run, find_runs
 from bidsapp.inputs.files import require_content
+from bidsapp.inputs.hrf import read_hrf
 from bidsapp.levels.failures import run_all
 from bidsapp.levels.steps import Unit, produce
 from bidsapp.outputs.dataset import claim_folder
@@ -20,6 +22,7 @@ from bidsapp.outputs.names import Destination
 from bidsapp.outputs.stored import store_run
 from bidsapp.outputs.writer import Writer
 from bidsapp.parallel import Workers
+from bidsapp.prepare.echoes import echo_times
 from bidsapp.prepare.run import prepare_run
 from bidsapp.settings import Settings
 
@@ -32,6 +35,7 @@ _FIXED_MB, _COPIES = 350, 8
 def run(settings: Settings, workers: Workers) -> int:
     if settings.mask:
         require_content(settings.mask)
+    read_hrf(settings.hrf)  # a bad file is one error, before any work
     with collected_warnings() as warnings:
         datasets = locate_datasets(settings)
         runs = find_runs(datasets, settings)
@@ -62,7 +66,8 @@ class _RunUnit(Unit[PreparedRun]):
         yield prepared
 
     def describe(self, data: PreparedRun) -> dict[str, Any]:
-        return {"DummyScans": data.dummy_scans, "Confounds": list(data.confounds.columns)}
+        keys = {"DummyScans": data.dummy_scans, "Confounds": list(data.confounds.columns)}
+        return keys | ({"EchoTimes": echo_times(self.run.echoes)} if self.run.echoes else {})
 
     def store(self, data: PreparedRun, writer: Writer) -> None:
         store_run(data, writer, self.settings.crop)
@@ -74,9 +79,21 @@ def _unit(
     # A companion that an option replaces is never read, so it need not be sound.
     own_mask = None if settings.mask else run.mask
     events = run.events if settings.baseline is None else None
-    sources = [path for path in (run.path, own_mask, run.confounds, events) if path]
-    inputs = [*sources, *run.sidecars, *run.raw_sidecars, *filter(None, [settings.mask])]
+    parts = run.echoes or [run]
+    sources = [
+        path for path in (*(own.path for own in parts), own_mask, run.confounds, events) if path
+    ]
+    sidecars = [path for own in parts for path in (*own.sidecars, *own.raw_sidecars)]
+    inputs = [*sources, *sidecars, *filter(None, [settings.mask])]
     links = {"raw": datasets.raw} if datasets.raw else {}
     links["preprocessed" if datasets.preprocessed else "source"] = datasets.source
     destination = Destination(settings.output_dir, run.entities)
-    return _RunUnit(destination, settings, workers, sources, inputs, links, warnings, run)
+    further = {"pfm": _pfm_inputs(run, settings)}
+    return _RunUnit(destination, settings, workers, sources, inputs, further, links, warnings, run)
+
+
+def _pfm_inputs(run: Run, settings: Settings) -> list[Path]:
+    paths = [settings.hrf, run.events if settings.pfm_compare else None]
+    if set(settings.pfm_compare) - {"events"}:
+        paths += [path for one in run.recordings for path in (one.path, *one.sidecars)]
+    return [path for path in paths if isinstance(path, Path)]

@@ -38,6 +38,8 @@ class Unit(ABC, Generic[Data]):
     """The files that sidecars name. Errors name the first."""
     inputs: Sequence[Path]
     """Every file on which the results depend."""
+    method_inputs: Mapping[str, Sequence[Path]]
+    """The further files on which one method's results depend."""
     links: Mapping[str, Path]
     """The other data sets in which the sources lie."""
     warnings: Sequence[str]
@@ -59,10 +61,10 @@ def produce(unit: Unit[Data], analyses: Sequence[Analysis[Data]]) -> None:
     """Bring the unit's results up to date, or leave them as they were."""
     settings = unit.settings
     preparation = fingerprint(settings.record(PREPARATION), unit.inputs)
-    wanted = {_SERIES: Step(preparation, fingerprint(settings.record()))} | {
-        analysis.name: Step(preparation, fingerprint(settings.record(analysis.options)))
-        for analysis in _with_needs(analyses, settings.methods)
-    }
+    wanted = {_SERIES: Step(preparation, fingerprint(settings.record()))}
+    for analysis in _with_needs(analyses, settings.methods):
+        own = settings.record(analysis.options), unit.method_inputs.get(analysis.name, ())
+        wanted[analysis.name] = Step(preparation, fingerprint(*own))
     finished = finished_steps(unit.destination, preparation)
     due = [
         name for name in wanted if not _is_done(name, finished.get(name), wanted[name], settings)
@@ -90,7 +92,7 @@ def _make(
         with collected_warnings(unit.warnings) as warnings:
             data = stack.enter_context(unit.open())
             skipped = _obstacles(unit, data, analyses)
-        sources = bids_uris(unit.sources, {"": unit.destination.root, **unit.links})
+        sources = _sources(unit)
         metadata = common_metadata(unit.destination.entities, data.frame, unit.settings, sources)
         metadata |= unit.describe(data) | {"Warnings": warnings}
         writer = Writer(staging, unit.destination, data.frame, metadata, unit.workers)
@@ -101,9 +103,23 @@ def _make(
         for analysis in analyses:
             if analysis.name not in skipped:
                 job = Job(data, unit.settings, unit.workers, earlier)
-                earlier[analysis.name] = _analyse(analysis, job, writer)
+                own = {**metadata, "Sources": _sources(unit, analysis.name)}
+                results = _analyse(analysis, job, replace(writer, metadata=own))
+                if any(analysis.name in other.needs for other in analyses):
+                    earlier[analysis.name] = results
+                del results  # the next method needs the memory
                 made[analysis.name] = replace(wanted[analysis.name], files=writer.collect())
     return made
+
+
+def _sources(unit: Unit[Data], method: str = "") -> list[str]:
+    datasets = {"": unit.destination.root, **unit.links}
+    further = [
+        path
+        for path in unit.method_inputs.get(method, ())
+        if path.suffix != ".json" and any(map(path.is_relative_to, datasets.values()))
+    ]
+    return bids_uris(dict.fromkeys([*unit.sources, *further]), datasets)
 
 
 def _analyse(analysis: Analysis[Data], job: Job[Data], writer: Writer) -> Results:
@@ -111,7 +127,8 @@ def _analyse(analysis: Analysis[Data], job: Job[Data], writer: Writer) -> Result
         results = analysis.run(job)
     log.info("%s: %s", analysis.name, results.summary)
     for label, contrast in results.contrasts.items():
-        log.info("%s, contrast-%s: %s", analysis.name, label, contrast.summary)
+        if contrast.summary:
+            log.info("%s, contrast-%s: %s", analysis.name, label, contrast.summary)
     metadata = {**writer.metadata, **results.details, "Warnings": warnings}
     replace(writer, metadata=metadata).results(analysis.name, results)
     return results

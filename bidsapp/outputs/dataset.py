@@ -12,7 +12,10 @@ from bidsapp.inputs.files import read_json
 from bidsapp.outputs.atomic import publish_text
 from bidsapp.outputs.formats import json_text
 
-_NOT_IN_BIDS = ("statmap", "stats", "timeseries", "design", "clusters", "events")
+_NOT_IN_BIDS = (
+    *("statmap", "stats", "timeseries", "design"),
+    *("clusters", "events", "responses", "correlations"),
+)
 _IGNORED = (*(f"*_{suffix}.*" for suffix in _NOT_IN_BIDS), "*.html", "figures", "group", "logs")
 
 

@@ -14,11 +14,11 @@ from bidsapp.data.names import Entities, without
 from bidsapp.data.series import Baseline, Frame, PreparedRun
 from bidsapp.errors import DataError, MissingInputError
 from bidsapp.inputs.files import read_json
-from bidsapp.inputs.images import BoldImage, read_mask
+from bidsapp.inputs.images import BoldImage, read_map, read_mask
 from bidsapp.inputs.index import File
 from bidsapp.inputs.regions import read_regions
 from bidsapp.inputs.tables import read_table
-from bidsapp.models.arrays import FloatArray
+from bidsapp.models.arrays import BoolArray, FloatArray
 from bidsapp.outputs import names
 from bidsapp.outputs.catalogue import SIGNAL, Quantity, TableKind
 from bidsapp.outputs.writer import Writer
@@ -32,7 +32,7 @@ _DESIGN = TableKind(
         names.OUTSIDE_CROP: Quantity("1 for a volume outside --crop"),
     },
 )
-_REDO = "Run the participant level again for this participant, with --overwrite"
+REDO = "Run the participant level again for this participant, with --overwrite"
 
 
 def store_run(run: PreparedRun, writer: Writer, crop: tuple[float, float] | None) -> None:
@@ -64,7 +64,7 @@ class StoredRun:
         run = cls(file.path, destination, {})
         for path in run.files:
             if not path.is_symlink() and not path.exists():
-                raise MissingInputError(path, "this participant result is missing", _REDO)
+                raise MissingInputError(path, "this participant result is missing", REDO)
         return cls(file.path, destination, _checked(run.sidecar, read_json(run.sidecar)))
 
     @property
@@ -99,7 +99,7 @@ class StoredRun:
             image, geometry = BoldImage.open(self.path), read_mask(self._mask)
             volumes = image.volumes
             if not geometry.same_grid(image.grid):
-                raise DataError(self.path, "it is on another grid than its mask", _REDO)
+                raise DataError(self.path, "it is on another grid than its mask", REDO)
         clock = Clock(keys["StartTime"], keys["RepetitionTime"], volumes)
         baseline = Baseline(keys["BaselineEnd"], keys["BaselineSource"])
         return Frame(geometry, clock, slice(keys["DummyScans"], volumes), keys["Units"], baseline)
@@ -109,7 +109,7 @@ class StoredRun:
         columns = [table.numbers(name) for name in table.columns if name not in _DESIGN.columns]
         if len(table.rows) != volumes or not np.isfinite(columns).all():
             cause = f"the table does not have values for each of the run's {volumes} volumes"
-            raise DataError(self._design, cause, _REDO)
+            raise DataError(self._design, cause, REDO)
         return np.reshape(columns, (len(columns), volumes)).T
 
     def read(self, geometry: Geometry) -> FloatArray:
@@ -120,8 +120,37 @@ class StoredRun:
             wanted = geometry.locate(np.arange(geometry.count))["region"]
             return np.array([by_name.get(name, absent) for name in wanted])
         values = BoldImage.open(self.path).read(geometry)
-        values[~read_mask(self._mask).mask[geometry.mask]] = np.nan
+        values[~self.covers(geometry)] = np.nan
         return values
+
+    def covers(self, geometry: Geometry) -> BoolArray:
+        """Which series of another geometry this run has."""
+        if isinstance(geometry, Regions):
+            return np.isfinite(self.read(geometry).sum(axis=1))
+        return read_mask(self._mask).mask[geometry.mask]
+
+    def map_path(self, method: str, stat: str, contrast: str) -> Path:
+        """The file that holds one of this run's 3D maps."""
+        destination = self.destination.contrast(contrast)
+        if self._is_table:
+            return self.path.with_name(destination.name("stats", ".tsv", desc=method))
+        return self.path.with_name(destination.name("statmap", ".nii.gz", desc=method, stat=stat))
+
+    def read_map(self, path: Path, stat: str, geometry: Geometry) -> FloatArray:
+        """(series,) at the places of another geometry; 0 where this run has none."""
+        if isinstance(geometry, Volume):
+            grid, values = read_map(path)
+            if not grid.same_grid(geometry):
+                raise DataError(path, "it is on another grid than its run", REDO)
+            return values[geometry.mask]
+        table = read_table(path)
+        if not {"region", stat} <= set(table.columns):
+            raise DataError(path, f"it lacks the column 'region' or {stat!r}", REDO)
+        # Not as text, in which a region named NA would be a missing value.
+        names = [cells[table.columns.index("region")] for _, cells in table.rows]
+        by_name = dict(zip(names, table.numbers(stat), strict=True))
+        wanted = geometry.locate(np.arange(geometry.count))["region"]
+        return np.array([by_name.get(name, 0.0) for name in wanted])
 
     @property
     def _is_table(self) -> bool:
@@ -155,5 +184,5 @@ def _checked(path: Path, metadata: dict[str, Any]) -> dict[str, Any]:
         "BaselineSource": str,
     }.items():
         if not isinstance(metadata.get(key), kind):  # type: ignore[arg-type]
-            raise DataError(path, f"its {key} is missing or damaged", _REDO)
+            raise DataError(path, f"its {key} is missing or damaged", REDO)
     return metadata

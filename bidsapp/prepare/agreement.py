@@ -8,12 +8,12 @@ from typing import Any
 
 from bidsapp.errors import DataError, UsageError
 from bidsapp.outputs.stored import StoredRun
-from bidsapp.settings import RECORDED, Settings, flag
+from bidsapp.settings import PFM_ONLY, RECORDED, Settings, flag
 
 _STORED = ("confounds", "dummy_scans", "smoothing_fwhm", "mask")
 """These shaped the stored series, so the group level cannot set them anew."""
-_PERSONAL = ("dummy_scans", "mask", "pfm_min_cluster")
-"""These may differ between participants."""
+_PERSONAL = ("dummy_scans", "mask", "pfm_compare", *PFM_ONLY)
+"""These may differ between participants. Group pfm looks at its own."""
 
 
 def group_settings(runs: Sequence[StoredRun], settings: Settings) -> Settings:

@@ -14,6 +14,7 @@ from bidsapp.inputs.images import mask_on_grid
 from bidsapp.models.arrays import BoolArray, FloatArray
 from bidsapp.models.combination import RunAverage
 from bidsapp.outputs.stored import StoredRun
+from bidsapp.outputs.stored_events import read_found_events
 from bidsapp.parallel import Workers
 from bidsapp.prepare.alignment import Member, check_alike, shared_clock, shared_geometry
 from bidsapp.prepare.drift import drift_and_confounds
@@ -47,6 +48,9 @@ def open_group(
     baseline = _baseline(members, clock.during(window), settings)
     frame = Frame(geometry, clock, window, members[0][1].units, baseline)
 
+    found = (read_found_events(run, geometry) for run in runs if settings.wants("pfm"))
+    events = [own for own in found if own]
+
     parts: list[list[_Part]] = [[] for _ in participants]
     for run, (_, own), owner, offset in zip(runs, members, owners, offsets, strict=True):
         span = slice(window.start + offset, window.stop + offset)
@@ -61,7 +65,7 @@ def open_group(
 
         readers = Workers(min(workers.threads, _READERS), workers.progress)
         regressors = list(readers.map(copy, range(len(participants)), "Reading participants"))
-        yield Group(participants, values, regressors, frame, coverage, comparisons, screen)
+        yield Group(participants, values, regressors, frame, coverage, comparisons, screen, events)
 
 
 @dataclass(frozen=True)

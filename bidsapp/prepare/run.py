@@ -8,15 +8,18 @@ from bidsapp.console import log
 from bidsapp.data.geometry import Regions, Volume
 from bidsapp.data.series import PreparedRun, Series
 from bidsapp.errors import DataError, UsageError
-from bidsapp.inputs.confounds import flagged_dummy_scans, read_confounds
+from bidsapp.inputs.confounds import flagged_dummy_scans, framewise_displacement, read_confounds
 from bidsapp.inputs.discovery import Run
+from bidsapp.inputs.hrf import read_hrf
 from bidsapp.inputs.images import BoldImage, mask_on_grid
 from bidsapp.inputs.regions import read_regions
 from bidsapp.inputs.tables import Table
 from bidsapp.inputs.timing import run_clock
 from bidsapp.parallel import Workers
+from bidsapp.prepare import echoes
 from bidsapp.prepare.confounds import choose_confounds
 from bidsapp.prepare.masking import computed_mask, has_signal
+from bidsapp.prepare.recordings import outside_recording
 from bidsapp.prepare.scaling import scale
 from bidsapp.prepare.smoothing import smooth
 from bidsapp.prepare.window import analysed_window, bright_opening, find_baseline
@@ -24,21 +27,29 @@ from bidsapp.settings import Settings, flag
 
 
 def prepare_run(run: Run, settings: Settings, workers: Workers) -> PreparedRun:
-    series = _load_table(run, settings) if run.is_table else _load_image(run, settings)
-    volumes = series.clock.volumes
+    parts = run.echoes or [run]
+    loaded = [(_load_table if run.is_table else _load_image)(own, settings) for own in parts]
+    echoes.check_alike(parts, loaded)
+    volumes = loaded[0].clock.volumes
     table = read_confounds(run.confounds, volumes) if run.confounds else None
     confounds = choose_confounds(run.path, table, settings.confounds, volumes)
-    dummy_scans = _dummy_scans(series, table, settings)
-    window = analysed_window(run.path, series.clock, dummy_scans, settings)
-    clock = series.clock.during(window)
+    dummy_scans = _dummy_scans(loaded[0], table, settings)
+    window = analysed_window(run.path, loaded[0].clock, dummy_scans, settings)
+    clock = loaded[0].clock.during(window)
     baseline = find_baseline(run.path, run.events, clock, settings)
+    recordings = {name: outside_recording(run, name, clock) for name in settings.pfm_compare}
 
-    series = _with_signal(run, series, window)
-    if settings.smoothing_fwhm and isinstance(series.geometry, Volume):
-        smoothed = smooth(series.values, series.geometry, settings.smoothing_fwhm, workers)
-        series = replace(series, values=smoothed)
-    series = scale(series, window, clock.volumes_before(baseline.end))
-    return PreparedRun(series, confounds, dummy_scans, window, baseline)
+    def scaled(part: Run) -> Series:
+        series = _with_signal(part, loaded.pop(0), window)
+        if settings.smoothing_fwhm and isinstance(series.geometry, Volume):
+            smoothed = smooth(series.values, series.geometry, settings.smoothing_fwhm, workers)
+            series = replace(series, values=smoothed)
+        return scale(series, window, clock.volumes_before(baseline.end))
+
+    each = [scaled(part) for part in parts]
+    series = echoes.combined(parts, each, window) if run.echoes else each[0]
+    motion, hrf = framewise_displacement(table) if table else None, read_hrf(settings.hrf)
+    return PreparedRun(series, confounds, dummy_scans, window, baseline, hrf, motion, recordings)
 
 
 def _load_table(run: Run, settings: Settings) -> Series:

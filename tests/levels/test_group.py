@@ -137,7 +137,7 @@ def test_each_session_and_run_is_a_group_of_the_selected_people(study, noise):
     for session in "12":
         sidecar = study.read(f"ses-{session}_task-a_run-1_desc-hewma_stats.json")
         assert sidecar["Participants"] == ["sub-01", "sub-02", "sub-04"]
-        assert "no p can be below 0.25" in sidecar["Warnings"][0]
+        assert "no p can be below 0.25" in " ".join(sidecar["Warnings"])
         assert study.read(f"ses-{session}_*participants.tsv").empty
 
 

@@ -1,4 +1,6 @@
 import json
+import re
+import shutil
 import subprocess
 import sys
 import zlib
@@ -15,7 +17,7 @@ from bidsapp.data.geometry import Volume
 from bidsapp.inputs.index import PYBIDS_CONFIG
 from bidsapp.outputs.formats import write_volumes
 from bidsapp.parallel import Workers
-from tests.studies import AFFINE, SPACE, read, read_one
+from tests.studies import AFFINE, SPACE, Study, find_one, read, read_one
 
 CHANGES = "t p q tthresh effect onset onsetlow onsethigh duration retained"
 STATES = "state episodes longest"
@@ -40,27 +42,30 @@ def validator_errors(root):
 
 def test_output_names(demo):
     def listing(folder):
-        return {path.name for path in (demo.results / folder).iterdir()}
+        found = {path.name for path in (demo.results / folder).iterdir()}
+        return {name for name in found if not re.search(r"contrast-event(?!01)", name)}
 
     assert listing("sub-01/func") == names(
         f"sub-01_{RUN}",
         {"ewma": f"{CHANGES} {STATES}", "pfm": "activity t tthresh"},
         """desc-scaled_bold.nii.gz desc-brain_mask.nii.gz desc-nuisance_design.tsv
         desc-ewma_clusters.tsv desc-pfm_timeseries.tsv desc-pfm_events.tsv
-        desc-ewma_dseg.nii.gz desc-ewma_dseg.tsv""",
-    )
+        desc-ewma_dseg.nii.gz desc-ewma_dseg.tsv desc-pfm_responses.tsv""",
+    ) | names(f"sub-01_{RUN}_contrast-event01", {"pfm": "peak delay"}, "")
     assert listing("group") == names(
         RUN,
         {
             "hewma": f"{CHANGES} {STATES} pfwe chart effectlow effecthigh",
             "multipath": "onset onsetsd duration durationsd effect responders unfinished active",
+            "pfm": "frequency rate",
             "coverage": "count",
         },
         """desc-hewma_clusters.tsv desc-multipath_dseg.nii.gz desc-multipath_dseg.tsv
         desc-multipath_distributions.tsv desc-multipath_participants.tsv
         desc-multipath_timeseries.tsv desc-hewma_weights.tsv
-        desc-hewma_dseg.nii.gz desc-hewma_dseg.tsv""",
-    )
+        desc-hewma_dseg.nii.gz desc-hewma_dseg.tsv
+        desc-pfm_events.tsv desc-pfm_timeseries.tsv desc-pfm_participants.tsv""",
+    ) | names(f"{RUN}_contrast-event01", {"pfm": "frequency"}, "")
     assert listing("logs") == {"CITATION.md", "CITATION.bib", "manifests"}
     top = {name for name in listing(".") if not name.startswith("sub-")}
     assert top == {"dataset_description.json", ".bidsignore", "logs", "group"}
@@ -105,6 +110,19 @@ def test_the_validator_accepts_other_spaces_and_can_refuse(study, noise):
     assert validator_errors(study.results) == []
     (study.results / ".bidsignore").unlink()
     assert validator_errors(study.results) != []
+
+
+def test_found_events_are_valid_in_a_raw_data_set(demo, tmp_path, noise):
+    raw = Study(tmp_path, "raw")
+    raw.image("sub-01_task-drug_bold.nii.gz", noise(2, 2, 2, 215))
+    raw.json("task-drug_bold.json", {"RepetitionTime": 2.0, "TaskName": "drug"})
+    table = shutil.copy(
+        find_one(demo.results, "sub-01*pfm_events.tsv"), raw.path("sub-01_task-drug_events.tsv")
+    )
+    assert len(read(table)) > 0
+    assert validator_errors(raw.root) == []
+    table.write_text(table.read_text().replace("onset", "start"))
+    assert validator_errors(raw.root) != []
 
 
 def test_pybids_reads_the_results(demo):

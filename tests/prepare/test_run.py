@@ -36,13 +36,13 @@ def test_bright_opening_volumes_are_dummy_scans(study, noise, options, count):
 
 
 @pytest.mark.parametrize(("volumes", "guess"), [(45, 15), (300, 60)])
-def test_a_guessed_baseline_is_announced_and_stops_pfm(study, noise, volumes, guess):
+def test_a_guessed_baseline_is_announced_and_pfm_does_without_it(study, noise, volumes, guess):
     study.regions("01", noise(2, volumes))
     study.analyse("participant")
     sidecar = study.read("*scaled_timeseries.json")
     assert (sidecar["BaselineSource"], sidecar["BaselineVolumes"]) == ("guess", guess)
     assert "a guess" in sidecar["Warnings"][0]
-    assert not [name for name in study.files() if "desc-pfm" in name]
+    assert study.read("*desc-pfm_events.json")["Solver"] == "lasso"
 
 
 def test_voxels_without_signal_leave_the_mask(study, noise):

@@ -1,0 +1,147 @@
+"""Sparse PFM on null runs, and both solvers beside pySPFM on the paper's design."""
+
+from itertools import product
+
+import numpy as np
+from scipy.ndimage import uniform_filter1d
+
+from benchmarks.peers import PYSPFM, pyspfm
+from benchmarks.tables import print_table, rate
+from benchmarks.validation.pfm import GRID, SLICE, grid, mixed, regions
+from bidsapp.models.nuisance import nuisance_basis, residuals
+from bidsapp.models.pfm import fit_pfm, fit_published_pfm, fit_sparse
+from tests.models.pfm import runs
+from tests.reference.noise import NOISES
+from tests.studies import real_data
+
+VOLUMES, NOISE = 215, NOISES["AR(0.4, 0.1)"]
+SNRS = (1, 1.5, 2, 3, 5)
+DESIGNS = {2.0: (342, 400, 60), 0.4: (750, 100, 24)}
+"""By TR: volumes, null series, and series at each SNR. pySPFM is too slow for more at 0.4 s."""
+
+
+def detrended(series):
+    return residuals(series, nuisance_basis(runs.paper_drift(series.shape[1]), series.shape[1]))
+
+
+def null_series(rng):
+    for name, noise in NOISES.items():
+        series = runs.as_bold(runs.region_noise(rng, 6000, VOLUMES, noise))
+        nuisance, row = runs.drift_and_motion(rng, VOLUMES), {"Noise": name}
+        for label, options in {
+            "Spike": {},
+            "Block": {"blocks": True},
+            "Stability": {"penalty": "stability"},
+            "BIC": {"penalty": "bic"},
+        }.items():
+            fit = fit_sparse(series, 2.0, nuisance=nuisance, **options)
+            row[label] = rate(fit.activity.any(axis=1))
+        if PYSPFM:
+            row["pySPFM"] = rate(pyspfm(detrended(series[:200]), 2.0)[0].any(axis=1))
+        yield row
+
+
+def null_runs(rng):
+    layouts = {
+        "1 region": (regions(1), 300),
+        "100 regions, correlation 0.5": (regions(100, 0.5), 150),
+        "300 regions, a tenth smooth": (mixed(regions(300), 0.1), 150),
+        "600 voxels": (grid(GRID), 60),
+        "600 voxels, FWHM 3": (grid(GRID, 3), 150),
+        "One slice, FWHM 6": (grid(SLICE, 6), 150),
+    }
+    for name, ((make, near), count) in layouts.items():
+        cases = list(product(NOISES.values(), (False, True))) * (count // 6)
+        fits = (
+            fit_sparse(
+                runs.as_bold(make(rng, VOLUMES, noise)),
+                2.0,
+                nuisance=runs.paper_drift(VOLUMES),
+                blocks=blocks,
+                adjacency=near and near.cluster,
+                seed=seed,
+            )
+            for seed, (noise, blocks) in enumerate(cases)
+        )
+        shares, events = np.transpose([(f.activity.any(1).mean(), bool(f.events)) for f in fits])
+        yield {"Layout": name, "Runs": count, "Series": rate(shares), "With events": rate(events)}
+
+
+def published(rng):
+    near = grid(GRID)[1]
+    for name, noise in NOISES.items():
+        series = runs.as_bold(runs.grid_noise(rng, GRID, VOLUMES, noise))
+        drift = runs.paper_drift(VOLUMES)
+        fit = fit_published_pfm(series, 60, 2.0, nuisance=drift, neighbourhoods=near)
+        yield {"Noise": name, "Tests rejected at 5%": f"{np.mean(abs(fit.t[:, 60:]) > 2.001):.1%}"}
+
+
+def paper_design(rng, step):
+    """140 s of rest, then four events of 4 s. The null series come first."""
+    volumes, nulls, each = DESIGNS[step]
+    series = runs.region_noise(rng, nulls + each * len(SNRS), volumes, NOISE)
+    slots = np.linspace(145 / step, volumes - 15 / step, 5).astype(int)
+    onsets = rng.integers(slots[:-1], slots[1:] - int(25 / step), (len(series) - nulls, 4))
+    for row, (own, snr) in enumerate(zip(onsets, np.repeat(SNRS, each), strict=True), nulls):
+        series[row] += snr * sum(runs.response(volumes, one, round(4 / step), step) for one in own)
+    return runs.as_bold(series), onsets + (round(4 / step) - 1) / 2
+
+
+def detection(score, activity, centres, step):
+    """At the score that 5% of null series pass: the share found within 3 s, and its error."""
+    nulls, time = len(score) - len(centres), np.arange(score.shape[1])
+    threshold = np.quantile(np.abs(score[:nulls, round(140 / step) :]).max(axis=1), 0.95)
+    near = np.abs(time - centres[:, :, None]) * step <= 3
+    found = np.where(near, score[nulls:, None], 0).max(axis=2) > threshold
+    wider = np.abs(time - centres[:, :, None]) * step <= 6
+    weights = np.maximum(activity[nulls:, None] * wider, 0) + 1e-30
+    error = step * np.abs(weights @ time / weights.sum(axis=2) - centres)
+    by_snr = zip(found.reshape(len(SNRS), -1), error.reshape(len(SNRS), -1), strict=True)
+    return [f"{rate(own, 0)}, {off[own].mean():.2f} s" if own.any() else "0" for own, off in by_snr]
+
+
+def comparison(rng):
+    for step in DESIGNS:
+        series, centres = paper_design(rng, step)
+        drift = runs.paper_drift(series.shape[1])
+        ridge = fit_pfm(series, round(140 / step), step, nuisance=drift)
+        # A liberal alpha, so that the threshold on t sets the rate.
+        lasso = fit_sparse(series, step, nuisance=drift, alpha=0.3)
+        methods = {"Ridge": (ridge.t, ridge.activity), "Lasso": (lasso.t, lasso.activity)}
+        if PYSPFM:
+            activity = pyspfm(detrended(series), step)[0]
+            methods["pySPFM"] = uniform_filter1d(activity, round(4 / step)), activity
+        cells = {name: detection(*own, centres, step) for name, own in methods.items()}
+        for row, snr in enumerate(SNRS):
+            yield {"TR (s)": step, "SNR": snr, **{name: own[row] for name, own in cells.items()}}
+
+
+def real_rest():
+    series, mask = runs.rest_slice(real_data())
+    cases = {"rest-slice": [(series, runs.neighbourhoods(mask).cluster)]}
+    cases["rest-regions"] = [(own, None) for own in runs.rest_regions(real_data()).values()]
+    for name, own in cases.items():
+        fits = [
+            fit_sparse(values, 2.0, nuisance=runs.paper_drift(values.shape[1]), adjacency=near)
+            for values, near in own
+        ]
+        shares = ", ".join(f"{fit.activity.any(axis=1).mean():.0%}" for fit in fits)
+        yield {
+            "Data": name,
+            "Series": shares,
+            "Events": ", ".join(str(len(f.events)) for f in fits),
+        }
+
+
+def main():
+    rng = np.random.default_rng(0)
+    if real_data():
+        print_table("Sparse PFM on real rest, by person", list(real_rest()))
+    print_table("Events found, and their mean timing error, at 5%", list(comparison(rng)))
+    print_table("Null series with any sparse activity", list(null_series(rng)))
+    print_table("The published PFM on null runs of 600 voxels", list(published(rng)))
+    print_table("Sparse PFM on null runs, over all noises and both models", list(null_runs(rng)))
+
+
+if __name__ == "__main__":
+    main()

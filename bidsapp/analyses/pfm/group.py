@@ -1,0 +1,151 @@
+"""Group `pfm`: where participants have events, how often, and when they have them together."""
+
+from collections import defaultdict
+from collections.abc import Callable, Sequence
+
+import numpy as np
+import pandas as pd
+
+from bidsapp.analyses.base import Analysis, Job
+from bidsapp.analyses.pfm.events import counted, timing_table
+from bidsapp.console import log
+from bidsapp.data.clock import Clock
+from bidsapp.data.results import Results
+from bidsapp.data.series import Group, RunEvents
+from bidsapp.models.arrays import BoolArray, FloatArray
+from bidsapp.models.pfm import Event
+from bidsapp.models.pfm.coincidence import Coincidences, coincidences
+from bidsapp.settings import Settings
+
+_REACH_SECONDS = 2.0
+"""Events coincide if they all come this close to one time."""
+_SIGNS = (1, -1)
+_MIN_VOLUMES = 10
+
+People = dict[str, list[RunEvents]]
+
+
+def _obstacle(group: Group, settings: Settings) -> str | None:
+    if len(_people(group)) < 2:
+        return "fewer than two participants have pfm results"
+    for run in group.events:
+        first = group.events[0]
+        if odd := [
+            option for option, value in run.options.items() if value != first.options[option]
+        ]:
+            return f"{run.path.name} and {first.path.name} were made with different {odd[0]}"
+    if _shared_clock(group).volumes < _MIN_VOLUMES:
+        return f"the participants' tested times have fewer than {_MIN_VOLUMES} volumes in common"
+    return None
+
+
+def _run(job: Job[Group]) -> Results:
+    group, settings, people = job.data, job.settings, _people(job.data)
+    if absent := [name for name in group.participants if name not in people]:
+        log.warning("Left out of group pfm, having no pfm results: %s", ", ".join(absent))
+    if len({run.solver for run in group.events}) > 1:
+        log.warning("Some runs had the ridge solver and some the lasso: see --pfm-solver")
+    clock = _shared_clock(group)
+    reach = round(_REACH_SECONDS / clock.step)
+    active = np.array([[_active(own, sign, clock) for own in people.values()] for sign in _SIGNS])
+    rng = np.random.default_rng(settings.random_seed)
+    test = coincidences(active, reach, settings.permutations, rng)
+    events = _events(test, settings.alpha)
+    table = timing_table(events, clock)
+    table["p"] = [test.p[_SIGNS.index(event.sign), event.peak] for event in events]
+
+    def during(event: Event) -> Results:
+        near = clock.during(slice(event.onset - reach, event.onset + event.duration + reach))
+        counts = _counts(people, lambda run: run.during(near) & (run.sign == event.sign))
+        maps = {"frequency": _mean(np.sign(counts))}
+        return Results("", maps, details={"EventOnset": clock.times[event.onset]}, kind="group pfm")
+
+    counts, rates = (
+        _counts(people, lambda run: run.during(group.clock)),
+        _rates(people, group.clock),
+    )
+    per_minute = counts / rates["minutes"].to_numpy()[:, None]
+    course = {"time": clock.times, "positive": test.count[0], "negative": test.count[1]}
+    course |= {"positivep": test.p[0], "negativep": test.p[1]}
+    return Results(
+        f"{rates['rate'].mean():.2g} events a minute a person; {counted(len(events))} in common",
+        {"frequency": _mean(np.sign(counts)), "rate": _mean(per_minute)},
+        {"events": table, "timeseries": pd.DataFrame(course), "participants": rates},
+        details={"Participants": list(people), "TestedTimes": clock.times[[0, -1]].tolist()},
+        contrasts=dict(zip(table["event"], map(during, events), strict=True)),
+        kind="group pfm",
+    )
+
+
+def _people(group: Group) -> People:
+    people = defaultdict(list)
+    for run in group.events:
+        people[run.participant].append(run)
+    return dict(people)
+
+
+def _tested(runs: Sequence[RunEvents], clock: Clock) -> Clock:
+    """The volumes of the clock that all these runs tested."""
+    first, last = max(run.tested[0] for run in runs), min(run.tested[1] for run in runs)
+    start, stop = (clock.volumes_before(time) for time in (first, last + clock.step))
+    return clock.during(slice(start, max(start, stop)))
+
+
+def _shared_clock(group: Group) -> Clock:
+    return _tested(group.events, group.clock)
+
+
+def _active(runs: Sequence[RunEvents], sign: int, clock: Clock) -> BoolArray:
+    active = np.zeros(clock.volumes, dtype=bool)
+    for run in runs:
+        for onset, end in zip(run.onset[run.sign == sign], run.end[run.sign == sign], strict=True):
+            active[
+                slice(*(clock.volumes_before(time - clock.step / 2) for time in (onset, end)))
+            ] = 1
+    return active
+
+
+def _events(test: Coincidences, alpha: float) -> list[Event]:
+    events = []
+    for kind, sign in enumerate(_SIGNS):
+        for span in test.spans(kind, alpha):
+            count = test.count[kind, span]
+            peak = int(np.quantile(span[count == count.max()], 0.5, method="lower"))
+            events.append(Event(int(span[0]), len(span), peak, sign, int(count.max())))
+    return sorted(events, key=lambda event: event.onset)
+
+
+def _counts(people: People, chosen: Callable[[RunEvents], BoolArray]) -> FloatArray:
+    """(people, series): how many chosen events each takes part in; NaN where a person has none."""
+    return np.array(
+        [
+            np.where(
+                np.any([run.covered for run in runs], axis=0),
+                sum(chosen(run).astype(float) @ run.members for run in runs),
+                np.nan,
+            )
+            for runs in people.values()
+        ]
+    )
+
+
+def _mean(values: FloatArray) -> FloatArray:
+    return pd.DataFrame(values).mean().to_numpy()
+
+
+def _rates(people: People, clock: Clock) -> pd.DataFrame:
+    rows = []
+    for name, runs in people.items():
+        signs = np.concatenate([run.sign[run.during(clock)] for run in runs])
+        minutes = sum(_tested([run], clock).volumes for run in runs) * clock.step / 60
+        rows.append((name, np.sum(signs > 0), np.sum(signs < 0), minutes, len(signs) / minutes))
+    return pd.DataFrame(rows, columns=["participant_id", "positive", "negative", "minutes", "rate"])
+
+
+GROUP_PFM = Analysis(
+    "pfm",
+    _obstacle,
+    "Run pfm at the participant level, with the same options for everyone",
+    _run,
+    ("alpha", "permutations", "random_seed"),
+)

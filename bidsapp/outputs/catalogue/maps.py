@@ -1,0 +1,117 @@
+"""Every map that a method writes, with what its sidecar says of it."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+SIGNAL = "signal"
+"""Stands for the units of the series."""
+
+
+@dataclass(frozen=True)
+class Quantity:
+    description: str
+    units: str = "1"
+    blank: float = 0.0
+    """What stands where there is no value."""
+
+
+def probability(description: str) -> Quantity:
+    return Quantity(description, blank=math.nan)
+
+
+def seconds(description: str) -> Quantity:
+    return Quantity(description, "s", math.nan)
+
+
+_CHANGES = {
+    "t": Quantity("Peak of the chart's T after the baseline, with the sign of the effect"),
+    "p": probability("Two-sided p-value, corrected for the search over time"),
+    "q": probability("The p-value adjusted for the false discovery rate over space"),
+    "tthresh": Quantity("t where q is at most alpha"),
+    "effect": Quantity("Height of the best epoch, fitted jointly with drift and confounds", SIGNAL),
+    "onset": seconds("Time of the first volume in the new state, where q is at most alpha"),
+    "onsetlow": seconds("Lower end of the onset's 95% interval"),
+    "onsethigh": seconds("Upper end of the onset's 95% interval"),
+    "duration": seconds(
+        "Length of the epoch; a lower bound if it reaches the last analysed volume"
+    ),
+    "retained": probability("Share of the epoch's variance that drift and confounds leave"),
+    "state": probability("Probability of the active state, in a mixture of two states"),
+    "episodes": Quantity("Number of spells in which that probability is above a half"),
+    "longest": seconds("Length of the longest of those spells"),
+}
+_GROUP_CHANGES = {
+    **_CHANGES,
+    "effectlow": Quantity("Lower end of the effect's 95% interval", SIGNAL, math.nan),
+    "effecthigh": Quantity("Upper end of the effect's 95% interval", SIGNAL, math.nan),
+    "pfwe": probability("Two-sided p-value, corrected for the search over space and time"),
+    "chart": Quantity("EWMA of the group's time course, less its baseline mean", SIGNAL),
+}
+_PFM = {
+    "activity": Quantity("Deconvolved activity, for a response with a peak of 1", SIGNAL),
+    "t": Quantity("Test of each volume's activity against the baseline, as a normal deviate"),
+    "tthresh": Quantity("t where it passes FDR within its volume, and the cluster size"),
+}
+
+
+def _compared(stat: str, what: str, units: str) -> dict[str, Quantity]:
+    return {
+        stat: Quantity(f"The contrast's difference or slope in {what}", units, math.nan),
+        f"{stat}p": probability(f"Two-sided p-value for {what}, by sign flips"),
+        f"{stat}q": probability(f"The p-value for {what}, adjusted for the false discovery rate"),
+    }
+
+
+STATS: Mapping[str, Mapping[str, Quantity]] = {
+    "ewma": _CHANGES,
+    "hewma": _GROUP_CHANGES,
+    "published": {
+        **_GROUP_CHANGES,
+        "t": Quantity("Peak of the chart's T after the baseline"),
+        "effect": Quantity("The chart at that peak, after drift and confounds are removed", SIGNAL),
+        "onset": seconds("First volume after the last zero crossing, where q is at most alpha"),
+        "duration": seconds("Time spent out of control"),
+        "outofcontrol": Quantity("Number of volumes at which T is beyond its critical value"),
+        "critical": Quantity("Critical value of T at alpha, corrected for the search over time"),
+        "df": Quantity("Satterthwaite's degrees of freedom"),
+        "onsetsigns": seconds("When significantly many participants have crossed their baseline"),
+    },
+    "timing contrast": {
+        **_compared("onset", "participants' onsets", "s"),
+        **_compared("duration", "participants' durations", "s"),
+        **_compared("responders", "the probability of a response", "1"),
+    },
+    "pfm": _PFM,
+    "published pfm": {
+        **_PFM,
+        "t": Quantity("Student's t of each volume's activity against the baseline (Eq. 9)"),
+        "penalty": Quantity("The ridge penalty (Eq. 6)"),
+    },
+    "sparse pfm": {
+        **_PFM,
+        "t": Quantity("Each response's t in the refit, as a normal deviate. It gives no p-value"),
+        "count": Quantity("Number of responses"),
+        "stability": Quantity("Share of the run's random halves that show activity within 3 s"),
+    },
+    "pfm event": {
+        "peak": Quantity("The most extreme tthresh, of the event's sign, within 2 s of the event"),
+        "delay": seconds("Time of that peak, from the event's onset"),
+    },
+    "group pfm": {
+        "frequency": probability("Share of participants in whom this place took part in an event"),
+        "rate": Quantity("Participants' mean rate of such events", "1/min", math.nan),
+    },
+    "multipath": {
+        "onset": seconds("Mean onset of the participants who respond"),
+        "onsetsd": seconds("Standard deviation of their onsets"),
+        "duration": seconds("Their mean duration, within the analysed volumes"),
+        "durationsd": seconds("Standard deviation of their durations"),
+        "effect": Quantity("Their mean amplitude", SIGNAL),
+        "after": Quantity("Their level after the response, less their baseline", SIGNAL),
+        "responders": probability("Fraction of participants who respond"),
+        "unfinished": probability("Probability that a response outlasts the analysed volumes"),
+        "active": probability("Probability that a participant is in the new state"),
+    },
+    "coverage": {"count": Quantity("Number of participants who have a series here")},
+}

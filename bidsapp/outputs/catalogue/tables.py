@@ -1,0 +1,171 @@
+"""Every table that a method writes, with what its sidecar says of it."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from bidsapp.outputs.catalogue.maps import SIGNAL, STATS, Quantity, probability, seconds
+
+
+@dataclass(frozen=True)
+class TableKind:
+    description: str
+    columns: Mapping[str, Quantity]
+
+
+REGION = Quantity("Name of the region; for images, the number of the cluster")
+LABEL = Quantity("Index in the dseg table; 0 for none")
+_PARTICIPANT = Quantity("The participant")
+_CLUSTER = Quantity("Number of the cluster, by size and then by peak")
+_SIZE = Quantity("Number of voxels or regions")
+
+
+def _segments(description: str, kind: str) -> TableKind:
+    index, name = Quantity("The value in the dseg image"), Quantity("A name for it")
+    return TableKind(description, {"index": index, "name": name, "size": _SIZE, **STATS[kind]})
+
+
+def _change_tables(kind: str) -> dict[str, TableKind]:
+    return {
+        "clusters": TableKind(
+            "Connected voxels of tthresh with one sign, or single regions. Place and tests are "
+            "those of the peak; effect and times are medians",
+            {
+                "cluster": _CLUSTER,
+                "region": REGION,
+                **{axis: Quantity(f"The peak's {axis} coordinate", "mm") for axis in "xyz"},
+                "size": _SIZE,
+                **STATS[kind],
+            },
+        ),
+        "dseg": _segments("K-means classes of timing, with their means", kind),
+        "weights": TableKind(
+            "Case weights: in each region, or over all voxels and in each cluster",
+            {
+                "participant_id": _PARTICIPANT,
+                "region": REGION,
+                "weight": Quantity("The participant's share of the group's weight"),
+            },
+        ),
+    }
+
+
+_TIME = seconds("Time of the volume")
+_COINCIDENCE = probability("Chance of so many participants at any time, with either sign")
+_EVENT = Quantity("The event's label, which its maps have as their contrast")
+_EVENTS = {
+    "onset": seconds("Time of the event's first volume of deconvolved activity"),
+    "duration": seconds("Length of the event"),
+    "trial_type": Quantity("positive for a rise in activity, negative for a fall"),
+    "size": Quantity("The activation time series at the event's peak"),
+    "peak": seconds("Time of the event's strongest volume"),
+    "event": _EVENT,
+}
+_PFM = {
+    "timeseries": TableKind(
+        "The activation time series",
+        {
+            "time": _TIME,
+            "positive": Quantity("Number of voxels or regions with tthresh above 0"),
+            "negative": Quantity("Number of voxels or regions with tthresh below 0"),
+        },
+    ),
+    "events": TableKind(
+        "The events found",
+        {
+            **_EVENTS,
+            "displacement": Quantity(
+                "Largest framewise displacement, from 2 s before the event to 8 s after it", "mm"
+            ),
+            "motion": Quantity("1 if that is over 0.5 mm"),
+        },
+    ),
+    "responses": TableKind(
+        "Each event's single-trial response, less drift and confounds",
+        {
+            "event": _EVENT,
+            "series": Quantity(
+                "mean, over the places in the event's peak map; or peak, its highest"
+            ),
+            "delay": seconds("Time from the event's onset"),
+            "raw": Quantity("The response", SIGNAL),
+            "filtered": Quantity("The response after a low-pass filter", SIGNAL),
+        },
+    ),
+    "correlations": TableKind(
+        "PFM against outside recordings",
+        {
+            "recording": Quantity("As --pfm-compare named it"),
+            "series": Quantity("count, the activation time series of both signs; or mean activity"),
+            "rho": probability("Spearman's correlation"),
+            "p": probability("Share of circular shifts that reach it; as published, the usual p"),
+            "volumes": Quantity("Number of volumes compared"),
+        },
+    ),
+}
+
+TABLES: Mapping[str, Mapping[str, TableKind]] = {
+    **{kind: _change_tables(kind) for kind in ("ewma", "hewma", "published")},
+    "timing contrast": {
+        "clusters": TableKind(
+            "The contrast in the timing of each multi-path cluster's mean series",
+            {"region": REGION, **STATS["timing contrast"]},
+        ),
+    },
+    **dict.fromkeys(("pfm", "published pfm", "sparse pfm"), _PFM),
+    "group pfm": {
+        "timeseries": TableKind(
+            "How many participants have an event within 2 s of each time",
+            {
+                "time": _TIME,
+                "positive": Quantity("Number of participants with a rise"),
+                "negative": Quantity("Number of participants with a fall"),
+                "positivep": _COINCIDENCE,
+                "negativep": _COINCIDENCE,
+            },
+        ),
+        "events": TableKind(
+            "The times at which participants' events coincide beyond chance",
+            {
+                **_EVENTS,
+                "size": Quantity("Number of participants at the peak"),
+                "p": _COINCIDENCE,
+            },
+        ),
+        "participants": TableKind(
+            "Each participant's events",
+            {
+                "participant_id": _PARTICIPANT,
+                "positive": Quantity("Number of rises"),
+                "negative": Quantity("Number of falls"),
+                "minutes": Quantity("Time that could have held an event", "min"),
+                "rate": Quantity("Events of either sign", "1/min"),
+            },
+        ),
+    },
+    "multipath": {
+        "dseg": _segments("Clusters of like timing, with the means of their maps", "multipath"),
+        "timeseries": TableKind(
+            "Each cluster's probability that a participant is in the new state",
+            {"time": _TIME},
+        ),
+        "distributions": TableKind(
+            "Distributions of responders' onsets and durations, averaged in each cluster",
+            {
+                "region": REGION,
+                "distribution": Quantity("onset or duration"),
+                "time": seconds("The onset, or the duration"),
+                "probability": probability("Probability of this value, given a response"),
+            },
+        ),
+        "participants": TableKind(
+            "Each participant's timing, from a fit to each cluster's mean series",
+            {
+                "participant_id": _PARTICIPANT,
+                "region": REGION,
+                "onset": seconds("Posterior mean onset, given a response"),
+                "duration": seconds("Posterior mean duration, given a response"),
+                "probability": probability("Probability that the participant responded"),
+            },
+        ),
+    },
+}
