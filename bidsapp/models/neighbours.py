@@ -19,6 +19,7 @@ class Reach(Enum):
 
     PLANE = 4
     FACES = 6
+    SQUARE = 8
     CUBE = 26
 
 
@@ -51,12 +52,15 @@ def label_clusters(selected: BoolArray, adjacency: Adjacency) -> IntArray:
     return labels
 
 
+def slice_axis(shape: tuple[int, ...]) -> int:
+    """Slices are stacked along the last axis, unless the image is one slice along another."""
+    return shape.index(1) if 1 in shape else 2
+
+
 def _offsets(shape: tuple[int, ...], reach: Reach) -> IntArray:
     offsets = np.array([step for step in product((-1, 0, 1), repeat=3) if any(step)])
-    if reach is not Reach.CUBE:
+    if reach in (Reach.PLANE, Reach.FACES):
         offsets = offsets[np.abs(offsets).sum(axis=1) == 1]
-    if reach is Reach.PLANE:
-        # Slices are stacked along the last axis, unless the image is one slice along another.
-        across = shape.index(1) if 1 in shape else 2
-        offsets = offsets[offsets[:, across] == 0]
+    if reach in (Reach.PLANE, Reach.SQUARE):
+        offsets = offsets[offsets[:, slice_axis(shape)] == 0]
     return offsets

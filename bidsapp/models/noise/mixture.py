@@ -55,7 +55,7 @@ class NoiseMixture:
     def posterior(self, baselines: FloatArray, *, own: bool) -> NoisePosterior:
         """Weigh the candidates for each row. The run's `own` series must not count twice."""
         log_likelihood, variance = self.likelihood.evaluate(baselines)
-        likelihood = _relative(log_likelihood)
+        likelihood = relative_likelihood(log_likelihood)
         prior = (self.counts + self.broad).astype(np.float32)
         probability = _normalised(likelihood * prior)
         if own:
@@ -106,15 +106,26 @@ def fit_noise_mixture(
 def _fit_weights(
     sample: FloatArray, basis: FloatArray, reflection: FloatArray, broad: int
 ) -> NoiseMixture:
-    """EM for the weights of candidates, of which the first `broad` have weight beforehand."""
     model = ArLikelihood.of(reflection, basis)
-    likelihood = _relative(model.evaluate(sample)[0])
-    prior = np.pad(np.full(broad, _BROAD_MASS / broad), (0, len(reflection) - broad))
-    counts = np.full(len(reflection), len(sample) / len(reflection))
+    likelihood = relative_likelihood(model.evaluate(sample)[0])
+    return NoiseMixture(model, *mixture_weights(likelihood, broad))
+
+
+def mixture_weights(
+    likelihood: FloatArray, broad: int | None = None
+) -> tuple[FloatArray, FloatArray]:
+    """By EM on (series, candidates): how many series each accounts for, and its weight beforehand.
+
+    Only the first `broad` have any; by default, all.
+    """
+    series, candidates = likelihood.shape
+    broad = broad or candidates
+    prior = np.pad(np.full(broad, _BROAD_MASS / broad), (0, candidates - broad))
+    counts = np.full(candidates, series / candidates)
     for _ in range(_EM_STEPS):
         weights = (counts + prior + 1e-9).astype(np.float32)
         counts = weights * ((1 / (likelihood @ weights)) @ likelihood)
-    return NoiseMixture(model, counts.astype(np.float64), prior)
+    return counts.astype(np.float64), prior
 
 
 def _even_normals(count: int, dimensions: int) -> FloatArray:
@@ -126,7 +137,8 @@ def _even_normals(count: int, dimensions: int) -> FloatArray:
     return ndtri((0.5 + np.outer(np.arange(count), steps)) % 1)
 
 
-def _relative(log_likelihood: FloatArray) -> FloatArray:
+def relative_likelihood(log_likelihood: FloatArray) -> FloatArray:
+    """Of each row's candidates, against its best."""
     # The floor keeps single precision clear of subnormal numbers, which are slow.
     return np.exp(np.maximum(log_likelihood - log_likelihood.max(axis=1, keepdims=True), -50))
 

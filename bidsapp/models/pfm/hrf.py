@@ -29,6 +29,11 @@ class Hrf:
 
         return cls(PchipInterpolator(times, values), float(times[-1]))
 
+    def at(self, times: FloatArray) -> FloatArray:
+        """0 before the onset and after the end."""
+        inside = (times >= 0) & (times <= self.seconds)
+        return np.where(inside, self.curve(np.clip(times, 0, self.seconds)), 0)
+
     def sampled(self, repetition_time: float) -> FloatArray:
         """h, at each volume from the onset, with a peak of 1 (or of -1, if it is a dip)."""
         response = self._every(repetition_time)

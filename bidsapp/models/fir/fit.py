@@ -1,0 +1,162 @@
+"""FIR estimation from start to end: noise, responses, tests."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Literal, get_args
+
+import numpy as np
+
+from bidsapp.models.arrays import FloatArray, IntArray
+from bidsapp.models.fir.gls import Estimate, Gls, WhiteDesign
+from bidsapp.models.fir.noise import NoiseEstimate
+from bidsapp.models.fir.ols import FirRun, Ols
+from bidsapp.models.fir.process import RunNoise
+from bidsapp.models.fir.published import published_noise
+from bidsapp.models.fir.restriction import FTest, Restriction
+from bidsapp.models.fir.spectrum import Bands
+from bidsapp.models.neighbours import Adjacency, no_adjacency
+from bidsapp.parallel import SERIAL, Workers, blocks
+
+Estimator = Literal["fgls", "ols", "newey-west"]
+
+
+@dataclass(frozen=True)
+class Curve:
+    """Linear combinations of the responses. Both are (series, combinations)."""
+
+    effect: FloatArray
+    variance: FloatArray
+
+
+@dataclass(frozen=True)
+class FirFit:
+    curves: Sequence[Curve]
+    tests: Sequence[FTest]
+    noise: FloatArray
+    """(series, 2): rho and the autocorrelation at lag 1, averaged over runs."""
+    degrees_of_freedom: int
+    """Of the residuals."""
+
+
+def fit_fir(
+    runs: Sequence[FirRun],
+    *,
+    curves: Sequence[FloatArray] | None = None,
+    restrictions: Sequence[Restriction] = (),
+    basis: FloatArray | None = None,
+    estimator: Estimator = "fgls",
+    published: bool = False,
+    adjacency: Adjacency | None = None,
+    slices: IntArray | None = None,
+    lags: int | None = None,
+    workers: Workers = SERIAL,
+) -> FirFit:
+    """Estimate the responses h that the runs share, and test `restrictions` on them.
+
+    Each of `curves` is a matrix that combines responses; the default gives them all. They can be
+    held to the span of `basis` (responses, k). Noise is judged from a series and its neighbours in
+    `adjacency` or, given each series' number among `slices`, from its slice. `lags` is Newey and
+    West's L. A design that cannot be estimated raises `DesignError`.
+    """
+    if estimator not in get_args(Estimator):
+        raise ValueError(f"the estimator is one of {get_args(Estimator)}, not {estimator!r}")
+    count, identity = len(runs[0].series), np.eye(runs[0].design.shape[1])
+    for run in runs:
+        if run.series.shape != (count, len(run.design)) or not np.isfinite(run.series).all():
+            raise ValueError("each run needs the same series, finite at every row of its design")
+    basis = identity if basis is None else basis
+    ols = Ols.of(runs, basis)
+    tests = [one.independent(basis) for one in restrictions]
+    combinations = [own @ basis for own in ([identity] if curves is None else curves)]
+    adjacency = no_adjacency(count) if adjacency is None else adjacency
+
+    bias: FloatArray = np.zeros((count, len(tests)))
+    spread = bias
+    if estimator != "fgls":
+        noise = [RunNoise.white(count)] * len(runs)
+    elif published:
+        noise = published_noise(ols, adjacency, slices, workers)
+    else:
+        noise, bias, spread = _calibrated_noise(ols, tests, adjacency, slices, workers)
+    if estimator == "newey-west" and lags is None:
+        lags = int(4 * (np.mean([len(own) for own in ols.design]) / 100) ** (2 / 9))
+    sandwich = lags if estimator == "newey-west" else None
+    gls, shared = Gls.of(ols, noise), estimator != "fgls" or len(runs) == 1
+    found, f = _estimates(gls, shared, sandwich, combinations, tests, workers)
+
+    # An error in the noise model is taken like one in a variance that has fewer degrees of freedom.
+    freedom = 2 / (2 / ols.freedom + spread)
+    f *= np.exp(-bias)
+    results = [FTest.of(f[:, k], len(one.matrix), freedom[:, k]) for k, one in enumerate(tests)]
+    processes = np.mean([own.processes[own.choice] for own in noise], axis=0)
+    return FirFit(found, results, processes, ols.freedom)
+
+
+def _calibrated_noise(
+    ols: Ols,
+    tests: Sequence[Restriction],
+    adjacency: Adjacency,
+    slices: IntArray | None,
+    workers: Workers,
+) -> tuple[list[RunNoise], FloatArray, FloatArray]:
+    """Each run's noise, and the mean and variance (series, tests) of the error in log variance."""
+    bands = [Bands.of(ols, run) for run in range(len(ols.design))]
+
+    def power(rows: slice) -> list[FloatArray]:
+        errors = ols.fit(rows)[1]
+        return [own.power(error) for own, error in zip(bands, errors, strict=True)]
+
+    by_run = zip(*workers.map(power, blocks(len(ols.series[0]), 512)), strict=True)
+    estimates = [
+        NoiseEstimate.of(own, np.vstack(parts, dtype=np.float64))
+        for own, parts in zip(bands, by_run, strict=True)
+    ]
+    white = [WhiteDesign.of(ols, run, own.typical) for run, own in enumerate(estimates)]
+    covariance = np.linalg.inv(np.sum([own.information for own in white], axis=0))
+    # These give the whitened noise's orthonormal components that each test depends on.
+    loadings = [covariance @ one.matrix.T for one in tests]
+    loadings = [
+        np.linalg.solve(np.linalg.cholesky(one.matrix @ own), own.T) / np.sqrt(len(one.matrix))
+        for one, own in zip(tests, loadings, strict=True)
+    ]
+    found = []
+    for estimate, band, run in zip(estimates, bands, white, strict=True):
+        shares = [band.power(own @ run.design.T).sum(axis=0) for own in loadings]
+        weights = np.reshape(shares, (len(tests), len(band.freedom))).T
+        found.append(estimate.posterior(weights, adjacency, slices, workers))
+    noise, bias, spread = zip(*found, strict=True)
+    return list(noise), np.sum(bias, axis=0), np.sum(spread, axis=0)
+
+
+def _estimates(
+    gls: Gls,
+    shared: bool,
+    lags: int | None,
+    combinations: Sequence[FloatArray],
+    tests: Sequence[Restriction],
+    workers: Workers,
+) -> tuple[list[Curve], FloatArray]:
+    """The curves and each test's F, with Newey and West's covariance if there are `lags`."""
+    ols, count = gls.ols, len(gls.ols.series[0])
+    curves = [Curve(*np.empty((2, count, len(own)))) for own in combinations]
+    f = np.empty((count, len(tests)))
+
+    def fill(rows: IntArray) -> None:
+        if lags is None:
+            estimate = gls.fit(rows, shared=shared)
+        else:
+            coefficients, errors = ols.fit(rows)
+            estimate = Estimate(coefficients, ols.newey_west(errors, lags), np.ones(len(rows)))
+        for curve, own in zip(curves, combinations, strict=True):
+            curve.effect[rows] = estimate.coefficients @ own.T
+            variance = np.vecdot(own @ estimate.covariance, own)
+            curve.variance[rows] = np.maximum(variance * estimate.scale[:, None], 0)
+        for place, test in enumerate(tests):
+            f[rows, place] = test.statistic(estimate)
+
+    parts = gls.blocks(shared=shared)
+    if lags is not None:
+        size = max(2**20 // sum(own.size for own in ols.design), 1)
+        parts = [np.arange(count)[part] for part in blocks(count, size)]
+    list(workers.map(fill, parts, "FIR responses"))
+    return curves, f
