@@ -58,6 +58,7 @@ def number(kind: type, rule: str, holds: Callable[[float], bool]) -> Callable[[s
     return read
 
 
+any_number = number(float, "a number", math.isfinite)
 count = number(int, "a whole number of 0 or more", lambda value: value >= 0)
 positive_count = number(int, "a whole number above 0", lambda value: value > 0)
 positive = number(float, "a number above 0", lambda value: value > 0)

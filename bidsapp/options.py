@@ -8,14 +8,15 @@ from bidsapp import __version__
 from bidsapp.arguments import (
     Parser,
     absolute_path,
+    any_number,
     count,
     not_negative,
     number,
     positive,
     positive_count,
 )
-from bidsapp.errors import UnknownLevelError, UsageError
-from bidsapp.settings import METHODS, Settings, flag
+from bidsapp.checks import check_settings
+from bidsapp.settings import METHODS, Settings
 
 DRIFT_MODELS = ("auto", "none", "linear", "quadratic", "cubic", "pfm")
 
@@ -26,7 +27,7 @@ def parse_settings(arguments: Sequence[str]) -> Settings:
         name: tuple(value) if isinstance(value, list) else value for name, value in values.items()
     }
     settings = Settings(**values, given=frozenset(values))
-    _check(settings)
+    check_settings(settings)
     return settings
 
 
@@ -55,6 +56,7 @@ def build_parser() -> Parser:
         ("selection", _selection),
         ("analysis", _analysis),
         ("paradigm free mapping", _pfm),
+        ("FIR responses, with --methods fir", _fir),
         ("group level", _group),
         ("multi-path change points", _multipath),
         ("preparation", _preparation),
@@ -92,7 +94,14 @@ def _selection(add: Add) -> None:
 
 def _analysis(add: Add) -> None:
     listed = "; ".join(f"{level}: {' '.join(names)}" for level, names in METHODS.items())
-    add("--methods", listed, shown="all that apply", metavar="METHOD", type=str.lower, **_MANY)
+    add(
+        "--methods",
+        listed,
+        shown="participant: ewma pfm; group: all that apply",
+        metavar="METHOD",
+        type=str.lower,
+        **_MANY,
+    )
     add(
         "--baseline",
         "length of the rest period that opens each run",
@@ -172,6 +181,49 @@ def _pfm(add: Add) -> None:
         "_stim files",
         shown="none",
         metavar="{events,COLUMN}",
+        **_MANY,
+    )
+
+
+def _fir(add: Add) -> None:
+    span = {"nargs": 2, "metavar": ("START", "END"), "type": any_number}
+    add(
+        "--events",
+        "another events table, whose path may hold {sub}, {ses}, {task} and {run}; or PFM's events",
+        shown="each run's events.tsv",
+        metavar="{pfm,FILE}",
+        type=_name_or_file("pfm"),
+    )
+    add("--contrast", 'such as "audio - visual"', shown="none", metavar="TEXT", **_MANY)
+    add("--fir-window", "the delays to estimate; START can be negative", shown="0 20", **span)
+    add("--fir-step", "time between delays", shown="the TR", metavar="SECONDS", type=positive)
+    add(
+        "--fir-estimator",
+        "only fgls gives honest p-values in autocorrelated noise",
+        choices=["fgls", "ols", "newey-west"],
+    )
+    add("--fir-noise", "judge noise from neighbours, or by slice", choices=["local", "global"])
+    add("--fir-lags", "Newey and West's L", shown="by the run's length", metavar="N", type=count)
+    add(
+        "--fir-basis",
+        "hold responses to --hrf, to that and two derivatives, or to a table's columns by time",
+        metavar="{none,hrf,derivatives,FILE}",
+        type=_name_or_file("none", "hrf", "derivatives"),
+    )
+    add(
+        "--fir-tests",
+        "besides any response: one within --fir-peak, and a match to --hrf",
+        shown="none",
+        choices=["peak", "shape"],
+        **_MANY,
+    )
+    add("--fir-peak", "the delays of the peak test, both included", shown="4 8", **span)
+    add(
+        "--fir-restriction",
+        "tables of R h = q, with columns such as audio@4, and q",
+        shown="none",
+        metavar="FILE",
+        type=absolute_path,
         **_MANY,
     )
 
@@ -302,27 +354,3 @@ def _label(prefix: str) -> Callable[[str], str]:
 
 def _name_or_file(*names: str) -> Callable[[str], object]:
     return lambda text: text.lower() if text.lower() in names else absolute_path(text)
-
-
-def _check(settings: Settings) -> None:
-    level = settings.analysis_level
-    if level not in METHODS:
-        raise UnknownLevelError(level, "this is not an analysis level", "Use participant or group")
-    for method in settings.methods:
-        if method not in METHODS[level]:
-            cause = f"version {__version__} has no {level} method {method!r}"
-            raise UsageError("--methods", cause, f"Choose from {', '.join(METHODS[level])}")
-    if settings.crop and settings.crop[0] >= settings.crop[1]:
-        raise UsageError("--crop", "START is not before END", "Give the earlier time first")
-    if (limits := settings.multipath_duration) and limits[0] > limits[1]:
-        raise UsageError("--multipath-duration", "MIN is above MAX", "Give the shorter time first")
-    if settings.pfm_solver == "ridge" and settings.asks_for_lasso:
-        cause = "--pfm-model and --pfm-penalty belong to the lasso solver"
-        raise UsageError("--pfm-solver", cause, "Leave them out, or give --pfm-solver lasso")
-    if settings.confounds and "none" in settings.confounds and len(settings.confounds) > 1:
-        raise UsageError("--confounds", "none is given with other names", "Give one or the other")
-    for name in ("bids_dir", "derivatives", "raw_dir"):
-        if settings.output_dir == getattr(settings, name):
-            source = "BIDS_DIR" if name == "bids_dir" else flag(name)
-            cause = f"OUTPUT_DIR is the same as {source}"
-            raise UsageError(settings.output_dir, cause, "Choose a folder of its own for results")

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-METHODS = {"participant": ("ewma", "pfm"), "group": ("hewma", "multipath", "pfm")}
+METHODS = {"participant": ("ewma", "pfm", "fir"), "group": ("hewma", "multipath", "pfm", "fir")}
 
 PREPARATION = ("baseline", "crop", "confounds", "dummy_scans", "smoothing_fwhm", "mask")
 """The settings on which every method's results depend."""
@@ -28,6 +28,21 @@ RECORDED = (
     "random_seed",
 )
 """The settings on which results depend, and which the group level takes from its participants."""
+
+FIR_MODEL = (
+    *("detrend", "inference", "hrf"),
+    *(f"fir_{name}" for name in ("window", "step", "estimator", "noise", "basis")),
+)
+"""The settings on which FIR's response curves depend."""
+FIR_OPTIONS = (
+    *FIR_MODEL,
+    "events",
+    "contrast",
+    "fir_lags",
+    "fir_tests",
+    "fir_peak",
+    "fir_restriction",
+)
 
 MULTIPATH_OPTIONS = tuple(
     f"multipath_{name}"
@@ -70,6 +85,18 @@ class Settings:
     pfm_penalty: str = "alpha"
     pfm_min_cluster: int = 5
     pfm_compare: tuple[str, ...] = ()
+
+    events: str | Path | None = None
+    contrast: tuple[str, ...] = ()
+    fir_window: tuple[float, float] = (0.0, 20.0)
+    fir_step: float | None = None
+    fir_estimator: str = "fgls"
+    fir_noise: str = "local"
+    fir_lags: int | None = None
+    fir_basis: str | Path = "none"
+    fir_tests: tuple[str, ...] = ()
+    fir_peak: tuple[float, float] = (4.0, 8.0)
+    fir_restriction: tuple[Path, ...] = ()
 
     group_column: str | None = None
     covariates: tuple[str, ...] = ()
@@ -139,4 +166,4 @@ def flag(field: str) -> str:
 def _plain(value: object) -> object:
     if isinstance(value, Path):
         return value.name
-    return list(value) if isinstance(value, tuple) else value
+    return [_plain(item) for item in value] if isinstance(value, tuple) else value

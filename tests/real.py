@@ -2,6 +2,9 @@
 
 import nibabel as nib
 import numpy as np
+import pandas as pd
+from nilearn.glm import OLSModel
+from nilearn.glm.first_level import make_first_level_design_matrix
 from scipy.stats import zscore
 from sklearn.metrics import roc_auc_score
 
@@ -84,3 +87,34 @@ def haxby_areas(data, series, activity):
         roc_auc_score(task > 0.5, activity(run, best[run]).mean(axis=0))
         for run, task in enumerate(tasks)
     ]
+
+
+def localizer_response(data, results):
+    """The delays, and the mean audio response of the 100 voxels with the largest F."""
+    succeed(data / "localizer", results, "participant", "--methods", "fir")
+    f, effect = (read_one(results, f"*audio_stat-{stat}_desc-fir*.gz") for stat in ("F", "effect"))
+    best = effect[f >= np.sort(f, axis=None)[-100]].mean(axis=0)
+    return np.array(read_one(results, "*fir_design.json")["Delays"]), best
+
+
+def motion_against_nilearn(data, results):
+    """Our OLS responses on `motion-mt` and nilearn's, from its own design: (conditions, delays)."""
+    succeed(
+        data / "motion-mt", results, "participant", "--methods", "fir", "--fir-estimator", "ols"
+    )
+    ours = np.array([table["MT"] for table in read_all(results, "*stat-effect_desc-fir*.tsv")])
+    series, events = (read_one(data / "motion-mt", f"*{one}.tsv") for one in ("series", "events"))
+    # With a duration of one volume and no oversampling, its regressors are 0 or 1.
+    design = make_first_level_design_matrix(
+        2.0 * np.arange(len(series)),
+        events.assign(duration=2.0),
+        hrf_model="fir",
+        fir_delays=range(10),
+        drift_model="polynomial",
+        oversampling=1,
+    )
+    theirs = pd.Series(
+        OLSModel(design.to_numpy()).fit(series.to_numpy()).theta[:, 0], design.columns
+    )
+    kinds = sorted(set(events["trial_type"]))
+    return ours, np.array([[theirs[f"{kind}_delay_{k}"] for k in range(10)] for kind in kinds])

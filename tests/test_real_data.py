@@ -57,3 +57,21 @@ def test_haxbys_blocks_are_found_without_their_timing(data, tmp_path):
 def test_sparse_activity_follows_the_listed_events(data, tmp_path, name):
     real.sparse(data / name, tmp_path, *real.DENSE, "--pfm-compare", "events")
     assert read_one(tmp_path, "*_correlations.tsv").set_index("series")["p"]["activity"] < 0.01
+
+
+def test_the_localizers_audio_response_peaks_in_time(data, tmp_path):
+    delays, response = real.localizer_response(data, tmp_path)
+    assert delays[1] == 2.4
+    assert 3.6 <= delays[response.argmax()] <= 7.2
+
+
+def test_ols_responses_are_nilearns(data, tmp_path):
+    np.testing.assert_allclose(*real.motion_against_nilearn(data, tmp_path), atol=1e-5)
+
+
+def test_haxbys_runs_are_fitted_together(data, tmp_path):
+    options = "--methods", "fir", "--contrast", "house - face"
+    succeed(data / "haxby", tmp_path, "participant", *options)
+    keys = read_one(tmp_path, "*fir_design.json")
+    assert (len(keys["Runs"]), set(keys["EventCounts"].values())) == (12, {12})
+    assert np.sum(read_one(tmp_path, "*houseVsFace_stat-q_*.gz") <= 0.05) > 20

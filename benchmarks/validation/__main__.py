@@ -13,6 +13,7 @@ run_modules(
         "pfm",
         "sparse",
         "tasks",
+        "fir",
         "multipath",
         "hmrf",
     ],

@@ -16,8 +16,8 @@ from tests.studies import real_data
 
 VOLUMES, NOISE = 215, NOISES["AR(0.4, 0.1)"]
 SNRS = (1, 1.5, 2, 3, 5)
-DESIGNS = {2.0: (342, 400, 60), 0.4: (750, 100, 24)}
-"""By TR: volumes, null series, and series at each SNR. pySPFM is too slow for more at 0.4 s."""
+DESIGNS = {2.0: (342, 1000, 100), 0.4: (750, 250, 50)}
+"""By TR: volumes, the null series that pySPFM has time for, and series at each SNR."""
 
 
 def detrended(series):
@@ -77,13 +77,15 @@ def published(rng):
 
 
 def paper_design(rng, step):
-    """140 s of rest, then four events of 4 s. The null series come first."""
-    volumes, nulls, each = DESIGNS[step]
+    """140 s of rest, then four events of 4 s. Nine tenths of the series are null, and first."""
+    volumes, _, each = DESIGNS[step]
+    nulls = 9 * each * len(SNRS)
     series = runs.region_noise(rng, nulls + each * len(SNRS), volumes, NOISE)
     slots = np.linspace(145 / step, volumes - 15 / step, 5).astype(int)
     onsets = rng.integers(slots[:-1], slots[1:] - int(25 / step), (len(series) - nulls, 4))
     for row, (own, snr) in enumerate(zip(onsets, np.repeat(SNRS, each), strict=True), nulls):
         series[row] += snr * sum(runs.response(volumes, one, round(4 / step), step) for one in own)
+    series *= rng.lognormal(0, 0.3, (len(series), 1))
     return runs.as_bold(series), onsets + (round(4 / step) - 1) / 2
 
 
@@ -91,11 +93,14 @@ def detection(score, activity, centres, step):
     """At the score that 5% of null series pass: the share found within 3 s, and its error."""
     nulls, time = len(score) - len(centres), np.arange(score.shape[1])
     threshold = np.quantile(np.abs(score[:nulls, round(140 / step) :]).max(axis=1), 0.95)
-    near = np.abs(time - centres[:, :, None]) * step <= 3
-    found = np.where(near, score[nulls:, None], 0).max(axis=2) > threshold
     wider = np.abs(time - centres[:, :, None]) * step <= 6
     weights = np.maximum(activity[nulls:, None] * wider, 0) + 1e-30
-    error = step * np.abs(weights @ time / weights.sum(axis=2) - centres)
+    error = weights @ time / weights.sum(axis=2) - centres
+    # A constant lag is a convention about when an HRF begins, so it is not held against a method.
+    lag = np.median(error[-len(error) // len(SNRS) :])
+    near = np.abs(time - lag - centres[:, :, None]) * step <= 3
+    found = np.where(near, score[nulls:, None], 0).max(axis=2) > threshold
+    error = step * np.abs(error - lag)
     by_snr = zip(found.reshape(len(SNRS), -1), error.reshape(len(SNRS), -1), strict=True)
     return [f"{rate(own, 0)}, {off[own].mean():.2f} s" if own.any() else "0" for own, off in by_snr]
 
@@ -109,8 +114,9 @@ def comparison(rng):
         lasso = fit_sparse(series, step, nuisance=drift, alpha=0.3)
         methods = {"Ridge": (ridge.t, ridge.activity), "Lasso": (lasso.t, lasso.activity)}
         if PYSPFM:
-            activity = pyspfm(detrended(series), step)[0]
-            methods["pySPFM"] = uniform_filter1d(activity, round(4 / step)), activity
+            some = detrended(series[-len(centres) - DESIGNS[step][1] :])
+            activity, noise = pyspfm(some, step)[0], np.diff(some).std(axis=1, keepdims=True)
+            methods["pySPFM"] = uniform_filter1d(activity / noise, round(4 / step)), activity
         cells = {name: detection(*own, centres, step) for name, own in methods.items()}
         for row, snr in enumerate(SNRS):
             yield {"TR (s)": step, "SNR": snr, **{name: own[row] for name, own in cells.items()}}

@@ -53,7 +53,7 @@ def _run(job: Job[Group]) -> Results:
         fit = published.fit_published_hewma(group.values, baseline, nuisance=nuisance, **arguments)
         maps, details = {"onsetsigns": group.clock.time(fit.permutation_onset)}, {}
     else:
-        _warn_if_too_few(len(group.participants), settings.alpha)
+        warn_if_too_few(len(group.participants), settings.alpha)
         fit = hewma.fit_hewma(group.values, baseline, nuisance=nuisance, **arguments)
         maps = _effect_interval(fit)
         details = {"SignFlips": fit.flips, "NoiseFrom": _noise_source(nuisance, baseline, settings)}
@@ -108,7 +108,7 @@ def _weights(weights: FloatArray, thresholded: FloatArray, group: Group) -> pd.D
     return long.rename(columns={"value": "weight"})[["participant_id", "region", "weight"]]
 
 
-def _warn_if_too_few(people: int, alpha: float) -> None:
+def warn_if_too_few(people: int, alpha: float) -> None:
     if (least := 2.0 ** (1 - people)) > alpha:
         message = "With %d participants no p can be below %g, so nothing can reach --alpha %g"
         log.warning(message, people, least, alpha)

@@ -41,6 +41,11 @@ def without(entities: Entities, *keys: str) -> dict[str, str]:
     return {key: value for key, value in entities.items() if key not in keys}
 
 
+def session_of(entities: Entities) -> dict[str, str]:
+    """What the runs of a session and task share."""
+    return without(entities, "run", "dir")
+
+
 def stem(entities: Entities) -> str:
     return "_".join(f"{key}-{value}" for key, value in entities.items())
 

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bidsapp.data.clock import Clock
 from bidsapp.models.arrays import FloatArray, IntArray
 
 
@@ -26,6 +27,8 @@ class Results:
     """By label."""
     kind: str | None = None
     """The catalogue's entry for its maps and tables, if that is not the method's own."""
+    clock: Clock | None = None
+    """Of its 4D maps, if their volumes are not the run's."""
 
 
 def scattered(values: FloatArray | IntArray, rows: IntArray, count: int) -> FloatArray:

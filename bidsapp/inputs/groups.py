@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 from bidsapp.console import log
 from bidsapp.data.names import Entities, stem, without
-from bidsapp.errors import DataError, MissingInputError
+from bidsapp.errors import DataError, MissingInputError, UserError
 from bidsapp.inputs.index import File, Index
 from bidsapp.inputs.selection import select
 from bidsapp.outputs.names import SCALED
@@ -16,6 +16,30 @@ def find_groups(settings: Settings) -> list[tuple[Entities, Sequence[File]]]:
     """Each group's entities and stored series: those that differ only in their participant."""
     files = _stored_series(settings)
     dropped = ["sub", "desc", *(_combined_keys(files) if settings.combine_runs else ())]
+    return _grouped(files, dropped)
+
+
+def find_response_groups(settings: Settings) -> list[tuple[Entities, Sequence[File]]]:
+    """The same for FIR results, by their design tables. There need be none, unless fir is named."""
+    root = settings.output_dir
+    index = Index(root, settings.participant_label, desc="fir") if root.is_dir() else None
+    files = index.query({"desc": "fir", "suffix": "design", "extension": ".tsv"}) if index else []
+    try:
+        if not index or not files:
+            remedy = "Run the participant level first, with --methods fir and the same OUTPUT_DIR"
+            raise MissingInputError(root, "there are no fir results", remedy)
+        return _grouped(select(index, files, settings), ["sub", "desc"])
+    except UserError as error:
+        if settings.methods:
+            raise
+        if files:
+            log.warning("fir is skipped: %s", error)
+        return []
+
+
+def _grouped(
+    files: Sequence[File], dropped: Sequence[str]
+) -> list[tuple[Entities, Sequence[File]]]:
     alike = defaultdict(list)
     for file in files:
         entities = without(file.entities, *dropped)

@@ -53,6 +53,15 @@ class Table:
                 values[row] = self._number(cell, column, row)
         return values
 
+    def complete(self, column: str) -> FloatArray:
+        """Numbers, of which none may be missing."""
+        values = self.numbers(column)
+        if len(gaps := np.flatnonzero(~np.isfinite(values))):
+            raise DataError(
+                self.path, f"{self.place(column, int(gaps[0]))} has no value", "Fill it"
+            )
+        return values
+
     def number(self, column: str, row: int) -> float:
         """One of `numbers`, whatever the other rows hold."""
         cell = self.rows[row][1][self.columns.index(column)]

@@ -10,24 +10,21 @@ from typing import Any
 from bidsapp.analyses.hewma import HEWMA
 from bidsapp.analyses.multipath import MULTIPATH
 from bidsapp.analyses.pfm import GROUP_PFM
-from bidsapp.console import collected_warnings, log
-from bidsapp.data.names import Entities
+from bidsapp.console import log
 from bidsapp.data.results import Results
 from bidsapp.data.series import Comparison, Group
 from bidsapp.inputs.files import require_content
-from bidsapp.inputs.groups import find_groups
-from bidsapp.inputs.index import File
-from bidsapp.inputs.participants import find_participants
 from bidsapp.levels.failures import run_all
+from bidsapp.levels.plans import GroupPlan, plan_groups
+from bidsapp.levels.responses import analyse_responses
 from bidsapp.levels.steps import Unit, produce
 from bidsapp.outputs.dataset import claim_folder
-from bidsapp.outputs.names import COVERAGE, Destination
+from bidsapp.outputs.names import COVERAGE
 from bidsapp.outputs.stored import StoredRun
 from bidsapp.outputs.stored_events import event_files
 from bidsapp.outputs.writer import Writer
 from bidsapp.parallel import Workers
 from bidsapp.prepare.agreement import group_settings
-from bidsapp.prepare.comparisons import read_comparisons
 from bidsapp.prepare.group import open_group
 from bidsapp.settings import Settings
 
@@ -35,11 +32,9 @@ ANALYSES = (HEWMA, MULTIPATH, GROUP_PFM)
 
 
 def run(settings: Settings, workers: Workers) -> int:
-    table = find_participants(settings) if settings.group_column or settings.covariates else None
     if isinstance(settings.multipath_screen, Path):
         require_content(settings.multipath_screen)
-    # Every group is planned first, so that a mistake in participants.tsv costs no time.
-    plans = [_plan(*group, table, settings) for group in find_groups(settings)]
+    plans = plan_groups(settings)
     if settings.dry_run:
         for plan in plans:
             contrasts = (f"  contrast-{one.label}: {one.description}" for one in plan.comparisons)
@@ -47,18 +42,15 @@ def run(settings: Settings, workers: Workers) -> int:
             print(plan.destination.label, *paths, *contrasts, sep="\n")
         return 0
     claim_folder(settings.output_dir)
+    by_kind = {"": _analyse, "fir": analyse_responses}
     return run_all(
-        {plan.destination.label: partial(_analyse, plan, settings, workers) for plan in plans}
+        {
+            plan.destination.label: partial(
+                by_kind[plan.destination.apart], plan, settings, workers
+            )
+            for plan in plans
+        }
     )
-
-
-@dataclass(frozen=True)
-class _Plan:
-    destination: Destination
-    files: Sequence[File]
-    table: Path | None
-    comparisons: Sequence[Comparison]
-    warnings: Sequence[str]
 
 
 @dataclass(frozen=True)
@@ -78,22 +70,7 @@ class _GroupUnit(Unit[Group]):
         replace(writer, frame=replace(data.frame, geometry=covered)).results(COVERAGE, counts)
 
 
-def _plan(
-    entities: Entities, files: Sequence[File], table: Path | None, settings: Settings
-) -> _Plan:
-    destination = Destination(settings.output_dir, entities)
-    participants = list(dict.fromkeys(f"sub-{file.entities['sub']}" for file in files))
-    roots = (settings.bids_dir, settings.output_dir)
-    known = {path.name for root in roots for path in root.glob("sub-*") if path.is_dir()}
-    expected = {f"sub-{label}" for label in settings.participant_label} or known
-    with collected_warnings() as warnings:
-        if absent := ", ".join(sorted(expected.difference(participants))):
-            log.warning("Left out of %s, having no such results: %s", destination.label, absent)
-        comparisons = read_comparisons(table, participants, settings) if table else []
-    return _Plan(destination, files, table, comparisons, warnings)
-
-
-def _analyse(plan: _Plan, settings: Settings, workers: Workers) -> None:
+def _analyse(plan: GroupPlan, settings: Settings, workers: Workers) -> None:
     runs = [StoredRun.open(settings.output_dir, file) for file in plan.files]
     log.info("%d runs of %d participants", len(runs), len({run.participant for run in runs}))
     given = [path for path in (plan.table, settings.multipath_screen) if isinstance(path, Path)]

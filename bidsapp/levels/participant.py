@@ -16,6 +16,7 @@ from bidsapp.inputs.discovery import Run, find_runs
 from bidsapp.inputs.files import require_content
 from bidsapp.inputs.hrf import read_hrf
 from bidsapp.levels.failures import run_all
+from bidsapp.levels.sessions import plan_sessions
 from bidsapp.levels.steps import Unit, produce
 from bidsapp.outputs.dataset import claim_folder
 from bidsapp.outputs.names import Destination
@@ -33,8 +34,9 @@ _FIXED_MB, _COPIES = 350, 8
 
 
 def run(settings: Settings, workers: Workers) -> int:
-    if settings.mask:
-        require_content(settings.mask)
+    for path in (settings.mask, settings.fir_basis, *settings.fir_restriction):
+        if isinstance(path, Path):
+            require_content(path)
     read_hrf(settings.hrf)  # a bad file is one error, before any work
     with collected_warnings() as warnings:
         datasets = locate_datasets(settings)
@@ -45,7 +47,18 @@ def run(settings: Settings, workers: Workers) -> int:
         return 0
     claim_folder(settings.output_dir)
     units = [_unit(one, datasets, settings, workers, warnings) for one in runs]
-    return run_all({unit.destination.label: partial(produce, unit, ANALYSES) for unit in units})
+    done: dict[Path, Destination] = {}
+
+    def analyse(unit: _RunUnit) -> None:
+        produce(unit, ANALYSES)
+        done[unit.run.path] = unit.destination
+
+    tasks = {unit.destination.label: partial(analyse, unit) for unit in units}
+    for plan in plan_sessions(runs, settings):
+        tasks[plan.destination.label] = partial(
+            plan.analyse, done, units[0].links, settings, workers
+        )
+    return run_all(tasks)
 
 
 @dataclass(frozen=True)

@@ -1,4 +1,4 @@
-"""The steps that a run and a group both go through: skip what is done, analyse, write, commit."""
+"""The steps that every unit goes through: skip what is done, analyse, write, commit."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
@@ -9,6 +9,7 @@ from typing import Any, Generic, TypeVar
 
 from bidsapp.analyses.base import Analysis, Job
 from bidsapp.console import collected_warnings, log
+from bidsapp.data.responses import ResponseGroup, Session
 from bidsapp.data.results import Results
 from bidsapp.data.series import Group, PreparedRun
 from bidsapp.errors import DataError
@@ -21,7 +22,7 @@ from bidsapp.outputs.writer import Writer
 from bidsapp.parallel import Workers
 from bidsapp.settings import PREPARATION, Settings
 
-Data = TypeVar("Data", bound=PreparedRun | Group)
+Data = TypeVar("Data", bound=PreparedRun | Group | Session | ResponseGroup)
 
 _SERIES = "series"
 """The step that every unit has, whichever methods apply."""
@@ -29,7 +30,7 @@ _SERIES = "series"
 
 @dataclass(frozen=True)
 class Unit(ABC, Generic[Data]):
-    """A run or a group."""
+    """A run, a session or a group."""
 
     destination: Destination
     settings: Settings
@@ -50,11 +51,11 @@ class Unit(ABC, Generic[Data]):
 
     @abstractmethod
     def describe(self, data: Data) -> dict[str, Any]:
-        """Keys for all its sidecars."""
+        """Keys for all its sidecars. None takes one away."""
 
-    @abstractmethod
     def store(self, data: Data, writer: Writer) -> None:
-        """Write what does not depend on the methods."""
+        """Write what does not depend on the methods, if there is anything."""
+        return
 
 
 def produce(unit: Unit[Data], analyses: Sequence[Analysis[Data]]) -> None:
@@ -95,6 +96,7 @@ def _make(
         sources = _sources(unit)
         metadata = common_metadata(unit.destination.entities, data.frame, unit.settings, sources)
         metadata |= unit.describe(data) | {"Warnings": warnings}
+        metadata = {key: value for key, value in metadata.items() if value is not None}
         writer = Writer(staging, unit.destination, data.frame, metadata, unit.workers)
         unit.store(data, writer)
         made = {name: replace(wanted[name], skipped=reason) for name, reason in skipped.items()}
@@ -104,6 +106,7 @@ def _make(
             if analysis.name not in skipped:
                 job = Job(data, unit.settings, unit.workers, earlier)
                 own = {**metadata, "Sources": _sources(unit, analysis.name)}
+                own["Settings"] = metadata["Settings"] | unit.settings.record(analysis.options)
                 results = _analyse(analysis, job, replace(writer, metadata=own))
                 if any(analysis.name in other.needs for other in analyses):
                     earlier[analysis.name] = results

@@ -1,6 +1,6 @@
 """Where a result goes, and what it is called."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from bidsapp.data.names import Entities, Name, stem, without
@@ -24,6 +24,8 @@ class Destination:
 
     root: Path
     entities: Entities
+    apart: str = ""
+    """A method that joins runs. Its results are kept apart from those of a run of the same name."""
 
     @property
     def folder(self) -> Path:
@@ -34,7 +36,7 @@ class Destination:
 
     @property
     def label(self) -> str:
-        name = stem(self.entities)
+        name = stem({**self.entities, **({"desc": self.apart} if self.apart else {})})
         return name if "sub" in self.entities else f"group_{name}".rstrip("_")
 
     @property
@@ -46,16 +48,17 @@ class Destination:
         return f"{stem(without(self.entities, *own) | own)}_{suffix}{extension}"
 
     def contrast(self, label: str) -> "Destination":
-        return Destination(self.root, {**self.entities, "contrast": label})
+        return replace(self, entities={**self.entities, "contrast": label})
 
     def existing(self) -> list[Path]:
         """The files of these results that are on disk, from whichever job."""
         source = without(self.entities, *_OWN_KEYS)
+        descs = {self.apart} if self.apart else _DESCS - {"fir"}
         return [
             path
             for path in sorted(self.folder.glob("*"))
             if (name := Name.parse(path.name))
-            and name.entities.get("desc") in _DESCS
+            and name.entities.get("desc") in descs
             and without(name.entities, *_OWN_KEYS) == source
         ]
 

@@ -53,19 +53,12 @@ def store_run(run: PreparedRun, writer: Writer, crop: tuple[float, float] | None
 
 
 @dataclass(frozen=True)
-class StoredRun:
+class StoredResult:
+    """One of a participant's files, with its sidecar's keys."""
+
     path: Path
     destination: names.Destination
     metadata: Mapping[str, Any]
-
-    @classmethod
-    def open(cls, root: Path, file: File) -> "StoredRun":
-        destination = names.Destination(root, without(file.entities, "desc"))
-        run = cls(file.path, destination, {})
-        for path in run.files:
-            if not path.is_symlink() and not path.exists():
-                raise MissingInputError(path, "this participant result is missing", REDO)
-        return cls(file.path, destination, _checked(run.sidecar, read_json(run.sidecar)))
 
     @property
     def entities(self) -> Entities:
@@ -82,6 +75,60 @@ class StoredRun:
     @property
     def sidecar(self) -> Path:
         return self.path.with_name(names.sidecar_name(self.path.name))
+
+    def map_path(self, method: str, stat: str, contrast: str) -> Path:
+        """The file that holds one of this run's 3D maps."""
+        destination = self.destination.contrast(contrast)
+        if self._is_table:
+            return self.path.with_name(destination.name("stats", ".tsv", desc=method))
+        return self.path.with_name(destination.name("statmap", ".nii.gz", desc=method, stat=stat))
+
+    def read_map(self, path: Path, stat: str, geometry: Geometry) -> FloatArray:
+        """(series,) at the places of another geometry; 0 where this run has none."""
+        if isinstance(geometry, Volume):
+            grid, values = read_map(path)
+            if not grid.same_grid(geometry):
+                raise DataError(path, "it is on another grid than its run", REDO)
+            return values[geometry.mask]
+        table = read_table(path)
+        if not {"region", stat} <= set(table.columns):
+            raise DataError(path, f"it lacks the column 'region' or {stat!r}", REDO)
+        # Not as text, in which a region named NA would be a missing value.
+        names = [cells[table.columns.index("region")] for _, cells in table.rows]
+        by_name = dict(zip(names, table.numbers(stat), strict=True))
+        wanted = geometry.locate(np.arange(geometry.count))["region"]
+        return np.array([by_name.get(name, 0.0) for name in wanted])
+
+    @property
+    def _is_table(self) -> bool:
+        return self.path.suffix == ".tsv"
+
+
+@dataclass(frozen=True)
+class StoredRun(StoredResult):
+    @classmethod
+    def open(cls, root: Path, file: File) -> "StoredRun":
+        destination = names.Destination(root, without(file.entities, "desc"))
+        return cls._read(file.path, destination)
+
+    @classmethod
+    def at(cls, destination: names.Destination, *, table: bool) -> "StoredRun":
+        kind = ("timeseries", ".tsv") if table else ("bold", ".nii.gz")
+        return cls._read(
+            destination.folder / destination.name(*kind, desc=names.SCALED), destination
+        )
+
+    @classmethod
+    def _read(cls, series: Path, destination: names.Destination) -> "StoredRun":
+        run = cls(series, destination, {})
+        for path in run.files:
+            if not path.is_symlink() and not path.exists():
+                raise MissingInputError(path, "this participant result is missing", REDO)
+        return cls(
+            series,
+            destination,
+            checked_sidecar(run.sidecar, read_json(run.sidecar), {"DummyScans": int, "Units": str}),
+        )
 
     @property
     def files(self) -> list[Path]:
@@ -115,10 +162,7 @@ class StoredRun:
     def read(self, geometry: Geometry) -> FloatArray:
         """(series, volumes) at the places of another geometry; NaN where this run has none."""
         if isinstance(geometry, Regions):
-            own, values = read_regions(self.path)
-            by_name, absent = dict(zip(own.names, values, strict=True)), values[0] * np.nan
-            wanted = geometry.locate(np.arange(geometry.count))["region"]
-            return np.array([by_name.get(name, absent) for name in wanted])
+            return rows_by_name(*read_regions(self.path), geometry)
         values = BoldImage.open(self.path).read(geometry)
         values[~self.covers(geometry)] = np.nan
         return values
@@ -129,33 +173,6 @@ class StoredRun:
             return np.isfinite(self.read(geometry).sum(axis=1))
         return read_mask(self._mask).mask[geometry.mask]
 
-    def map_path(self, method: str, stat: str, contrast: str) -> Path:
-        """The file that holds one of this run's 3D maps."""
-        destination = self.destination.contrast(contrast)
-        if self._is_table:
-            return self.path.with_name(destination.name("stats", ".tsv", desc=method))
-        return self.path.with_name(destination.name("statmap", ".nii.gz", desc=method, stat=stat))
-
-    def read_map(self, path: Path, stat: str, geometry: Geometry) -> FloatArray:
-        """(series,) at the places of another geometry; 0 where this run has none."""
-        if isinstance(geometry, Volume):
-            grid, values = read_map(path)
-            if not grid.same_grid(geometry):
-                raise DataError(path, "it is on another grid than its run", REDO)
-            return values[geometry.mask]
-        table = read_table(path)
-        if not {"region", stat} <= set(table.columns):
-            raise DataError(path, f"it lacks the column 'region' or {stat!r}", REDO)
-        # Not as text, in which a region named NA would be a missing value.
-        names = [cells[table.columns.index("region")] for _, cells in table.rows]
-        by_name = dict(zip(names, table.numbers(stat), strict=True))
-        wanted = geometry.locate(np.arange(geometry.count))["region"]
-        return np.array([by_name.get(name, 0.0) for name in wanted])
-
-    @property
-    def _is_table(self) -> bool:
-        return self.path.suffix == ".tsv"
-
     @property
     def _design(self) -> Path:
         return self.path.with_name(self.destination.name("design", ".tsv", desc=names.NUISANCE))
@@ -165,7 +182,17 @@ class StoredRun:
         return self.path.with_name(self.destination.name("mask", ".nii.gz", desc=names.BRAIN))
 
 
-def _checked(path: Path, metadata: dict[str, Any]) -> dict[str, Any]:
+def rows_by_name(own: Regions, values: FloatArray, wanted: Regions) -> FloatArray:
+    """The rows of the wanted regions; NaN for those that are absent."""
+    by_name, absent = dict(zip(own.names, values, strict=True)), values[0] * np.nan
+    found = wanted.locate(np.arange(wanted.count))["region"]
+    return np.array([by_name.get(name, absent) for name in found])
+
+
+def checked_sidecar(
+    path: Path, metadata: dict[str, Any], more: Mapping[str, type]
+) -> dict[str, Any]:
+    """Require the keys that every reader needs, and `more`, with these types."""
     version = metadata.get("OutputFormatVersion")
     if isinstance(version, int) and version > names.FORMAT_VERSION:
         cause = (
@@ -176,12 +203,11 @@ def _checked(path: Path, metadata: dict[str, Any]) -> dict[str, Any]:
     for key, kind in {
         "OutputFormatVersion": int,
         "Settings": dict,
-        "Units": str,
         "RepetitionTime": number,
         "StartTime": number,
-        "DummyScans": int,
         "BaselineEnd": number,
         "BaselineSource": str,
+        **more,
     }.items():
         if not isinstance(metadata.get(key), kind):  # type: ignore[arg-type]
             raise DataError(path, f"its {key} is missing or damaged", REDO)

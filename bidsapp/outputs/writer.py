@@ -31,12 +31,14 @@ class Writer:
 
     def results(self, method: str, results: Results) -> None:
         stats, kinds = STATS[results.kind or method], TABLES.get(results.kind or method, {})
+        frame = self.frame
+        if results.clock:
+            frame = replace(frame, clock=results.clock, window=slice(0, results.clock.volumes))
         static = {stat: values for stat, values in results.maps.items() if values.ndim == 1}
         for stat, values in results.maps.items():
             if stat not in static:
-                self.over_time(
-                    values, stats[stat], "statmap", method, stat, self.frame.window.start
-                )
+                writer, first = replace(self, frame=frame), frame.window.start
+                writer.over_time(values, stats[stat], "statmap", method, stat, first)
         geometry = self.frame.geometry
         if isinstance(geometry, Volume):
             for stat, values in static.items():
@@ -120,7 +122,7 @@ class Writer:
         self.table(table, kind, "stats", method)
 
     def _described(self, quantity: Quantity) -> dict[str, Any]:
-        units = self.frame.units if quantity.units == SIGNAL else quantity.units
+        units = quantity.units.replace(SIGNAL, self.frame.units)
         return {"Description": quantity.description, "Units": units}
 
     def _start(

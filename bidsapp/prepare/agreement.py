@@ -7,7 +7,7 @@ from dataclasses import replace
 from typing import Any
 
 from bidsapp.errors import DataError, UsageError
-from bidsapp.outputs.stored import StoredRun
+from bidsapp.outputs.stored import StoredResult
 from bidsapp.settings import PFM_ONLY, RECORDED, Settings, flag
 
 _STORED = ("confounds", "dummy_scans", "smoothing_fwhm", "mask")
@@ -16,11 +16,13 @@ _PERSONAL = ("dummy_scans", "mask", "pfm_compare", *PFM_ONLY)
 """These may differ between participants. Group pfm looks at its own."""
 
 
-def group_settings(runs: Sequence[StoredRun], settings: Settings) -> Settings:
-    """Options that the user gave hold; the others must be the same in all the runs."""
+def group_settings(
+    runs: Sequence[StoredResult], settings: Settings, fixed: Sequence[str] = ()
+) -> Settings:
+    """Options that the user gave hold, unless `fixed`; the others must be the same in all runs."""
     inherited: dict[str, Any] = {}
-    for name, given in settings.record(RECORDED).items():
-        if name in settings.given:
+    for name, given in settings.record([*RECORDED, *fixed]).items():
+        if name in settings.given and name not in fixed:
             if name in _STORED:
                 _require_stored(runs, name, given)
             continue
@@ -28,12 +30,12 @@ def group_settings(runs: Sequence[StoredRun], settings: Settings) -> Settings:
         if len(used) == 1:
             value = runs[0].setting(name)
             inherited[name] = tuple(value) if isinstance(value, list) else value
-        elif name not in _PERSONAL:
-            raise _conflict(name, used)
+        elif name in fixed or name not in _PERSONAL:
+            raise _conflict(name, used, changeable=name not in (*_STORED, *fixed))
     return replace(settings, **inherited)
 
 
-def _runs_by_value(runs: Sequence[StoredRun], name: str) -> dict[str, list[StoredRun]]:
+def _runs_by_value(runs: Sequence[StoredResult], name: str) -> dict[str, list[StoredResult]]:
     used = defaultdict(list)
     for run in runs:
         used[_shown(name, run.setting(name))].append(run)
@@ -50,7 +52,7 @@ def _shown(name: str, value: Any) -> str:
     return value if isinstance(value, str) else json.dumps(value).removesuffix(".0")
 
 
-def _require_stored(runs: Sequence[StoredRun], name: str, given: Any) -> None:
+def _require_stored(runs: Sequence[StoredResult], name: str, given: Any) -> None:
     for value, others in _runs_by_value(runs, name).items():
         if value != _shown(name, given):
             cause = f"it was made with {flag(name)} {value}, which the group level cannot change"
@@ -58,12 +60,12 @@ def _require_stored(runs: Sequence[StoredRun], name: str, given: Any) -> None:
             raise UsageError(others[0].path, cause, remedy)
 
 
-def _conflict(name: str, used: dict[str, list[StoredRun]]) -> DataError:
+def _conflict(name: str, used: dict[str, list[StoredResult]], *, changeable: bool) -> DataError:
     (usual, most), *rare = sorted(used.items(), key=lambda item: -len(item[1]))
     odd = "; ".join(f"{value} in {', '.join(run.path.name for run in own)}" for value, own in rare)
     more = f" and {len(most) - 1} more" if len(most) > 1 else ""
     cause = f"results conflict: {flag(name)} is {odd}, but {usual} in {most[0].path.name}{more}"
     remedy = "Run the participant level again with one set of options"
-    if name not in _STORED:
+    if changeable:
         remedy += f", or give {flag(name)} here"
     return DataError(most[0].destination.root, cause, remedy)

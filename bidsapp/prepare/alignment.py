@@ -11,7 +11,7 @@ from bidsapp.data.clock import Clock
 from bidsapp.data.geometry import Geometry, Regions, Volume
 from bidsapp.data.series import Frame
 from bidsapp.errors import DataError
-from bidsapp.models.arrays import IntArray
+from bidsapp.models.arrays import BoolArray, IntArray
 
 _COVERAGE = 0.8
 """A series is analysed if this share of the participants, and two at least, have it."""
@@ -21,7 +21,9 @@ _MISALIGNMENT = 0.1
 Member = tuple[Path, Frame]
 
 
-def check_alike(members: Sequence[Member]) -> None:
+def check_alike(
+    members: Sequence[Member], otherwise: str = "leave it out with --participant-label"
+) -> None:
     """Refuse a run whose kind, grid, TR or units are not those of most."""
     for what, describe, same, remedy in _LIKENESSES:
         kinds: list[list[Member]] = []
@@ -37,7 +39,7 @@ def check_alike(members: Sequence[Member]) -> None:
             cause += describe(usual[0][1])
             if others:
                 cause += f" (also odd: {', '.join(other.name for other, _ in others)})"
-            raise DataError(path, cause, f"{remedy}, or leave it out with --participant-label")
+            raise DataError(path, cause, f"{remedy}, or {otherwise}")
 
 
 def shared_geometry(members: Sequence[Member], owners: Sequence[int]) -> tuple[Geometry, IntArray]:
@@ -45,15 +47,7 @@ def shared_geometry(members: Sequence[Member], owners: Sequence[int]) -> tuple[G
 
     `owners` numbers each run's participant.
     """
-    geometries = [frame.geometry for _, frame in members]
-    geometry = geometries[0]
-    if isinstance(geometry, Regions):
-        regions = [own for own in geometries if isinstance(own, Regions)]
-        names = tuple(dict.fromkeys(name for own in regions for name in own.names))
-        geometry = Regions(np.ones(len(names), dtype=bool), names)
-        masks = [np.isin(names, np.array(own.names)[own.mask]) for own in regions]
-    else:
-        masks = [own.mask for own in geometries]
+    geometry, masks = _masks(members)
     coverage = np.zeros(geometry.mask.shape, dtype=np.int32)
     people = max(owners) + 1
     for person in range(people):
@@ -65,6 +59,15 @@ def shared_geometry(members: Sequence[Member], owners: Sequence[int]) -> tuple[G
     if partial := np.count_nonzero((coverage > 0) & (coverage < needed)):
         log.info("%d %s that fewer than %d cover are left out", partial, geometry.noun, needed)
     return replace(geometry, mask=coverage >= needed), coverage
+
+
+def common_geometry(members: Sequence[Member]) -> Geometry:
+    """The places that every run covers."""
+    geometry, masks = _masks(members)
+    if not (mask := np.all(masks, axis=0)).any():
+        cause = f"no {geometry.noun} are shared by all {len(members)} runs"
+        raise DataError(members[0][0], cause, "Check that their masks or region names agree")
+    return replace(geometry, mask=mask)
 
 
 def shared_clock(members: Sequence[Member]) -> tuple[Clock, int, list[int]]:
@@ -88,6 +91,17 @@ def shared_clock(members: Sequence[Member]) -> tuple[Clock, int, list[int]]:
         log.warning(message, clock.start, clock.end, paths[lengths.argmin()].name)
     dummy_scans = np.array([frame.window.start for frame in frames]) - offsets
     return clock, max(int(dummy_scans.max()), 0), offsets.tolist()
+
+
+def _masks(members: Sequence[Member]) -> tuple[Geometry, list[BoolArray]]:
+    """A geometry with a place for every series of any member, and each one's mask of it."""
+    geometries = [frame.geometry for _, frame in members]
+    regions = [own for own in geometries if isinstance(own, Regions)]
+    if not regions:
+        return geometries[0], [own.mask for own in geometries]
+    names = tuple(dict.fromkeys(name for own in regions for name in own.names))
+    masks = [np.isin(names, np.array(own.names)[own.mask]) for own in regions]
+    return Regions(np.ones(len(names), dtype=bool), names), masks
 
 
 def _grid(frame: Frame) -> str:

@@ -55,6 +55,15 @@ _PFM = {
 }
 
 
+_CURVES = {
+    "effect": Quantity("The response at each delay; for a match to a shape, its height", SIGNAL),
+    "variance": Quantity("The squared standard error of the effect", f"{SIGNAL}^2"),
+    "peaktime": seconds("The delay, from 0 s onwards, at which the response is furthest from 0"),
+    "peak": Quantity("The response at that delay", SIGNAL),
+    "q": _CHANGES["q"],
+}
+
+
 def _compared(stat: str, what: str, units: str) -> dict[str, Quantity]:
     return {
         stat: Quantity(f"The contrast's difference or slope in {what}", units, math.nan),
@@ -101,6 +110,20 @@ STATS: Mapping[str, Mapping[str, Quantity]] = {
     "group pfm": {
         "frequency": probability("Share of participants in whom this place took part in an event"),
         "rate": Quantity("Participants' mean rate of such events", "1/min", math.nan),
+    },
+    "fir": {
+        **_CURVES,
+        "F": Quantity("F statistic of the sidecar's Hypothesis"),
+        "p": probability("Its p-value"),
+        "z": Quantity("The normal deviate of p; signed and two-sided if F has one row"),
+        "rho": Quantity("How much of the noise's autocorrelation is left after each further lag"),
+        "autocorrelation": Quantity("The noise's autocorrelation at lag 1: (1 - lambda) rho"),
+    },
+    "group fir": {
+        **_CURVES,
+        "t": Quantity("The most extreme t over the delays from 0 s"),
+        "p": probability("Two-sided p-value by sign flips, corrected over those delays"),
+        "pfwe": probability("The same, corrected over space too"),
     },
     "multipath": {
         "onset": seconds("Mean onset of the participants who respond"),

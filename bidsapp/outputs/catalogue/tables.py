@@ -142,6 +142,12 @@ TABLES: Mapping[str, Mapping[str, TableKind]] = {
             },
         ),
     },
+    "fir": {
+        "design": TableKind(
+            "The stimuli that precede each analysed volume, in columns named condition@delay",
+            {"source": Quantity("The run"), "time": _TIME},
+        ),
+    },
     "multipath": {
         "dseg": _segments("Clusters of like timing, with the means of their maps", "multipath"),
         "timeseries": TableKind(

@@ -1,0 +1,65 @@
+"""Group `fir`: each contrast's mean curve, and each comparison of it."""
+
+import numpy as np
+
+from bidsapp.analyses.base import Analysis, Job
+from bidsapp.analyses.fir.curves import curve_maps, delay_keys, warn_if_circular
+from bidsapp.analyses.fir.questions import labels
+from bidsapp.analyses.hewma import warn_if_too_few
+from bidsapp.data.responses import ResponseGroup
+from bidsapp.data.results import Results
+from bidsapp.data.series import Comparison
+from bidsapp.models.fir import fit_group_curves
+from bidsapp.models.group import GroupSeries, SomePeople
+
+
+def _run(job: Job[ResponseGroup]) -> Results:
+    group, found = job.data, []
+    warn_if_circular(group.circular)
+    warn_if_too_few(len(group.participants), job.settings.alpha)
+    for name, opened in group.curves.items():
+        with opened() as curves:
+            found.append((name, _test(job, name, curves, None)))
+            for one in group.comparisons:
+                found.append((f"{name} {one.label}", _test(job, name, curves, one)))
+    names, results = zip(*found, strict=True)
+    return Results(
+        f"{len(group.curves)} responses of {len(group.participants)} participants",
+        {},
+        details=delay_keys(group.delays, group.circular),
+        contrasts=dict(zip(labels(names), results, strict=True)),
+    )
+
+
+def _test(
+    job: Job[ResponseGroup], name: str, curves: GroupSeries, comparison: Comparison | None
+) -> Results:
+    group, settings = job.data, job.settings
+    fit = fit_group_curves(
+        SomePeople(curves, comparison.people) if comparison else curves,
+        group.delays.times >= 0,
+        contrast=comparison.contrast if comparison else None,
+        permutations=settings.permutations,
+        seed=settings.random_seed,
+        workers=job.workers,
+    )
+    maps = {"t": fit.t, "p": fit.p, "q": fit.q, "pfwe": fit.familywise_p}
+    people = comparison.people if comparison else range(len(group.participants))
+    used = [own for one in people if (own := group.participants[one]) not in group.lacking[name]]
+    details = {
+        "Contrast": f"{name}. {comparison.description}" if comparison else name,
+        "Participants": used,
+        "LeftOut": [own for own in group.participants if own not in used],
+        "SignFlips": fit.flips,
+    }
+    return Results(
+        f"{np.sum(fit.q <= settings.alpha)} of {len(fit.q)} {group.frame.geometry.noun} pass",
+        curve_maps(fit.effect, fit.variance, group.delays) | maps,
+        details=details,
+        kind="group fir",
+        clock=group.delays,
+    )
+
+
+_OPTIONS = ("alpha", "permutations", "random_seed", "group_column", "covariates")
+GROUP_FIR = Analysis("fir", lambda *_: None, "", _run, _OPTIONS)

@@ -1,0 +1,123 @@
+"""Participant `fir`."""
+
+from typing import Any, cast
+
+import numpy as np
+import pandas as pd
+
+from bidsapp.analyses.base import Analysis, Job
+from bidsapp.analyses.fir.curves import curve_maps, delay_keys, warn_if_circular
+from bidsapp.analyses.fir.questions import Question, questions
+from bidsapp.console import log
+from bidsapp.data.geometry import Geometry, Volume
+from bidsapp.data.responses import Design, Session
+from bidsapp.data.results import Results
+from bidsapp.errors import DataError
+from bidsapp.models import fir
+from bidsapp.models.arrays import IntArray
+from bidsapp.models.inference.fdr import q_values
+from bidsapp.models.neighbours import Reach, slice_axis
+from bidsapp.settings import FIR_OPTIONS
+
+
+def _run(job: Job[Session]) -> Results:
+    session, settings, design = job.data, job.settings, job.data.design
+    asked = questions(design, settings)
+    fit = _fit(job, list(asked.values()))
+    warn_if_circular(session.circular)
+    if settings.fir_estimator != "fgls":
+        log.warning(
+            "With autocorrelated noise, the p-values of %s are too small", settings.fir_estimator
+        )
+    contrasts = {
+        label: _answer(one, curve, test, design, settings.alpha, session.frame.geometry.noun)
+        for (label, one), curve, test in zip(asked.items(), fit.curves, fit.tests, strict=True)
+    }
+    details = {
+        **delay_keys(design.delays, session.circular),
+        "Contrasts": {one.name: label for label, one in asked.items() if one.is_curve},
+        "EventCounts": dict(session.counts),
+        "Geometry": session.frame.geometry.noun,
+        "SignalUnits": session.frame.units,
+        "ResidualDegreesOfFreedom": fit.degrees_of_freedom,
+    }
+    maps = {"rho": fit.noise[:, 0], "autocorrelation": fit.noise[:, 1]}
+    return Results(
+        f"{len(design.conditions)} conditions by {design.delays.volumes} delays, "
+        f"from {len(session.runs)} run{'s' * (len(session.runs) > 1)}",
+        maps if settings.fir_estimator == "fgls" else {},
+        {"design": _design_table(session)},
+        details=details,
+        contrasts=contrasts,
+    )
+
+
+def _fit(job: Job[Session], asked: list[Question]) -> fir.FirFit:
+    session, settings, geometry = job.data, job.settings, job.data.frame.geometry
+    design, basis = session.design, session.design.basis
+    try:
+        return fir.fit_fir(
+            session.runs,
+            curves=[one.curve for one in asked],
+            restrictions=[one.restriction for one in asked],
+            basis=None if basis is None else np.kron(np.eye(len(design.conditions)), basis),
+            estimator=cast(fir.Estimator, settings.fir_estimator),
+            published=settings.inference == "paper",
+            adjacency=geometry.adjacency(Reach.SQUARE),
+            slices=_slices(geometry) if settings.fir_noise == "global" else None,
+            lags=settings.fir_lags,
+            workers=job.workers,
+        )
+    except fir.DesignError as error:
+        remedy = "Shorten --fir-window, lengthen --fir-step, merge conditions, or give --fir-basis"
+        raise DataError(session.name, _fault(error, design), remedy) from error
+
+
+def _fault(error: fir.DesignError, design: Design) -> str:
+    if not isinstance(error, fir.CollisionError):
+        return f"the design cannot be estimated: {error}"
+    by_condition = zip(
+        design.conditions, error.columns.reshape(len(design.conditions), -1), strict=True
+    )
+    listed = "; ".join(
+        f"{name!r} at {', '.join(f'{delay:g}' for delay in design.delays.times[own])} s"
+        for name, own in by_condition
+        if own.any()
+    )
+    others = ", or with the mean, drift and confounds" if error.with_nuisance else ""
+    return (
+        "the design cannot be estimated, since no volume shows these responses or they collide "
+        f"with each other{others}: {listed}"
+    )
+
+
+def _slices(geometry: Geometry) -> IntArray:
+    if not isinstance(geometry, Volume):
+        return np.zeros(geometry.count, dtype=int)
+    return np.nonzero(geometry.mask)[slice_axis(geometry.mask.shape)]
+
+
+def _answer(
+    question: Question, curve: fir.Curve, test: fir.FTest, design: Design, alpha: float, noun: str
+) -> Results:
+    maps: dict[str, Any] = {"F": test.f, "p": test.p, "q": q_values(test.p), "z": test.z}
+    if question.is_curve:
+        maps |= curve_maps(curve.effect, curve.variance, design.delays)
+    elif len(question.curve):
+        maps |= {"effect": curve.effect[:, 0], "variance": curve.variance[:, 0]}
+    freedom = [test.rows, round(float(np.median(test.freedom)), 1)]
+    details = {"Contrast": question.name, "Hypothesis": question.hypothesis}
+    summary = f"{np.sum(maps['q'] <= alpha)} of {len(test.p)} {noun} pass"
+    return Results(
+        summary, maps, details=details | {"DegreesOfFreedom": freedom}, clock=design.delays
+    )
+
+
+def _design_table(session: Session) -> pd.DataFrame:
+    matrix = np.vstack([run.design for run in session.runs]).astype(int)
+    sources = np.repeat(session.labels, [len(own) for own in session.times])
+    places = pd.DataFrame({"source": sources, "time": np.concatenate(session.times)})
+    return pd.concat([places, pd.DataFrame(matrix, columns=session.design.columns)], axis=1)
+
+
+FIR = Analysis("fir", lambda *_: None, "", _run, (*FIR_OPTIONS, "alpha"))

@@ -1,0 +1,33 @@
+"""Options that are valid each alone, but not together."""
+
+from bidsapp import __version__
+from bidsapp.errors import UnknownLevelError, UsageError
+from bidsapp.settings import FIR_OPTIONS, METHODS, RECORDED, Settings, flag
+
+
+def check_settings(settings: Settings) -> None:
+    level = settings.analysis_level
+    if level not in METHODS:
+        raise UnknownLevelError(level, "this is not an analysis level", "Use participant or group")
+    for method in settings.methods:
+        if method not in METHODS[level]:
+            cause = f"version {__version__} has no {level} method {method!r}"
+            raise UsageError("--methods", cause, f"Choose from {', '.join(METHODS[level])}")
+    for name in ("crop", "fir_window", "fir_peak"):
+        if (span := getattr(settings, name)) and span[0] >= span[1]:
+            raise UsageError(flag(name), "START is not before END", "Give the earlier time first")
+    unused = sorted(settings.given.intersection(FIR_OPTIONS).difference(RECORDED))
+    if unused and level == "participant" and "fir" not in settings.methods:
+        raise UsageError(flag(unused[0]), "it belongs to the fir method", "Add --methods fir")
+    if (limits := settings.multipath_duration) and limits[0] > limits[1]:
+        raise UsageError("--multipath-duration", "MIN is above MAX", "Give the shorter time first")
+    if settings.pfm_solver == "ridge" and settings.asks_for_lasso:
+        cause = "--pfm-model and --pfm-penalty belong to the lasso solver"
+        raise UsageError("--pfm-solver", cause, "Leave them out, or give --pfm-solver lasso")
+    if settings.confounds and "none" in settings.confounds and len(settings.confounds) > 1:
+        raise UsageError("--confounds", "none is given with other names", "Give one or the other")
+    for name in ("bids_dir", "derivatives", "raw_dir"):
+        if settings.output_dir == getattr(settings, name):
+            source = "BIDS_DIR" if name == "bids_dir" else flag(name)
+            cause = f"OUTPUT_DIR is the same as {source}"
+            raise UsageError(settings.output_dir, cause, "Choose a folder of its own for results")

@@ -1,0 +1,62 @@
+"""The conditions, delays, contrasts and restrictions that the FIR options ask for."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+
+from bidsapp.data.clock import Clock
+from bidsapp.data.responses import Design
+from bidsapp.errors import DataError, UsageError
+from bidsapp.inputs.contrasts import parse_contrast
+from bidsapp.inputs.hrf import read_hrf, read_shapes
+from bidsapp.inputs.restrictions import read_restriction
+from bidsapp.models.arrays import FloatArray
+from bidsapp.models.fir import delay_grid
+from bidsapp.settings import Settings
+
+_MOST_RESPONSES = 2000
+
+
+def make_design(conditions: Sequence[str], repetition_time: float, settings: Settings) -> Design:
+    step, (start, end) = settings.fir_step or repetition_time, settings.fir_window
+    if (size := len(conditions) * (end - start) / step) > _MOST_RESPONSES:
+        cause = (
+            f"{len(conditions)} conditions would have {size:.0f} responses, over {_MOST_RESPONSES}"
+        )
+        raise UsageError("--fir-window", cause, "Shorten it, or give a longer --fir-step")
+    delays = delay_grid(start, end, step)
+    if not (delays >= 0).any():
+        cause = f"it holds no multiple of {step:g} s from the event onwards"
+        raise UsageError("--fir-window", cause, "Give a later END")
+    contrasts: dict[str, FloatArray] = dict(zip(conditions, np.eye(len(conditions)), strict=True))
+    contrasts |= {text: parse_contrast(text, conditions) for text in settings.contrast}
+    restrictions = {
+        path.name: read_restriction(path, conditions, delays) for path in settings.fir_restriction
+    }
+    shape, basis = read_hrf(settings.hrf).at(delays), _basis(delays, settings)
+    for name, restriction in zip(restrictions, settings.fir_restriction, strict=False):
+        whole = np.kron(np.eye(len(conditions)), np.eye(len(delays)) if basis is None else basis)
+        try:
+            restrictions[name].independent(whole)
+        except ValueError as error:
+            raise DataError(restriction, str(error), "Check its rows, and --fir-basis") from error
+    clock = Clock(float(delays[0]), step, len(delays))
+    return Design(conditions, clock, contrasts, restrictions, shape, basis)
+
+
+def _basis(delays: FloatArray, settings: Settings) -> FloatArray | None:
+    """Orthonormal columns (delays, k): the paper's L."""
+    choice, hrf = settings.fir_basis, read_hrf(settings.hrf)
+    if choice == "none":
+        return None
+    if isinstance(choice, Path):
+        shapes = [own.at(delays) for own in read_shapes(choice)]
+    else:
+        slope = hrf.at(delays + 0.05) - hrf.at(delays - 0.05)
+        # The derivatives by onset and by width.
+        shapes = [hrf.at(delays), *([slope, delays * slope] if choice == "derivatives" else [])]
+    left, singular, _ = np.linalg.svd(np.transpose(shapes), full_matrices=False)
+    if not singular.any():
+        raise UsageError("--fir-basis", "it is 0 at every delay", "Check --fir-window")
+    return left[:, singular > 1e-8 * singular[0]]
