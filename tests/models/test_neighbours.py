@@ -7,8 +7,8 @@ from bidsapp.models.neighbours import Reach, grid_adjacency, label_clusters, no_
 
 
 def structure(reach, across=2):
-    near = ndimage.generate_binary_structure(3, 3 if reach is Reach.CUBE else 1)
-    if reach is Reach.PLANE:
+    near = ndimage.generate_binary_structure(3, 3 if reach in (Reach.SQUARE, Reach.CUBE) else 1)
+    if reach in (Reach.PLANE, Reach.SQUARE):
         np.moveaxis(near, across, 0)[[0, 2]] = False
     return near
 
