@@ -89,20 +89,26 @@ def paper_design(rng, step):
     return runs.as_bold(series), onsets + (round(4 / step) - 1) / 2
 
 
+def offsets(activity, centres, step):
+    """How many volumes the positive activity within 6 s lies after each centre. NaN if none."""
+    after = np.arange(activity.shape[1]) - centres[:, :, None]
+    weights = np.maximum(activity[:, None], 0) * (np.abs(after) * step <= 6)
+    with np.errstate(invalid="ignore"):
+        return (weights * after).sum(axis=2) / weights.sum(axis=2)
+
+
 def detection(score, activity, centres, step):
     """At the score that 5% of null series pass: the share found within 3 s, and its error."""
     nulls, time = len(score) - len(centres), np.arange(score.shape[1])
     threshold = np.quantile(np.abs(score[:nulls, round(140 / step) :]).max(axis=1), 0.95)
-    wider = np.abs(time - centres[:, :, None]) * step <= 6
-    weights = np.maximum(activity[nulls:, None] * wider, 0) + 1e-30
-    error = weights @ time / weights.sum(axis=2) - centres
     # A constant lag is a convention about when an HRF begins, so it is not held against a method.
-    lag = np.median(error[-len(error) // len(SNRS) :])
+    error = offsets(activity[nulls:], centres, step)
+    lag = np.nanmedian(error[-len(error) // len(SNRS) :])
     near = np.abs(time - lag - centres[:, :, None]) * step <= 3
     found = np.where(near, score[nulls:, None], 0).max(axis=2) > threshold
-    error = step * np.abs(error - lag)
+    error = step * np.abs(offsets(activity[nulls:], centres + lag, step))
     by_snr = zip(found.reshape(len(SNRS), -1), error.reshape(len(SNRS), -1), strict=True)
-    return [f"{rate(own, 0)}, {off[own].mean():.2f} s" if own.any() else "0" for own, off in by_snr]
+    return [f"{rate(own, 0)}, {np.nanmean(off[own]):.2f} s" for own, off in by_snr]
 
 
 def comparison(rng):
