@@ -24,7 +24,7 @@ class Design:
     shape: FloatArray
     """The HRF at each delay."""
     basis: FloatArray | None
-    """(delays, k)."""
+    """(responses, coefficients)."""
 
     @property
     def columns(self) -> list[str]:

@@ -1,4 +1,4 @@
-"""Names for the kinds of array that the models exchange."""
+"""The arrays that the models exchange: their kinds, their precision, and their rows."""
 
 from typing import Any, TypeAlias
 
@@ -9,7 +9,19 @@ FloatArray: TypeAlias = NDArray[np.floating[Any]]
 IntArray: TypeAlias = NDArray[np.integer[Any]]
 BoolArray: TypeAlias = NDArray[np.bool_]
 
+ROUNDING = 4 * float(np.finfo(np.float32).eps)
+"""Residuals no larger than this share of their series are rounding error."""
+SMALLEST_P = 1e-37
+"""Still above 0 in single precision."""
+
 
 def even_sample(count: int, size: int) -> IntArray:
     """At most `size` of `count` row numbers, evenly spaced."""
     return np.linspace(0, count - 1, min(count, size), dtype=int)
+
+
+def spread(values: FloatArray | IntArray, where: BoolArray) -> FloatArray:
+    """`values` at the places `where`, and NaN elsewhere."""
+    result = np.full(len(where), np.nan)
+    result[where] = values
+    return result

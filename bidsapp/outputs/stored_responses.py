@@ -1,6 +1,7 @@
 """A participant's FIR results, as the group level reads them."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
@@ -54,11 +55,11 @@ class StoredResponses(StoredResult):
         """Its clock is that of the delays."""
         baseline = Baseline(self.metadata["BaselineEnd"], self.metadata["BaselineSource"])
         window = slice(0, self.delays.volumes)
-        return Frame(self._geometry(), self.delays, window, self.metadata["SignalUnits"], baseline)
+        return Frame(self._geometry, self.delays, window, self.metadata["SignalUnits"], baseline)
 
     def curves(self, name: str, geometry: Geometry) -> FloatArray:
         """(series, delays) at the places of another geometry; NaN where this has none."""
-        path, own = self.effect_path(name), self._geometry()
+        path, own = self.effect_path(name), self._geometry
         if isinstance(geometry, Regions):
             regions, values = read_regions(path)
             values[~own.mask] = np.nan
@@ -72,6 +73,7 @@ class StoredResponses(StoredResult):
             raise DataError(path, "it does not have a value for each delay", REDO)
         return values
 
+    @cached_property
     def _geometry(self) -> Geometry:
         if not self._is_table:
             grid, p = read_map(self._coverage)

@@ -13,6 +13,7 @@ from bidsapp.inputs.hrf import read_hrf, read_shapes
 from bidsapp.inputs.restrictions import read_restriction
 from bidsapp.models.arrays import FloatArray
 from bidsapp.models.fir import delay_grid
+from bidsapp.models.pfm import Hrf
 from bidsapp.settings import Settings
 
 _MOST_RESPONSES = 2000
@@ -34,22 +35,21 @@ def make_design(conditions: Sequence[str], repetition_time: float, settings: Set
     restrictions = {
         path.name: read_restriction(path, conditions, delays) for path in settings.fir_restriction
     }
-    shape, basis = read_hrf(settings.hrf).at(delays), _basis(delays, settings)
+    hrf, basis = read_hrf(settings.hrf), None
+    if settings.fir_basis != "none":
+        basis = np.kron(np.eye(len(conditions)), _basis(delays, settings.fir_basis, hrf))
     for name, restriction in zip(restrictions, settings.fir_restriction, strict=False):
-        whole = np.kron(np.eye(len(conditions)), np.eye(len(delays)) if basis is None else basis)
+        whole = np.eye(len(conditions) * len(delays)) if basis is None else basis
         try:
             restrictions[name].independent(whole)
         except ValueError as error:
             raise DataError(restriction, str(error), "Check its rows, and --fir-basis") from error
     clock = Clock(float(delays[0]), step, len(delays))
-    return Design(conditions, clock, contrasts, restrictions, shape, basis)
+    return Design(conditions, clock, contrasts, restrictions, hrf.at(delays), basis)
 
 
-def _basis(delays: FloatArray, settings: Settings) -> FloatArray | None:
+def _basis(delays: FloatArray, choice: str | Path, hrf: Hrf) -> FloatArray:
     """Orthonormal columns (delays, k): the paper's L."""
-    choice, hrf = settings.fir_basis, read_hrf(settings.hrf)
-    if choice == "none":
-        return None
     if isinstance(choice, Path):
         shapes = [own.at(delays) for own in read_shapes(choice)]
     else:

@@ -54,13 +54,13 @@ def _run(job: Job[Session]) -> Results:
 
 def _fit(job: Job[Session], asked: list[Question]) -> fir.FirFit:
     session, settings, geometry = job.data, job.settings, job.data.frame.geometry
-    design, basis = session.design, session.design.basis
+    design = session.design
     try:
         return fir.fit_fir(
             session.runs,
             curves=[one.curve for one in asked],
             restrictions=[one.restriction for one in asked],
-            basis=None if basis is None else np.kron(np.eye(len(design.conditions)), basis),
+            basis=design.basis,
             estimator=cast(fir.Estimator, settings.fir_estimator),
             published=settings.inference == "paper",
             adjacency=geometry.adjacency(Reach.SQUARE),

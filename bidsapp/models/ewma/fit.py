@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bidsapp.models.arrays import BoolArray, FloatArray, IntArray, even_sample
+from bidsapp.models.arrays import BoolArray, FloatArray, IntArray, even_sample, spread
 from bidsapp.models.changes import Changes
 from bidsapp.models.epochs import MIN_DURATION, EpochDesign, epoch_edges, retained_share
 from bidsapp.models.ewma.baseline import Baseline
@@ -89,22 +89,18 @@ def fit_ewma(
     effect = _by_process(fit_epochs, test, standard, peaks.process, workers).effect
     effect[found] = epochs.effect
 
-    def spread(values: FloatArray | IntArray, where: BoolArray | None = None) -> FloatArray:
-        result = np.full(len(series), np.nan)
-        result[tested if where is None else np.flatnonzero(tested)[where]] = values
-        return result
-
+    significant = spread(q, tested) <= alpha
     return EwmaFit(
-        t=np.nan_to_num(spread(np.copysign(peaks.height, effect))),
-        p=spread(p),
-        q=spread(q),
-        significant=spread(q) <= alpha,
-        effect=np.nan_to_num(spread(effect * scale)),
-        retained=spread(retained_share(basis, epochs.onset, epochs.end), found),
-        onset=spread(epochs.onset, found),
-        onset_low=spread(epochs.onset_low, found),
-        onset_high=spread(epochs.onset_high, found),
-        duration=spread(epochs.end - epochs.onset, found),
+        t=np.nan_to_num(spread(np.copysign(peaks.height, effect), tested)),
+        p=spread(p, tested),
+        q=spread(q, tested),
+        significant=significant,
+        effect=np.nan_to_num(spread(effect * scale, tested)),
+        retained=spread(retained_share(basis, epochs.onset, epochs.end), significant),
+        onset=spread(epochs.onset, significant),
+        onset_low=spread(epochs.onset_low, significant),
+        onset_high=spread(epochs.onset_high, significant),
+        duration=spread(epochs.end - epochs.onset, significant),
         tested=tested,
         noise_coefficients=ar_coefficients(noise.weights @ noise.reflection),
         dispersion=float(np.median(peaks.mean_square) / np.median(null.mean_square)),

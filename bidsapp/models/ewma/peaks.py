@@ -9,15 +9,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bidsapp.models.arrays import FloatArray, IntArray
+from bidsapp.models.arrays import SMALLEST_P, FloatArray, IntArray
 from bidsapp.models.ewma.baseline import Baseline
 from bidsapp.models.ewma.chart import ChartMoments, chart_moments, control_chart
 from bidsapp.models.noise.autoregressive import ar_autocorrelation
 from bidsapp.models.noise.mixture import NoiseMixture
 from bidsapp.models.nuisance import residuals
 
-SMALLEST_P = 1e-37
-"""Still above 0 in single precision."""
 _TAIL = 0.01
 """The bootstrap gives way to the formula below this p."""
 

@@ -5,11 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import fdtrc, ndtri
 
-from bidsapp.models.arrays import FloatArray
+from bidsapp.models.arrays import SMALLEST_P, FloatArray
 from bidsapp.models.fir.gls import Estimate, transformed
-
-_SMALLEST_P = 1e-37
-"""Still above 0 in single precision."""
 
 
 @dataclass(frozen=True)
@@ -60,7 +57,7 @@ class FTest:
 
     @classmethod
     def of(cls, signed: FloatArray, rows: int, freedom: FloatArray) -> "FTest":
-        f = np.minimum(np.abs(signed), 1 / _SMALLEST_P)
+        f = np.minimum(np.abs(signed), 1 / SMALLEST_P)
         p = np.clip(fdtrc(rows, freedom, f), 1e-300, 1)
         z = -ndtri(p / 2) * np.sign(signed) if rows == 1 else -ndtri(np.minimum(p, 1 - 1e-15))
-        return cls(f, rows, freedom, np.maximum(p, _SMALLEST_P), z)
+        return cls(f, rows, freedom, np.maximum(p, SMALLEST_P), z)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bidsapp.models.arrays import BoolArray, FloatArray, IntArray, even_sample
+from bidsapp.models.arrays import ROUNDING, BoolArray, FloatArray, IntArray, even_sample
 from bidsapp.models.group import GroupSeries
 from bidsapp.models.hewma.noise import GroupNoise, group_noise
 from bidsapp.models.inference.contrast import Contrast, WeightedContrast
@@ -14,8 +14,6 @@ from bidsapp.parallel import blocks
 
 MIN_PEOPLE = 2
 _NOISE_SAMPLE = 256
-_ROUNDING = 4 * np.finfo(np.float32).eps
-"""Residuals no larger than this share of their series are rounding error."""
 _BLOCK_VALUES = 2**19 + 2**17
 """Values in a block of series: few enough to stay near the processor."""
 
@@ -65,7 +63,7 @@ class BlockReader:
         if self.contrast is None and (covered.sum(axis=0) < MIN_PEOPLE).any():
             raise ValueError(f"every series needs values from at least {MIN_PEOPLE} people")
         # People can share their rounding error, which the test would take for a response.
-        varies = np.vecdot(cleaned, cleaned) > _ROUNDING**2 * np.vecdot(values, values)
+        varies = np.vecdot(cleaned, cleaned) > ROUNDING**2 * np.vecdot(values, values)
         testable = varies.sum(axis=0) >= MIN_PEOPLE
         cleaned[~(varies & testable)] = 0
         present = varies | ~testable  # a series that cannot be tested is 0 in everyone

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from bidsapp.models.arrays import FloatArray, IntArray
+from bidsapp.models.arrays import FloatArray, IntArray, spread
 from bidsapp.models.changes import Changes
 from bidsapp.models.epochs import MIN_DURATION, epoch_edges
 from bidsapp.models.ewma.chart import control_chart
@@ -80,7 +80,7 @@ def fit_hewma(
     `contrast`, its coefficient takes the place of the group's mean. With `moving_average`, the
     noise is ARMA(1,1).
     """
-    count, people, volumes = series.shape
+    _, people, volumes = series.shape
     if reason := obstacle(people, volumes, baseline):
         raise ValueError(reason)
     regressors = [np.empty((volumes, 0))] * people if nuisance is None else list(nuisance)
@@ -99,25 +99,20 @@ def fit_hewma(
 
     test, estimates, precision = _first_pass(reader, design, signs, smoothing, workers)
     q = q_values(test.p)
-    found = np.flatnonzero(q <= alpha)
-    low, high = _onset_intervals(reader, design, found, counts, workers).T
-
-    def where_found(values: FloatArray | IntArray) -> FloatArray:
-        result = np.full(count, np.nan)
-        result[found] = values
-        return result
+    found = q <= alpha
+    low, high = _onset_intervals(reader, design, np.flatnonzero(found), counts, workers).T
 
     return HewmaFit(
         t=np.copysign(test.t, estimates.effect),
         p=test.p,
         q=q,
-        significant=q <= alpha,
+        significant=found,
         effect=estimates.effect,
-        retained=where_found(estimates.retained[found]),
-        onset=where_found(estimates.onset[found]),
-        onset_low=where_found(low),
-        onset_high=where_found(high),
-        duration=where_found((estimates.end - estimates.onset)[found]),
+        retained=spread(estimates.retained[found], found),
+        onset=spread(estimates.onset[found], found),
+        onset_low=spread(low, found),
+        onset_high=spread(high, found),
+        duration=spread((estimates.end - estimates.onset)[found], found),
         familywise_p=np.maximum(familywise_p(test.peak, test.null_maximum[0]), test.p),
         effect_low=estimates.effect - estimates.margin,
         effect_high=estimates.effect + estimates.margin,

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bidsapp.models.arrays import FloatArray, IntArray
+from bidsapp.models.arrays import SMALLEST_P, FloatArray, IntArray
 from bidsapp.models.compiled import kernel
 from bidsapp.models.inference.contrast import WeightedContrast
 
@@ -85,7 +85,7 @@ def _tested(
         ratio = unexplained[rare] / np.maximum(1 - anchor**2 / present[rare], 1e-12)
         p[rare] = rank / len(signs) * np.minimum(ratio, 1) ** (np.maximum(present[rare] - 2, 0) / 2)
     t = np.sqrt((present - 1) * (1 - unexplained) / unexplained)
-    floor = np.maximum(0.5 ** (present - 1), 1e-37)
+    floor = np.maximum(0.5 ** (present - 1), SMALLEST_P)
     return FlipTest(peak, t, np.maximum(p, floor), peaks.max(axis=0, keepdims=True) * unit)
 
 

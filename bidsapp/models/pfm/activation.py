@@ -4,10 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bidsapp.models.arrays import BoolArray, FloatArray, IntArray
+from bidsapp.models.arrays import ROUNDING, BoolArray, FloatArray, IntArray
 from bidsapp.models.pfm.events import Event
-
-_ROUNDING = 4 * np.finfo(np.float32).eps
 
 
 @dataclass(frozen=True)
@@ -39,7 +37,7 @@ class Activation:
 def varying_rows(series: FloatArray, clean: FloatArray) -> BoolArray:
     """The series whose residuals `clean` are more than rounding error. There must be some."""
     size = np.maximum(series.max(axis=1), -series.min(axis=1))
-    varies = np.ptp(clean, axis=1) > 2 * _ROUNDING * size
+    varies = np.ptp(clean, axis=1) > 2 * ROUNDING * size
     if not (np.isfinite(size).all() and varies.any()):
         raise ValueError("PFM needs finite values throughout, and at least one series that varies")
     return varies

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bidsapp.models.arrays import BoolArray, FloatArray, IntArray
+from bidsapp.models.arrays import BoolArray, FloatArray, IntArray, spread
 from bidsapp.models.changes import Changes
 from bidsapp.models.epochs import retained_share
 from bidsapp.models.inference.fdr import q_values
@@ -99,10 +99,3 @@ def decide(
         degrees_of_freedom=charts.freedom,
         critical=critical,
     )
-
-
-def spread(values: FloatArray | IntArray, where: BoolArray) -> FloatArray:
-    """`values` at the places `where`, and NaN elsewhere."""
-    result = np.full(len(where), np.nan)
-    result[where] = values
-    return result

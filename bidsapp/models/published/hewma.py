@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from bidsapp.models.arrays import BoolArray, FloatArray, IntArray
+from bidsapp.models.arrays import BoolArray, FloatArray, IntArray, spread
 from bidsapp.models.ewma.chart import control_chart
 from bidsapp.models.group import GroupSeries
 from bidsapp.models.hewma.flips import sign_flips
@@ -17,7 +17,7 @@ from bidsapp.models.published.crossings import (
     permutation_onset,
     zero_crossing,
 )
-from bidsapp.models.published.decision import Charts, PublishedChanges, decide, spread
+from bidsapp.models.published.decision import Charts, PublishedChanges, decide
 from bidsapp.models.published.noise import departures, estimate_noise, noise_obstacle
 from bidsapp.models.published.pooling import pool
 from bidsapp.models.published.variance import satterthwaite, variance_weights

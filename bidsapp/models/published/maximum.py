@@ -9,12 +9,11 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import chdtri, stdtr
 
-from bidsapp.models.arrays import FloatArray, IntArray
+from bidsapp.models.arrays import SMALLEST_P, FloatArray, IntArray
 from bidsapp.models.published.variance import chart_covariance
 from bidsapp.parallel import Workers
 
 DRAWS = 10_000
-SMALLEST_P = 1e-37
 _TAIL_RANK = 100
 """Beyond this many draws from the top, p follows `exceedance_bound`."""
 _TAIL = np.geomspace(1, 1000, 241)

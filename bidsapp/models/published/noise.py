@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bidsapp.models.arrays import BoolArray, FloatArray
+from bidsapp.models.arrays import ROUNDING, BoolArray, FloatArray
 from bidsapp.models.noise.autoregressive import (
     ar_autocorrelation,
     ar_spectrum,
@@ -16,7 +16,6 @@ from bidsapp.models.published.arma import fit_arma
 
 MIN_FREEDOM = 10
 """What the noise model must leave of the baseline's volumes, and the nuisance of the run's."""
-_ROUNDING = 4 * float(np.finfo(np.float32).eps)
 
 
 @dataclass(frozen=True)
@@ -71,7 +70,7 @@ def departures(
     cleaned -= cleaned[:, :baseline].mean(axis=1, keepdims=True)
     # A flat baseline takes on the fitted nuisance, which is not noise.
     spread = np.minimum(cleaned[:, :baseline].std(axis=1), values[:, :baseline].std(axis=1))
-    noisy = spread > _ROUNDING * np.abs(values).max(axis=1)
+    noisy = spread > ROUNDING * np.abs(values).max(axis=1)
     cleaned[~noisy] = 0
     return cleaned, noisy
 

@@ -30,6 +30,12 @@ class Noise:
     sd: FloatArray
 
 
+def process_blocks(rows: IntArray, process: IntArray, size: int) -> list[IntArray]:
+    """These rows in blocks of at most `size`, each with one noise process."""
+    alike = [rows[process[rows] == one] for one in np.unique(process[rows])]
+    return [own[part] for own in alike for part in blocks(len(own), size)]
+
+
 @dataclass(frozen=True)
 class Design:
     """What all the series of a run share."""
@@ -64,13 +70,12 @@ class Design:
         label: str = "",
     ) -> Iterator[Result]:
         """Call `function` on blocks of these rows, each with the problem that they share."""
-        alike = [rows[process[rows] == one] for one in np.unique(process[rows])]
-        tasks = [own[part] for own in alike for part in blocks(len(own), _SERIES_A_TASK)]
 
         def run(own: IntArray) -> list[Result]:
             problem = self.problem(process[own[0]])
             return [function(problem, own[part]) for part in blocks(len(own), _SERIES_A_SOLVE)]
 
+        tasks = process_blocks(rows, process, _SERIES_A_TASK)
         return (result for results in self.workers.map(run, tasks, label) for result in results)
 
     def peaks(self, series: FloatArray, noise: Noise, rows: IntArray) -> FloatArray:

@@ -4,9 +4,8 @@ import numpy as np
 from scipy.ndimage import maximum_filter1d
 
 from bidsapp.models.arrays import FloatArray, IntArray
-from bidsapp.models.pfm.sparse.noise import Design, Noise
+from bidsapp.models.pfm.sparse.noise import Design, Noise, process_blocks
 from bidsapp.models.pfm.sparse.path import lasso
-from bidsapp.parallel import blocks
 
 STABLE = 0.6
 CANDIDATE = 0.85
@@ -43,8 +42,7 @@ def selection_frequency(
                     active[place, design.atoms.start[atom] : design.atoms.stop[atom]] = True
             frequency[own] += maximum_filter1d(active, 2 * reach + 1, axis=1)
 
-    alike = [rows[noise.process[rows] == one] for one in np.unique(noise.process[rows])]
-    tasks = [own[part] for own in alike for part in blocks(len(own), 512)]
+    tasks = process_blocks(rows, noise.process, 512)
     list(design.workers.map(count, tasks, "PFM stability"))
     frequency /= len(halves)
     return frequency
