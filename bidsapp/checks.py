@@ -1,5 +1,7 @@
 """Options that are valid each alone, but not together."""
 
+from pathlib import Path
+
 from bidsapp import __version__
 from bidsapp.errors import UnknownLevelError, UsageError
 from bidsapp.settings import FIR_OPTIONS, METHODS, RECORDED, Settings, flag
@@ -19,6 +21,11 @@ def check_settings(settings: Settings) -> None:
     unused = sorted(settings.given.intersection(FIR_OPTIONS).difference(RECORDED))
     if unused and level == "participant" and "fir" not in settings.methods:
         raise UsageError(flag(unused[0]), "it belongs to the fir method", "Add --methods fir")
+    named: dict[str, Path] = {}
+    for path in settings.fir_restriction:
+        if (other := named.setdefault(path.name, path)) != path:
+            cause = f"{other} has the same name, and a restriction's outputs are named after it"
+            raise UsageError(path, cause, "Rename one of them")
     if (limits := settings.multipath_duration) and limits[0] > limits[1]:
         raise UsageError("--multipath-duration", "MIN is above MAX", "Give the shorter time first")
     if settings.pfm_solver == "ridge" and settings.asks_for_lasso:

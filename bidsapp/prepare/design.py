@@ -38,12 +38,12 @@ def make_design(conditions: Sequence[str], repetition_time: float, settings: Set
     hrf, basis = read_hrf(settings.hrf), None
     if settings.fir_basis != "none":
         basis = np.kron(np.eye(len(conditions)), _basis(delays, settings.fir_basis, hrf))
-    for name, restriction in zip(restrictions, settings.fir_restriction, strict=False):
+    for path in settings.fir_restriction:
         whole = np.eye(len(conditions) * len(delays)) if basis is None else basis
         try:
-            restrictions[name].independent(whole)
+            restrictions[path.name].independent(whole)
         except ValueError as error:
-            raise DataError(restriction, str(error), "Check its rows, and --fir-basis") from error
+            raise DataError(path, str(error), "Check its rows, and --fir-basis") from error
     clock = Clock(float(delays[0]), step, len(delays))
     return Design(conditions, clock, contrasts, restrictions, hrf.at(delays), basis)
 

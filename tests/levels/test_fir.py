@@ -201,6 +201,7 @@ def test_collisions_are_named(study, noise, capsys, onsets, options, named, spar
         ((*FIR, "--fir-tests", "peak", "--fir-peak", 4.5, 5), None, 64, "no delay"),
         ((*FIR, "--fir-restriction"), "audio@5\n1\n", 65, "'audio@5' is no response"),
         ((*FIR, "--fir-restriction"), "audio@4\tq\n1\t0\n2\t1\n", 65, "no response can satisfy"),
+        ((*FIR, "--fir-restriction", "other/table.tsv"), "audio@4\n1\n", 64, "the same name"),
         ((*FIR, "--events"), "onset\n9000\n", 65, "no event"),
         ((*FIR, "--events"), "onset\tduration\n9\t-1\n", 65, "negative"),
     ],
