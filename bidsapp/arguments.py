@@ -16,7 +16,6 @@ _RESERVED = (
     "--dask-scheduler",
     "--fd-threshold",
     "--physio",
-    "--reports-only",
 )
 """Options of the interface that this version refuses by name, rather than as unknown."""
 

@@ -4,7 +4,7 @@ from pathlib import Path
 
 from bidsapp import __version__
 from bidsapp.errors import UnknownLevelError, UsageError
-from bidsapp.settings import FIR_OPTIONS, METHODS, RECORDED, Settings, flag
+from bidsapp.settings import BAYES_OPTIONS, FIR_OPTIONS, METHODS, RECORDED, Settings, flag
 
 
 def check_settings(settings: Settings) -> None:
@@ -18,9 +18,10 @@ def check_settings(settings: Settings) -> None:
     for name in ("crop", "fir_window", "fir_peak"):
         if (span := getattr(settings, name)) and span[0] >= span[1]:
             raise UsageError(flag(name), "START is not before END", "Give the earlier time first")
-    unused = sorted(settings.given.intersection(FIR_OPTIONS).difference(RECORDED))
-    if unused and level == "participant" and "fir" not in settings.methods:
-        raise UsageError(flag(unused[0]), "it belongs to the fir method", "Add --methods fir")
+    if level == "participant":
+        _check_owners(settings)
+    if settings.reports_only and settings.no_report:
+        raise UsageError("--reports-only", "--no-report is given too", "Give one or the other")
     named: dict[str, Path] = {}
     for path in settings.fir_restriction:
         if (other := named.setdefault(path.name, path)) != path:
@@ -38,3 +39,20 @@ def check_settings(settings: Settings) -> None:
             source = "BIDS_DIR" if name == "bids_dir" else flag(name)
             cause = f"OUTPUT_DIR is the same as {source}"
             raise UsageError(settings.output_dir, cause, "Choose a folder of its own for results")
+
+
+def _check_owners(settings: Settings) -> None:
+    """An option that no method of the job would read is a mistake."""
+    owners = {"fir": FIR_OPTIONS, "bayes": BAYES_OPTIONS}
+    for name in sorted(settings.given.difference(RECORDED)):
+        methods = [method for method, options in owners.items() if name in options]
+        if methods and not set(methods) & set(settings.methods):
+            cause = f"it belongs to the {' or '.join(methods)} method"
+            raise UsageError(flag(name), cause, f"Add --methods {methods[0]}")
+    for name, asked in (
+        ("bayes_knots", settings.bayes_knots == "adaptive"),
+        ("bayes_varying", settings.bayes_varying),
+    ):
+        if asked and not settings.bayes_sample:
+            cause = "only sampling can fit it, and --bayes-sample is 0"
+            raise UsageError(flag(name), cause, "Leave one of them out")

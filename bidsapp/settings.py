@@ -5,7 +5,12 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-METHODS = {"participant": ("ewma", "pfm", "fir"), "group": ("hewma", "multipath", "pfm", "fir")}
+JOINING = ("fir", "bayes")
+"""The methods that fit a session's runs together, to known events."""
+METHODS = {
+    "participant": ("ewma", "pfm", *JOINING),
+    "group": ("hewma", "multipath", "pfm", *JOINING),
+}
 
 PREPARATION = ("baseline", "crop", "confounds", "dummy_scans", "smoothing_fwhm", "mask")
 """The settings on which every method's results depend."""
@@ -42,6 +47,17 @@ FIR_OPTIONS = (
     "fir_tests",
     "fir_peak",
     "fir_restriction",
+)
+
+BAYES_MODEL = (
+    *("inference", "noise_model", "bayes_shape", "bayes_knots", "bayes_overlap"),
+    *("bayes_activation", "bayes_negative", "bayes_varying", "bayes_priors"),
+)
+"""The settings on which the posterior depends."""
+BAYES_OPTIONS = (
+    *BAYES_MODEL,
+    *("events", "bayes_factors", "bayes_sample", "bayes_ess", "random_seed"),
+    *("contrast", "hypothesis", "bayes_order", "bayes_control", "bayes_regions"),
 )
 
 MULTIPATH_OPTIONS = tuple(
@@ -98,6 +114,21 @@ class Settings:
     fir_peak: tuple[float, float] = (4.0, 8.0)
     fir_restriction: tuple[Path, ...] = ()
 
+    bayes_shape: int = 4
+    bayes_knots: str = "fixed"
+    bayes_overlap: str = "additive"
+    bayes_activation: str = "isolated"
+    bayes_negative: bool = False
+    bayes_varying: bool = False
+    bayes_priors: Path | None = None
+    bayes_factors: str = "laplace"
+    bayes_sample: int = 1000
+    bayes_ess: int = 400
+    hypothesis: tuple[str, ...] = ()
+    bayes_order: tuple[str, ...] = ()
+    bayes_control: str | None = None
+    bayes_regions: tuple[Path, ...] = ()
+
     group_column: str | None = None
     covariates: tuple[str, ...] = ()
     combine_runs: bool = False
@@ -119,6 +150,7 @@ class Settings:
     mem_mb: int | None = None
     work_dir: Path | None = None
     no_report: bool = False
+    reports_only: bool = False
     dry_run: bool = False
     overwrite: bool = False
     skip_bids_validation: bool = False

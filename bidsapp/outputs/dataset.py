@@ -15,6 +15,7 @@ from bidsapp.outputs.formats import json_text
 _NOT_IN_BIDS = (
     *("statmap", "stats", "timeseries", "design"),
     *("clusters", "events", "responses", "correlations"),
+    *("regions", "extent", "curves", "differences", "fits", "chains"),
 )
 _IGNORED = (*(f"*_{suffix}.*" for suffix in _NOT_IN_BIDS), "*.html", "figures", "group", "logs")
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from bidsapp.data.names import Entities, Name, stem, without
-from bidsapp.settings import METHODS
+from bidsapp.settings import JOINING, METHODS
 
 FORMAT_VERSION = 1
 """Rises when stored results change in a way that readers must know of."""
@@ -53,7 +53,7 @@ class Destination:
     def existing(self) -> list[Path]:
         """The files of these results that are on disk, from whichever job."""
         source = without(self.entities, *_OWN_KEYS)
-        descs = {self.apart} if self.apart else _DESCS - {"fir"}
+        descs = {self.apart} if self.apart else _DESCS.difference(JOINING)
         return [
             path
             for path in sorted(self.folder.glob("*"))

@@ -1,0 +1,161 @@
+"""The options that methods share."""
+
+from collections.abc import Callable
+
+from bidsapp.arguments import absolute_path, count, not_negative, number, positive, positive_count
+from bidsapp.options.adding import MANY, SWITCH, Add
+from bidsapp.settings import METHODS
+
+DRIFT_MODELS = ("auto", "none", "linear", "quadratic", "cubic", "pfm")
+
+
+def selection(add: Add) -> None:
+    for name, prefix, what in (
+        ("--participant-label", "sub", "participants"),
+        ("--session-label", "ses", "sessions"),
+        ("--task-id", "task", "tasks"),
+    ):
+        text = f"{what}, with or without {prefix}-"
+        add(name, text, shown="all", metavar="LABEL", type=_label(prefix), **MANY)
+    add("--space", "the space to analyse", shown="one, a standard one first", type=_label("space"))
+    add(
+        "--bids-filter-file",
+        'pybids filters as JSON, such as {"bold": {"run": 1}}',
+        metavar="FILE",
+        type=absolute_path,
+    )
+    folder = {"metavar": "DIR", "type": absolute_path}
+    add("--derivatives", "the preprocessed data", shown="found under derivatives/", **folder)
+    add("--raw-dir", "the raw data, for their events", shown="linked, or a parent folder", **folder)
+
+
+def analysis(add: Add) -> None:
+    listed = "; ".join(f"{level}: {' '.join(names)}" for level, names in METHODS.items())
+    add(
+        "--methods",
+        listed,
+        shown="participant: ewma pfm; group: all that apply",
+        metavar="METHOD",
+        type=str.lower,
+        **MANY,
+    )
+    add(
+        "--baseline",
+        "length of the rest period that opens each run",
+        shown="until the first event that is not rest; with no events, a guess",
+        metavar="SECONDS",
+        type=positive,
+    )
+    add(
+        "--crop",
+        "analyse only these seconds; the baseline counts from START",
+        shown="the whole run",
+        nargs=2,
+        metavar=("START", "END"),
+        type=not_negative,
+    )
+    add(
+        "--inference",
+        "paper reproduces the published tests, whose p-values are too small",
+        choices=["calibrated", "paper"],
+    )
+    add(
+        "--alpha",
+        "level of thresholded outputs",
+        type=number(float, "between 0 and 1", lambda value: 0 < value < 1),
+    )
+    add(
+        "--ewma-lambda",
+        "weight of the newest volume in EWMA charts",
+        metavar="LAMBDA",
+        type=number(float, "above 0 and at most 1", lambda value: 0 < value <= 1),
+    )
+    add(
+        "--noise-model",
+        "white, ar1 to ar8, or arma11; ridge PFM chooses its own order",
+        metavar="MODEL",
+        choices=["white", *(f"ar{order}" for order in range(1, 9)), "arma11"],
+    )
+    add(
+        "--permutations",
+        "sign flips or shifts for group tests",
+        metavar="N",
+        type=number(int, "a whole number from 20 to 1000000", lambda value: 20 <= value <= 1e6),
+    )
+    add(
+        "--classes",
+        "k-means classes of onset and duration, for increases and for decreases",
+        shown="by silhouette",
+        metavar="N",
+        type=positive_count,
+    )
+    add("--random-seed", "the same seed and inputs give the same maps", metavar="N", type=count)
+
+
+def group(add: Add) -> None:
+    add("--group-column", "compare the groups in this column of participants.tsv", metavar="COL")
+    add("--covariates", "columns to test and adjust for", shown="none", metavar="COL", **MANY)
+    add("--combine-runs", "first average each participant's runs", **SWITCH)
+
+
+def preparation(add: Add) -> None:
+    add(
+        "--confounds",
+        "columns of the confounds table, globs, motion, or none",
+        shown="motion, where there is a table",
+        metavar="NAME",
+        **MANY,
+    )
+    add(
+        "--detrend",
+        "drift model; auto is linear for change points, and for PFM is pfm: a quartic with one "
+        "cycle of a sine and a cosine",
+        choices=DRIFT_MODELS,
+    )
+    add(
+        "--dummy-scans",
+        "volumes to leave out at the start of each run, or auto",
+        shown="auto",
+        metavar="N",
+        type=lambda text: None if text == "auto" else count(text),
+    )
+    add("--smoothing-fwhm", "Gaussian smoothing", shown="none", metavar="MM", type=not_negative)
+    add(
+        "--mask",
+        "a NIfTI mask in the space of the runs",
+        shown="the run's own, or a computed one",
+        metavar="FILE",
+        type=absolute_path,
+    )
+
+
+def behaviour(add: Add) -> None:
+    add(
+        "--nprocs --n-cpus",
+        "bound on all threads together",
+        shown="what the cgroup allows",
+        metavar="N",
+        type=positive_count,
+    )
+    add("--mem-mb", "warn if a run needs more memory", metavar="MB", type=positive_count)
+    add(
+        "--work-dir -w",
+        "scratch space for the group level",
+        shown="a temporary folder",
+        metavar="DIR",
+        type=absolute_path,
+    )
+    add("--dry-run", "list what would be analysed, and write nothing", **SWITCH)
+    add("--overwrite", "compute results again even if they are up to date", **SWITCH)
+    add("--no-report", "make no HTML report", **SWITCH)
+    add("--reports-only", "analyse nothing, and make the reports from OUTPUT_DIR", **SWITCH)
+    add(
+        "--skip-bids-validation --skip-bids-validator",
+        "go on without a valid dataset_description.json",
+        **SWITCH,
+    )
+    add("--verbose -v", "log more detail", shown="off", action="count")
+
+
+def _label(prefix: str) -> Callable[[str], str]:
+    return lambda text: text.removeprefix(f"{prefix}-")
