@@ -10,7 +10,7 @@ from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass
-from typing import TypeVar
+from typing import Any, TypeVar
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -39,6 +39,16 @@ class Workers:
             if label and self.progress:
                 self.progress(label, done, len(items))
             yield result
+
+    def share(
+        self,
+        function: Callable[..., Result],
+        load: Callable[[Item], tuple[Any, ...]],
+        items: Sequence[Item],
+        label: str = "",
+    ) -> Iterator[Result]:
+        """`map` of `function(*load(item))`, for a function that needs nothing but its arguments."""
+        return self.map(lambda item: function(*load(item)), items, label)
 
     def _results(
         self, function: Callable[[Item], Result], items: Sequence[Item]

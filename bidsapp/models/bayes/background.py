@@ -1,0 +1,188 @@
+"""All but the response: baseline, confounds and drift, which are integrated out, and AR noise.
+
+With Z their regressors, K the noise's banded precision and P the drift's penalty, a residual r has
+the misfit Q = r'K r - r'K Z inv(H) Z'K r, where H = Z'K Z + P / lambda. For the AR filter c,
+K[s, s + lag] is the sum of c[i] c[i + lag] over the i that are no further than either end of the run.
+"""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from bidsapp.models.arrays import FloatArray, IntArray
+from bidsapp.models.bayes.algebra import cholesky, dot, solve_lower
+from bidsapp.models.bayes.model import BayesRun, Model
+from bidsapp.models.bayes.spline import DEGREE, smoothing_for, spline
+from bidsapp.models.compiled import kernel
+from bidsapp.models.nuisance import nuisance_basis
+
+FIRST, STOP, FLAT, SIZE = range(4)
+"""Of a run: its volumes, how many columns of Z have a flat prior, and how many there are."""
+UNIT, PRIOR_HALF, POSTERIOR_HALF = range(3)
+"""Of a run: the prior's median lambda, and half the log determinants in the likelihood."""
+
+_SECONDS_A_KNOT, _FEWEST_KNOTS, _MOST_KNOTS = 60, 3, 40
+
+
+class Background(NamedTuple):
+    curvature: float
+    freedom: int
+    """The volumes, less the columns with a flat prior."""
+    runs: IntArray
+    """(runs, 4)."""
+    constants: FloatArray
+    """(runs, 3)."""
+    basis: FloatArray
+    """(columns, volumes): each run's Z'."""
+    lagged: FloatArray
+    """(runs, i, lag, columns, columns): what c[i] c[i + lag] multiplies in Z'K Z."""
+    penalty: FloatArray
+    """(runs, columns, columns)."""
+    factor: FloatArray
+    """(runs, columns, columns): the Cholesky factor of H."""
+    bands: FloatArray
+    """(lag, volumes): K[s, s + lag]."""
+
+
+def fixed_knots(volumes: int, model: Model) -> FloatArray:
+    count = model.priors.knots
+    if count is None:
+        count = min(max(round(volumes * model.step / _SECONDS_A_KNOT), _FEWEST_KNOTS), _MOST_KNOTS)
+    return np.arange(1, count + 1) / (count + 1)
+
+
+def make_background(runs: Sequence[BayesRun], model: Model) -> Background:
+    """With the fixed knots, and room for the adaptive ones."""
+    lengths = [run.series.shape[1] for run in runs]
+    bounds, priors = np.cumsum([0, *lengths]), model.priors
+    flat = [nuisance_basis(run.confounds, run.series.shape[1]).T for run in runs]
+    knots = [fixed_knots(length, model) for length in lengths]
+    ranks = [len(own) for own in flat]
+    room = max(ranks) + max(*map(len, knots), priors.most_knots * model.adaptive) + DEGREE
+    lags = model.order + 1
+    own = Background(
+        float(priors.curvature),
+        int(bounds[-1] - sum(ranks)),
+        np.column_stack([bounds[:-1], bounds[1:], ranks, ranks]),
+        np.zeros((len(runs), 3)),
+        np.zeros((room, bounds[-1])),
+        np.zeros((len(runs), lags, lags, room, room)),
+        np.zeros((len(runs), room, room)),
+        np.zeros((len(runs), room, room)),
+        np.zeros((lags, bounds[-1])),
+    )
+    for run, length in enumerate(lengths):
+        own.basis[: ranks[run], bounds[run] : bounds[run + 1]] = flat[run]
+        basis, penalty = spline(knots[run], length, own.curvature)
+        freedom = priors.drift_freedom or len(basis) / 2
+        own.constants[run, UNIT] = smoothing_for(basis, penalty, freedom)
+        set_knots(own, run, knots[run])
+    return own
+
+
+@kernel
+def lag_product(one: FloatArray, other: FloatArray, i: int, lag: int) -> float:
+    """What c[i] c[i + lag] multiplies in one' K other."""
+    early, late = slice(i, len(one) - i - lag), slice(i + lag, len(one) - i)
+    total = dot(one[early], other[late])
+    return total + dot(other[early], one[late]) if lag else total
+
+
+@kernel
+def set_knots(own: Background, run: int, knots: FloatArray) -> None:
+    """Give a run another spline. `set_noise` must follow."""
+    first, stop, flat = own.runs[run, FIRST], own.runs[run, STOP], own.runs[run, FLAT]
+    basis, penalty = spline(knots, stop - first, own.curvature)
+    size = own.runs[run, SIZE] = flat + len(basis)
+    own.penalty[run] = 0
+    for j in range(len(basis)):
+        for volume in range(stop - first):
+            own.basis[flat + j, first + volume] = basis[j, volume]
+        for k in range(len(basis)):
+            penalty[j, k] /= own.constants[run, UNIT]
+            own.penalty[run, flat + j, flat + k] = penalty[j, k]
+    own.constants[run, PRIOR_HALF] = cholesky(penalty, len(basis))
+    for j in range(size):
+        for k in range(j + 1):
+            one, other = own.basis[j, first:stop], own.basis[k, first:stop]
+            for i in range(len(own.bands)):
+                for lag in range(len(own.bands) - i):
+                    product = lag_product(one, other, i, lag)
+                    own.lagged[run, i, lag, j, k] = own.lagged[run, i, lag, k, j] = product
+
+
+@kernel
+def ar_filter(partial: FloatArray) -> FloatArray:
+    """c = (1, -phi), from the partial autocorrelations, by Levinson's recursion."""
+    taps = np.zeros(len(partial) + 1)
+    taps[0] = 1
+    for order in range(1, len(taps)):
+        for i in range(order // 2 + 1):
+            low, high = taps[i], taps[order - i]
+            taps[i] = low - partial[order - 1] * high
+            taps[order - i] = high - partial[order - 1] * low
+    return taps
+
+
+@kernel
+def set_noise(own: Background, smoothing: float, partial: FloatArray) -> None:
+    taps, stationary = ar_filter(partial), 0.0
+    for order in range(len(partial)):
+        stationary -= 0.5 * (order + 1) * math.log(1 - partial[order] ** 2)
+    own.bands[:] = 0
+    for run in range(len(own.runs)):
+        first, stop, size = own.runs[run, FIRST], own.runs[run, STOP], own.runs[run, SIZE]
+        matrix = own.factor[run].ravel()
+        penalty = own.penalty[run].ravel()
+        for entry in range(len(matrix)):
+            matrix[entry] = penalty[entry] * (1 / smoothing)
+        for i in range(len(taps)):
+            for lag in range(len(taps) - i):
+                weight, lagged = taps[i] * taps[i + lag], own.lagged[run, i, lag].ravel()
+                band = own.bands[lag, first + i : stop - i - lag]
+                for volume in range(len(band)):
+                    band[volume] += weight
+                for entry in range(len(matrix)):
+                    matrix[entry] += weight * lagged[entry]
+        spread = 0.5 * (size - own.runs[run, FLAT]) * math.log(smoothing)
+        own.constants[run, POSTERIOR_HALF] = cholesky(own.factor[run], size) + spread + stationary
+
+
+@kernel
+def weigh(bands: FloatArray, vector: FloatArray, weighted: FloatArray) -> None:
+    """weighted <- K vector."""
+    for volume in range(len(vector)):
+        weighted[volume] = bands[0, volume] * vector[volume]
+    for lag in range(1, len(bands)):
+        band, later, weighted_later = bands[lag], vector[lag:], weighted[lag:]
+        for volume in range(len(later)):
+            weighted[volume] += band[volume] * later[volume]
+        for volume in range(len(later)):
+            weighted_later[volume] += band[volume] * vector[volume]
+
+
+@kernel
+def misfit(own: Background, vector: FloatArray, weighted: FloatArray, parts: FloatArray) -> float:
+    """Q. Leaves K r in `weighted`, and inv(L) Z'K r in `parts` (runs, columns)."""
+    weigh(own.bands, vector, weighted)
+    total = dot(vector, weighted)
+    parts[:] = 0
+    for run in range(len(own.runs)):
+        first, stop = own.runs[run, FIRST], own.runs[run, STOP]
+        part, within = parts[run, : own.runs[run, SIZE]], weighted[first:stop]
+        for column in range(len(part)):
+            part[column] = dot(own.basis[column, first:stop], within)
+        solve_lower(own.factor[run], part)
+        total -= dot(part, part)
+    return total
+
+
+@kernel
+def log_density(own: Background, precision: float, total_misfit: float) -> float:
+    """The log likelihood, less a constant that all sub-models share."""
+    total = 0.5 * (own.freedom * math.log(precision) - precision * total_misfit)
+    for run in range(len(own.runs)):
+        total += own.constants[run, PRIOR_HALF] - own.constants[run, POSTERIOR_HALF]
+    return total

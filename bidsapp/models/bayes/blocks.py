@@ -1,0 +1,76 @@
+"""The slow work on one block of series. It needs only its arguments, so it can run anywhere."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from bidsapp.models.arrays import FloatArray, IntArray
+from bidsapp.models.bayes.likelihood import make_problem
+from bidsapp.models.bayes.model import BayesRun, Model
+from bidsapp.models.bayes.modes import Modes, find_modes
+from bidsapp.models.bayes.parameters import prior_table
+from bidsapp.models.bayes.sampler import draws_for, sample
+from bidsapp.models.bayes.submodels import Weigher
+
+
+@dataclass(frozen=True)
+class Setup:
+    runs: Sequence[BayesRun]
+    """Without their series."""
+    model: Model
+    bic: bool = False
+    ess: int = 400
+    seed: int = 0
+
+    @property
+    def weigher(self) -> Weigher:
+        return Weigher(self.model, sum(run.series.shape[1] for run in self.runs), self.bic)
+
+    @property
+    def draws(self) -> int:
+        return draws_for(self.ess)
+
+
+@dataclass(frozen=True)
+class Chains:
+    """A row a series."""
+
+    effects: FloatArray
+    """(series, draws, conditions)."""
+    values: FloatArray
+    errors: FloatArray
+    """The posterior mean and SD of each parameter, given a response."""
+    ess: FloatArray
+    rhat: FloatArray
+
+
+def noise_guess(series: FloatArray) -> FloatArray:
+    """The SD of white noise with the same successive differences."""
+    return np.diff(series).std(axis=1) / np.sqrt(2)
+
+
+def search_block(setup: Setup, series: FloatArray) -> Modes:
+    problem = make_problem(setup.runs, setup.model)
+    with np.errstate(all="ignore"):  # a series that gives no numbers is marked as failed
+        return find_modes(problem, *_centred(setup, series), setup.weigher)
+
+
+def sample_block(setup: Setup, rows: IntArray, series: FloatArray, modes: Modes) -> Chains:
+    total, found = setup.model.conditions, []
+    for place, (own, priors) in enumerate(zip(*_centred(setup, series), strict=True)):
+        rng = np.random.default_rng([setup.seed, 0, int(rows[place])])
+        mode = modes.coordinates[place], modes.values[place, -total:].copy()
+        one = sample(setup.runs, setup.model, own, priors, mode, setup.ess, rng)
+        draws = one.draws.reshape(setup.draws, -1)
+        effects = draws[:, -total - 1 : -1]
+        given = draws[effects.any(axis=1)] if effects.any() else draws
+        found.append((effects, given.mean(axis=0), given.std(axis=0), one.ess, one.rhat))
+    return Chains(*map(np.array, zip(*found, strict=True)))
+
+
+def _centred(setup: Setup, series: FloatArray) -> tuple[FloatArray, FloatArray]:
+    """Each run about 0, which saves digits and leaves the likelihood as it is; and the priors."""
+    ends = np.cumsum([run.series.shape[1] for run in setup.runs])[:-1]
+    series = np.hstack([own - own.mean(axis=1)[:, None] for own in np.split(series, ends, axis=1)])
+    return series, prior_table(setup.model, noise_guess(series))

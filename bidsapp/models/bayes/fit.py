@@ -1,0 +1,136 @@
+"""The whole fit: modes everywhere, chains where there may be a response, and answers from both."""
+
+from collections.abc import Callable, Iterator, MutableMapping, Sequence
+from dataclasses import dataclass, fields, replace
+from functools import partial
+from typing import Any, Literal, TypeVar
+
+import numpy as np
+from scipy import sparse
+
+from bidsapp.models.arrays import BoolArray, FloatArray, IntArray
+from bidsapp.models.bayes.blocks import Chains, Setup, sample_block, search_block
+from bidsapp.models.bayes.model import BayesRun, Model
+from bidsapp.models.bayes.modes import Modes, responding
+from bidsapp.models.bayes.questions import Answers, Question, Response
+from bidsapp.models.bayes.summaries import Asking, Summary, summarise_chains, summarise_modes
+from bidsapp.models.records import concatenate, take
+from bidsapp.parallel import SERIAL, Workers, blocks
+
+Checkpoints = MutableMapping[str, dict[str, Any]]
+"""Keeps the arrays of each finished block, so that a fit of the same problem can resume."""
+Record = TypeVar("Record", Modes, Chains)
+
+_WORTH_SAMPLING = 0.05
+_SAMPLED_TOGETHER = 8
+_LEADERS = 24
+
+
+@dataclass(frozen=True)
+class BayesFit:
+    """A series that failed has NaN. Shape and noise have the columns of `parameters`."""
+
+    answers: Answers
+    responding: FloatArray
+    """(series,): the probability of any response."""
+    evidence: FloatArray
+    """Its log Bayes factor, from the modes."""
+    values: FloatArray
+    errors: FloatArray
+    """(series, parameters + 1), given a response. The last is the number of adaptive knots."""
+    ess: FloatArray
+    rhat: FloatArray
+    """NaN for a series that was not sampled."""
+    failed: BoolArray
+    eligible: int
+    """How many series were worth sampling."""
+    totals: FloatArray
+    """(regions, draws, conditions): the sum of each region's effects."""
+    extents: FloatArray
+    """The same for the number of its series that exceed the control."""
+    leaders: IntArray
+    """The series with most evidence, in order."""
+    leader_draws: FloatArray
+    """(leaders, draws, conditions). The draws of a sampled series are one chain after the other."""
+    leader_values: FloatArray
+    """Their parameters at the mode."""
+
+
+def fit_bayes(
+    runs: Sequence[BayesRun],
+    model: Model,
+    questions: Sequence[Question] = (),
+    *,
+    regions: sparse.csr_array | None = None,
+    control: int | None = None,
+    factors: Literal["laplace", "bic"] = "laplace",
+    sample: int = 1000,
+    ess: int = 400,
+    seed: int = 0,
+    checkpoints: Checkpoints | None = None,
+    workers: Workers = SERIAL,
+) -> BayesFit:
+    """Fit Genovese's model to each series. With no questions, each condition's response is asked.
+
+    `regions` is (regions, series), and by default one of all. At most `sample` series get chains.
+    """
+    count, total = len(runs[0].series), model.conditions
+    designs = [replace(run, series=run.series[:0]) for run in runs]
+    setup = Setup(designs, model, factors == "bic", ess, seed)
+    asked = list(questions) or [Response(one, model.threshold) for one in range(total)]
+    members = sparse.csc_array(np.ones((1, count)) if regions is None else regions, dtype=float)
+
+    def series(rows: IntArray) -> FloatArray:
+        return np.hstack([run.series[rows] for run in runs], dtype=float)
+
+    def resumed(
+        kind: type[Record],
+        function: Callable[..., Record],
+        load: Callable[[IntArray], tuple[Any, ...]],
+        parts: Sequence[IntArray],
+        label: str,
+    ) -> Iterator[Record]:
+        keys = [f"{kind.__name__}-{rows[0]}-{rows[-1]}-{len(rows)}" for rows in parts]
+        due = {key: rows for key, rows in zip(keys, parts, strict=True) if key not in saved}
+        fresh = workers.share(partial(function, setup), load, list(due.values()), label)
+        for key in keys:
+            record = next(fresh) if key in due else kind(**saved[key])
+            if key in due and checkpoints is not None:
+                checkpoints[key] = {one.name: getattr(record, one.name) for one in fields(record)}
+            yield record
+
+    saved = {} if checkpoints is None else checkpoints
+    size = int(np.clip(4096 // total**2, 8, 256))
+    parts = _cut(np.arange(count), size)
+    modes = concatenate(resumed(Modes, search_block, lambda x: (series(x),), parts, "Modes"))
+    evidence = np.where(modes.failed, np.nan, modes.evidence)
+    ranked = np.argsort(-evidence, kind="stable")[: np.sum(~modes.failed)]
+    # Every series responds under the distributed prior, so the Bayes factor screens them.
+    chance = responding(modes.evidence, 0.5 if model.distributed else model.priors.responding)
+    eligible = int(np.sum(chance[ranked] >= _WORTH_SAMPLING))
+    chosen, others = np.split(ranked, [min(eligible, sample)])
+
+    asking, leaders = Asking(asked, control, members, ranked[:_LEADERS]), ranked[:_LEADERS]
+    whole = Summary.empty(setup, asking, modes.values.shape)
+    parts = _cut(chosen, _SAMPLED_TOGETHER)
+    chains = resumed(
+        Chains, sample_block, lambda x: (x, series(x), take(modes, x)), parts, "Sampling"
+    )
+    for rows, own in zip(parts, chains, strict=True):
+        whole.add(summarise_chains(setup, asking, rows, own))
+    for part in workers.map(
+        lambda rows: summarise_modes(setup, asking, rows, take(modes, rows)),
+        _cut(np.sort(others), size),
+        "Answering",
+    ):
+        whole.add(part)
+    failed = np.isnan(whole.responding)
+    return BayesFit(
+        *(whole.answers, whole.responding, np.where(failed, np.nan, evidence)),
+        *(whole.values, whole.errors, whole.ess, whole.rhat, failed, eligible),
+        *(whole.totals, whole.extents, leaders, whole.leader_draws, modes.values[leaders]),
+    )
+
+
+def _cut(rows: IntArray, size: int) -> list[IntArray]:
+    return [rows[span] for span in blocks(len(rows), size)]

@@ -1,0 +1,103 @@
+"""The likelihood of one series (Genovese, Eq. 2), and its quadratic form in the effects."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from bidsapp.models.arrays import FloatArray
+from bidsapp.models.bayes.activation import (
+    Activation,
+    fill_slopes,
+    make_activation,
+    set_shape,
+    subtract_profile,
+)
+from bidsapp.models.bayes.algebra import dot
+from bidsapp.models.bayes.background import (
+    Background,
+    make_background,
+    misfit,
+    set_noise,
+)
+from bidsapp.models.bayes.model import BayesRun, Model
+from bidsapp.models.bayes.parameters import OVERLAP, PARTIAL, PRECISION, SMOOTHING
+from bidsapp.models.compiled import kernel
+
+
+class Problem(NamedTuple):
+    """What the series of a session share, with room to work on one. Each thread needs its own."""
+
+    conditions: int
+    activation: Activation
+    background: Background
+    vectors: FloatArray
+    """(conditions + 1, volumes): the profile's slopes, then the residual."""
+    weighted: FloatArray
+    parts: FloatArray
+    """What `misfit` leaves for each of those."""
+
+
+def make_problem(runs: Sequence[BayesRun], model: Model) -> Problem:
+    background, rows = make_background(runs, model), model.conditions + 1
+    columns, volumes = background.basis.shape
+    return Problem(
+        model.conditions,
+        make_activation(runs, model),
+        background,
+        np.zeros((rows, volumes)),
+        np.zeros((rows, volumes)),
+        np.zeros((rows, len(runs), columns)),
+    )
+
+
+@kernel
+def update_noise(background: Background, values: FloatArray) -> None:
+    set_noise(background, values[SMOOTHING], values[PARTIAL : PARTIAL + len(background.bands) - 1])
+
+
+@kernel
+def update(problem: Problem, values: FloatArray) -> None:
+    set_shape(problem.activation, values)
+    update_noise(problem.background, values)
+
+
+@kernel
+def residual_misfit(problem: Problem, series: FloatArray, values: FloatArray) -> float:
+    """Q of the series less the profile, under the shape and noise that were last set."""
+    last = problem.conditions
+    residual = problem.vectors[last]
+    for volume in range(len(series)):
+        residual[volume] = series[volume]
+    subtract_profile(problem.activation, values[-last:], values[OVERLAP], residual)
+    return misfit(problem.background, residual, problem.weighted[last], problem.parts[last])
+
+
+@kernel
+def quadratic(problem: Problem, series: FloatArray, values: FloatArray, form: FloatArray) -> None:
+    """Fill (conditions, conditions + 1) with [G h]: the log likelihood is h'g - g'G g / 2 in effects g.
+
+    That is exact where responses add. Otherwise the profile is linearised at `values`.
+    """
+    last = problem.conditions
+    effects = values[-last:]
+    residual_misfit(problem, series, values)
+    fill_slopes(problem.activation, effects, values[OVERLAP], problem.vectors[:last])
+    for row in range(last):
+        misfit(problem.background, problem.vectors[row], problem.weighted[row], problem.parts[row])
+    for row in range(last):
+        for column in range(last + 1):
+            whole = dot(problem.vectors[row], problem.weighted[column])
+            explained = dot(problem.parts[row].ravel(), problem.parts[column].ravel())
+            form[row, column] = values[PRECISION] * (whole - explained)
+        form[row, last] += dot(effects, form[row])
+
+
+@kernel
+def quadratics(problem: Problem, series: FloatArray, values: FloatArray) -> FloatArray:
+    """`quadratic` for each of (series, volumes)."""
+    forms = np.empty((len(series), problem.conditions, problem.conditions + 1))
+    for row in range(len(series)):
+        update(problem, values[row])
+        quadratic(problem, series[row], values[row], forms[row])
+    return forms

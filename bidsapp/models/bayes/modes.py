@@ -1,0 +1,200 @@
+"""Posterior modes, Bayes factors, and the average over sub-models (Genovese, sections 6.2, 7.2).
+
+The model with no response, and the best of the others, are maximised in full. The rest are weighed
+against that best one at its shape and noise.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import expit, logit, logsumexp, softmax
+
+from bidsapp.models.arrays import BoolArray, FloatArray, IntArray
+from bidsapp.models.bayes.algebra import cholesky
+from bidsapp.models.bayes.ascent import Summit, climb
+from bidsapp.models.bayes.gradient import log_posteriors
+from bidsapp.models.bayes.likelihood import Problem, quadratics
+from bidsapp.models.bayes.parameters import (
+    FIXED,
+    GAMMA,
+    PRECISION,
+    level_table,
+    log_prior,
+    value_at,
+)
+from bidsapp.models.bayes.submodels import NONE, Weigher
+from bidsapp.models.compiled import kernel
+
+_ROUNDS = 4
+"""Of choosing the best sub-model, and maximising it."""
+
+
+@dataclass(frozen=True)
+class Modes:
+    """A row a series. Parameters are those of the best sub-model in which something responds."""
+
+    coordinates: FloatArray
+    values: FloatArray
+    errors: FloatArray
+    """The standard errors of the values."""
+    forms: FloatArray
+    """The likelihood's quadratic form in the effects."""
+    widening: FloatArray
+    """What freeing shape and noise adds to the covariance of the logs of the effects."""
+    evidence: FloatArray
+    """The log Bayes factor of some response against none."""
+    failed: BoolArray
+
+
+def find_modes(problem: Problem, series: FloatArray, priors: FloatArray, weigher: Weigher) -> Modes:
+    """For (series, volumes), and the table of their priors with no response."""
+    total, everyone = problem.conditions, np.arange(len(series))
+    priors = priors.copy()
+    priors[:, -2 * total : -total] = FIXED, 0, 0  # epochs vary only in the sampler
+    null = _climb(problem, series, priors, np.zeros(priors.shape[:2]), active=False)
+    null_height = _evidence(null, priors, weigher, active=False)
+
+    point, covariance, reached = null.point.copy(), null.covariance.copy(), null.reached.copy()
+    states, height = np.full((len(series), total), NONE), np.zeros(len(series))
+    forms = _forms(problem, series, priors, point)
+    rows, levels = everyone, level_table(weigher.model)
+    for _ in range(_ROUNDS):
+        found = weigher.candidates(forms[rows])
+        best = np.nan_to_num(found.evidence + found.prior, nan=-np.inf).argmax(axis=1)
+        chosen, effects = (own[range(len(rows)), best] for own in (found.states, found.effects))
+        changed = np.any(chosen != states[rows], axis=1)
+        rows, chosen, effects = rows[changed], chosen[changed], effects[changed]
+        if not len(rows):
+            break
+        states[rows], active = chosen, chosen != NONE
+        shape, mean = levels[chosen, 1], levels[chosen, 2]
+        priors[rows, -total:] = np.stack([GAMMA * active, shape * active, mean], axis=2)
+        point[rows, -total:] = np.sqrt(shape) * np.log(np.where(active, effects / mean, 1))
+        summit = _climb(problem, series[rows], priors[rows], point[rows], active=True)
+        point[rows], covariance[rows], reached[rows] = (
+            summit.point,
+            summit.covariance,
+            summit.reached,
+        )
+        height[rows] = _evidence(summit, priors[rows], weigher, active=True)
+        forms[rows] = _forms(problem, series[rows], priors[rows], point[rows])
+
+    values, slopes, _ = _transformed(priors, point)
+    # What freeing shape and noise adds to the best sub-model is taken to hold for the others.
+    offset = height - null_height - weigher.weigh(forms, states[:, None]).evidence[:, 0]
+    found = weigher.candidates(forms)
+    evidence = offset + logsumexp(found.evidence + found.prior, axis=1)
+    some = 1 if weigher.model.distributed else weigher.model.priors.responding
+    failed = ~(reached & null.reached & np.isfinite(evidence))
+    errors = np.abs(slopes) * np.sqrt(np.diagonal(covariance, axis1=1, axis2=2))
+    widening = _widening(covariance, priors[:, -total:])
+    return Modes(point, values, errors, forms, widening, evidence - np.log(some), failed)
+
+
+def responding(evidence: FloatArray, prior: float) -> FloatArray:
+    """The probability of some response, from its log Bayes factor."""
+    return expit(evidence + logit(prior))
+
+
+def draw_effects(
+    modes: Modes, weigher: Weigher, count: int, rng: np.random.Generator
+) -> FloatArray:
+    """(series, draws, conditions) from the average over the sub-models in which something responds.
+
+    Within one, effects are correlated Gammas (by Wilson and Hilferty's cube), which keep their sign.
+    """
+    found, total = weigher.candidates(modes.forms), weigher.model.conditions
+    weights = softmax(found.evidence + found.prior, axis=1)
+    # Evenly spaced, so that each sub-model has its share to within one draw.
+    spaced = (np.arange(count) + rng.random((len(weights), 1))) / count
+    edges = weights.cumsum(axis=1)[:, :-1]
+    picks = rng.permuted(list(map(np.searchsorted, edges, spaced)), axis=1)
+    draws = rng.standard_normal((len(weights), count, total))
+    _shape_draws(found.effects, found.covariance, modes.widening, picks, draws)
+    return draws
+
+
+@kernel
+def _shape_draws(
+    effects: FloatArray,
+    covariance: FloatArray,
+    widening: FloatArray,
+    picks: IntArray,
+    draws: FloatArray,
+) -> None:
+    """Turn standard normal `draws` into effects of the sub-models picked."""
+    _, models, total = effects.shape
+    factors, variances = np.empty((models, total, total)), np.empty((models, total))
+    for row in range(len(draws)):
+        for model in range(models):
+            for i in range(total):
+                for j in range(i + 1):
+                    factors[model, i, j] = covariance[row, model, i, j] + widening[row, i, j]
+                factors[model, i, i] += effects[row, model, i] == 0
+                variances[model, i] = min(factors[model, i, i], 1)
+            cholesky(factors[model], total)
+        for draw in range(draws.shape[1]):
+            model = picks[row, draw]
+            for i in range(total - 1, -1, -1):
+                noise = 0.0
+                for j in range(i + 1):
+                    noise += factors[model, i, j] * draws[row, draw, j]
+                cube = abs(1 - variances[model, i] / 9 + noise / 3) ** 3
+                draws[row, draw, i] = effects[row, model, i] * cube
+
+
+def _free(priors: FloatArray, active: bool) -> BoolArray:
+    """With no response the shape plays no part."""
+    return (priors[..., 0] != FIXED) & (active | (np.arange(priors.shape[1]) >= PRECISION))
+
+
+def _climb(
+    problem: Problem, series: FloatArray, priors: FloatArray, start: FloatArray, *, active: bool
+) -> Summit:
+    free = _free(priors, active)
+    # A prior that is not fitted must integrate to 1 exactly, as the standard normal does.
+    fitted = priors.copy()
+    fitted[~free] = FIXED, 0, 0
+    fitted[~free, 1] = _transformed(priors, np.zeros(start.shape))[0][~free]
+
+    def objective(rows: IntArray, points: FloatArray) -> tuple[FloatArray, FloatArray]:
+        return log_posteriors(problem, series[rows], fitted[rows], points)
+
+    return climb(objective, start, free)
+
+
+def _evidence(summit: Summit, priors: FloatArray, weigher: Weigher, *, active: bool) -> FloatArray:
+    if not weigher.bic:
+        return summit.log_volume
+    free = _free(priors, active)
+    density = _transformed(priors * free[..., None], summit.point)[2].sum(axis=1)
+    return summit.height - density - weigher.penalty(free.sum(axis=1))
+
+
+def _forms(
+    problem: Problem, series: FloatArray, priors: FloatArray, point: FloatArray
+) -> FloatArray:
+    forms = quadratics(problem, series, _transformed(priors, point)[0])
+    return np.where(np.isfinite(forms).all(axis=(1, 2), keepdims=True), forms, 0)
+
+
+def _widening(covariance: FloatArray, rows: FloatArray) -> FloatArray:
+    """The part of the log effects' covariance that the other parameters explain."""
+    total = rows.shape[1]
+    cross, others = covariance[:, :-total, -total:], covariance[:, :-total, :-total]
+    cross = cross / np.sqrt(np.where(rows[..., 0] == GAMMA, rows[..., 1], np.inf))[:, None]
+    return cross.mT @ np.linalg.solve(others, cross)
+
+
+@kernel
+def _transformed(
+    priors: FloatArray, coordinates: FloatArray
+) -> tuple[FloatArray, FloatArray, FloatArray]:
+    """Each coordinate's value, that value's slope, and its log prior."""
+    values, slopes = np.empty(coordinates.shape), np.empty(coordinates.shape)
+    densities = np.empty(coordinates.shape)
+    for row in range(len(values)):
+        for i in range(values.shape[1]):
+            values[row, i], slopes[row, i] = value_at(priors[row, i], coordinates[row, i])
+            densities[row, i] = log_prior(priors[row, i], coordinates[row, i])[0]
+    return values, slopes, densities

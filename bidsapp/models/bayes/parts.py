@@ -1,0 +1,30 @@
+"""A fitted series, split into its parts."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from bidsapp.models.arrays import FloatArray
+from bidsapp.models.bayes.background import FIRST, FLAT, STOP
+from bidsapp.models.bayes.gradient import remove_background
+from bidsapp.models.bayes.likelihood import make_problem, residual_misfit, update
+from bidsapp.models.bayes.model import BayesRun, Model
+
+
+def fitted_parts(
+    runs: Sequence[BayesRun], model: Model, row: int, values: FloatArray
+) -> dict[str, FloatArray]:
+    """The `observed` series; its `drift` with the baseline, its `confounds` and its `response`."""
+    problem, series = (
+        make_problem(runs, model),
+        np.hstack([x.series[row] for x in runs], dtype=float),
+    )
+    update(problem, values)
+    residual_misfit(problem, series, values)
+    left, coefficients, own = problem.vectors[-1], problem.parts[-1], problem.background
+    response, confounds = series - left, np.zeros(len(series))
+    remove_background(own, coefficients, left)
+    for run, (first, stop, flat) in enumerate(own.runs[:, [FIRST, STOP, FLAT]]):
+        confounds[first:stop] = coefficients[run, 1:flat] @ own.basis[1:flat, first:stop]
+    drift = series - response - confounds - left
+    return {"observed": series, "drift": drift, "confounds": confounds, "response": response}
