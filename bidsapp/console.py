@@ -40,6 +40,16 @@ def collected_warnings(earlier: Iterable[str] = ()) -> Iterator[list[str]]:
 
 
 @contextmanager
+def muted() -> Iterator[None]:
+    """For a look at a file whose warnings come when it is used."""
+    before, log.disabled = log.disabled, True
+    try:
+        yield
+    finally:
+        log.disabled = before
+
+
+@contextmanager
 def _attached(handler: logging.Handler) -> Iterator[None]:
     log.addHandler(handler)
     try:

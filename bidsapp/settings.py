@@ -54,9 +54,10 @@ BAYES_MODEL = (
     *("bayes_activation", "bayes_negative", "bayes_varying", "bayes_priors"),
 )
 """The settings on which the posterior depends."""
+BAYES_FIT = (*BAYES_MODEL, "crop", "bayes_factors", "bayes_ess", "random_seed")
+"""Those on which its modes and chains depend."""
 BAYES_OPTIONS = (
-    *BAYES_MODEL,
-    *("events", "bayes_factors", "bayes_sample", "bayes_ess", "random_seed"),
+    *(*BAYES_FIT, "events", "bayes_sample"),
     *("contrast", "hypothesis", "bayes_order", "bayes_control", "bayes_regions"),
 )
 

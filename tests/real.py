@@ -4,7 +4,7 @@ import nibabel as nib
 import numpy as np
 import pandas as pd
 from nilearn.glm import OLSModel
-from nilearn.glm.first_level import make_first_level_design_matrix
+from nilearn.glm.first_level import FirstLevelModel, make_first_level_design_matrix
 from scipy.stats import zscore
 from sklearn.metrics import roc_auc_score
 
@@ -95,6 +95,40 @@ def localizer_response(data, results):
     f, effect = (read_one(results, f"*audio_stat-{stat}_desc-fir*.gz") for stat in ("F", "effect"))
     best = effect[f >= np.sort(f, axis=None)[-100]].mean(axis=0)
     return np.array(read_one(results, "*fir_design.json")["Delays"]), best
+
+
+def haxby_halves(data, folder, *options):
+    """The correlation between odd and even runs' maps of mean response: ours, and nilearn's."""
+    ours, theirs = [], []
+    for first in (1, 2):
+        study, runs = Study(folder / str(first)), list(range(first, 13, 2))
+        choice = study.json("filter.json", {"run": runs})
+        chosen = "--methods", "bayes", "--bids-filter-file", choice, *options
+        succeed(data / "haxby", study.results, "participant", *chosen)
+        ours.append(np.mean(read_all(study.results, "*stat-effect_desc-bayes*.gz"), axis=0))
+        inside = np.isfinite(read_one(study.results, "*[0-9a-z]_stat-logbf_desc-bayes*.gz"))
+        events = read_all(data / "haxby", "*_events.tsv")[first - 1 :: 2]
+        paths = sorted((data / "haxby").rglob("*_bold.nii*"))[first - 1 :: 2]
+        confounds = read_all(study.results, "*nuisance_design.tsv")
+        confounds = [own.iloc[:, :-2] for own in confounds] if confounds[0].shape[1] > 2 else None
+        mask = nib.Nifti1Image(inside.astype("u1"), nib.load(paths[0]).affine)
+        model = FirstLevelModel(t_r=2.5, hrf_model="spm", mask_img=mask)
+        model.fit(paths, events, confounds)
+        mean = "(" + " + ".join(sorted(set(events[0]["trial_type"]))) + ") / 8"
+        theirs.append(model.compute_contrast([mean] * 6, output_type="effect_size").get_fdata())
+    both = inside & (ours[0] != 0)
+    return [np.corrcoef(odd[both], even[both])[0, 1] for odd, even in (ours, theirs)]
+
+
+def rest_with_blocks(data, name, folder, period, *options):
+    """Each series' probability of responding to blocks that never happened."""
+    onsets = np.arange(period / 2, 600, period)
+    events = Study(folder).table("events.tsv", {"onset": onsets, "duration": period / 2})
+    results = folder / "results"
+    succeed(data / name, results, "participant", "--methods", "bayes", "--events", events, *options)
+    found = [own.ravel() for own in read_all(results, "*contrast-event_stat-probability*.gz")]
+    found += [own["probability"] for own in read_all(results, "*contrast-event*_stats.tsv")]
+    return np.concatenate([own[np.isfinite(own)] for own in found])
 
 
 def motion_against_nilearn(data, results):

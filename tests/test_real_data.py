@@ -75,3 +75,14 @@ def test_haxbys_runs_are_fitted_together(data, tmp_path):
     keys = read_one(tmp_path, "*fir_design.json")
     assert (len(keys["Runs"]), set(keys["EventCounts"].values())) == (12, {12})
     assert np.sum(read_one(tmp_path, "*houseVsFace_stat-q_*.gz") <= 0.05) > 20
+
+
+def test_haxbys_responsiveness_is_as_reliable_as_nilearns_effects(data, tmp_path):
+    ours, theirs = real.haxby_halves(data, tmp_path, "--bayes-sample", 0)
+    assert ours >= theirs
+
+
+@pytest.mark.parametrize("name", ["rest-regions", "rest-slice"])
+def test_rest_does_not_respond_to_made_up_blocks(data, tmp_path, name):
+    found = real.rest_with_blocks(data, name, tmp_path, 40, "--bayes-sample", 0)
+    assert np.mean(found > 0.95) <= 0.01

@@ -45,6 +45,17 @@ class Volume(_Masked):
         positions = apply_affine(self.affine, np.argwhere(self.mask)[rows])
         return dict(zip("xyz", positions.T, strict=True))
 
+    def describe(self, rows: IntArray) -> list[str]:
+        """The same in words."""
+        return [
+            f"({x:.4g}, {y:.4g}, {z:.4g}) mm"
+            for x, y, z in zip(*self.locate(rows).values(), strict=True)
+        ]
+
+    def holds(self, other: "Geometry") -> BoolArray:
+        """Which series of another geometry on this grid it has."""
+        return self.mask[other.mask]
+
     def same_grid(self, other: "Geometry") -> bool:
         if not isinstance(other, Volume) or self.mask.shape != other.mask.shape:
             return False
@@ -67,7 +78,14 @@ class Regions(_Masked):
 
     def locate(self, rows: IntArray) -> dict[str, Any]:
         """Table columns that say where these series lie."""
-        return {"region": [self.names[place] for place in np.flatnonzero(self.mask)[rows]]}
+        return {"region": self.describe(rows)}
+
+    def describe(self, rows: IntArray) -> list[str]:
+        return [self.names[place] for place in np.flatnonzero(self.mask)[rows]]
+
+    def holds(self, other: "Geometry") -> BoolArray:
+        """Which regions of another list it has."""
+        return np.isin(other.describe(np.arange(other.count)), self.describe(np.arange(self.count)))
 
     def same_grid(self, other: "Geometry") -> bool:
         return isinstance(other, Regions) and self.names == other.names

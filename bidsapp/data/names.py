@@ -8,6 +8,8 @@ from dataclasses import dataclass
 Entities = Mapping[str, str]
 
 _NAME = re.compile(r"((?:[a-zA-Z0-9]+-[^_.]+_)*)([a-zA-Z0-9]+)(\..+)")
+_SPOKEN = {" - ": "vs", "+": "plus", ">=": "ge", "<=": "le", "!=": "ne", "==": "eq"}
+_SPOKEN |= {"≥": "ge", "≤": "le", "≠": "ne", ">": "gt", "<": "lt", "=": "eq"}
 
 
 @dataclass(frozen=True)
@@ -63,3 +65,12 @@ def distinct_labels(names: Sequence[str]) -> list[str]:
             label = f"{base}{number}"
         labels.append(label)
     return labels
+
+
+def question_labels(names: Sequence[str], conditions: Sequence[str] = ()) -> list[str]:
+    """`audio - visual` becomes audioVsVisual, and `hard >= easy` hardGeEasy."""
+
+    def spoken(name: str) -> str:
+        return re.sub("|".join(map(re.escape, _SPOKEN)), lambda x: f" {_SPOKEN[x[0]]} ", name)
+
+    return distinct_labels([name if name in conditions else spoken(name) for name in names])

@@ -32,19 +32,25 @@ class Design:
 
 
 @dataclass(frozen=True)
-class Session:
+class Joined:
+    """A session's runs, as `fir` and `bayes` both see them."""
+
     name: str
-    """For errors about its design."""
-    runs: Sequence[FirRun]
+    """For errors about its events."""
     labels: Sequence[str]
     times: Sequence[FloatArray]
     """Of each run's analysed volumes."""
-    design: Design
     counts: Mapping[str, int]
     """The events of each condition."""
     circular: bool
     """Whether the events were found in these same data."""
     frame: Frame
+
+
+@dataclass(frozen=True)
+class Session(Joined):
+    runs: Sequence[FirRun]
+    design: Design
 
 
 @dataclass(frozen=True)

@@ -32,9 +32,13 @@ def read_events(path: Path) -> pd.DataFrame:
     return events.loc[timed].sort_values("onset", kind="stable")
 
 
+def is_rest(kind: str) -> bool:
+    return bool(_REST.fullmatch(kind))
+
+
 def is_task(events: pd.DataFrame) -> BoolArray:
     """The events that are not rest or fixation."""
-    return np.array([not _REST.fullmatch(kind) for kind in events["trial_type"]], dtype=bool)
+    return np.array([not is_rest(kind) for kind in events["trial_type"]], dtype=bool)
 
 
 def end_of_rest(events: pd.DataFrame, start: float, end: float) -> float | None:

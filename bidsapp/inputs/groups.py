@@ -19,21 +19,23 @@ def find_groups(settings: Settings) -> list[tuple[Entities, Sequence[File]]]:
     return _grouped(files, dropped)
 
 
-def find_response_groups(settings: Settings) -> list[tuple[Entities, Sequence[File]]]:
-    """The same for FIR results, by their design tables. There need be none, unless fir is named."""
-    root = settings.output_dir
-    index = Index(root, settings.participant_label, desc="fir") if root.is_dir() else None
-    files = index.query({"desc": "fir", "suffix": "design", "extension": ".tsv"}) if index else []
+def find_response_groups(
+    settings: Settings, method: str = "fir"
+) -> list[tuple[Entities, Sequence[File]]]:
+    """The same for a method that joins runs. There need be none, unless it is named."""
+    root, suffix = settings.output_dir, {"fir": "design", "bayes": "regions"}[method]
+    index = Index(root, settings.participant_label, desc=method) if root.is_dir() else None
+    files = index.query({"desc": method, "suffix": suffix, "extension": ".tsv"}) if index else []
     try:
         if not index or not files:
-            remedy = "Run the participant level first, with --methods fir and the same OUTPUT_DIR"
-            raise MissingInputError(root, "there are no fir results", remedy)
+            remedy = f"Run the participant level with --methods {method} and the same OUTPUT_DIR"
+            raise MissingInputError(root, f"there are no {method} results", remedy)
         return _grouped(select(index, files, settings), ["sub", "desc"])
     except UserError as error:
         if settings.methods:
             raise
         if files:
-            log.warning("fir is skipped: %s", error)
+            log.warning("%s is skipped: %s", method, error)
         return []
 
 

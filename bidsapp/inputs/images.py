@@ -62,8 +62,8 @@ class BoldImage:
         """(series, volumes) for a mask on this image's grid."""
         places = geometry.file_order
         by_volume = np.empty((self.volumes, len(places)), dtype=np.float32)
-        for number, volume in enumerate(self._stored_volumes()):
-            by_volume[number] = self._scaled(volume.take(places))
+        for number, volume in enumerate(self.stored()):
+            by_volume[number] = self.scaled(volume.take(places))
         return np.ascontiguousarray(by_volume.T)
 
     def mean_and_deviation(self) -> tuple[FloatArray, FloatArray]:
@@ -71,19 +71,19 @@ class BoldImage:
         shape = self.image.shape[:3]
         mean, squares = np.zeros((2, int(np.prod(shape))))
         with np.errstate(invalid="ignore", over="ignore"):
-            for count, stored in enumerate(self._stored_volumes(), start=1):
-                change = self._scaled(stored) - mean
+            for count, stored in enumerate(self.stored(), start=1):
+                change = self.scaled(stored) - mean
                 mean += change / count
                 squares += change**2 * (1 - 1 / count)
         deviation = np.sqrt(squares / self.volumes)
         return mean.reshape(shape, order="F"), deviation.reshape(shape, order="F")
 
-    def _scaled(self, stored: FloatArray) -> FloatArray:
+    def scaled(self, stored: FloatArray) -> FloatArray:
         proxy = cast(Any, self.image.dataobj)
         unscaled = proxy.slope == 1 and proxy.inter == 0
         return stored if unscaled else stored * float(proxy.slope) + float(proxy.inter)
 
-    def _stored_volumes(self) -> Iterator[FloatArray]:
+    def stored(self) -> Iterator[FloatArray]:
         proxy = cast(Any, self.image.dataobj)
         size = int(np.prod(proxy.shape[:3])) * proxy.dtype.itemsize
         compressed = self.path.suffix == ".gz"
@@ -120,17 +120,34 @@ def mask_on_grid(path: Path, grid: Volume) -> BoolArray:
     given = read_mask(path)
     mask = given.mask
     if not given.same_grid(grid):
-        from nibabel.processing import resample_from_to
-
         log.warning("%s is on another grid than the run, and was resampled", path.name)
-        image = nib.Nifti1Image(mask.astype(np.uint8), given.affine)
-        resampled = resample_from_to(image, (grid.mask.shape, grid.affine), 0, "grid-constant")
-        mask = np.asarray(resampled.dataobj) > 0
+        mask = values_on_grid(mask.astype(np.float32), given, grid) > 0
     if not mask.any():
         raise DataError(
             path, "the mask holds no voxel of the run", "Give a mask in the run's space"
         )
     return mask
+
+
+def read_volumes(path: Path) -> tuple[Volume, int, Iterator[FloatArray]]:
+    """The grid of a 3D or 4D image, how many volumes it has, and each with 0 for NaN."""
+    image = _open(path)
+    if len(image.shape) > 3 and image.shape[3] > 1:
+        stack = BoldImage.open(path)
+        volumes = (stack.scaled(one).reshape(image.shape[:3], order="F") for one in stack.stored())
+        return stack.grid, stack.volumes, map(np.nan_to_num, volumes)
+    grid, values = read_map(path)
+    return grid, 1, iter([np.nan_to_num(values)])
+
+
+def values_on_grid(values: FloatArray, own: Volume, grid: Volume, order: int = 0) -> FloatArray:
+    """Resampled to the nearest voxel or, with `order` 1, linearly."""
+    if own.same_grid(grid):
+        return values
+    from scipy.ndimage import affine_transform
+
+    matrix = np.linalg.solve(own.affine, grid.affine)
+    return affine_transform(values, matrix, 0, grid.mask.shape, float, order, "grid-constant")
 
 
 def _open(path: Path) -> nib.Nifti1Image:

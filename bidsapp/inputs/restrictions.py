@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from bidsapp.errors import DataError
-from bidsapp.inputs.contrasts import find_condition
+from bidsapp.inputs.expressions import find_condition
 from bidsapp.inputs.limits import check_table_size
 from bidsapp.inputs.tables import read_table
 from bidsapp.models.arrays import FloatArray

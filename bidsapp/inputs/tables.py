@@ -40,10 +40,14 @@ class Table:
         alike = [column for column in self.columns if _folded(column) == _folded(name)]
         return alike[0] if len(alike) == 1 else None
 
+    def cells(self, column: str) -> list[str]:
+        """As they are written, for names: a region may well be called NA."""
+        place = self.columns.index(column)
+        return [cells[place] for _, cells in self.rows]
+
     def text(self, column: str) -> list[str | None]:
         """None where a value is missing."""
-        place = self.columns.index(column)
-        return [None if _is_missing(cells[place]) else cells[place] for _, cells in self.rows]
+        return [None if _is_missing(cell) else cell for cell in self.cells(column)]
 
     def numbers(self, column: str) -> FloatArray:
         """NaN where a value is missing."""

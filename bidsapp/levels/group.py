@@ -16,7 +16,7 @@ from bidsapp.data.series import Comparison, Group
 from bidsapp.inputs.files import require_content
 from bidsapp.levels.failures import run_all
 from bidsapp.levels.plans import GroupPlan, plan_groups
-from bidsapp.levels.responses import analyse_responses
+from bidsapp.levels.responses import analyse_posteriors, analyse_responses
 from bidsapp.levels.steps import Unit, produce
 from bidsapp.outputs.dataset import claim_folder
 from bidsapp.outputs.names import COVERAGE
@@ -42,7 +42,7 @@ def run(settings: Settings, workers: Workers) -> int:
             print(plan.destination.label, *paths, *contrasts, sep="\n")
         return 0
     claim_folder(settings.output_dir)
-    by_kind = {"": _analyse, "fir": analyse_responses}
+    by_kind = {"": _analyse, "fir": analyse_responses, "bayes": analyse_posteriors}
     return run_all(
         {
             plan.destination.label: partial(

@@ -15,6 +15,7 @@ from bidsapp.inputs.datasets import Datasets, locate_datasets
 from bidsapp.inputs.discovery import Run, find_runs
 from bidsapp.inputs.files import require_content
 from bidsapp.inputs.hrf import read_hrf
+from bidsapp.inputs.priors import read_priors
 from bidsapp.levels.failures import run_all
 from bidsapp.levels.sessions import plan_sessions
 from bidsapp.levels.steps import Unit, produce
@@ -38,9 +39,11 @@ def run(settings: Settings, workers: Workers) -> int:
         if isinstance(path, Path):
             require_content(path)
     read_hrf(settings.hrf)  # a bad file is one error, before any work
+    read_priors(settings.bayes_priors)
     with collected_warnings() as warnings:
         datasets = locate_datasets(settings)
         runs = find_runs(datasets, settings)
+    sessions = plan_sessions(runs, settings)
     if settings.dry_run:
         for one in runs:
             print(one.path, *(f"  {path}" for path in one.companions), sep="\n")
@@ -54,7 +57,7 @@ def run(settings: Settings, workers: Workers) -> int:
         done[unit.run.path] = unit.destination
 
     tasks = {unit.destination.label: partial(analyse, unit) for unit in units}
-    for plan in plan_sessions(runs, settings):
+    for plan in sessions:
         tasks[plan.destination.label] = partial(
             plan.analyse, done, units[0].links, settings, workers
         )

@@ -1,6 +1,6 @@
 """The groups of a job, planned first, so that a mistake in participants.tsv costs no time."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -9,9 +9,10 @@ from bidsapp.data.series import Comparison
 from bidsapp.inputs.groups import find_groups, find_response_groups
 from bidsapp.inputs.index import File
 from bidsapp.inputs.participants import find_participants
+from bidsapp.models.arrays import IntArray
 from bidsapp.outputs.names import Destination
-from bidsapp.prepare.comparisons import read_comparisons
-from bidsapp.settings import Settings
+from bidsapp.prepare.comparisons import read_comparisons, read_subgroups
+from bidsapp.settings import JOINING, Settings
 
 
 @dataclass(frozen=True)
@@ -21,14 +22,14 @@ class GroupPlan:
     table: Path | None
     comparisons: Sequence[Comparison]
     warnings: Sequence[str]
+    subgroups: Mapping[str, IntArray]
 
 
 def plan_groups(settings: Settings) -> list[GroupPlan]:
     table = find_participants(settings) if settings.group_column or settings.covariates else None
-    found = {
-        "": find_groups(settings) if set(settings.methods) != {"fir"} else [],
-        "fir": find_response_groups(settings) if settings.wants("fir") else [],
-    }
+    of_runs = not settings.methods or set(settings.methods).difference(JOINING)
+    found = {"": find_groups(settings) if of_runs else []}
+    found |= {one: find_response_groups(settings, one) for one in JOINING if settings.wants(one)}
     return [
         _plan(Destination(settings.output_dir, entities, apart), files, table, settings)
         for apart, groups in found.items()
@@ -47,4 +48,6 @@ def _plan(
         if absent := ", ".join(sorted(expected.difference(participants))):
             log.warning("Left out of %s, having no such results: %s", destination.label, absent)
         comparisons = read_comparisons(table, participants, settings) if table else []
-    return GroupPlan(destination, files, table, comparisons, warnings)
+    column = settings.group_column
+    subgroups = read_subgroups(table, participants, column) if table and column else {}
+    return GroupPlan(destination, files, table, comparisons, warnings, subgroups)

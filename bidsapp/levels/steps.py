@@ -9,7 +9,8 @@ from typing import Any, Generic, TypeVar
 
 from bidsapp.analyses.base import Analysis, Job
 from bidsapp.console import collected_warnings, log
-from bidsapp.data.responses import ResponseGroup, Session
+from bidsapp.data.posteriors import PosteriorGroup
+from bidsapp.data.responses import Joined, ResponseGroup
 from bidsapp.data.results import Results
 from bidsapp.data.series import Group, PreparedRun
 from bidsapp.errors import DataError
@@ -22,7 +23,7 @@ from bidsapp.outputs.writer import Writer
 from bidsapp.parallel import Workers
 from bidsapp.settings import PREPARATION, Settings
 
-Data = TypeVar("Data", bound=PreparedRun | Group | Session | ResponseGroup)
+Data = TypeVar("Data", bound=PreparedRun | Group | Joined | ResponseGroup | PosteriorGroup)
 
 _SERIES = "series"
 """The step that every unit has, whichever methods apply."""

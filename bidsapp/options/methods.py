@@ -116,7 +116,7 @@ def bayes(add: Add) -> None:
         "--bayes-ess",
         "the effective sample size that chains run for",
         metavar="N",
-        type=number(int, "a whole number from 20 to 1000", lambda value: 20 <= value <= 1000),
+        type=number(int, "a whole number from 20 to 4000", lambda value: 20 <= value <= 4000),
     )
 
 

@@ -90,12 +90,7 @@ class StoredResult:
             if not grid.same_grid(geometry):
                 raise DataError(path, "it is on another grid than its run", REDO)
             return values[geometry.mask]
-        table = read_table(path)
-        if not {"region", stat} <= set(table.columns):
-            raise DataError(path, f"it lacks the column 'region' or {stat!r}", REDO)
-        # Not as text, in which a region named NA would be a missing value.
-        names = [cells[table.columns.index("region")] for _, cells in table.rows]
-        by_name = dict(zip(names, table.numbers(stat), strict=True))
+        by_name = read_column(path, stat)
         wanted = geometry.locate(np.arange(geometry.count))["region"]
         return np.array([by_name.get(name, 0.0) for name in wanted])
 
@@ -180,6 +175,14 @@ class StoredRun(StoredResult):
     @property
     def _mask(self) -> Path:
         return self.path.with_name(self.destination.name("mask", ".nii.gz", desc=names.BRAIN))
+
+
+def read_column(path: Path, stat: str) -> dict[str, float]:
+    """One stat of a table of stats, by region."""
+    table = read_table(path)
+    if not {"region", stat} <= set(table.columns):
+        raise DataError(path, f"it lacks the column 'region' or {stat!r}", REDO)
+    return dict(zip(table.cells("region"), table.numbers(stat), strict=True))
 
 
 def rows_by_name(own: Regions, values: FloatArray, wanted: Regions) -> FloatArray:

@@ -1,41 +1,29 @@
 """A participant's FIR results, as the group level reads them."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
+from typing import ClassVar
 
 import numpy as np
 
 from bidsapp.data.clock import Clock
 from bidsapp.data.geometry import Geometry, Regions
-from bidsapp.data.names import without
-from bidsapp.data.series import Baseline, Frame
+from bidsapp.data.series import Frame
 from bidsapp.errors import DataError
-from bidsapp.inputs.files import read_json
-from bidsapp.inputs.images import BoldImage, read_map
-from bidsapp.inputs.index import File
+from bidsapp.inputs.images import BoldImage
 from bidsapp.inputs.regions import read_regions
 from bidsapp.models.arrays import FloatArray
-from bidsapp.outputs.names import Destination, sidecar_name
-from bidsapp.outputs.stored import REDO, StoredResult, checked_sidecar, rows_by_name
+from bidsapp.outputs.stored import REDO, rows_by_name
+from bidsapp.outputs.stored_sessions import StoredSession
 
 
 @dataclass(frozen=True)
-class StoredResponses(StoredResult):
+class StoredResponses(StoredSession):
     """`path` is the design table."""
 
-    @classmethod
-    def open(cls, root: Path, file: File) -> "StoredResponses":
-        path = file.path.with_name(sidecar_name(file.path.name))
-        kinds = {"Contrasts": dict, "Delays": list, "DelayStep": float, "Geometry": str}
-        kinds["SignalUnits"] = str
-        keys = checked_sidecar(path, read_json(path), kinds)
-        return cls(file.path, Destination(root, without(file.entities, "desc"), apart="fir"), keys)
-
-    @property
-    def contrasts(self) -> dict[str, str]:
-        """The labels of its curves, by name."""
-        return dict(self.metadata["Contrasts"])
+    method = "fir"
+    required: ClassVar = {"Delays": list, "DelayStep": float}
 
     @property
     def delays(self) -> Clock:
@@ -53,9 +41,7 @@ class StoredResponses(StoredResult):
 
     def response_frame(self) -> Frame:
         """Its clock is that of the delays."""
-        baseline = Baseline(self.metadata["BaselineEnd"], self.metadata["BaselineSource"])
-        window = slice(0, self.delays.volumes)
-        return Frame(self._geometry, self.delays, window, self.metadata["SignalUnits"], baseline)
+        return self.frame_of(self._geometry, self.delays)
 
     def curves(self, name: str, geometry: Geometry) -> FloatArray:
         """(series, delays) at the places of another geometry; NaN where this has none."""
@@ -75,17 +61,9 @@ class StoredResponses(StoredResult):
 
     @cached_property
     def _geometry(self) -> Geometry:
-        if not self._is_table:
-            grid, p = read_map(self._coverage)
-            return replace(grid, mask=np.isfinite(p))
-        regions = read_regions(self.effect_path(next(iter(self.contrasts))))[0]
-        return regions.keep(np.isfinite(self.read_map(self._coverage, "p", regions)))
+        return self.covered(self._coverage, "p")
 
     @property
     def _coverage(self) -> Path:
         """A map that is NaN where there is no series."""
         return self.map_path("fir", "p", next(iter(self.contrasts.values())))
-
-    @property
-    def _is_table(self) -> bool:
-        return bool(self.metadata["Geometry"] == Regions.noun)

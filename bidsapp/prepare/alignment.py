@@ -111,7 +111,7 @@ def _grid(frame: Frame) -> str:
     return f"{geometry.mask.shape} with affine {np.round(geometry.affine[:3], 3).tolist()}"
 
 
-def _same_grid(one: Frame, other: Frame) -> bool:
+def same_grid(one: Frame, other: Frame) -> bool:
     if isinstance(one.geometry, Volume) and isinstance(other.geometry, Volume):
         return one.geometry.same_grid(other.geometry)
     return type(one.geometry) is type(other.geometry)
@@ -123,7 +123,7 @@ def _same_step(one: Frame, other: Frame) -> bool:
 
 
 _LIKENESSES: list[tuple[str, Callable[[Frame], str], Callable[[Frame, Frame], bool], str]] = [
-    ("grid", _grid, _same_grid, "Preprocess every run into one template and resolution"),
+    ("grid", _grid, same_grid, "Preprocess every run into one template and resolution"),
     ("TR", lambda frame: f"{frame.clock.step:g} s", _same_step, "Check its sidecar"),
     ("unit", lambda frame: frame.units, lambda a, b: a.units == b.units, "Preprocess it alike"),
 ]

@@ -7,12 +7,12 @@ from pathlib import Path
 
 import numpy as np
 
-from bidsapp.console import log
+from bidsapp.console import log, muted
 from bidsapp.data.names import distinct_labels
 from bidsapp.data.series import Comparison
 from bidsapp.errors import DataError
 from bidsapp.inputs.participants import Participants
-from bidsapp.models.arrays import FloatArray
+from bidsapp.models.arrays import FloatArray, IntArray
 from bidsapp.models.inference.contrast import Contrast
 from bidsapp.models.nuisance import nuisance_basis
 from bidsapp.settings import Settings
@@ -53,6 +53,14 @@ def read_comparisons(
         Comparison(label, text, people, Contrast(tested, np.column_stack([constant, *own, *rest])))
         for label, ((_, text, tested, own), rest) in zip(labels, terms, strict=True)
     ]
+
+
+def read_subgroups(path: Path, participants: Sequence[str], column: str) -> dict[str, IntArray]:
+    """Who is in each of a column's groups."""
+    with muted():
+        table = Participants.read(path, participants)
+        values = np.array([level or "" for level in table.levels(table.column(column))])
+    return {level: np.flatnonzero(values == level) for level in _levels(values) if level}
 
 
 def _known(values: np.ndarray) -> np.ndarray:

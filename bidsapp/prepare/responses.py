@@ -13,6 +13,7 @@ from bidsapp.data.series import Comparison, Frame
 from bidsapp.errors import DataError
 from bidsapp.models.group import GroupSeries
 from bidsapp.outputs.stored_responses import StoredResponses
+from bidsapp.outputs.stored_sessions import StoredSession
 from bidsapp.prepare.alignment import check_alike, shared_geometry
 from bidsapp.prepare.scratch import scratch_series
 from bidsapp.settings import Settings
@@ -30,18 +31,7 @@ def response_group(
     check_alike(members)
     geometry, _ = shared_geometry(members, range(len(people)))
 
-    names = dict.fromkeys(name for own in people for name in own.contrasts)
-    lacking = {
-        name: [own.participant for own in people if name not in own.contrasts] for name in names
-    }
-    for name, absent in lacking.items():
-        if absent:
-            log.warning("Left out of %r, having no such response: %s", name, ", ".join(absent))
-    shared = [name for name in names if len(people) - len(lacking[name]) >= 2]
-    if not shared:
-        raise DataError(
-            people[0].path, "no two participants share a condition", "Check their events"
-        )
+    shared, lacking = shared_contrasts(people)
     return ResponseGroup(
         [own.participant for own in people],
         {name: partial(_curves, people, name, geometry, settings) for name in shared},
@@ -51,6 +41,22 @@ def response_group(
         any(own.metadata.get("Circular") for own in people),
         Frame(geometry, first.clock, first.window, first.units, first.baseline),
     )
+
+
+def shared_contrasts(people: Sequence[StoredSession]) -> tuple[list[str], dict[str, list[str]]]:
+    """Those that two participants or more have, and who lacks each."""
+    names = dict.fromkeys(name for own in people for name in own.contrasts)
+    lacking = {
+        name: [own.participant for own in people if name not in own.contrasts] for name in names
+    }
+    for name, absent in lacking.items():
+        if absent:
+            log.warning("Left out of %r, having no such response: %s", name, ", ".join(absent))
+    shared = [name for name in names if len(people) - len(lacking[name]) >= 2]
+    if not shared:
+        cause = "no two participants share a condition"
+        raise DataError(people[0].path, cause, "Check their events")
+    return shared, lacking
 
 
 @contextmanager

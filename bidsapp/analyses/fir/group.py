@@ -4,8 +4,8 @@ import numpy as np
 
 from bidsapp.analyses.base import Analysis, Job
 from bidsapp.analyses.fir.curves import curve_maps, delay_keys, warn_if_circular
-from bidsapp.analyses.fir.questions import labels
 from bidsapp.analyses.hewma import warn_if_too_few
+from bidsapp.data.names import question_labels
 from bidsapp.data.responses import ResponseGroup
 from bidsapp.data.results import Results
 from bidsapp.data.series import Comparison
@@ -27,7 +27,7 @@ def _run(job: Job[ResponseGroup]) -> Results:
         f"{len(group.curves)} responses of {len(group.participants)} participants",
         {},
         details=delay_keys(group.delays, group.circular),
-        contrasts=dict(zip(labels(names), results, strict=True)),
+        contrasts=dict(zip(question_labels(names), results, strict=True)),
     )
 
 

@@ -1,11 +1,11 @@
 """What is asked of a FIR fit: each contrast's curve and tests, and each file's hypothesis."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
-from bidsapp.data.names import distinct_labels
+from bidsapp.data.names import question_labels
 from bidsapp.data.responses import Design
 from bidsapp.errors import UsageError
 from bidsapp.models.arrays import FloatArray
@@ -27,17 +27,9 @@ class Question:
 def questions(design: Design, settings: Settings) -> dict[str, Question]:
     """By label. Curves come first, so that their labels do not depend on the tests."""
     found = sorted(_questions(design, settings), key=lambda one: not one.is_curve)
-    return dict(zip(labels([one.name for one in found], design.conditions), found, strict=True))
-
-
-def labels(names: Sequence[str], conditions: Sequence[str] = ()) -> list[str]:
-    """`audio - visual` becomes audioVsVisual."""
-
-    def spoken(name: str) -> str:
-        plain = name in conditions
-        return name if plain else name.replace(" - ", " vs ").replace("+", " plus ")
-
-    return distinct_labels([spoken(name) for name in names])
+    return dict(
+        zip(question_labels([one.name for one in found], design.conditions), found, strict=True)
+    )
 
 
 def _questions(design: Design, settings: Settings) -> Iterator[Question]:

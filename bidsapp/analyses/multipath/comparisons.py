@@ -4,17 +4,12 @@ import numpy as np
 import pandas as pd
 
 from bidsapp.analyses.base import Job
+from bidsapp.analyses.comparing import compare_people
 from bidsapp.data.geometry import Volume
 from bidsapp.data.results import Results, scattered
 from bidsapp.data.series import Comparison, Group
 from bidsapp.models.arrays import FloatArray, IntArray
-from bidsapp.models.hewma.flips import sign_flips
-from bidsapp.models.inference.contrast import compare_values
-from bidsapp.models.inference.fdr import q_values
 from bidsapp.models.multipath import MultipathFit
-from bidsapp.parallel import blocks
-
-_BLOCK_VALUES = 2**20
 
 
 def compare_timing(
@@ -43,29 +38,14 @@ def compare_timing(
 
 def _tests(job: Job[Group], comparison: Comparison, fit: MultipathFit) -> dict[str, FloatArray]:
     """A person's timing counts as far as they are likely to have responded."""
-    settings, step, people = job.settings, job.data.clock.step, comparison.people
-    signs = sign_flips(
-        len(people), settings.permutations, np.random.default_rng(settings.random_seed)
-    )
+    step, people = job.data.clock.step, comparison.people
     probability = fit.participant_probability[:, people].astype(float)
-    parts = blocks(len(probability), max(_BLOCK_VALUES // signs.size, 1))
-
-    def test(values: FloatArray, weights: FloatArray) -> FloatArray:
-        found = job.workers.map(
-            lambda rows: compare_values(values[rows], weights[rows], comparison.contrast, signs),
-            parts,
-            "Comparing timing",
-        )
-        return np.hstack([np.empty((2, 0)), *map(np.array, found)])
-
     tests: dict[str, FloatArray] = {}
     for stat, values, weights in (
         ("onset", step * fit.participant_onset[:, people].astype(float), probability),
         ("duration", step * fit.participant_duration[:, people].astype(float), probability),
         ("responders", probability, np.ones_like(probability)),
     ):
-        estimate, p = test(values, weights)
-        known = np.flatnonzero(np.isfinite(p))
-        q = scattered(q_values(p[known]), known, len(p))
+        estimate, p, q = compare_people(job, comparison, values, weights)
         tests |= {stat: estimate, f"{stat}p": p, f"{stat}q": q}
     return tests

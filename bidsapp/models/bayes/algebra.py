@@ -16,7 +16,7 @@ def dot(one: FloatArray, other: FloatArray) -> float:
 
 @kernel
 def cholesky(matrix: FloatArray, size: int) -> float:
-    """Replace the leading lower triangle by its factor L, and give log det L; NaN if it has none."""
+    """Replace the leading lower triangle by its factor L, and give log det L, or NaN."""
     log_determinant = 0.0
     for i in range(size):
         for j in range(i + 1):

@@ -2,7 +2,7 @@
 
 With Z their regressors, K the noise's banded precision and P the drift's penalty, a residual r has
 the misfit Q = r'K r - r'K Z inv(H) Z'K r, where H = Z'K Z + P / lambda. For the AR filter c,
-K[s, s + lag] is the sum of c[i] c[i + lag] over the i that are no further than either end of the run.
+K[s, s + lag] is the sum of c[i] c[i + lag] over the i no further than either end of the run.
 """
 
 import math

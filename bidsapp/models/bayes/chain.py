@@ -69,7 +69,8 @@ def effect_density(levels: FloatArray, state: int, effect: float) -> float:
     if state == NONE:
         return 0.0
     shape, scale = levels[state, 1], levels[state, 2] / levels[state, 1]
-    if not (size := effect / scale) > 0:
+    size = effect / scale
+    if not size > 0:
         return -math.inf
     constant = math.log(levels[state, 0] / abs(scale)) - math.lgamma(shape)
     return constant + (shape - 1) * math.log(size) - size
@@ -83,7 +84,7 @@ def prior_coordinate(row: FloatArray, rng: np.random.Generator) -> float:
 
 
 @kernel
-def assign(target: FloatArray, source: FloatArray) -> None:
+def assign(target: np.ndarray, source: np.ndarray) -> None:
     """`target[:] = source`, which takes numba seconds to compile."""
     for i in range(len(source)):
         target[i] = source[i]

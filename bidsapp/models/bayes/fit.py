@@ -13,7 +13,13 @@ from bidsapp.models.bayes.blocks import Chains, Setup, sample_block, search_bloc
 from bidsapp.models.bayes.model import BayesRun, Model
 from bidsapp.models.bayes.modes import Modes, responding
 from bidsapp.models.bayes.questions import Answers, Question, Response
-from bidsapp.models.bayes.summaries import Asking, Summary, summarise_chains, summarise_modes
+from bidsapp.models.bayes.summaries import (
+    BY_SERIES,
+    Asking,
+    Summary,
+    summarise_chains,
+    summarise_modes,
+)
 from bidsapp.models.records import concatenate, take
 from bidsapp.parallel import SERIAL, Workers, blocks
 
@@ -126,9 +132,13 @@ def fit_bayes(
         whole.add(part)
     failed = np.isnan(whole.responding)
     return BayesFit(
-        *(whole.answers, whole.responding, np.where(failed, np.nan, evidence)),
-        *(whole.values, whole.errors, whole.ess, whole.rhat, failed, eligible),
-        *(whole.totals, whole.extents, leaders, whole.leader_draws, modes.values[leaders]),
+        **{name: getattr(whole, name) for name in ("answers", *BY_SERIES, "totals", "extents")},
+        evidence=np.where(failed, np.nan, evidence),
+        failed=failed,
+        eligible=eligible,
+        leaders=leaders,
+        leader_draws=whole.leader_draws,
+        leader_values=modes.values[leaders],
     )
 
 

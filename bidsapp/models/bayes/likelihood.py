@@ -75,7 +75,7 @@ def residual_misfit(problem: Problem, series: FloatArray, values: FloatArray) ->
 
 @kernel
 def quadratic(problem: Problem, series: FloatArray, values: FloatArray, form: FloatArray) -> None:
-    """Fill (conditions, conditions + 1) with [G h]: the log likelihood is h'g - g'G g / 2 in effects g.
+    """Fill `form` with [G h]: the log likelihood is h'g - g'G g / 2 in effects g.
 
     That is exact where responses add. Otherwise the profile is linearised at `values`.
     """

@@ -61,7 +61,10 @@ def find_modes(problem: Problem, series: FloatArray, priors: FloatArray, weigher
     for _ in range(_ROUNDS):
         found = weigher.candidates(forms[rows])
         best = np.nan_to_num(found.evidence + found.prior, nan=-np.inf).argmax(axis=1)
-        chosen, effects = (own[range(len(rows)), best] for own in (found.states, found.effects))
+        chosen, effects = (
+            found.states[range(len(rows)), best],
+            found.effects[range(len(rows)), best],
+        )
         changed = np.any(chosen != states[rows], axis=1)
         rows, chosen, effects = rows[changed], chosen[changed], effects[changed]
         if not len(rows):
@@ -101,7 +104,7 @@ def draw_effects(
 ) -> FloatArray:
     """(series, draws, conditions) from the average over the sub-models in which something responds.
 
-    Within one, effects are correlated Gammas (by Wilson and Hilferty's cube), which keep their sign.
+    Within one, effects are correlated Gammas (Wilson and Hilferty's cube), which keep their sign.
     """
     found, total = weigher.candidates(modes.forms), weigher.model.conditions
     weights = softmax(found.evidence + found.prior, axis=1)
@@ -191,8 +194,8 @@ def _transformed(
     priors: FloatArray, coordinates: FloatArray
 ) -> tuple[FloatArray, FloatArray, FloatArray]:
     """Each coordinate's value, that value's slope, and its log prior."""
-    values, slopes = np.empty(coordinates.shape), np.empty(coordinates.shape)
-    densities = np.empty(coordinates.shape)
+    values, slopes = np.empty_like(coordinates), np.empty_like(coordinates)
+    densities = np.empty_like(coordinates)
     for row in range(len(values)):
         for i in range(values.shape[1]):
             values[row, i], slopes[row, i] = value_at(priors[row, i], coordinates[row, i])

@@ -1,8 +1,8 @@
 """The vector of parameters, and its prior.
 
 Each parameter is a function of a coordinate that is about standard normal under the prior. A row
-(kind, a, b) of a prior table gives that function. A fixed parameter ignores its coordinate, so every
-sub-model has the same vector.
+(kind, a, b) of a prior table gives that function. A fixed parameter ignores its coordinate, so
+every sub-model has the same vector.
 """
 
 import math

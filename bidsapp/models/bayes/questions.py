@@ -1,10 +1,11 @@
-"""What can be asked of the effects, and the answers that posterior draws give (Genovese, section 6).
+"""What can be asked of the effects, and the answers of posterior draws (Genovese, section 6).
 
 Effects are arrays whose last axis is the conditions.
 """
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Literal, TypeAlias
 
 import numpy as np
@@ -107,7 +108,7 @@ def slope(order: Sequence[FloatArray]) -> Linear:
 def monotonic(order: Sequence[FloatArray], control: FloatArray) -> Hypothesis:
     """Eq. 7."""
     terms = [Linear(weights) for weights in order]
-    steps = [Relation(high, ">=", low) for low, high in zip(terms, terms[1:], strict=False)]
+    steps = [Relation(high, ">=", low) for low, high in pairwise(terms)]
     return Compound([Relation(terms[0], ">", Linear(control)), *steps])
 
 
@@ -146,4 +147,4 @@ def answer(
             ends.append(np.clip(rest, over, under))
         probability = weight * truths.mean(axis=1) + (1 - weight) * holds
         found.append([rest + weight * shift, np.sqrt(variance), *ends, probability])
-    return Answers(*np.moveaxis(found, 0, -1))
+    return Answers(*np.moveaxis(np.array(found), 0, -1))

@@ -1,7 +1,7 @@
 """Sub-models, which say what responds, weighed at a given shape and noise (Genovese, section 6.2).
 
-There the log likelihood is a quadratic form in the effects. A sub-model gives each condition a state:
-NONE, or the number of one of the prior's levels.
+There the log likelihood is a quadratic form in the effects. A sub-model gives each condition a
+state: NONE, or the number of one of the prior's levels.
 """
 
 import math

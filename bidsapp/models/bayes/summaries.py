@@ -11,7 +11,7 @@ from bidsapp.models.bayes.blocks import Chains, Setup
 from bidsapp.models.bayes.modes import Modes, draw_effects, responding
 from bidsapp.models.bayes.questions import Answers, Question, answer
 
-_BY_SERIES = ("responding", "values", "errors", "ess", "rhat")
+BY_SERIES = ("responding", "values", "errors", "ess", "rhat")
 
 
 @dataclass(frozen=True)
@@ -56,7 +56,7 @@ class Summary:
         )
 
     def add(self, part: "Summary") -> None:
-        for name in _BY_SERIES:
+        for name in BY_SERIES:
             getattr(self, name)[part.rows] = getattr(part, name)
         for one in fields(Answers):
             getattr(self.answers, one.name)[part.rows] = getattr(part.answers, one.name)

@@ -1,7 +1,7 @@
 """Responsiveness that varies from epoch to epoch (Genovese, section 8.2).
 
-An epoch's amplitude is its condition's effect times exp(s z - s^2 / 2), with z standard normal and s
-the condition's variability. Moves that hold z mix where epochs are vague, and moves that hold the
+An epoch's amplitude is its condition's effect times exp(s z - s^2 / 2), with z standard normal and
+s the condition's variability. Moves that hold z mix where epochs are vague, and moves that hold the
 amplitudes mix where they are clear.
 """
 

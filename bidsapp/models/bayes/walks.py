@@ -63,7 +63,8 @@ def walk(
                 ratio += log_prior(target.priors[i], coordinates[i])[0]
                 ratio -= log_prior(target.priors[i], chain.coordinates[i])[0]
                 idle &= silent
-            elif direction[i] and (state := chain.states[i - first]) != NONE:
+            elif direction[i] and chain.states[i - first] != NONE:
+                state = chain.states[i - first]
                 values[i] *= math.exp(step * direction[i])
                 ratio += step * direction[i] + effect_density(target.levels, state, values[i])
                 ratio -= effect_density(target.levels, state, chain.values[i])

@@ -2,27 +2,9 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
 
-SIGNAL = "signal"
-"""Stands for the units of the series."""
-
-
-@dataclass(frozen=True)
-class Quantity:
-    description: str
-    units: str = "1"
-    blank: float = 0.0
-    """What stands where there is no value."""
-
-
-def probability(description: str) -> Quantity:
-    return Quantity(description, blank=math.nan)
-
-
-def seconds(description: str) -> Quantity:
-    return Quantity(description, "s", math.nan)
-
+from bidsapp.outputs.catalogue import bayes
+from bidsapp.outputs.catalogue.kinds import SIGNAL, Quantity, probability, seconds
 
 _CHANGES = {
     "t": Quantity("Peak of the chart's T after the baseline, with the sign of the effect"),
@@ -136,5 +118,6 @@ STATS: Mapping[str, Mapping[str, Quantity]] = {
         "unfinished": probability("Probability that a response outlasts the analysed volumes"),
         "active": probability("Probability that a participant is in the new state"),
     },
+    **bayes.STATS,
     "coverage": {"count": Quantity("Number of participants who have a series here")},
 }

@@ -1,16 +1,10 @@
 """Every table that a method writes, with what its sidecar says of it."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
 
-from bidsapp.outputs.catalogue.maps import SIGNAL, STATS, Quantity, probability, seconds
-
-
-@dataclass(frozen=True)
-class TableKind:
-    description: str
-    columns: Mapping[str, Quantity]
-
+from bidsapp.outputs.catalogue import bayes
+from bidsapp.outputs.catalogue.kinds import SIGNAL, Quantity, TableKind, probability, seconds
+from bidsapp.outputs.catalogue.maps import STATS
 
 REGION = Quantity("Name of the region; for images, the number of the cluster")
 LABEL = Quantity("Index in the dseg table; 0 for none")
@@ -148,6 +142,7 @@ TABLES: Mapping[str, Mapping[str, TableKind]] = {
             {"source": Quantity("The run"), "time": _TIME},
         ),
     },
+    **bayes.TABLES,
     "multipath": {
         "dseg": _segments("Clusters of like timing, with the means of their maps", "multipath"),
         "timeseries": TableKind(

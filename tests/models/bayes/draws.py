@@ -69,6 +69,19 @@ def many_from_prior(run, model, count, rng):
     return replace(run, series=series), truth
 
 
+def calibration(fit, truth, low=0.7, high=0.9):
+    """The probabilities from `low` to `high` that conditions respond, and whether they do."""
+    probability = fit.answers.probability
+    near = (probability > low) & (probability < high)
+    return probability[near], truth[:, -probability.shape[1] - 1 : -1][near] != 0
+
+
+def covered(fit, truth):
+    """Whether each 90% interval holds the truth, where the mass at 0 is too small to widen it."""
+    own, effects = fit.answers, truth[:, -fit.answers.low.shape[1] - 1 : -1]
+    return ((own.low <= effects) & (effects <= own.high))[own.low > 0]
+
+
 def chains(run, model, series, rng, ess=100, power=1.0):
     modes = search_block(Setup([run], model), series[None])
     mode = modes.coordinates[0], modes.values[0, -model.conditions :].copy()

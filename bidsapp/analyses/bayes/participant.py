@@ -1,0 +1,124 @@
+"""Participant `bayes`."""
+
+from dataclasses import asdict
+from typing import Any, cast
+
+import numpy as np
+
+from bidsapp.analyses.base import Analysis, Job
+from bidsapp.analyses.bayes.tables import leader_tables, region_tables
+from bidsapp.analyses.fir.curves import warn_if_circular
+from bidsapp.console import log
+from bidsapp.data.names import question_labels
+from bidsapp.data.posteriors import BayesSession
+from bidsapp.data.results import Results
+from bidsapp.errors import DataError
+from bidsapp.models.arrays import FloatArray
+from bidsapp.models.bayes import BayesFit, Model, fit_bayes
+from bidsapp.models.bayes.parameters import OVERLAP, PARTIAL, PRECISION, SHAPE_NAMES
+from bidsapp.models.bayes.sampler import MIXED
+from bidsapp.settings import BAYES_OPTIONS
+
+
+def _run(job: Job[BayesSession]) -> Results:
+    session, settings, enquiry = job.data, job.settings, job.data.enquiry
+    noun, names = session.frame.geometry.noun, list(enquiry.questions)
+    if len(session.checkpoints):
+        log.info("Resuming from %d finished blocks", len(session.checkpoints))
+    fit = fit_bayes(
+        session.runs,
+        session.model,
+        list(enquiry.questions.values()),
+        regions=session.regions,
+        control=enquiry.control,
+        factors=cast(Any, settings.bayes_factors),
+        sample=settings.bayes_sample,
+        ess=settings.bayes_ess,
+        seed=settings.random_seed,
+        checkpoints=session.checkpoints,
+        workers=job.workers,
+    )
+    if fit.failed.all():
+        cause = f"the fit failed in all {len(fit.failed)} {noun}"
+        raise DataError(session.name, cause, "Check the events, the series' units and the priors")
+    warn_if_circular(session.circular)
+    labels = question_labels(names, enquiry.conditions)
+    details = {
+        "Contrasts": dict(zip(names, labels, strict=True)),
+        "Conditions": list(enquiry.conditions),
+        "EventCounts": {name: session.counts[name] for name in enquiry.conditions},
+        "Geometry": noun,
+        "SignalUnits": session.frame.units,
+        "Circular": session.circular,
+        "Priors": asdict(session.model.priors) | _chosen_priors(session.model),
+        **_diagnosis(fit, settings.bayes_sample, settings.bayes_ess, noun),
+    }
+    sure = 1 - settings.alpha
+    answers = [_answer(fit, column, name, sure, noun) for column, name in enumerate(names)]
+    return Results(
+        f"{len(enquiry.conditions)} conditions in {len(fit.failed)} {noun}, "
+        f"of which {details['Sampled']} were sampled",
+        _maps(fit, session.model),
+        region_tables(session, fit) | leader_tables(session, fit),
+        details=details,
+        contrasts=dict(zip(labels, answers, strict=True)),
+    )
+
+
+def _chosen_priors(model: Model) -> dict[str, Any]:
+    return {"responsiveness": [asdict(one) for one in model.levels], "threshold": model.threshold}
+
+
+def _diagnosis(fit: BayesFit, sample: int, ess: int, noun: str) -> dict[str, int]:
+    sampled, failed = int(np.isfinite(fit.ess).sum()), int(fit.failed.sum())
+    if failed:
+        log.warning("The fit failed in %d %s, which stat-failed marks", failed, noun)
+    if unmixed := int(np.sum((fit.rhat > MIXED) | (fit.ess < ess / 4))):
+        log.warning(
+            "The chains of %d of %d %s have not mixed (R-hat over %g, or ESS under %d): see "
+            "stat-rhat and stat-ess. A simpler model or narrower priors may help",
+            *(unmixed, sampled, noun, MIXED, ess / 4),
+        )
+    if sample and fit.eligible > sampled:
+        message = "%d more %s may respond, and keep their modes. --bayes-sample raises the limit"
+        log.warning(message, fit.eligible - sampled, noun)
+    return {"Sampled": sampled, "Unmixed": unmixed, "Failed": failed}
+
+
+def _maps(fit: BayesFit, model: Model) -> dict[str, FloatArray]:
+    maps = {
+        "probability": fit.responding,
+        "logbf": fit.evidence,
+        "noise": fit.values[:, PRECISION] ** -0.5,
+        "ess": fit.ess,
+        "rhat": fit.rhat,
+        "failed": fit.failed.astype(float),
+    }
+    if model.order:
+        maps["autocorrelation"] = fit.values[:, PARTIAL]
+    if model.adaptive:
+        maps["knots"] = fit.values[:, -1]
+    if model.varying:
+        spreads = fit.values[:, -2 * model.conditions - 1 : -model.conditions - 1]
+        maps["variability"] = np.where(np.isnan(fit.ess), np.nan, spreads.mean(axis=1))
+    # Where a response is unlikely, the shape is only its prior.
+    shown = np.where(fit.evidence > 0 if model.distributed else fit.responding > 0.5, 1, np.nan)
+    for column in [*range(model.shape), *[OVERLAP] * model.subadditive]:
+        name = SHAPE_NAMES[column]
+        maps |= {name: shown * fit.values[:, column], f"{name}sd": shown * fit.errors[:, column]}
+    return maps
+
+
+def _answer(fit: BayesFit, column: int, name: str, sure: float, noun: str) -> Results:
+    effect, sd, low, high, probability = (own[:, column] for own in vars(fit.answers).values())
+    z = np.divide(effect, sd, where=sd > 0, out=np.zeros(len(sd)))
+    return Results(
+        f"{np.sum(probability > sure)} {noun} have a probability over {sure:g}",
+        {"effect": effect, "sd": sd, "z": z, "effectlow": low, "effecthigh": high}
+        | {"probability": probability},
+        details={"Contrast": name},
+        kind="bayes question",
+    )
+
+
+BAYES = Analysis("bayes", lambda *_: None, "", _run, BAYES_OPTIONS)

@@ -1,0 +1,104 @@
+"""Regions from a mask, a label image or a stack of probability maps, with their names."""
+
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from itertools import chain
+from pathlib import Path
+
+import numpy as np
+from scipy import sparse
+
+from bidsapp.console import log
+from bidsapp.data.geometry import Volume
+from bidsapp.data.names import Name
+from bidsapp.errors import DataError
+from bidsapp.inputs.images import read_volumes, values_on_grid
+from bidsapp.inputs.limits import check_table_size
+from bidsapp.inputs.tables import Table, read_table
+from bidsapp.models.arrays import FloatArray
+
+_NAMING = ("label", "atlas", "seg", "desc")
+
+
+@dataclass(frozen=True)
+class Atlas:
+    names: Sequence[str]
+    weights: sparse.csr_array
+    """(regions, series), with a peak of 1 in each of the image's maps."""
+
+
+def read_atlas(path: Path, geometry: Volume) -> Atlas:
+    """On the geometry's series. A 4D image, or one that holds fractions, is probabilistic."""
+    grid, count, maps = read_volumes(path)
+    if not grid.same_grid(geometry):
+        log.info("%s is on another grid than the run, and was resampled", path.name)
+    first = next(maps)
+    if count > 1 or (first % 1).any():
+        rows = list(_graded(path, chain([first], maps), grid, geometry))
+        weights, indices = sparse.vstack(rows, format="csr"), list(range(1, count + 1))
+    else:
+        indices = [int(index) for index in np.unique(first[first > 0])]
+        labels = values_on_grid(first, grid, geometry)[geometry.mask]
+        inside = np.flatnonzero(labels > 0)
+        places = np.searchsorted(indices, labels[inside]), inside
+        weights = sparse.csr_array((np.ones(len(inside)), places), (len(indices), geometry.count))
+    if not weights.nnz:
+        raise DataError(path, "no region holds a voxel of the run", "Give one in the run's space")
+    return Atlas(region_names(path, indices, stacked=count > 1), weights)
+
+
+def names_table(path: Path) -> Path | None:
+    """The .tsv of the same name or, failing that, the one beside it that BIDS would apply."""
+    same = path.with_name(path.name.partition(".")[0] + ".tsv")
+    if same.exists() or same.is_symlink():
+        return same
+    if not (own := Name.parse(path.name)):
+        return None
+    found = [
+        (len(name.entities), other)
+        for other in path.parent.glob(f"*{own.suffix}.tsv")
+        if (name := Name.parse(other.name)) and name.applies_to(own.entities)
+    ]
+    return max(found)[1] if found else None
+
+
+def region_names(path: Path, indices: Sequence[int], *, stacked: bool = False) -> list[str]:
+    """Without a table, regions are named by their file and number."""
+    if not (source := names_table(path)):
+        own = Name.parse(path.name)
+        told = own and next((own.entities[k] for k in _NAMING if k in own.entities), None)
+        stem = told or path.name.partition(".")[0]
+        return [f"{stem}{index}" for index in indices] if len(indices) > 1 else [stem]
+    check_table_size(source)
+    table = read_table(source)
+    listed = _listed(table)
+    if stacked and len(listed) == len(indices):  # maps are numbered from 0 or from 1
+        listed = dict(zip(indices, (listed[index] for index in sorted(listed)), strict=True))
+    if missing := [str(index) for index in indices if not listed.get(index)]:
+        cause = f"it has no name for index {', '.join(missing[:10])} of {path.name}"
+        raise DataError(source, cause, "Give each region a row with its index and name")
+    times = Counter(listed[index] for index in indices)
+    return [f"{listed[i]} {i}" if times[listed[i]] > 1 else listed[i] for i in indices]
+
+
+def _listed(table: Table) -> dict[int, str]:
+    index, name = table.find("index"), table.find("name") or table.find("label")
+    if not (index and name):
+        cause = f"it lacks the column index or name, having {', '.join(table.columns)}"
+        raise DataError(table.path, cause, "Give it both, as BIDS asks")
+    numbers = table.complete(index)
+    if (numbers % 1).any() or len(set(numbers)) < len(numbers):
+        raise DataError(table.path, "an index is repeated or is a fraction", "Give each its own")
+    return dict(zip(map(int, numbers), table.cells(name), strict=True))
+
+
+def _graded(
+    path: Path, maps: Iterator[FloatArray], grid: Volume, geometry: Volume
+) -> Iterator[sparse.csr_array]:
+    for values in maps:
+        if values.min() < -1e-3 * values.max():
+            cause = "it has negative values, so it holds neither labels nor probabilities"
+            raise DataError(path, cause, "Give a label image, or maps of 0 and above")
+        scaled = np.maximum(values, 0) / (values.max() or 1)
+        yield sparse.csr_array(values_on_grid(scaled, grid, geometry, 1)[geometry.mask][None])

@@ -1,0 +1,89 @@
+"""A session's stored runs and their events, as one Bayesian problem."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+from scipy import sparse
+
+from bidsapp.console import log, muted
+from bidsapp.data.geometry import Geometry, Volume
+from bidsapp.data.posteriors import BayesSession
+from bidsapp.data.series import PERCENT
+from bidsapp.errors import DataError, UsageError
+from bidsapp.inputs.atlases import read_atlas
+from bidsapp.models.arrays import even_sample
+from bidsapp.models.bayes import BayesRun
+from bidsapp.models.bayes.blocks import noise_guess
+from bidsapp.models.bayes.fit import Checkpoints
+from bidsapp.outputs.stored import StoredRun
+from bidsapp.prepare.enquiry import check_conditions, make_enquiry, make_model, split_conditions
+from bidsapp.prepare.joining import Part, join_runs, kinds_of_event
+from bidsapp.settings import Settings
+
+WHOLE = "all"
+_REACH = 0.0, 20.0
+_SPARE_VOLUMES = 10
+
+
+def prepare_bayes(
+    runs: Sequence[StoredRun],
+    events: Sequence[Path],
+    regions: Sequence[Path],
+    settings: Settings,
+    checkpoints: Checkpoints,
+) -> BayesSession:
+    joined, parts = join_runs(runs, events, _REACH, settings)
+    with muted():
+        conditions, silent = split_conditions(kinds_of_event(events), settings)
+    conditions = [name for name in conditions if name in joined.counts]
+    check_conditions(events[0], conditions)
+    percent = 1.0
+    if joined.frame.units != PERCENT:
+        series = parts[0].series
+        percent = float(np.median(noise_guess(series[even_sample(len(series), 1000)])))
+        log.warning(
+            "The series are not in percent, so the built-in priors take their noise, %.3g, for 1%%",
+            percent,
+        )
+    model = make_model(len(conditions), joined.frame.clock.step, percent, settings)
+    for run, part in zip(runs, parts, strict=True):
+        needed = part.confounds.shape[1] + 2 * model.order + _SPARE_VOLUMES
+        if part.clock.volumes < needed:
+            cause = f"it has {part.clock.volumes} volumes to analyse, and bayes needs {needed}"
+            raise DataError(run.path, cause, "Use fewer --confounds, or a longer --crop")
+    names, members = _regions(regions, joined.frame.geometry)
+    return BayesSession(
+        **vars(joined),
+        runs=[_run(part, conditions) for part in parts],
+        model=model,
+        enquiry=make_enquiry(conditions, silent, model.threshold, settings),
+        region_names=names,
+        regions=members,
+        checkpoints=checkpoints,
+    )
+
+
+def _run(part: Part, conditions: Sequence[str]) -> BayesRun:
+    events = part.events[part.events["trial_type"].isin(conditions)]
+    kinds = np.array([conditions.index(name) for name in events["trial_type"]], dtype=int)
+    onsets, durations = events[["onset", "duration"]].to_numpy(dtype=float).T
+    return BayesRun(part.series, onsets - part.clock.start, durations, kinds, part.confounds)
+
+
+def _regions(paths: Sequence[Path], geometry: Geometry) -> tuple[list[str], sparse.csr_array]:
+    names, rows = [WHOLE], [sparse.csr_array(np.ones((1, geometry.count)))]
+    for path in paths:
+        if not isinstance(geometry, Volume):
+            cause = "--bayes-regions is for NIfTI runs, and these have no voxels"
+            raise UsageError(path, cause, "Leave the option out")
+        atlas = read_atlas(path, geometry)
+        members = atlas.weights > 0.5  # a voxel is in a region or not, since effects are summed
+        for name, size in zip(atlas.names, members.sum(axis=1), strict=True):
+            if name in names:
+                raise DataError(path, f"another region is also named {name!r}", "Rename one")
+            if not size:
+                log.warning("%s: region %r holds no analysed voxel", path.name, name)
+        names += atlas.names
+        rows.append(members)
+    return names, sparse.vstack(rows, format="csr", dtype=float)

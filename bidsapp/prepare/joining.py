@@ -1,0 +1,93 @@
+"""A session's stored runs with their events, on the places that all of them cover."""
+
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from bidsapp.console import log
+from bidsapp.data.clock import Clock
+from bidsapp.data.names import Name
+from bidsapp.data.responses import Joined
+from bidsapp.errors import DataError
+from bidsapp.inputs.events import is_task, read_events
+from bidsapp.models.arrays import FloatArray
+from bidsapp.outputs.stored import StoredRun
+from bidsapp.prepare.alignment import check_alike, common_geometry
+from bidsapp.prepare.window import analysed_window
+from bidsapp.settings import Settings
+
+_UNNAMED = "event"
+
+
+@dataclass(frozen=True)
+class Part:
+    """One run's analysed volumes."""
+
+    series: FloatArray
+    confounds: FloatArray
+    clock: Clock
+    events: pd.DataFrame
+    """Those that are not rest, and whose response can reach these volumes."""
+
+
+def join_runs(
+    runs: Sequence[StoredRun], events: Sequence[Path], reach: Sequence[float], settings: Settings
+) -> tuple[Joined, list[Part]]:
+    """A response lasts from `reach[0]` after its event's onset to `reach[1]` after its end."""
+    members = [(run.path, run.frame()) for run in runs]
+    check_alike(members, "fit it alone with --bids-filter-file")
+    geometry, parts, windows = common_geometry(members), [], []
+    for run, (path, own), table in zip(runs, members, events, strict=True):
+        window = analysed_window(path, own.clock, own.window.start, settings)
+        clock, confounds = own.clock.during(window), run.confounds(own.clock.volumes)[window]
+        usable = _usable(table, clock, reach)
+        parts.append(Part(run.read(geometry)[:, window], confounds, clock, usable))
+        windows.append(window)
+    counts = Counter(kind for part in parts for kind in part.events["trial_type"])
+    if not counts:
+        cause = "no event that is not rest has a response within the analysed volumes"
+        raise DataError(events[0], cause, "Check its onsets, which are in seconds, and --events")
+    joined = Joined(
+        str(events[0]),
+        [run.destination.label for run in runs],
+        [part.clock.times for part in parts],
+        {name: counts[name] for name in _in_order(counts)},
+        any(_found_in(run, path) for run, path in zip(runs, events, strict=True)),
+        replace(members[0][1], geometry=geometry, window=windows[0]),
+    )
+    return joined, parts
+
+
+def kinds_of_event(paths: Iterable[Path]) -> list[str]:
+    return _in_order({kind for path in paths for kind in _named(path)["trial_type"]})
+
+
+def _in_order(names: Iterable[str]) -> list[str]:
+    return sorted(names, key=lambda name: (name.casefold(), name))
+
+
+def _named(path: Path) -> pd.DataFrame:
+    return read_events(path).replace({"trial_type": {"n/a": _UNNAMED}})
+
+
+def _usable(path: Path, clock: Clock, reach: Sequence[float]) -> pd.DataFrame:
+    events = _named(path)
+    events = events.loc[is_task(events)]
+    if not (np.isfinite(events["duration"]) & (events["duration"] >= 0)).all():
+        raise DataError(path, "a duration is negative or infinite", "Give 0 for a brief event")
+    reaches = events["onset"] + events["duration"] + reach[1] > clock.start
+    reaches &= events["onset"] + reach[0] < clock.end
+    if not reaches.all():
+        log.warning(
+            "%s: %d events outside the analysed volumes are left out", path.name, sum(~reaches)
+        )
+    return events.loc[reaches]
+
+
+def _found_in(run: StoredRun, events: Path) -> bool:
+    name = Name.parse(events.name)
+    return bool(name and name.entities == {**run.entities, "desc": "pfm"})
