@@ -2,4 +2,4 @@
 
 from benchmarks.runner import run_modules
 
-run_modules(__package__, ["study", "hewma", "multipath", "pfm", "fir"])
+run_modules(__package__, ["study", "hewma", "multipath", "pfm", "fir", "bayes"])

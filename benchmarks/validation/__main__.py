@@ -14,6 +14,7 @@ run_modules(
         "sparse",
         "tasks",
         "fir",
+        "bayes",
         "multipath",
         "hmrf",
     ],

@@ -59,31 +59,7 @@ def test_mistakes(text, cause):
         parse_hypothesis(text, NAMES, ["rest"])
 
 
-WORDS = [
-    *NAMES,
-    *[
-        ">",
-        ">=",
-        "<",
-        "=",
-        "!=",
-        "(",
-        ")",
-        ",",
-        "+",
-        "-",
-        "*",
-        "/",
-        "and",
-        "or",
-        "min",
-        "0",
-        "2",
-        ".5",
-        "'",
-        "!",
-    ],
-]
+WORDS = [*NAMES, ">", ">=", "!=", "and", "or", "min", ".5", *"<=(),+-*/02'!"]
 
 
 @settings(derandomize=True, max_examples=300, database=None, deadline=None)

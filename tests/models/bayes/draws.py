@@ -12,6 +12,7 @@ from tests.reference import bayes as twin
 
 PROPER = Priors(responding=0.5, noise=1.0, noise_shape=10, autocorrelation=Uniform(-0.2, 0.5))
 """Priors that owe nothing to the data, as calibration needs."""
+EVERYTHING = dict.fromkeys(("adaptive", "subadditive", "negative", "varying"), True) | {"shape": 8}
 
 
 def design(rng, volumes=300, conditions=4, length=16.0, period=30.0, confounds=0):

@@ -29,18 +29,10 @@ def test_the_modes_probabilities_and_intervals_are_near_their_word(rng):
         assert low - 2 * error < hits.mean() < high + 2 * error
 
 
-@pytest.mark.parametrize(
-    ("form", "factors"),
-    [
-        ({}, "laplace"),
-        ({}, "bic"),
-        ({"distributed": True}, "laplace"),
-        ({"negative": True}, "laplace"),
-    ],
-)
-def test_modes_agree_with_chains(rng, form, factors):
+@pytest.mark.parametrize("form", [{}, {"distributed": True}, {"negative": True}])
+def test_modes_agree_with_chains(rng, form):
     model, run, _ = simulated(rng, 20, 200, **form)
-    modes = fit_bayes([run], model, sample=0, factors=factors).answers
+    modes = fit_bayes([run], model, sample=0).answers
     chains = fit_bayes([run], model, ess=100)
     sampled = np.isfinite(chains.ess)
     assert (chains.ess[sampled] >= 100).all()

@@ -76,6 +76,18 @@ def test_the_mode_and_its_errors_are_those_of_the_literal_posterior(rng):
     assert_allclose(modes.errors[0, -2:], errors, rtol=0.15)
 
 
+def test_bic_is_the_gain_in_likelihood_less_schwarzs_penalty(rng):
+    run = design(rng, 150, 1)
+    model = model_for(run, Priors(noise=1.0))
+    series = twin.profile(run, 2.0, (2, 5, 1, 8), np.array([1.5])) + rng.standard_normal(150)
+    posterior, heights = twin.Posterior([run], model, series, 1.0), []
+    for active in (False, True):
+        mode = minimize(lambda x, own=active: -posterior.log_density(x, own), posterior.start).x
+        heights.append(twin.log_likelihood([run], model, series, posterior.values(mode, active)))
+    ours = search_block(Setup([run], model, bic=True), series[None]).evidence[0]
+    assert ours == pytest.approx(heights[1] - heights[0] - 5 / 2 * np.log(150), abs=0.2)
+
+
 def test_a_fit_splits_into_its_parts(rng):
     run = design(rng, 200, 2, confounds=1)
     model = model_for(run)

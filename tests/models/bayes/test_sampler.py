@@ -6,9 +6,15 @@ from scipy import stats
 from scipy.signal import lfilter
 
 from bidsapp.models.bayes.mixing import mixing
-from tests.models.bayes.draws import PROPER, chains, design, from_prior, model_for, ranks
-
-EVERYTHING = dict.fromkeys(("adaptive", "subadditive", "negative", "varying"), True) | {"shape": 8}
+from tests.models.bayes.draws import (
+    EVERYTHING,
+    PROPER,
+    chains,
+    design,
+    from_prior,
+    model_for,
+    ranks,
+)
 
 
 @pytest.mark.parametrize(("form", "count"), [({}, 100), (EVERYTHING, 40)])
