@@ -11,11 +11,8 @@ from bidsapp import __version__
 from bidsapp.errors import UsageError
 
 _RESERVED = (
-    "--atlas",
     "--bids-exec-spec",
     "--dask-scheduler",
-    "--fd-threshold",
-    "--physio",
 )
 """Options of the interface that this version refuses by name, rather than as unknown."""
 

@@ -11,6 +11,7 @@ from bidsapp.console import console, log
 from bidsapp.errors import INTERRUPTED, InputOutputError, UserError
 from bidsapp.options import parse_settings
 from bidsapp.parallel import Workers, available_processors, reuse_freed_memory
+from bidsapp.resources import peak_megabytes, threads_within
 from bidsapp.settings import Settings
 
 _THREAD_VARIABLES = ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "OMP_NUM_THREADS")
@@ -37,7 +38,9 @@ def exit_code(command: Callable[[], int]) -> int:
 
 
 @contextmanager
-def threads(count: int | None = None, verbose: bool = False) -> Iterator[Workers]:
+def threads(
+    count: int | None = None, verbose: bool = False, megabytes: int | None = None
+) -> Iterator[Workers]:
     """The job's threads, with its log and progress on the console."""
     # Blocks of series get the threads and BLAS gets none of its own, so --nprocs bounds them all
     # and sums never depend on it. The variables stop a pool from starting; the limit covers a
@@ -49,11 +52,24 @@ def threads(count: int | None = None, verbose: bool = False) -> Iterator[Workers
 
     reuse_freed_memory()
     with console(verbose) as progress, threadpool_limits(1):
-        yield Workers(count or available_processors(), progress)
+        yield Workers(threads_within(count or available_processors(), megabytes), progress)
 
 
 def _run(settings: Settings) -> int:
     level = settings.analysis_level
-    with threads(settings.nprocs, settings.verbose > 0) as workers:
+    with (
+        threads(settings.nprocs, settings.verbose > 0, settings.mem_mb) as workers,
+        _within_memory(settings),
+    ):
         log.info("boldwhen %s, %s level, threads: %d", __version__, level, workers.threads)
         return int(import_module(f"bidsapp.levels.{level}").run(settings, workers))
+
+
+@contextmanager
+def _within_memory(settings: Settings) -> Iterator[None]:
+    from bidsapp.memory import limited
+
+    with limited(settings.mem_mb, settings.work_dir):
+        yield
+    if settings.mem_mb and (peak := peak_megabytes()) > settings.mem_mb:
+        log.warning("The job took %.0f MB, since some of its work cannot be held on disk", peak)

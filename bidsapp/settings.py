@@ -12,11 +12,22 @@ METHODS = {
     "group": ("hewma", "multipath", "pfm", *JOINING),
 }
 
-PREPARATION = ("baseline", "crop", "confounds", "dummy_scans", "smoothing_fwhm", "mask")
+STORED = (
+    "confounds",
+    "dummy_scans",
+    "smoothing_fwhm",
+    "mask",
+    "atlas",
+    "mesh",
+    "fd_threshold",
+    "physio",
+)
+"""The settings that shape the stored series, which the group level cannot set anew."""
+PREPARATION = ("baseline", "crop", *STORED)
 """The settings on which every method's results depend."""
 
 PFM_ONLY = ("hrf", "pfm_solver", "pfm_model", "pfm_penalty", "pfm_min_cluster")
-PFM_OPTIONS = ("detrend", "inference", "alpha", "noise_model", *PFM_ONLY)
+PFM_OPTIONS = ("detrend", "inference", "alpha", "noise_model", "neighbourhoods", *PFM_ONLY)
 """The settings that decide what counts as an event."""
 
 RECORDED = (
@@ -26,6 +37,7 @@ RECORDED = (
     "alpha",
     "ewma_lambda",
     "noise_model",
+    "neighbourhoods",
     "permutations",
     "classes",
     *PFM_ONLY,
@@ -35,7 +47,7 @@ RECORDED = (
 """The settings on which results depend, and which the group level takes from its participants."""
 
 FIR_MODEL = (
-    *("detrend", "inference", "hrf"),
+    *("detrend", "inference", "hrf", "neighbourhoods"),
     *(f"fir_{name}" for name in ("window", "step", "estimator", "noise", "basis")),
 )
 """The settings on which FIR's response curves depend."""
@@ -92,6 +104,7 @@ class Settings:
     alpha: float = 0.05
     ewma_lambda: float = 0.2
     noise_model: str = "ar2"
+    neighbourhoods: str = "auto"
     permutations: int = 5000
     classes: int | None = None
     random_seed: int = 0
@@ -146,6 +159,10 @@ class Settings:
     dummy_scans: int | None = None
     smoothing_fwhm: float = 0.0
     mask: Path | None = None
+    atlas: Path | None = None
+    mesh: tuple[Path, ...] = ()
+    fd_threshold: float | None = None
+    physio: bool = False
 
     nprocs: int | None = None
     mem_mb: int | None = None
@@ -180,6 +197,10 @@ class Settings:
     @property
     def asks_for_lasso(self) -> bool:
         return self.pfm_model != "spike" or self.pfm_penalty != "alpha"
+
+    @property
+    def pools(self) -> bool:
+        return self.neighbourhoods != "none"
 
     def wants(self, method: str) -> bool:
         return not self.methods or method in self.methods

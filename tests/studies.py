@@ -12,12 +12,15 @@ from bidsapp.cli import main
 
 AFFINE = np.array([[3.0, 0, 0, -12], [0, 3, 0, -9], [0, 0, 3, -6], [0, 0, 0, 1]])
 SPACE = "space-MNI152NLin2009cAsym"
+REPORT = object()
 MOTION = [f"{kind}_{axis}" for kind in ("trans", "rot") for axis in "xyz"]
 
 
 def boldwhen(*arguments):
-    """The exit code of the command line."""
-    return main([str(argument) for argument in arguments])
+    """The exit code of the command line. Reports take seconds, so they need the word REPORT."""
+    words = [str(argument) for argument in arguments if argument is not REPORT]
+    wanted = len(words) < len(arguments) or "--reports-only" in words
+    return main(words + ["--no-report"] * (not wanted))
 
 
 def succeed(*arguments):

@@ -4,7 +4,9 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Generic, TypeVar
 
+from bidsapp.data.geometry import Geometry
 from bidsapp.data.results import Results
+from bidsapp.models.neighbours import Adjacency, Reach
 from bidsapp.parallel import Workers
 from bidsapp.settings import Settings
 
@@ -32,3 +34,10 @@ class Analysis(Generic[Data]):
     options: tuple[str, ...]
     """The settings on which its results depend, besides those of the preparation."""
     needs: tuple[str, ...] = ()
+
+
+def neighbours(geometry: Geometry, settings: Settings, reach: Reach) -> Adjacency | None:
+    """Those that a method may pool, if there are any."""
+    return (
+        geometry.adjacency(reach) if settings.pools and geometry.neighbourhoods != "none" else None
+    )

@@ -36,13 +36,19 @@ def mean_series(series: GroupSeries, rows: IntArray, signs: IntArray) -> FloatAr
     return np.divide(total, covered, where=covered > 0, out=np.full_like(total, np.nan))
 
 
+def cluster_peaks(thresholded: FloatArray, labels: IntArray) -> IntArray:
+    """The row of each cluster's peak, in order."""
+    heights = pd.Series(np.abs(thresholded))[labels > 0]
+    return heights.groupby(labels[labels > 0]).idxmax().to_numpy(dtype=int)
+
+
 def cluster_table(maps: Mapping[str, FloatArray], geometry: Geometry) -> pd.DataFrame:
     """A row a cluster of `tthresh`: its peak's place and tests, and its medians."""
     labels = signed_clusters(maps["tthresh"], geometry)
     at_peak = [stat for stat in _AT_PEAK if stat in maps]
     members = pd.DataFrame({stat: maps[stat] for stat in (*at_peak, *_MEDIANS)})[labels > 0]
-    clusters = members.assign(height=members["t"].abs()).groupby(labels[labels > 0])
-    peaks = clusters["height"].idxmax().to_numpy(dtype=int)
+    clusters = members.groupby(labels[labels > 0])
+    peaks = cluster_peaks(maps["tthresh"], labels)
     return pd.DataFrame(
         {
             "cluster": labels[peaks],

@@ -1,11 +1,13 @@
 """Participant `ewma`."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from bidsapp.analyses.base import Analysis, Job
 from bidsapp.analyses.changes import OPTIONS, change_results, model_arguments, with_classes
+from bidsapp.analyses.charts import run_charts
 from bidsapp.analyses.states import state_maps
 from bidsapp.console import log
 from bidsapp.data.results import Results
@@ -44,7 +46,8 @@ def _run(job: Job[PreparedRun]) -> Results:
     states = state_maps(fit, courses, series.clock, run.baseline_volumes, settings, job.workers)
     details = _noise_details(fit) if isinstance(fit, ewma.EwmaFit) else {}
     results = change_results(fit, series.clock, series.geometry, states, details)
-    return with_classes(results, settings)
+    charts = run_charts(fit, results.maps, courses, run, settings.ewma_lambda)
+    return with_classes(replace(results, tables={**results.tables, "charts": charts}), settings)
 
 
 def _noise_details(fit: ewma.EwmaFit) -> dict[str, Any]:

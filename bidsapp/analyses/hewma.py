@@ -8,6 +8,7 @@ import pandas as pd
 
 from bidsapp.analyses.base import Analysis, Job
 from bidsapp.analyses.changes import OPTIONS, change_results, model_arguments, with_classes
+from bidsapp.analyses.charts import group_charts
 from bidsapp.analyses.clusters import signed_clusters
 from bidsapp.analyses.states import state_maps
 from bidsapp.console import log
@@ -67,14 +68,20 @@ def _run(job: Job[Group]) -> Results:
         change_results(fit, group.clock, group.geometry, maps, details), settings
     )
     weights = _weights(fit.case_weights, results.maps["tthresh"], group)
-    contrasts = {one.label: _compare(group, one, nuisance, arguments) for one in group.comparisons}
-    return replace(results, tables={**results.tables, "weights": weights}, contrasts=contrasts)
+    tables = {
+        **results.tables,
+        "weights": weights,
+        **group_charts(job, fit, results.maps, nuisance),
+    }
+    contrasts = {one.label: _compare(job, one, nuisance, arguments) for one in group.comparisons}
+    return replace(results, tables=tables, contrasts=contrasts)
 
 
 def _compare(
-    group: Group, comparison: Comparison, nuisance: list[FloatArray], arguments: dict[str, Any]
+    job: Job[Group], comparison: Comparison, nuisance: list[FloatArray], arguments: dict[str, Any]
 ) -> Results:
     """Always by sign flips: the paper gives no test for a comparison."""
+    group = job.data
     fit = hewma.fit_hewma(
         SomePeople(group.values, comparison.people),
         group.baseline_volumes,
@@ -84,7 +91,9 @@ def _compare(
     )
     maps = {"pfwe": fit.familywise_p, "chart": fit.chart, **_effect_interval(fit)}
     details = {"SignFlips": fit.flips, **comparison.details(group.participants)}
-    return change_results(fit, group.clock, group.geometry, maps, details)
+    results = change_results(fit, group.clock, group.geometry, maps, details)
+    charts = group_charts(job, fit, results.maps, nuisance, comparison)
+    return replace(results, tables={**results.tables, **charts})
 
 
 def _effect_interval(fit: hewma.HewmaFit) -> dict[str, FloatArray]:

@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from bidsapp import memory
 from bidsapp.console import log
 from bidsapp.data.clock import Clock
 from bidsapp.models.arrays import FloatArray, IntArray
@@ -38,7 +39,7 @@ def state_maps(
         return fit_states(series, baseline, epochs > 0, order=order, persistent=persistent)
 
     episodes, longest = np.full((2, len(fit.p)), np.nan)
-    probability = np.full((len(fit.p), clock.volumes), np.nan, dtype=np.float32)
+    probability = memory.full((len(fit.p), clock.volumes), np.nan)
     parts = [found[block] for block in blocks(len(found), 128)]
     for rows, own in zip(parts, workers.map(states, parts, "States"), strict=True):
         probability[rows], episodes[rows], longest[rows] = (

@@ -1,4 +1,4 @@
-"""Where each series lies: in a grid of voxels, or in a list of regions.
+"""Where each series lies: in a grid of voxels, on a surface, or in a list of regions.
 
 A geometry's `mask` marks the places that have a series, in the order that `array[mask]` lists them.
 """
@@ -8,9 +8,10 @@ from typing import Any, Self, TypeAlias
 
 import numpy as np
 from nibabel.affines import apply_affine
+from nibabel.cifti2 import BrainModelAxis, ParcelsAxis
 
 from bidsapp.models.arrays import BoolArray, FloatArray, IntArray
-from bidsapp.models.neighbours import Adjacency, Reach, grid_adjacency, no_adjacency
+from bidsapp.models.neighbours import Adjacency, Reach, grid_adjacency, mesh_adjacency, no_adjacency
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,6 +28,10 @@ class _Masked:
         mask[self.mask] = rows
         return replace(self, mask=mask)
 
+    def holds(self, other: "Geometry") -> BoolArray:
+        """Which series of another geometry on this grid it has."""
+        return self.mask[other.mask]
+
 
 @dataclass(frozen=True, eq=False)
 class Volume(_Masked):
@@ -36,6 +41,7 @@ class Volume(_Masked):
     """NIfTI's code for what the affine leads to."""
 
     noun = "voxels"
+    neighbourhoods = "grid"
 
     def adjacency(self, reach: Reach) -> Adjacency:
         return grid_adjacency(self.mask, reach)
@@ -51,10 +57,6 @@ class Volume(_Masked):
             f"({x:.4g}, {y:.4g}, {z:.4g}) mm"
             for x, y, z in zip(*self.locate(rows).values(), strict=True)
         ]
-
-    def holds(self, other: "Geometry") -> BoolArray:
-        """Which series of another geometry on this grid it has."""
-        return self.mask[other.mask]
 
     def same_grid(self, other: "Geometry") -> bool:
         if not isinstance(other, Volume) or self.mask.shape != other.mask.shape:
@@ -72,6 +74,7 @@ class Regions(_Masked):
     names: tuple[str, ...]
 
     noun = "regions"
+    neighbourhoods = "none"
 
     def adjacency(self, reach: Reach) -> Adjacency:
         return no_adjacency(self.count)
@@ -91,4 +94,64 @@ class Regions(_Masked):
         return isinstance(other, Regions) and self.names == other.names
 
 
-Geometry: TypeAlias = Volume | Regions
+@dataclass(frozen=True, eq=False)
+class Parcels(Regions):
+    """The regions of a CIFTI file."""
+
+    axis: ParcelsAxis
+
+    noun = "parcels"
+
+
+@dataclass(frozen=True, eq=False)
+class Mesh:
+    positions: FloatArray
+    """(places, 3), in millimetres."""
+    faces: IntArray
+    """(triangles, 3), by place."""
+
+
+@dataclass(frozen=True, eq=False)
+class Surface(_Masked):
+    """The vertices, and perhaps voxels, of a dense CIFTI file."""
+
+    axis: BrainModelAxis
+    mesh: Mesh | None = None
+
+    noun = "grayordinates"
+
+    @property
+    def neighbourhoods(self) -> str:
+        return "mesh" if self.mesh else "none"
+
+    def adjacency(self, reach: Reach) -> Adjacency:
+        """Vertices that share an edge, and voxels as in a grid. Without a mesh there are none."""
+        if not self.mesh:
+            return no_adjacency(self.count)
+        whole = mesh_adjacency(self.mesh.faces, self.axis.voxel, reach)
+        return whole[self.mask][:, self.mask]
+
+    def locate(self, rows: IntArray) -> dict[str, Any]:
+        """Table columns that say where these series lie."""
+        places = np.flatnonzero(self.mask)[rows]
+        names = [name.removeprefix("CIFTI_STRUCTURE_").lower() for name in self.axis.name[places]]
+        where = dict(zip("xyz", self.mesh.positions[places].T, strict=True)) if self.mesh else {}
+        return {"structure": names, "place": places, **where}
+
+    def describe(self, rows: IntArray) -> list[str]:
+        """The same in words."""
+        found = self.locate(rows)
+        return [f"{name} {i}" for name, i in zip(found["structure"], found["place"], strict=True)]
+
+    def same_grid(self, other: "Geometry") -> bool:
+        return isinstance(other, Surface) and (self.noun, self.axis) == (other.noun, other.axis)
+
+
+@dataclass(frozen=True, eq=False)
+class Vertices(Surface):
+    """Those of a GIFTI file."""
+
+    noun = "vertices"
+
+
+Geometry: TypeAlias = Volume | Regions | Surface

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bidsapp import memory
 from bidsapp.data.clock import Clock
 from bidsapp.models.arrays import FloatArray, IntArray
 
@@ -33,6 +34,6 @@ class Results:
 
 def scattered(values: FloatArray | IntArray, rows: IntArray, count: int) -> FloatArray:
     """`count` rows of NaN, with `values` at `rows`."""
-    result = np.full((count, *values.shape[1:]), np.nan, dtype=np.result_type(values, np.float32))
+    result = memory.full((count, *values.shape[1:]), np.nan, np.result_type(values, np.float32))
     result[rows] = values
     return result

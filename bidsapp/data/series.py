@@ -8,6 +8,7 @@ from typing import Any
 import pandas as pd
 from scipy import sparse
 
+from bidsapp import memory
 from bidsapp.data.clock import Clock
 from bidsapp.data.geometry import Geometry
 from bidsapp.models.arrays import BoolArray, FloatArray, IntArray
@@ -30,7 +31,9 @@ class Series:
     def keep(self, rows: BoolArray) -> "Series":
         if rows.all():
             return self
-        return replace(self, values=self.values[rows], geometry=self.geometry.keep(rows))
+        return replace(
+            self, values=memory.taken(self.values, rows), geometry=self.geometry.keep(rows)
+        )
 
     def during(self, window: slice) -> "Series":
         return replace(self, values=self.values[:, window], clock=self.clock.during(window))
@@ -72,6 +75,16 @@ class PreparedRun:
     """The head's movement at each stored volume, in millimetres."""
     recordings: Mapping[str, FloatArray] = field(default_factory=dict)
     """Outside recordings by name, with a value for each analysed volume."""
+    censored: BoolArray | None = None
+    """Of each stored volume. Each that is has a regressor of its own among the confounds."""
+    unusable: str | None = None
+    """Why no method should analyse it."""
+    details: Mapping[str, Any] = field(default_factory=dict)
+    """Further keys for its sidecars."""
+    background: FloatArray | None = None
+    """(series,): the anatomy, or the mean intensity."""
+    events: pd.DataFrame | None = None
+    """The known ones."""
 
     @property
     def frame(self) -> Frame:

@@ -1,7 +1,7 @@
 """Regions from a mask, a label image or a stack of probability maps, with their names."""
 
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import chain
 from pathlib import Path
@@ -10,11 +10,12 @@ import numpy as np
 from scipy import sparse
 
 from bidsapp.console import log
-from bidsapp.data.geometry import Volume
+from bidsapp.data.geometry import Surface, Volume
 from bidsapp.data.names import Name
 from bidsapp.errors import DataError
 from bidsapp.inputs.images import read_volumes, values_on_grid
 from bidsapp.inputs.limits import check_table_size
+from bidsapp.inputs.surfaces import is_surface, read_surface
 from bidsapp.inputs.tables import Table, read_table
 from bidsapp.models.arrays import FloatArray
 
@@ -28,8 +29,51 @@ class Atlas:
     """(regions, series), with a peak of 1 in each of the image's maps."""
 
 
-def read_atlas(path: Path, geometry: Volume) -> Atlas:
+def read_atlas(path: Path, geometry: Volume | Surface) -> Atlas:
     """On the geometry's series. A 4D image, or one that holds fractions, is probabilistic."""
+    if is_surface(path) != isinstance(geometry, Surface):
+        remedy = "Give NIfTI for NIfTI runs, and .dlabel.nii or .label.gii for surfaces"
+        raise DataError(path, f"it cannot be laid on {geometry.noun}", remedy)
+    atlas = (
+        _on_surface(path, geometry) if isinstance(geometry, Surface) else _on_grid(path, geometry)
+    )
+    if not atlas.weights.nnz:
+        cause = f"no region holds any of the run's {geometry.noun}"
+        raise DataError(path, cause, "Give one in the run's space")
+    return atlas
+
+
+def _on_surface(path: Path, geometry: Surface) -> Atlas:
+    """Places match by their structure and their vertex or voxel."""
+    file = read_surface(path)
+    own, values = file.grid, np.nan_to_num(file.read(file.grid))
+    if not isinstance(own, Surface) or file.volumes > 1 or (values % 1).any():
+        raise DataError(path, "it is not one map of labels", "Give a .dlabel.nii or .label.gii")
+    counts = geometry.axis.nvertices
+    if any(counts.get(name, count) != count for name, count in own.axis.nvertices.items()):
+        raise DataError(
+            path, "its mesh is not the run's", "Give one of the run's space and density"
+        )
+    by_place = dict(zip(_place_keys(own), values[:, 0], strict=True))
+    labels = np.array([by_place.get(key, 0) for key in _place_keys(geometry)])[geometry.mask]
+    indices = [int(index) for index in np.unique(values[values > 0])]
+    named = all(file.labels.get(index) for index in indices) and not names_table(path)
+    names = _distinct(file.labels, indices) if named else region_names(path, indices)
+    return Atlas(names, _members(labels, indices))
+
+
+def _place_keys(surface: Surface) -> Iterator[tuple[object, ...]]:
+    axis = surface.axis
+    return zip(axis.name, axis.vertex, *axis.voxel.T, strict=True)
+
+
+def _members(labels: FloatArray, indices: Sequence[int]) -> sparse.csr_array:
+    inside = np.flatnonzero(labels > 0)
+    places = np.searchsorted(indices, labels[inside]), inside
+    return sparse.csr_array((np.ones(len(inside)), places), (len(indices), len(labels)))
+
+
+def _on_grid(path: Path, geometry: Volume) -> Atlas:
     grid, count, maps = read_volumes(path)
     if not grid.same_grid(geometry):
         log.info("%s is on another grid than the run, and was resampled", path.name)
@@ -39,12 +83,7 @@ def read_atlas(path: Path, geometry: Volume) -> Atlas:
         weights, indices = sparse.vstack(rows, format="csr"), list(range(1, count + 1))
     else:
         indices = [int(index) for index in np.unique(first[first > 0])]
-        labels = values_on_grid(first, grid, geometry)[geometry.mask]
-        inside = np.flatnonzero(labels > 0)
-        places = np.searchsorted(indices, labels[inside]), inside
-        weights = sparse.csr_array((np.ones(len(inside)), places), (len(indices), geometry.count))
-    if not weights.nnz:
-        raise DataError(path, "no region holds a voxel of the run", "Give one in the run's space")
+        weights = _members(values_on_grid(first, grid, geometry)[geometry.mask], indices)
     return Atlas(region_names(path, indices, stacked=count > 1), weights)
 
 
@@ -78,6 +117,10 @@ def region_names(path: Path, indices: Sequence[int], *, stacked: bool = False) -
     if missing := [str(index) for index in indices if not listed.get(index)]:
         cause = f"it has no name for index {', '.join(missing[:10])} of {path.name}"
         raise DataError(source, cause, "Give each region a row with its index and name")
+    return _distinct(listed, indices)
+
+
+def _distinct(listed: Mapping[int, str], indices: Sequence[int]) -> list[str]:
     times = Counter(listed[index] for index in indices)
     return [f"{listed[i]} {i}" if times[listed[i]] > 1 else listed[i] for i in indices]
 

@@ -10,10 +10,10 @@ import pandas as pd
 
 from bidsapp.console import log
 from bidsapp.errors import DataError
+from bidsapp.inputs.presets import MOTION, PRESETS, preset_columns
 from bidsapp.inputs.tables import Table, read_table
 from bidsapp.models.arrays import FloatArray
 
-MOTION = ("trans_x", "trans_y", "trans_z", "rot_x", "rot_y", "rot_z")
 _EARLY_MOTION = ("X", "Y", "Z", "RotX", "RotY", "RotZ")
 """The names that fMRIPrep used before version 1.2."""
 _DIFFERENCED = re.compile(r"derivative|displacement|dvars|rmsd", re.IGNORECASE)
@@ -69,6 +69,8 @@ def _matching(table: Table, name: str) -> list[str]:
         return []
     if column := table.find(name):
         return [column]
+    if name in PRESETS:
+        return preset_columns(table, name)
     if name == "motion" and (motion := _motion_columns(table)):
         return motion
     if not re.search(r"[*?\[]", name):
@@ -82,10 +84,5 @@ def _matching(table: Table, name: str) -> list[str]:
 
 
 def _complete(table: Table, column: str) -> FloatArray:
-    values = table.numbers(column)
-    if np.isnan(values[0]) and _DIFFERENCED.search(column):
-        values[0] = values[1]
-    if len(gaps := np.flatnonzero(~np.isfinite(values))):
-        cause = f"{table.place(column, int(gaps[0]))} has no value"
-        raise DataError(table.path, cause, "Fill it, or leave the column out of --confounds")
-    return values
+    remedy = "Fill it, or leave the column out of --confounds"
+    return table.complete(column, remedy, first_may_lack=bool(_DIFFERENCED.search(column)))

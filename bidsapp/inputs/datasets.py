@@ -12,7 +12,13 @@ from bidsapp.inputs.files import read_json, require_folder
 from bidsapp.settings import Settings
 
 DESCRIPTION = "dataset_description.json"
-_RUN_PATTERNS = ("*_desc-preproc_bold.nii*", "*_timeseries.tsv")
+_RUN_PATTERNS = (
+    "*_desc-preproc_bold.nii*",
+    "*_timeseries.tsv",
+    "*series.nii",
+    "*.func.gii",
+    "*_mixing.tsv",
+)
 
 
 @dataclass(frozen=True)

@@ -11,11 +11,13 @@ from bidsapp.errors import NothingSelectedError
 from bidsapp.inputs.datasets import Datasets
 from bidsapp.inputs.files import merged_json
 from bidsapp.inputs.index import File, Index
+from bidsapp.inputs.presets import AROMA
 from bidsapp.inputs.recordings import Recording
 from bidsapp.inputs.selection import one_version_each, select
 from bidsapp.settings import Settings
 
 _IMAGES = (".nii", ".nii.gz")
+_SURFACES = (".dtseries.nii", ".ptseries.nii", ".func.gii")
 _NOT_REGIONS = ("confounds", "motion", "physio")
 
 
@@ -35,8 +37,10 @@ class Run:
     """Each echo, if there are several and no combined image. `path` is then one of them."""
 
     @property
-    def is_table(self) -> bool:
-        return self.path.suffix == ".tsv"
+    def anatomy(self) -> list[Path]:
+        """The files in the anat folders of its session and its participant."""
+        folders = self.path.parents[1 : 2 + ("ses" in self.entities)]
+        return [path for own in folders for path in sorted(own.glob("anat/sub-*"))]
 
     @property
     def companions(self) -> list[Path]:
@@ -55,36 +59,44 @@ class Run:
 def find_runs(datasets: Datasets, settings: Settings) -> list[Run]:
     index = Index(datasets.source, settings.participant_label)
     files = [file for file in index.query({"datatype": "func"}) if "sub" in file.entities]
-    candidates = _candidates(files)
+    candidates = [file for file in files if _kind(file)]
     if not candidates and (files or not settings.participant_label):
         raise _no_runs(datasets.source, files)
-    selected = select(index, candidates, settings)
-    chosen = one_version_each(selected)
+    selected = _best_kind(select(index, candidates, settings))
+    chosen = one_version_each(
+        selected, AROMA if "ica_aroma" in (settings.confounds or ()) else "preproc"
+    )
     if not datasets.preprocessed:
         log.warning("%s is not preprocessed: its runs are analysed as they are", datasets.source)
     raw = Index(datasets.raw, settings.participant_label) if datasets.raw else None
     return [_with_echoes(file, selected, index, raw) for file in chosen]
 
 
-def _candidates(files: Sequence[File]) -> list[File]:
-    """Preprocessed images; failing those, region tables; failing those, any images."""
-    images = [f for f in files if f.name.suffix == "bold" and f.name.extension in _IMAGES]
-    tables = [
-        file
-        for file in files
-        if (file.name.suffix, file.name.extension) == ("timeseries", ".tsv")
-        and file.entities.get("desc") not in _NOT_REGIONS
-    ]
+def _kind(file: File) -> str | None:
+    suffix, extension = file.name.suffix, file.name.extension
+    if extension == ".tsv":
+        is_regions = suffix == "timeseries" and file.entities.get("desc") not in _NOT_REGIONS
+        return "table" if is_regions else "mixing" if suffix == "mixing" else None
+    if extension in _SURFACES and suffix in ("bold", "timeseries"):
+        return "image"
+    return "image" if suffix == "bold" and extension in _IMAGES else None
+
+
+def _best_kind(files: Sequence[File]) -> list[File]:
+    """Preprocessed images; failing those, region tables; then any images; then ICA components."""
+    images, tables, mixing = (
+        [file for file in files if _kind(file) == kind] for kind in ("image", "table", "mixing")
+    )
     preprocessed = any(file.entities.get("desc") == "preproc" for file in images)
-    return images if preprocessed else tables or images
+    return images if preprocessed else tables or images or mixing
 
 
 def _no_runs(root: Path, files: Sequence[File]) -> NothingSelectedError:
-    cause = "there is no sub-*/func/*_bold.nii[.gz] or *_timeseries.tsv"
+    cause = "there is no sub-*/func/*_bold.nii[.gz], .dtseries.nii, .func.gii or *_timeseries.tsv"
     remedy = "Give the top folder of a BIDS data set with functional runs"
     if any(file.name.suffix in ("boldref", "xfm") for file in files):
-        cause = "it holds references and transforms, but no preprocessed BOLD in NIfTI"
-        remedy = "Run fMRIPrep again with --level full and a volume in --output-spaces"
+        cause = "it holds references and transforms, but no preprocessed BOLD"
+        remedy = "Run fMRIPrep again with --level full"
     return NothingSelectedError(root, cause, remedy)
 
 
@@ -119,18 +131,27 @@ def _with_companions(file: File, index: Index, raw: Index | None) -> Run:
     return Run(
         file.path,
         entities,
-        sidecars=index.inherited(file.entities, [file.name.suffix], ".json"),
+        sidecars=_sidecars(file, index),
         raw_sidecars=[
             path
             for other in (raw, index)
             if other
             for path in other.inherited({"echo": "1", **entities}, ["bold"], ".json")
         ],
-        mask=masks[-1] if masks and file.name.suffix == "bold" else None,
+        mask=masks[-1] if masks and file.name.extension in _IMAGES else None,
         confounds=confounds[-1] if confounds else None,
         events=events[-1] if events else None,
         recordings=[one for own in (index, raw) if own for one in _recordings(entities, own)],
     )
+
+
+def _sidecars(file: File, index: Index) -> list[Path]:
+    own = index.inherited(file.entities, [file.name.suffix], ".json")
+    if file.name.suffix != "mixing":
+        return own
+    # Components have the timing of the run's images, in whichever space.
+    entities = {**file.entities, "desc": "preproc"}
+    return [*index.inherited(entities, ["bold"], ".json", free=("space", "res", "cohort")), *own]
 
 
 def _recordings(entities: Entities, index: Index) -> list[Recording]:
@@ -138,7 +159,7 @@ def _recordings(entities: Entities, index: Index) -> list[Recording]:
     return [
         Recording(path, index.inherited({**entities, **_entities(path)}, [suffix], ".json"))
         for suffix in ("physio", "stim")
-        for path in reversed(index.inherited(entities, [suffix], ".tsv.gz", free="recording"))
+        for path in reversed(index.inherited(entities, [suffix], ".tsv.gz", free=("recording",)))
     ]
 
 

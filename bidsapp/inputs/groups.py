@@ -6,9 +6,10 @@ from collections.abc import Sequence
 from bidsapp.console import log
 from bidsapp.data.names import Entities, stem, without
 from bidsapp.errors import DataError, MissingInputError, UserError
+from bidsapp.inputs.files import read_json
 from bidsapp.inputs.index import File, Index
 from bidsapp.inputs.selection import select
-from bidsapp.outputs.names import SCALED
+from bidsapp.outputs.names import EXTENSIONS, SCALED, sidecar_name
 from bidsapp.settings import Settings
 
 
@@ -57,12 +58,22 @@ def _grouped(
 
 def _stored_series(settings: Settings) -> list[File]:
     root = settings.output_dir
+    extensions = [own.series for own in EXTENSIONS.values()]
     index = Index(root, settings.participant_label, desc=SCALED) if root.is_dir() else None
-    files = index.query({"desc": SCALED, "extension": [".nii.gz", ".tsv"]}) if index else []
+    files = index.query({"desc": SCALED, "extension": extensions}) if index else []
     if not index or not (files or (settings.participant_label and any(root.glob("sub-*")))):
         remedy = "Run the participant level first, with the same OUTPUT_DIR"
         raise MissingInputError(root, "there are no participant results", remedy)
-    return select(index, files, settings)
+    usable = []
+    for file in select(index, files, settings):
+        sidecar = file.path.with_name(sidecar_name(file.path.name))
+        if sidecar.exists() and (reason := read_json(sidecar).get("Unusable")):
+            log.warning("%s is left out: %s", file.path.name, reason)
+        else:
+            usable.append(file)
+    if not usable:
+        raise DataError(root, "every run was skipped for motion", "Raise --fd-threshold")
+    return usable
 
 
 def _combined_keys(files: Sequence[File]) -> list[str]:

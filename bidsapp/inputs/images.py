@@ -1,11 +1,13 @@
 """NIfTI runs and masks. A run is decoded a volume at a time, so only its mask's part is held."""
 
+import math
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, cast
+from xml.parsers.expat import ExpatError
 
 import nibabel as nib
 import numpy as np
@@ -13,15 +15,24 @@ from isal import igzip, isal_zlib
 from nibabel.filebasedimages import ImageFileError
 from nibabel.spatialimages import HeaderDataError
 
+from bidsapp import memory
 from bidsapp.console import log
-from bidsapp.data.geometry import Volume
+from bidsapp.data.geometry import Geometry, Volume
 from bidsapp.errors import DataError
 from bidsapp.inputs.files import require_content
-from bidsapp.inputs.limits import check_run_size
+from bidsapp.inputs.limits import MAX_MAP_VOXELS, MAX_SERIES, check_claim, check_run_size
 from bidsapp.models.arrays import BoolArray, FloatArray
+from bidsapp.parallel import blocks
 
 _SECONDS = {"sec": 1.0, "msec": 1e-3, "usec": 1e-6}
-_DAMAGE: tuple[Any, ...] = (EOFError, ImageFileError, HeaderDataError, zlib.error, isal_zlib.error)
+_DAMAGE: tuple[Any, ...] = (
+    EOFError,
+    ImageFileError,
+    HeaderDataError,
+    zlib.error,
+    isal_zlib.error,
+    ExpatError,
+)
 
 
 @dataclass(frozen=True)
@@ -33,14 +44,13 @@ class BoldImage:
 
     @classmethod
     def open(cls, path: Path) -> "BoldImage":
-        image = _open(path)
+        image = _open(path, MAX_SERIES)
         shape = image.shape
         if len(shape) != 4 or shape[3] < 2:
             cause = f"the image has shape {shape}, and a run needs four dimensions"
             raise DataError(path, cause, "Give the whole 4D time series")
         if image.get_data_dtype().kind not in "iuf":
             raise DataError(path, "the image does not hold real numbers", "Give its magnitude")
-        check_run_size(path, int(np.prod(shape[:3])), shape[3])
         return cls(path, image)
 
     @property
@@ -58,13 +68,19 @@ class BoldImage:
         unit = _SECONDS.get(self.image.header.get_xyzt_units()[1])
         return unit and round(float(self.image.header.get_zooms()[3]) * unit, 6)
 
-    def read(self, geometry: Volume) -> FloatArray:
+    def read(self, geometry: Geometry) -> FloatArray:
         """(series, volumes) for a mask on this image's grid."""
+        assert isinstance(geometry, Volume)
         places = geometry.file_order
-        by_volume = np.empty((self.volumes, len(places)), dtype=np.float32)
-        for number, volume in enumerate(self.stored()):
-            by_volume[number] = self.scaled(volume.take(places))
-        return np.ascontiguousarray(by_volume.T)
+        values, stored = memory.empty((len(places), self.volumes)), self.stored()
+        chunk = memory.empty((min(self.volumes, memory.VOLUMES_AT_ONCE), len(places)))
+        for span in blocks(self.volumes, len(chunk)):
+            for row in chunk[: span.stop - span.start]:
+                row[:] = self.scaled(next(stored).take(places))
+            for rows in blocks(len(places), 2048):
+                values[rows, span] = chunk[: span.stop - span.start, rows].T
+        next(stored, None)  # which checks the end of the file
+        return values
 
     def mean_and_deviation(self) -> tuple[FloatArray, FloatArray]:
         """Each voxel's mean and SD over time, as 3D arrays; NaN where a value is not finite."""
@@ -88,7 +104,7 @@ class BoldImage:
         size = int(np.prod(proxy.shape[:3])) * proxy.dtype.itemsize
         compressed = self.path.suffix == ".gz"
         with (
-            _naming_damage(self.path),
+            naming_damage(self.path),
             igzip.open(self.path, "rb") if compressed else self.path.open("rb") as file,
         ):
             file.read(proxy.offset)
@@ -110,7 +126,7 @@ def read_map(path: Path) -> tuple[Volume, FloatArray]:
     if len(image.shape) < 3 or np.prod(image.shape[3:]) != 1:
         cause = f"the image has shape {image.shape}, and a mask has three dimensions"
         raise DataError(path, cause, "Give a 3D mask")
-    with _naming_damage(path):
+    with naming_damage(path):
         values = np.asarray(image.dataobj).reshape(image.shape[:3])
     return _volume(image, values > 0), values
 
@@ -133,7 +149,7 @@ def read_volumes(path: Path) -> tuple[Volume, int, Iterator[FloatArray]]:
     """The grid of a 3D or 4D image, how many volumes it has, and each with 0 for NaN."""
     image = _open(path)
     if len(image.shape) > 3 and image.shape[3] > 1:
-        stack = BoldImage.open(path)
+        stack = BoldImage(path, image)
         volumes = (stack.scaled(one).reshape(image.shape[:3], order="F") for one in stack.stored())
         return stack.grid, stack.volumes, map(np.nan_to_num, volumes)
     grid, values = read_map(path)
@@ -150,12 +166,14 @@ def values_on_grid(values: FloatArray, own: Volume, grid: Volume, order: int = 0
     return affine_transform(values, matrix, 0, grid.mask.shape, float, order, "grid-constant")
 
 
-def _open(path: Path) -> nib.Nifti1Image:
+def _open(path: Path, most: int = MAX_MAP_VOXELS) -> nib.Nifti1Image:
     require_content(path)
-    with _naming_damage(path):
+    with naming_damage(path):
         image = nib.load(path)
     if not isinstance(image, nib.Nifti1Image):
         raise DataError(path, "this is not a NIfTI image", "Convert it to .nii or .nii.gz")
+    check_run_size(path, math.prod(image.shape[:3]), math.prod(image.shape[3:]), most)
+    check_claim(path, math.prod(image.shape) * image.get_data_dtype().itemsize)
     return image
 
 
@@ -165,10 +183,10 @@ def _volume(image: nib.Nifti1Image, mask: BoolArray) -> Volume:
 
 
 @contextmanager
-def _naming_damage(path: Path) -> Iterator[None]:
+def naming_damage(path: Path, *more: type[Exception]) -> Iterator[None]:
     try:
         yield
-    except (*_DAMAGE, OSError, ValueError) as error:
+    except (*_DAMAGE, *more, OSError, ValueError) as error:
         if isinstance(error, OSError) and error.errno:
             raise
         cause = f"the image is cut short or damaged ({error})"

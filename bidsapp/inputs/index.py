@@ -51,11 +51,11 @@ class Index:
         return [File(path, name) for path in paths if (name := Name.parse(path.name))]
 
     def inherited(
-        self, entities: Entities, suffixes: Sequence[str], extension: str, free: str = ""
+        self, entities: Entities, suffixes: Sequence[str], extension: str, free: Sequence[str] = ()
     ) -> list[Path]:
         """The files that apply to a functional run, from the most general to the most specific.
 
-        They may have any label for the `free` entity.
+        They may have any label for the `free` entities.
         """
         folders = [self.root]
         for key in ("sub", "ses"):
@@ -67,7 +67,9 @@ class Index:
             for file in self._by_folder[folder]
             if file.name.suffix in suffixes
             and file.name.extension == extension
-            and file.name.applies_to({**entities, free: file.entities.get(free, "")})
+            and file.name.applies_to(
+                {**entities, **{key: file.entities.get(key, "") for key in free}}
+            )
         ]
         return [path for *_, path in sorted(found)]
 

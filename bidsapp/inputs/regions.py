@@ -11,9 +11,14 @@ from bidsapp.inputs.tables import read_table
 from bidsapp.models.arrays import FloatArray
 
 
+def is_mixing(path: Path) -> bool:
+    """Whether it holds the time series of ICA components, which may have no header."""
+    return path.name.endswith("_mixing.tsv")
+
+
 def read_regions(path: Path) -> tuple[Regions, FloatArray]:
     """Every region, and their values (regions, volumes), which are NaN where missing."""
-    table = read_table(path)
+    table = read_table(path, unnamed="component" if is_mixing(path) else "")
     if len(table.rows) < 2:
         cause = f"the table has {len(table.rows)} rows of values"
         raise DataError(path, cause, "Give a row for each volume of the run")

@@ -16,7 +16,21 @@ from bidsapp.settings import Settings, flag
 
 _VERSION_KEYS = ("space", "cohort", "res", "den", "desc", "stat", "echo", "part")
 """Entities that tell versions of one run apart."""
-_NATIVE_SPACES = (None, "T1w", "T2w", "anat", "func", "boldref", "run", "sbref", "orig", "native")
+_FORMATS = {".dtseries.nii": 1, ".func.gii": 2, ".ptseries.nii": 3}
+"""After NIfTI and tables."""
+NATIVE_SPACES = (
+    None,
+    "fsnative",
+    "T1w",
+    "T2w",
+    "anat",
+    "func",
+    "boldref",
+    "run",
+    "sbref",
+    "orig",
+    "native",
+)
 
 
 def select(index: Index, files: Sequence[File], settings: Settings) -> list[File]:
@@ -39,7 +53,7 @@ def select(index: Index, files: Sequence[File], settings: Settings) -> list[File
     if settings.bids_filter_file:
         filters = _filters(settings.bids_filter_file)
         if settings.analysis_level == "group":  # stored series have their own desc and extension
-            filters = without(filters, "desc", "extension")
+            filters = without(filters, "desc", "extension", "suffix")
         allowed = {file.path for file in index.query(filters)}
         chosen = [file for file in chosen if file.path in allowed]
         if not chosen:
@@ -48,12 +62,15 @@ def select(index: Index, files: Sequence[File], settings: Settings) -> list[File
     return chosen
 
 
-def one_version_each(files: Sequence[File]) -> list[File]:
-    """Spaces, resolutions, echoes and phase images are not further runs."""
+def one_version_each(files: Sequence[File], desc: str = "preproc") -> list[File]:
+    """Spaces, resolutions, echoes and phase images are not further runs, but hemispheres are."""
     versions = defaultdict(list)
     for file in files:
-        versions[stem(without(file.entities, *_VERSION_KEYS))].append(file)
-    chosen = [min(alike, key=_preference) for alike in versions.values()]
+        versions[stem(without(file.entities, *_VERSION_KEYS, "hemi"))].append(file)
+    chosen = []
+    for alike in versions.values():
+        best = _both_sides(min(alike, key=lambda file: _preference(file, desc)))
+        chosen += [file for file in alike if _both_sides(file) == best]
     for version in sorted({_version(file) for file in chosen} - {""}):
         others = sorted({_version(file) or "no space" for file in files} - {version})
         log.info("Using %s%s", version, f" (also present: {_some(others)})" if others else "")
@@ -76,16 +93,23 @@ def _filters(path: Path) -> dict[str, Any]:
             raise UsageError(path, "a filter's value is an object", "Give a label or a list")
         return special.get(value, value)
 
-    return {key: read(value) for key, value in content.items() if key != "suffix"}
+    # A filter that was written for fMRIPrep's images must serve their tables too.
+    return {key: read(x) for key, x in content.items() if key != "suffix" or x == "mixing"}
 
 
-def _preference(file: File) -> tuple[object, ...]:
+def _both_sides(file: File) -> tuple[object, ...]:
+    return without(file.entities, "hemi"), file.name.suffix, file.name.extension
+
+
+def _preference(file: File, desc: str) -> tuple[object, ...]:
     entities, space = file.entities, file.entities.get("space")
     return (
+        desc != "preproc" and entities.get("desc") != desc,
         entities.get("desc") not in ("preproc", None),
+        _FORMATS.get(file.name.extension, 0),
         entities.get("part", "mag") != "mag",
         "echo" in entities,
-        space in _NATIVE_SPACES,
+        space in NATIVE_SPACES,
         space != "MNI152NLin2009cAsym",
         entities.get("stat", "mean") != "mean",
         # The second echo is usually the nearest to a single-echo acquisition.

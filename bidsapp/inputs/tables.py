@@ -57,13 +57,15 @@ class Table:
                 values[row] = self._number(cell, column, row)
         return values
 
-    def complete(self, column: str) -> FloatArray:
-        """Numbers, of which none may be missing."""
+    def complete(
+        self, column: str, remedy: str = "Fill it", *, first_may_lack: bool = False
+    ) -> FloatArray:
+        """Numbers, of which none may be missing. A first that may lack takes the second's value."""
         values = self.numbers(column)
+        if first_may_lack and np.isnan(values[0]):
+            values[0] = values[1]
         if len(gaps := np.flatnonzero(~np.isfinite(values))):
-            raise DataError(
-                self.path, f"{self.place(column, int(gaps[0]))} has no value", "Fill it"
-            )
+            raise DataError(self.path, f"{self.place(column, int(gaps[0]))} has no value", remedy)
         return values
 
     def number(self, column: str, row: int) -> float:
@@ -93,10 +95,17 @@ class Table:
         return any(certain) and not any(map(_POINT_NUMBER.fullmatch, cells))
 
 
-def read_table(path: Path) -> Table:
-    """Read a table with a header. Title lines, blank rows and blank columns are passed over."""
+def read_table(path: Path, unnamed: str = "") -> Table:
+    """Read a table with a header. Title lines, blank rows and blank columns are passed over.
+
+    With `unnamed`, a table may be of numbers alone, even parted by spaces, and that word and a
+    number then name its columns.
+    """
+    text = unicodedata.normalize("NFC", read_text(path))
+    if unnamed and all(map(_is_number, text.lstrip().partition("\n")[0].split())):
+        text = re.sub(r"[ \t]+", "\t", re.sub(r"(?m)^[ \t]+", "", text))
     try:
-        rows = _split(unicodedata.normalize("NFC", read_text(path)))
+        rows = _split(text)
     except csv.Error as error:
         raise DataError(path, f"this is not a table ({error})", "Check its quotes") from error
     if not rows:
@@ -105,6 +114,8 @@ def read_table(path: Path) -> Table:
     if top:
         log.warning("%s: the header was taken from line %d", path.name, rows[top][0])
     header, body = rows[top][1], rows[top + 1 :]
+    if unnamed and _holds_data(filled := [cell for cell in header if cell]):
+        header, body = [f"{unnamed}{place + 1}" for place in range(len(filled))], rows[top:]
     named = [place for place, name in enumerate(header) if name]
     _check_header(path, [header[place] for place in named])
     _check_body(path, header, body)
@@ -139,9 +150,13 @@ def _header_row(rows: Sequence[Row]) -> int:
     return max(next(data, 0) - 1, 0)
 
 
+def _holds_data(cells: Sequence[str]) -> bool:
+    """Whole numbers may name regions, but a first row of fractions is data."""
+    return all(map(_is_number, cells)) and not all(float(_dotted(cell)) % 1 == 0 for cell in cells)
+
+
 def _check_header(path: Path, names: Sequence[str]) -> None:
-    # Whole numbers may name regions, but a first row of fractions is data.
-    if all(map(_is_number, names)) and not all(float(_dotted(name)) % 1 == 0 for name in names):
+    if _holds_data(names):
         raise DataError(path, "the first row holds numbers, not names", "Add a header row")
     name, times = Counter(names).most_common(1)[0]
     if times > 1:

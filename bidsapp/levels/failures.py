@@ -1,16 +1,27 @@
 """One bad run does not stop the others."""
 
+import logging
 from collections.abc import Callable, Mapping
+from typing import NamedTuple
 
 from bidsapp.console import log
 from bidsapp.errors import BUG, DataError, InputOutputError, UserError
 
 
-def run_all(tasks: Mapping[str, Callable[[], None]]) -> int:
-    """Do every task, list those that failed, and give the exit code of the first."""
+class Outcome(NamedTuple):
+    code: int
+    """That of the first failure."""
+    errors: Mapping[str, str | None]
+    """Of every task, by its label."""
+
+
+def run_all(tasks: Mapping[str, Callable[[], None]], *, quiet: bool = False) -> Outcome:
+    """Do every task, and list those that failed."""
     failures: dict[str, tuple[int, str]] = {}
     for number, (label, task) in enumerate(tasks.items(), start=1):
-        log.info("%s (%d of %d)", label, number, len(tasks))
+        log.log(
+            logging.DEBUG if quiet else logging.INFO, "%s (%d of %d)", label, number, len(tasks)
+        )
         try:
             _as_user_errors(task, label)
         except UserError as error:
@@ -22,7 +33,8 @@ def run_all(tasks: Mapping[str, Callable[[], None]]) -> int:
     if failures and len(tasks) > 1:
         listed = "".join(f"\n  {label}: {cause}" for label, (_, cause) in failures.items())
         log.error("%d of %d failed:%s", len(failures), len(tasks), listed)
-    return next((code for code, _ in failures.values()), 0)
+    errors = {label: failures.get(label, (0, None))[1] for label in tasks}
+    return Outcome(next((code for code, _ in failures.values()), 0), errors)
 
 
 def _as_user_errors(task: Callable[[], None], label: str) -> None:

@@ -16,6 +16,7 @@ from bidsapp.data.series import Comparison, Group
 from bidsapp.inputs.files import require_content
 from bidsapp.levels.failures import run_all
 from bidsapp.levels.plans import GroupPlan, plan_groups
+from bidsapp.levels.reporting import report, report_only
 from bidsapp.levels.responses import analyse_posteriors, analyse_responses
 from bidsapp.levels.steps import Unit, produce
 from bidsapp.outputs.dataset import claim_folder
@@ -32,6 +33,8 @@ ANALYSES = (HEWMA, MULTIPATH, GROUP_PFM)
 
 
 def run(settings: Settings, workers: Workers) -> int:
+    if settings.reports_only:
+        return report_only(settings)
     if isinstance(settings.multipath_screen, Path):
         require_content(settings.multipath_screen)
     plans = plan_groups(settings)
@@ -43,7 +46,7 @@ def run(settings: Settings, workers: Workers) -> int:
         return 0
     claim_folder(settings.output_dir)
     by_kind = {"": _analyse, "fir": analyse_responses, "bayes": analyse_posteriors}
-    return run_all(
+    outcome = run_all(
         {
             plan.destination.label: partial(
                 by_kind[plan.destination.apart], plan, settings, workers
@@ -51,6 +54,8 @@ def run(settings: Settings, workers: Workers) -> int:
             for plan in plans
         }
     )
+    reported = report(settings, ["group"], outcome.errors)
+    return outcome.code or reported
 
 
 @dataclass(frozen=True)

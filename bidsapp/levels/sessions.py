@@ -11,7 +11,7 @@ from typing import Any
 
 from bidsapp.analyses.bayes import BAYES
 from bidsapp.analyses.fir import FIR
-from bidsapp.console import muted
+from bidsapp.console import collected_warnings, log, muted
 from bidsapp.data.names import Entities, session_of, stem
 from bidsapp.data.posteriors import BayesSession
 from bidsapp.data.responses import Session
@@ -51,8 +51,15 @@ class SessionPlan:
                 remedy = "Mend it, or leave it out with --bids-filter-file"
                 cause = f"this run failed, so its session has no {method}"
                 raise DataError(run.path, cause, remedy)
-        runs = [StoredRun.at(done[run.path], table=run.is_table) for run in self.runs]
-        events = [events_of(run, settings) for run in self.runs]
+        stored = {run.path: StoredRun.at(done[run.path]) for run in self.runs}
+        usable = [run for run in self.runs if not stored[run.path].metadata.get("Unusable")]
+        with collected_warnings() as warnings:
+            if left := [done[run.path].label for run in self.runs if run not in usable]:
+                log.warning("Left out of %s for motion: %s", method, ", ".join(left))
+        if not usable:
+            return
+        runs = [stored[run.path] for run in usable]
+        events = [events_of(run, settings) for run in usable]
         regions = _regions(self.destination, settings)
         given = {
             "fir": (settings.hrf, settings.fir_basis, *settings.fir_restriction),
@@ -62,7 +69,7 @@ class SessionPlan:
             "sources": [run.path for run in runs],
             "inputs": [path for run in runs for path in run.files],
             "method_inputs": {method: [*events, *(x for x in given if isinstance(x, Path))]},
-            **{"links": links, "warnings": (), "runs": runs, "events": events},
+            **{"links": links, "warnings": warnings, "runs": runs, "events": events},
         }
         if method == "fir":
             produce(_FirUnit(self.destination, settings, workers, **own), [FIR])

@@ -14,7 +14,7 @@ from bidsapp.data.responses import Joined, ResponseGroup
 from bidsapp.data.results import Results
 from bidsapp.data.series import Group, PreparedRun
 from bidsapp.errors import DataError
-from bidsapp.outputs.atomic import staging_folder
+from bidsapp.outputs.atomic import clear_staging, staging_folder
 from bidsapp.outputs.dataset import describe_dataset
 from bidsapp.outputs.manifest import Step, commit, fingerprint, finished_steps
 from bidsapp.outputs.names import Destination
@@ -25,7 +25,7 @@ from bidsapp.settings import PREPARATION, Settings
 
 Data = TypeVar("Data", bound=PreparedRun | Group | Joined | ResponseGroup | PosteriorGroup)
 
-_SERIES = "series"
+SERIES = "series"
 """The step that every unit has, whichever methods apply."""
 
 
@@ -58,12 +58,20 @@ class Unit(ABC, Generic[Data]):
         """Write what does not depend on the methods, if there is anything."""
         return
 
+    def outdate(self, methods: set[str] | None) -> None:
+        """Remove other results that rest on these methods' or, with None, on the series."""
+        return
+
 
 def produce(unit: Unit[Data], analyses: Sequence[Analysis[Data]]) -> None:
     """Bring the unit's results up to date, or leave them as they were."""
     settings = unit.settings
     preparation = fingerprint(settings.record(PREPARATION), unit.inputs)
-    wanted = {_SERIES: Step(preparation, fingerprint(settings.record()))}
+    wanted = {
+        SERIES: Step(
+            preparation, fingerprint(settings.record(), unit.method_inputs.get(SERIES, ()))
+        )
+    }
     for analysis in _with_needs(analyses, settings.methods):
         own = settings.record(analysis.options), unit.method_inputs.get(analysis.name, ())
         wanted[analysis.name] = Step(preparation, fingerprint(*own))
@@ -76,14 +84,16 @@ def produce(unit: Unit[Data], analyses: Sequence[Analysis[Data]]) -> None:
         if name not in due and (reason := finished[name].skipped):
             _warn_skipped(name, reason)
     if not due:
+        clear_staging(unit.destination.root, unit.destination.label)
         log.info("Up to date. Pass --overwrite to compute it again")
         return
-    with staging_folder(unit.destination) as staging:
+    with staging_folder(unit.destination.root, unit.destination.label) as staging:
         made = _make(unit, pending, wanted, staging)
-        describe_dataset(unit.destination.root, unit.links)
+        describe_dataset(unit.destination.root, unit.links, staging)
         redone = {name for name in made if finished.get(name) != made[name]}
         gone = {*made, *(analysis.name for analysis in analyses if redone & {*analysis.needs})}
         kept = {name: step for name, step in finished.items() if name not in gone}
+        unit.outdate(set(made) - {SERIES} if SERIES in finished else None)
         commit(unit.destination, staging, kept, made)
 
 
@@ -101,7 +111,7 @@ def _make(
         writer = Writer(staging, unit.destination, data.frame, metadata, unit.workers)
         unit.store(data, writer)
         made = {name: replace(wanted[name], skipped=reason) for name, reason in skipped.items()}
-        made[_SERIES] = replace(wanted[_SERIES], files=writer.collect())
+        made[SERIES] = replace(wanted[SERIES], files=writer.collect())
         earlier: dict[str, Results] = {}
         for analysis in analyses:
             if analysis.name not in skipped:
@@ -153,6 +163,10 @@ def _is_done(name: str, found: Step | None, wanted: Step, settings: Settings) ->
 
 def _obstacles(unit: Unit[Data], data: Data, analyses: Sequence[Analysis[Data]]) -> dict[str, str]:
     """Why default methods are skipped. A method that the user named must apply."""
+    if isinstance(data, PreparedRun) and data.unusable:
+        # One restless participant must not fail a job, even if its methods were named.
+        log.warning("This run is skipped: %s. A higher --fd-threshold would keep it", data.unusable)
+        return dict.fromkeys((one.name for one in analyses), data.unusable)
     found = [(one, reason) for one in analyses if (reason := one.obstacle(data, unit.settings))]
     for analysis, reason in found:
         if analysis.name in unit.settings.methods:

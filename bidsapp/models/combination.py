@@ -10,6 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from bidsapp import memory
 from bidsapp.models.arrays import FloatArray
 from bidsapp.models.nuisance import nuisance_basis
 
@@ -41,9 +42,15 @@ class RunAverage:
 
     def apply(self, runs: Iterable[FloatArray]) -> FloatArray:
         """The average of runs (series, volumes), which are read one at a time."""
-        total: FloatArray = np.zeros(1, dtype=np.float32)
-        coefficients = total
+        total = coefficients = np.zeros((0, 0), dtype=np.float32)
         for run, estimator in zip(runs, self.estimators.astype(np.float32), strict=True):
-            total = total + run
-            coefficients = coefficients + (run - run.mean(axis=1, keepdims=True)) @ estimator
-        return total / len(self.estimators) - coefficients @ self.removable.T.astype(np.float32)
+            if not len(total):
+                total = memory.full(run.shape, 0, run.dtype)
+                coefficients = memory.full((len(run), estimator.shape[1]), 0, run.dtype)
+            for rows in memory.row_blocks(run):
+                total[rows] += run[rows]
+                coefficients[rows] += (
+                    run[rows] - run[rows].mean(axis=1, keepdims=True)
+                ) @ estimator
+        runs_in_all, removable = len(self.estimators), self.removable.T.astype(np.float32)
+        return memory.by_rows(lambda x, own: x / runs_in_all - own @ removable, total, coefficients)

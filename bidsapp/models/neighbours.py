@@ -41,6 +41,18 @@ def grid_adjacency(mask: BoolArray, reach: Reach) -> Adjacency:
     return sparse.csr_array((ones, found[present], starts), shape=(count, count))
 
 
+def mesh_adjacency(faces: IntArray, voxels: IntArray, reach: Reach) -> Adjacency:
+    """Neighbours among places that are corners of `faces`, or else have indices (places, 3)."""
+    one, other = faces.ravel(), faces[:, [1, 2, 0]].ravel()
+    if len(inside := np.flatnonzero(voxels[:, 0] >= 0)):
+        number = np.full(voxels.max(axis=0) + 1, -1)
+        number[tuple(voxels[inside].T)] = inside
+        near, places = grid_adjacency(number >= 0, reach).tocoo(), number[number >= 0]
+        one, other = np.append(one, places[near.row]), np.append(other, places[near.col])
+    edges = sparse.csr_array((1.0 * (one != other), (one, other)), shape=[len(voxels)] * 2)
+    return ((edges + edges.T) > 0).astype(np.float32)
+
+
 def label_clusters(selected: BoolArray, adjacency: Adjacency) -> IntArray:
     """Number the connected sets of selected series from 1, largest first; the others get 0."""
     rows = np.flatnonzero(selected)

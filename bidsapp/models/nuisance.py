@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from bidsapp import memory
 from bidsapp.models.arrays import FloatArray
 
 _RANK_TOLERANCE = 1e-8
@@ -30,7 +31,11 @@ def nuisance_basis(regressors: FloatArray | None, volumes: int) -> FloatArray:
 def residuals(series: FloatArray, basis: FloatArray) -> FloatArray:
     """Remove the orthonormal `basis` (volumes, rank) from each row, in the series' precision."""
     basis = basis.astype(series.dtype, copy=False)
-    # Centring first keeps a large offset from costing single precision its digits.
-    centred = series - series.mean(axis=-1, keepdims=True)
-    centred -= (centred @ basis) @ basis.T
-    return centred
+
+    def cleaned(rows: FloatArray) -> FloatArray:
+        # Centring first keeps a large offset from costing single precision its digits.
+        centred = rows - rows.mean(axis=-1, keepdims=True)
+        centred -= (centred @ basis) @ basis.T
+        return centred
+
+    return memory.by_rows(cleaned, series) if series.ndim == 2 else cleaned(series)

@@ -4,8 +4,7 @@ from collections.abc import Iterable
 from dataclasses import fields
 from typing import TYPE_CHECKING, TypeVar
 
-import numpy as np
-
+from bidsapp import memory
 from bidsapp.models.arrays import IntArray
 
 if TYPE_CHECKING:
@@ -18,7 +17,7 @@ def concatenate(parts: Iterable[Record]) -> Record:
     """Join records field by field."""
     records = list(parts)
     names = [field.name for field in fields(records[0])]
-    joined = {name: np.concatenate([getattr(part, name) for part in records]) for name in names}
+    joined = {name: memory.joined([getattr(part, name) for part in records]) for name in names}
     return type(records[0])(**joined)
 
 

@@ -77,6 +77,11 @@ def analysis(add: Add) -> None:
         choices=["white", *(f"ar{order}" for order in range(1, 9)), "arma11"],
     )
     add(
+        "--neighbourhoods",
+        "auto pools neighbours on a grid or a mesh, where a method does; none never pools",
+        choices=["auto", "none"],
+    )
+    add(
         "--permutations",
         "sign flips or shifts for group tests",
         metavar="N",
@@ -101,7 +106,8 @@ def group(add: Add) -> None:
 def preparation(add: Add) -> None:
     add(
         "--confounds",
-        "columns of the confounds table, globs, motion, or none",
+        "columns of the confounds table, globs, motion, none, or a preset: simple, scrubbing, "
+        "compcor, ica_aroma",
         shown="motion, where there is a table",
         metavar="NAME",
         **MANY,
@@ -127,6 +133,28 @@ def preparation(add: Add) -> None:
         metavar="FILE",
         type=absolute_path,
     )
+    add(
+        "--atlas",
+        "analyse the regions of a label image or of probability maps, named by the .tsv beside it",
+        metavar="FILE",
+        type=absolute_path,
+    )
+    add(
+        "--mesh",
+        "a .surf.gii for each hemisphere of CIFTI or GIFTI runs",
+        shown="the participant's own, or fsaverage5",
+        metavar="FILE",
+        type=absolute_path,
+        **MANY,
+    )
+    add(
+        "--fd-threshold",
+        "censor volumes whose framewise displacement is above this",
+        shown="off",
+        metavar="MM",
+        type=positive,
+    )
+    add("--physio", "add RETROICOR regressors from each run's _physio.tsv.gz", **SWITCH)
 
 
 def behaviour(add: Add) -> None:
@@ -137,10 +165,15 @@ def behaviour(add: Add) -> None:
         metavar="N",
         type=positive_count,
     )
-    add("--mem-mb", "warn if a run needs more memory", metavar="MB", type=positive_count)
+    add(
+        "--mem-mb",
+        "keep within this memory, by holding series in --work-dir",
+        metavar="MB",
+        type=positive_count,
+    )
     add(
         "--work-dir -w",
-        "scratch space for the group level",
+        "scratch space, and the blocks from which bayes resumes",
         shown="a temporary folder",
         metavar="DIR",
         type=absolute_path,

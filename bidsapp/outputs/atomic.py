@@ -2,35 +2,35 @@
 
 import shutil
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from glob import escape
 from pathlib import Path
 from uuid import uuid4
 
-from bidsapp.outputs.names import Destination
 
-
-def publish_text(path: Path, text: str) -> None:
-    """Write a file that other jobs may be writing too."""
-    content = text.encode()
-    if path.is_file() and path.read_bytes() == content:
-        return
+def publish(path: Path, content: str | bytes, staging: Path) -> None:
+    """Write a file that other jobs may be writing too, by way of a `staging_folder`."""
+    content = content.encode() if isinstance(content, str) else content
+    with suppress(FileNotFoundError):
+        if path.read_bytes() == content:
+            return
     path.parent.mkdir(parents=True, exist_ok=True)
-    partial = path.with_name(f".partial-{uuid4().hex}")
-    try:
-        partial.write_bytes(content)
-        partial.replace(path)
-    finally:
-        partial.unlink(missing_ok=True)
+    partial = staging / ".shared"
+    partial.write_bytes(content)
+    partial.replace(path)
+
+
+def clear_staging(root: Path, label: str) -> None:
+    """Remove what a job that was killed has left."""
+    for abandoned in root.glob(escape(f".partial-{label}.") + "*"):
+        shutil.rmtree(abandoned, ignore_errors=True)
 
 
 @contextmanager
-def staging_folder(destination: Destination) -> Iterator[Path]:
+def staging_folder(root: Path, label: str) -> Iterator[Path]:
     """A hidden folder on the results' file system, which is gone afterwards."""
-    prefix = f".partial-{destination.label}."
-    for abandoned in destination.root.glob(escape(prefix) + "*"):
-        shutil.rmtree(abandoned, ignore_errors=True)
-    folder = destination.root / f"{prefix}{uuid4().hex[:8]}"
+    clear_staging(root, label)
+    folder = root / f".partial-{label}.{uuid4().hex[:8]}"
     folder.mkdir()
     try:
         yield folder

@@ -2,22 +2,38 @@
 
 import os
 from collections.abc import Mapping
-from importlib.resources import files
 from pathlib import Path
 
 from bidsapp import __version__
 from bidsapp.errors import CannotCreateError, DataError
 from bidsapp.inputs.datasets import DESCRIPTION, made_by_boldwhen
 from bidsapp.inputs.files import read_json
-from bidsapp.outputs.atomic import publish_text
+from bidsapp.outputs.atomic import publish
 from bidsapp.outputs.formats import json_text
 
 _NOT_IN_BIDS = (
     *("statmap", "stats", "timeseries", "design"),
     *("clusters", "events", "responses", "correlations"),
     *("regions", "extent", "curves", "differences", "fits", "chains"),
+    *("charts", "traces", "null", "mesh", "boldref"),
 )
-_IGNORED = (*(f"*_{suffix}.*" for suffix in _NOT_IN_BIDS), "*.html", "figures", "group", "logs")
+_ON_SURFACES = (
+    "*_hemi-*",
+    "*_den-*",
+    "*_space-fs*",
+    "*.gii",
+    "*series.nii",
+    "*scalar.nii",
+    "*label.nii",
+)
+_IGNORED = (
+    *(f"*_{suffix}.*" for suffix in _NOT_IN_BIDS),
+    *_ON_SURFACES,
+    "*.html",
+    "figures",
+    "group",
+    "logs",
+)
 
 
 def claim_folder(root: Path) -> None:
@@ -33,7 +49,7 @@ def claim_folder(root: Path) -> None:
         raise CannotCreateError(root, "it holds a data set that boldwhen did not make", remedy)
 
 
-def describe_dataset(root: Path, links: Mapping[str, Path]) -> None:
+def describe_dataset(root: Path, links: Mapping[str, Path], staging: Path) -> None:
     """`links` names the data sets that `Sources` point into. Links of earlier jobs are kept."""
     path = root / DESCRIPTION
     earlier = read_json(path).get("DatasetLinks", {}) if path.exists() else {}
@@ -44,13 +60,10 @@ def describe_dataset(root: Path, links: Mapping[str, Path]) -> None:
         "GeneratedBy": [{"Name": "boldwhen", "Version": __version__}],
         "DatasetLinks": earlier | {name: folder.as_uri() for name, folder in links.items()},
     }
-    publish_text(path, json_text(description))
+    publish(path, json_text(description), staging)
     ignore = root / ".bidsignore"
     patterns = ignore.read_text(encoding="utf-8").splitlines() if ignore.exists() else []
-    publish_text(ignore, "".join(f"{line}\n" for line in dict.fromkeys([*patterns, *_IGNORED])))
-    for name in ("CITATION.md", "CITATION.bib"):
-        text = files(__package__).joinpath(name).read_text(encoding="utf-8")
-        publish_text(root / "logs" / name, text.replace("@VERSION@", __version__))
+    publish(ignore, "".join(f"{x}\n" for x in dict.fromkeys([*patterns, *_IGNORED])), staging)
 
 
 def _is_ours(root: Path) -> bool:

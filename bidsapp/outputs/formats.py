@@ -2,7 +2,8 @@
 
 import json
 import struct
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +12,7 @@ import numpy as np
 import pandas as pd
 from isal import isal_zlib
 
+from bidsapp import memory
 from bidsapp.data.clock import Clock
 from bidsapp.data.geometry import Volume
 from bidsapp.models.arrays import FloatArray, IntArray
@@ -20,6 +22,8 @@ _GZIP_HEADER = b"\x1f\x8b\x08\0\0\0\0\0\0\xff"
 """Deflate, with no name and no time."""
 _LAST_BLOCK = b"\x03\0"
 _CHUNK_BYTES = 2**22
+
+Chunk = Callable[[], np.ndarray]
 
 
 def write_json(path: Path, content: Mapping[str, Any]) -> None:
@@ -43,7 +47,7 @@ def write_map(
     kind = np.dtype(np.float32) if values.dtype.kind == "f" else values.dtype
     volume = np.full(geometry.mask.size, blank, dtype=kind)
     volume[geometry.file_order] = values
-    _write_gzip(path, _header(geometry, kind), lambda _: volume, [slice(1)], SERIAL)
+    _write_gzip(path, _header(geometry, kind), [[lambda: volume]], SERIAL)
 
 
 def write_volumes(
@@ -59,15 +63,25 @@ def write_volumes(
     """A 4D image with the clock's volumes, of which (series, n) fills n from the `first`."""
     places = geometry.file_order
 
-    def chunk(span: slice) -> FloatArray:
+    size = max(_CHUNK_BYTES // (4 * geometry.mask.size), 1)
+
+    def chunk(span: slice, columns: FloatArray, opening: int) -> FloatArray:
+        """`columns` are the values of the volumes from the `opening` one."""
         volumes = np.full((span.stop - span.start, geometry.mask.size), blank, dtype=np.float32)
-        columns = values[:, max(span.start - first, 0) : max(span.stop - first, 0)].T.copy()
-        for volume, column in zip(volumes[max(first - span.start, 0) :], columns, strict=False):
-            volume[places] = column
+        for volume in range(max(span.start, opening), min(span.stop, opening + len(columns))):
+            volumes[volume - span.start, places] = columns[volume - opening]
         return volumes
 
-    spans = blocks(clock.volumes, max(_CHUNK_BYTES // (4 * geometry.mask.size), 1))
-    _write_gzip(path, _header(geometry, np.dtype(np.float32), clock), chunk, spans, workers)
+    def batches() -> Iterator[list[Chunk]]:
+        spans = blocks(clock.volumes, size)
+        for batch in blocks(len(spans), max(memory.VOLUMES_AT_ONCE // size, 4)):
+            start, stop = (
+                max(x - first, 0) for x in (spans[batch][0].start, spans[batch][-1].stop)
+            )
+            columns = memory.turned(values[:, start:stop])
+            yield [partial(chunk, span, columns, start + first) for span in spans[batch]]
+
+    _write_gzip(path, _header(geometry, np.dtype(np.float32), clock), batches(), workers)
 
 
 def _header(geometry: Volume, kind: np.dtype[Any], clock: Clock | None = None) -> bytes:
@@ -87,20 +101,19 @@ def _header(geometry: Volume, kind: np.dtype[Any], clock: Clock | None = None) -
 def _write_gzip(
     path: Path,
     opening: bytes,
-    chunk: Callable[[slice], np.ndarray],
-    spans: list[slice],
+    batches: Iterable[Sequence[Chunk]],
     workers: Workers,
 ) -> None:
     """Deflate chunks side by side. Flushed, they join into the one stream that any reader takes."""
 
-    def packed(span: slice) -> tuple[memoryview, bytes]:
-        content = chunk(span).data.cast("B")
+    def packed(chunk: Chunk) -> tuple[memoryview, bytes]:
+        content = chunk().data.cast("B")
         return content, _deflated(content)
 
     checksum, size = isal_zlib.crc32(opening), len(opening)
     with path.open("wb") as file:
         file.write(_GZIP_HEADER + _deflated(opening))
-        for content, deflated in workers.map(packed, spans, "Writing"):
+        for content, deflated in (x for batch in batches for x in workers.map(packed, batch)):
             checksum, size = isal_zlib.crc32(content, checksum), size + len(content)
             file.write(deflated)
         file.write(_LAST_BLOCK + struct.pack("<II", checksum, size % 2**32))

@@ -11,7 +11,7 @@ from isal import isal_zlib
 from bidsapp import __version__
 from bidsapp.console import log
 from bidsapp.inputs.files import require_content
-from bidsapp.outputs.atomic import publish_text
+from bidsapp.outputs.atomic import publish
 from bidsapp.outputs.formats import json_text
 from bidsapp.outputs.names import FORMAT_VERSION, Destination
 
@@ -59,7 +59,7 @@ def commit(
     At whatever moment this is cut off, the manifest lists only whole steps, and no old file is
     left beside a new one that contradicts it.
     """
-    _record(destination, kept)
+    _record(destination, kept, staging)
     valid, new = _files(kept), _files(made)
     old = [path for path in destination.existing() if path.name not in valid]
     if stale := [path for path in old if path.name not in new]:
@@ -69,16 +69,27 @@ def commit(
     destination.folder.mkdir(parents=True, exist_ok=True)
     for name in new:
         (staging / name).replace(destination.folder / name)
-    _record(destination, {**kept, **made})
+    _record(destination, {**kept, **made}, staging)
+
+
+def discard(destination: Destination, why: str, *, quietly: bool = False) -> None:
+    """Remove results that no longer hold."""
+    # Sidecars go last, since they tell what the results rest on if this is cut off.
+    old = sorted(destination.existing(), key=lambda path: path.suffix == ".json")
+    if not quietly:
+        log.warning("%s is removed, since %s. Run that method again", destination.label, why)
+    for path in old:
+        path.unlink()
+    destination.manifest.unlink(missing_ok=True)
 
 
 def _files(steps: Mapping[str, Step]) -> list[str]:
     return [name for step in steps.values() for name in step.files]
 
 
-def _record(destination: Destination, steps: Mapping[str, Step]) -> None:
+def _record(destination: Destination, steps: Mapping[str, Step], staging: Path) -> None:
     content = {name: asdict(steps[name]) for name in sorted(steps)}
-    publish_text(destination.manifest, json_text(content))
+    publish(destination.manifest, json_text(content), staging)
 
 
 def _identity(path: Path) -> tuple[str, int, int]:

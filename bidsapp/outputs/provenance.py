@@ -49,6 +49,7 @@ def common_metadata(
         "BaselineEnd": frame.baseline.end,
         "BaselineVolumes": analysed.volumes_before(frame.baseline.end),
         "BaselineSource": frame.baseline.source,
+        "Neighbourhoods": frame.geometry.neighbourhoods if settings.pools else "none",
         **_spatial(entities, frame, sources[0]),
     }
 

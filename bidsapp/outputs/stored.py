@@ -2,25 +2,26 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from bidsapp.data.clock import Clock
-from bidsapp.data.geometry import Geometry, Regions, Volume
+from bidsapp.data.geometry import Geometry, Parcels, Regions, Surface
 from bidsapp.data.names import Entities, without
 from bidsapp.data.series import Baseline, Frame, PreparedRun
 from bidsapp.errors import DataError, MissingInputError
 from bidsapp.inputs.files import read_json
-from bidsapp.inputs.images import BoldImage, read_map, read_mask
 from bidsapp.inputs.index import File
-from bidsapp.inputs.regions import read_regions
+from bidsapp.inputs.meshes import read_mesh
+from bidsapp.inputs.series import open_series
 from bidsapp.inputs.tables import read_table
 from bidsapp.models.arrays import BoolArray, FloatArray
 from bidsapp.outputs import names
 from bidsapp.outputs.catalogue import SIGNAL, Quantity, TableKind
+from bidsapp.outputs.stored_maps import REDO, read_series, read_stat, values_at
 from bidsapp.outputs.writer import Writer
 from bidsapp.settings import Settings
 
@@ -32,17 +33,21 @@ _DESIGN = TableKind(
         names.OUTSIDE_CROP: Quantity("1 for a volume outside --crop"),
     },
 )
-REDO = "Run the participant level again for this participant, with --overwrite"
 
 
 def store_run(run: PreparedRun, writer: Writer, crop: tuple[float, float] | None) -> None:
     stored = run.stored
-    on_grid = isinstance(stored.geometry, Volume)
-    quantity = Quantity(_SERIES, SIGNAL, 0 if on_grid else math.nan)
+    geometry = stored.geometry
+    masked = not isinstance(geometry, Regions)
+    quantity = Quantity(_SERIES, SIGNAL, 0 if masked else math.nan)
     writer.over_time(stored.values, quantity, "bold", names.SCALED)
-    if on_grid:
-        ones = np.ones(stored.geometry.count, dtype=np.uint8)
-        writer.image(ones, Quantity("The voxels analysed"), "mask", names.BRAIN, Type="Brain")
+    if masked:
+        ones = np.ones(geometry.count, dtype=np.uint8)
+        writer.image(
+            ones, Quantity(f"The {geometry.noun} analysed"), "mask", names.BRAIN, Type="Brain"
+        )
+    if isinstance(geometry, Surface) and geometry.mesh:
+        writer.mesh(geometry.mesh)
     volume = np.arange(stored.clock.volumes)
     first, stop = map(stored.clock.volumes_before, crop or (stored.clock.start, stored.clock.end))
     flags = {
@@ -76,27 +81,20 @@ class StoredResult:
     def sidecar(self) -> Path:
         return self.path.with_name(names.sidecar_name(self.path.name))
 
+    @property
+    def noun(self) -> str:
+        """That of its geometry."""
+        return next(
+            key for key, own in names.EXTENSIONS.items() if self.path.name.endswith(own.series)
+        )
+
     def map_path(self, method: str, stat: str, contrast: str) -> Path:
         """The file that holds one of this run's 3D maps."""
-        destination = self.destination.contrast(contrast)
-        if self._is_table:
-            return self.path.with_name(destination.name("stats", ".tsv", desc=method))
-        return self.path.with_name(destination.name("statmap", ".nii.gz", desc=method, stat=stat))
+        return self.destination.contrast(contrast).map_path(self.noun, method, stat)
 
     def read_map(self, path: Path, stat: str, geometry: Geometry) -> FloatArray:
         """(series,) at the places of another geometry; 0 where this run has none."""
-        if isinstance(geometry, Volume):
-            grid, values = read_map(path)
-            if not grid.same_grid(geometry):
-                raise DataError(path, "it is on another grid than its run", REDO)
-            return values[geometry.mask]
-        by_name = read_column(path, stat)
-        wanted = geometry.locate(np.arange(geometry.count))["region"]
-        return np.array([by_name.get(name, 0.0) for name in wanted])
-
-    @property
-    def _is_table(self) -> bool:
-        return self.path.suffix == ".tsv"
+        return values_at(path, *read_stat(path, stat), geometry, absent=0)
 
 
 @dataclass(frozen=True)
@@ -107,11 +105,9 @@ class StoredRun(StoredResult):
         return cls._read(file.path, destination)
 
     @classmethod
-    def at(cls, destination: names.Destination, *, table: bool) -> "StoredRun":
-        kind = ("timeseries", ".tsv") if table else ("bold", ".nii.gz")
-        return cls._read(
-            destination.folder / destination.name(*kind, desc=names.SCALED), destination
-        )
+    def at(cls, destination: names.Destination) -> "StoredRun":
+        paths = [destination.series_path(noun, names.SCALED) for noun in names.EXTENSIONS]
+        return cls._read(next(filter(Path.exists, paths), paths[0]), destination)
 
     @classmethod
     def _read(cls, series: Path, destination: names.Destination) -> "StoredRun":
@@ -127,21 +123,15 @@ class StoredRun(StoredResult):
 
     @property
     def files(self) -> list[Path]:
-        mask = [] if self._is_table else [self._mask]
-        return [self.path, self.sidecar, self._design, *mask]
+        mask, mesh = [self._mask] * self._has_mask, filter(Path.exists, [self._mesh])
+        return [self.path, self.sidecar, self._design, *mask, *mesh]
 
     def frame(self) -> Frame:
         """The window leaves out the dummy scans alone: a group may choose another crop."""
-        keys = self.metadata
-        geometry: Geometry
-        if self._is_table:
-            regions, values = read_regions(self.path)
-            geometry, volumes = regions.keep(np.isfinite(values.sum(axis=1))), values.shape[1]
-        else:
-            image, geometry = BoldImage.open(self.path), read_mask(self._mask)
-            volumes = image.volumes
-            if not geometry.same_grid(image.grid):
-                raise DataError(self.path, "it is on another grid than its mask", REDO)
+        keys, file = self.metadata, open_series(self.path)
+        geometry, volumes = self.geometry(), file.volumes
+        if not geometry.same_grid(file.grid):
+            raise DataError(self.path, "it is on another grid than its mask", REDO)
         clock = Clock(keys["StartTime"], keys["RepetitionTime"], volumes)
         baseline = Baseline(keys["BaselineEnd"], keys["BaselineSource"])
         return Frame(geometry, clock, slice(keys["DummyScans"], volumes), keys["Units"], baseline)
@@ -154,19 +144,33 @@ class StoredRun(StoredResult):
             raise DataError(self._design, cause, REDO)
         return np.reshape(columns, (len(columns), volumes)).T
 
+    def geometry(self) -> Geometry:
+        if not self._has_mask:
+            file = open_series(self.path)
+            return file.grid.keep(np.isfinite(file.read(file.grid).sum(axis=1)))
+        geometry, values = read_stat(self._mask, "")
+        if isinstance(geometry, Surface) and self._mesh.exists():
+            geometry = replace(geometry, mesh=read_mesh(self._mesh))
+        return replace(geometry, mask=values > 0)
+
     def read(self, geometry: Geometry) -> FloatArray:
         """(series, volumes) at the places of another geometry; NaN where this run has none."""
-        if isinstance(geometry, Regions):
-            return rows_by_name(*read_regions(self.path), geometry)
-        values = BoldImage.open(self.path).read(geometry)
-        values[~self.covers(geometry)] = np.nan
+        values = read_series(self.path, geometry)
+        if self._has_mask:
+            values[~self.covers(geometry)] = np.nan
         return values
 
     def covers(self, geometry: Geometry) -> BoolArray:
         """Which series of another geometry this run has."""
-        if isinstance(geometry, Regions):
-            return np.isfinite(self.read(geometry).sum(axis=1))
-        return read_mask(self._mask).mask[geometry.mask]
+        return self.geometry().holds(geometry)
+
+    @property
+    def _has_mask(self) -> bool:
+        return self.noun not in (Regions.noun, Parcels.noun)
+
+    @property
+    def _mesh(self) -> Path:
+        return self.path.with_name(self.destination.name(*names.MESH, desc=names.BRAIN))
 
     @property
     def _design(self) -> Path:
@@ -174,22 +178,8 @@ class StoredRun(StoredResult):
 
     @property
     def _mask(self) -> Path:
-        return self.path.with_name(self.destination.name("mask", ".nii.gz", desc=names.BRAIN))
-
-
-def read_column(path: Path, stat: str) -> dict[str, float]:
-    """One stat of a table of stats, by region."""
-    table = read_table(path)
-    if not {"region", stat} <= set(table.columns):
-        raise DataError(path, f"it lacks the column 'region' or {stat!r}", REDO)
-    return dict(zip(table.cells("region"), table.numbers(stat), strict=True))
-
-
-def rows_by_name(own: Regions, values: FloatArray, wanted: Regions) -> FloatArray:
-    """The rows of the wanted regions; NaN for those that are absent."""
-    by_name, absent = dict(zip(own.names, values, strict=True)), values[0] * np.nan
-    found = wanted.locate(np.arange(wanted.count))["region"]
-    return np.array([by_name.get(name, absent) for name in found])
+        extension = names.EXTENSIONS[self.noun].map
+        return self.path.with_name(self.destination.name("mask", extension, desc=names.BRAIN))
 
 
 def checked_sidecar(

@@ -11,7 +11,8 @@ from bidsapp.errors import DataError
 from bidsapp.inputs.files import read_json
 from bidsapp.inputs.tables import Table, read_table
 from bidsapp.outputs.names import sidecar_name
-from bidsapp.outputs.stored import REDO, StoredRun
+from bidsapp.outputs.stored import StoredRun
+from bidsapp.outputs.stored_maps import REDO
 from bidsapp.settings import PFM_OPTIONS, Settings, flag
 
 

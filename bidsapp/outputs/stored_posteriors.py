@@ -13,7 +13,7 @@ from bidsapp.data.series import Frame
 from bidsapp.errors import DataError
 from bidsapp.inputs.tables import read_table
 from bidsapp.models.arrays import FloatArray
-from bidsapp.outputs.stored import REDO
+from bidsapp.outputs.stored_maps import REDO
 from bidsapp.outputs.stored_sessions import StoredSession
 
 STATS = ("effect", "sd", "probability")

@@ -8,14 +8,14 @@ from typing import ClassVar, Self
 import numpy as np
 
 from bidsapp.data.clock import Clock
-from bidsapp.data.geometry import Geometry, Regions
+from bidsapp.data.geometry import Geometry
 from bidsapp.data.names import without
 from bidsapp.data.series import Baseline, Frame
 from bidsapp.inputs.files import read_json
-from bidsapp.inputs.images import read_map
 from bidsapp.inputs.index import File
 from bidsapp.outputs.names import Destination, sidecar_name
-from bidsapp.outputs.stored import StoredResult, checked_sidecar, read_column
+from bidsapp.outputs.stored import StoredResult, checked_sidecar
+from bidsapp.outputs.stored_maps import read_stat
 
 
 @dataclass(frozen=True)
@@ -43,12 +43,9 @@ class StoredSession(StoredResult):
 
     def covered(self, path: Path, stat: str) -> Geometry:
         """The places at which a map is not NaN."""
-        if self._is_table:
-            column = read_column(path, stat)
-            return Regions(np.isfinite(list(column.values())), tuple(column))
-        grid, values = read_map(path)
-        return replace(grid, mask=np.isfinite(values))
+        geometry, values = read_stat(path, stat)
+        return replace(geometry, mask=np.isfinite(values))
 
     @property
-    def _is_table(self) -> bool:
-        return bool(self.metadata["Geometry"] == Regions.noun)
+    def noun(self) -> str:
+        return str(self.metadata["Geometry"])

@@ -1,4 +1,4 @@
-"""The one writer: maps become images or tables, as the geometry asks, and each gets a sidecar."""
+"""The one writer: maps become the files that their geometry asks for, each with a sidecar."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
@@ -8,14 +8,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bidsapp.data.geometry import Regions, Volume
+from bidsapp import memory
+from bidsapp.data.geometry import Geometry, Mesh, Regions, Volume
 from bidsapp.data.results import Results
 from bidsapp.data.series import Frame
 from bidsapp.models.arrays import FloatArray, IntArray
-from bidsapp.outputs import formats
+from bidsapp.outputs import formats, surfaces
 from bidsapp.outputs.catalogue import LABEL, REGION, SIGNAL, STATS, TABLES, Quantity, TableKind
-from bidsapp.outputs.names import Destination, sidecar_name
-from bidsapp.parallel import Workers
+from bidsapp.outputs.names import BRAIN, EXTENSIONS, MESH, TABULAR, Destination, sidecar_name
+from bidsapp.parallel import Workers, blocks
 
 
 @dataclass(frozen=True)
@@ -40,12 +41,12 @@ class Writer:
                 writer, first = replace(self, frame=frame), frame.window.start
                 writer.over_time(values, stats[stat], "statmap", method, stat, first)
         geometry = self.frame.geometry
-        if isinstance(geometry, Volume):
+        if geometry.noun != TABULAR:
             for stat, values in static.items():
                 self.image(values, stats[stat], "statmap", method, stat)
-        elif static:
+        elif static and isinstance(geometry, Regions):
             self._stats_table(static, results.labels, stats, geometry, method)
-        if results.labels is not None and isinstance(geometry, Volume):
+        if results.labels is not None and geometry.noun != TABULAR:
             # The table of the same name, written next, describes both.
             self.image(results.labels.astype(np.int32), Quantity("Clusters"), "dseg", method)
         for suffix, table in results.tables.items():
@@ -65,9 +66,14 @@ class Writer:
         **more: Any,
     ) -> None:
         """A 3D image of (series,)."""
-        assert isinstance(self.frame.geometry, Volume)
-        path = self._start(suffix, ".nii.gz", desc, stat, self._described(quantity) | more)
-        formats.write_map(path, _filled(values, quantity), self.frame.geometry, quantity.blank)
+        geometry, keys = self.frame.geometry, self._described(quantity) | more
+        extensions, filled = EXTENSIONS[geometry.noun], _filled(values, quantity)
+        extension = extensions.labels if suffix == "dseg" else extensions.map
+        path = self._start(suffix, extension, desc, stat, keys)
+        if isinstance(geometry, Volume):
+            formats.write_map(path, filled, geometry, quantity.blank)
+        else:
+            surfaces.write_map(path, _at_places(filled, geometry, quantity), geometry, stat or desc)
 
     def over_time(
         self,
@@ -86,10 +92,21 @@ class Writer:
                 path, values, geometry, clock, first=first, blank=blank, workers=self.workers
             )
             return
-        rows = np.full((clock.volumes, len(geometry.names)), blank)
-        rows[first : first + values.shape[1], geometry.mask] = values.T
-        path = self._start("timeseries", ".tsv", desc, stat, self._described(quantity))
-        formats.write_table(path, pd.DataFrame(rows, columns=list(geometry.names)))
+        rows = memory.full((len(geometry.mask), clock.volumes), blank)
+        for part in blocks(len(values), 4096):
+            places = np.flatnonzero(geometry.mask)[part]
+            rows[places, first : first + values.shape[1]] = values[part]
+        extension = EXTENSIONS[geometry.noun].series
+        suffix = "timeseries" if geometry.noun == TABULAR else suffix
+        path = self._start(suffix, extension, desc, stat, self._described(quantity))
+        if isinstance(geometry, Regions) and geometry.noun == TABULAR:
+            formats.write_table(path, pd.DataFrame(rows.T, columns=list(geometry.names)))
+        else:
+            surfaces.write_series(path, rows, geometry, clock)
+
+    def mesh(self, mesh: Mesh) -> None:
+        keys = {"Description": "The positions of the series, and the triangles that join them"}
+        surfaces.write_mesh(self._start(*MESH, BRAIN, None, keys), mesh)
 
     def table(self, table: pd.DataFrame, kind: TableKind, suffix: str, desc: str) -> None:
         columns = {
@@ -114,10 +131,10 @@ class Writer:
         regions: Regions,
         method: str,
     ) -> None:
-        columns = {stat: _by_region(own, regions, stats[stat]) for stat, own in maps.items()}
+        columns = {stat: _at_places(own, regions, stats[stat]) for stat, own in maps.items()}
         table = pd.DataFrame({"region": regions.names, **columns})
         if labels is not None:
-            table["label"] = _by_region(labels.astype(float), regions, LABEL).astype(int)
+            table["label"] = _at_places(labels.astype(float), regions, LABEL).astype(int)
         kind = TableKind("A row a region", {"region": REGION, **stats, "label": LABEL})
         self.table(table, kind, "stats", method)
 
@@ -141,7 +158,7 @@ def _filled(values: FloatArray | IntArray, quantity: Quantity) -> FloatArray | I
     )
 
 
-def _by_region(values: FloatArray, regions: Regions, quantity: Quantity) -> FloatArray:
-    column = np.full(len(regions.names), quantity.blank)
-    column[regions.mask] = _filled(values, quantity)
+def _at_places(values: FloatArray | IntArray, geometry: Geometry, quantity: Quantity) -> FloatArray:
+    column = np.full(len(geometry.mask), quantity.blank)
+    column[geometry.mask] = _filled(values, quantity)
     return column

@@ -8,11 +8,9 @@ from typing import Any
 
 from bidsapp.errors import DataError, UsageError
 from bidsapp.outputs.stored import StoredResult
-from bidsapp.settings import PFM_ONLY, RECORDED, Settings, flag
+from bidsapp.settings import PFM_ONLY, RECORDED, STORED, Settings, flag
 
-_STORED = ("confounds", "dummy_scans", "smoothing_fwhm", "mask")
-"""These shaped the stored series, so the group level cannot set them anew."""
-_PERSONAL = ("dummy_scans", "mask", "pfm_compare", *PFM_ONLY)
+_PERSONAL = ("dummy_scans", "mask", "mesh", "pfm_compare", *PFM_ONLY)
 """These may differ between participants. Group pfm looks at its own."""
 
 
@@ -23,7 +21,7 @@ def group_settings(
     inherited: dict[str, Any] = {}
     for name, given in settings.record([*RECORDED, *fixed]).items():
         if name in settings.given and name not in fixed:
-            if name in _STORED:
+            if name in STORED:
                 _require_stored(runs, name, given)
             continue
         used = _runs_by_value(runs, name)
@@ -31,7 +29,7 @@ def group_settings(
             value = runs[0].setting(name)
             inherited[name] = tuple(value) if isinstance(value, list) else value
         elif name in fixed or name not in _PERSONAL:
-            raise _conflict(name, used, changeable=name not in (*_STORED, *fixed))
+            raise _conflict(name, used, changeable=name not in (*STORED, *fixed))
     return replace(settings, **inherited)
 
 
@@ -45,8 +43,8 @@ def _runs_by_value(runs: Sequence[StoredResult], name: str) -> dict[str, list[St
 def _shown(name: str, value: Any) -> str:
     if name == "confounds" and value:
         value = sorted(value)
-    if isinstance(value, list):
-        return " ".join(_shown("", item) for item in value)
+    if isinstance(value, list | tuple):
+        return " ".join(_shown("", item) for item in value) or "unset"
     if value is None:
         return "unset"
     return value if isinstance(value, str) else json.dumps(value).removesuffix(".0")

@@ -96,7 +96,7 @@ def shared_clock(members: Sequence[Member]) -> tuple[Clock, int, list[int]]:
 def _masks(members: Sequence[Member]) -> tuple[Geometry, list[BoolArray]]:
     """A geometry with a place for every series of any member, and each one's mask of it."""
     geometries = [frame.geometry for _, frame in members]
-    regions = [own for own in geometries if isinstance(own, Regions)]
+    regions = [own for own in geometries if type(own) is Regions]
     if not regions:
         return geometries[0], [own.mask for own in geometries]
     names = tuple(dict.fromkeys(name for own in regions for name in own.names))
@@ -107,14 +107,18 @@ def _masks(members: Sequence[Member]) -> tuple[Geometry, list[BoolArray]]:
 def _grid(frame: Frame) -> str:
     geometry = frame.geometry
     if not isinstance(geometry, Volume):
-        return "a table of regions"
+        return (
+            "a table of regions"
+            if type(geometry) is Regions
+            else f"{len(geometry.mask)} {geometry.noun}"
+        )
     return f"{geometry.mask.shape} with affine {np.round(geometry.affine[:3], 3).tolist()}"
 
 
 def same_grid(one: Frame, other: Frame) -> bool:
-    if isinstance(one.geometry, Volume) and isinstance(other.geometry, Volume):
-        return one.geometry.same_grid(other.geometry)
-    return type(one.geometry) is type(other.geometry)
+    if type(one.geometry) is not type(other.geometry):
+        return False
+    return type(one.geometry) is Regions or one.geometry.same_grid(other.geometry)
 
 
 def _same_step(one: Frame, other: Frame) -> bool:

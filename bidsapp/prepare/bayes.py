@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from bidsapp.console import log, muted
-from bidsapp.data.geometry import Geometry, Volume
+from bidsapp.data.geometry import Geometry, Regions
 from bidsapp.data.posteriors import BayesSession
 from bidsapp.data.series import PERCENT
 from bidsapp.errors import DataError, UsageError
@@ -74,8 +74,8 @@ def _run(part: Part, conditions: Sequence[str]) -> BayesRun:
 def _regions(paths: Sequence[Path], geometry: Geometry) -> tuple[list[str], sparse.csr_array]:
     names, rows = [WHOLE], [sparse.csr_array(np.ones((1, geometry.count)))]
     for path in paths:
-        if not isinstance(geometry, Volume):
-            cause = "--bayes-regions is for NIfTI runs, and these have no voxels"
+        if isinstance(geometry, Regions):
+            cause = "--bayes-regions is for images and surfaces, and these runs are regions already"
             raise UsageError(path, cause, "Leave the option out")
         atlas = read_atlas(path, geometry)
         members = atlas.weights > 0.5  # a voxel is in a region or not, since effects are summed

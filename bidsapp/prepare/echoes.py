@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from bidsapp import memory
 from bidsapp.console import log
 from bidsapp.data.series import PERCENT, Series
 from bidsapp.errors import DataError
@@ -46,5 +47,8 @@ def combined(echoes: Sequence[Run], series: Sequence[Series], window: slice) -> 
         )
     kept, times = [own.keep(shared[own.geometry.mask]) for own in series], echo_times(echoes)
     log.info("%d echoes are combined, at an echo time of %.3g s", len(times), np.mean(times))
-    values = combine_echoes(np.stack([own.values for own in kept]), np.array(times), window)
+    values = memory.by_rows(
+        lambda *own: combine_echoes(np.stack(own), np.array(times), window),
+        *(own.values for own in kept),
+    )
     return replace(kept[0], values=values)

@@ -7,10 +7,11 @@ from pathlib import Path
 
 from bidsapp.console import log
 from bidsapp.data.clock import Clock
-from bidsapp.data.geometry import Geometry, Volume
+from bidsapp.data.geometry import Geometry, Regions, Volume
 from bidsapp.data.series import Baseline, Comparison, Frame, Group
 from bidsapp.errors import DataError, UsageError
 from bidsapp.inputs.images import mask_on_grid
+from bidsapp.inputs.selection import NATIVE_SPACES
 from bidsapp.models.arrays import BoolArray, FloatArray
 from bidsapp.models.combination import RunAverage
 from bidsapp.outputs.stored import StoredRun
@@ -39,8 +40,10 @@ def open_group(
     participants = list(dict.fromkeys(run.participant for run in runs))
     owners = [participants.index(run.participant) for run in runs]
     geometry, coverage = shared_geometry(members, owners)
-    if isinstance(geometry, Volume) and "space" not in runs[0].entities:
-        log.warning("The runs name no template space: voxels are compared as if they were aligned")
+    if not isinstance(geometry, Regions) and runs[0].entities.get("space") in NATIVE_SPACES:
+        log.warning("The runs name no template space: they are compared as if they were aligned")
+    if runs[0].metadata.get("Components"):
+        log.warning("Components are matched by name, which is right only for a group's own ICA")
     screen = _screen(settings.multipath_screen, geometry)
     clock, dummy_scans, offsets = shared_clock(members)
     shortest = min(members, key=lambda member: member[1].clock.end)[0]
@@ -92,7 +95,7 @@ def _screen(choice: str | Path, geometry: Geometry) -> BoolArray | None:
     if not isinstance(choice, Path):
         return None
     if not isinstance(geometry, Volume):
-        cause = "a mask is for images, and these results are tables of regions"
+        cause = "a mask is for NIfTI images, and these results have no grid of voxels"
         raise UsageError(choice, cause, "Give --multipath-screen hewma or none")
     inside = mask_on_grid(choice, geometry)[geometry.mask]
     if not inside.any():

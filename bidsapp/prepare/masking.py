@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from bidsapp import memory
 from bidsapp.models.arrays import BoolArray, FloatArray
 
 _BRIGHT = 0.1
@@ -21,5 +22,9 @@ def computed_mask(mean: FloatArray, deviation: FloatArray) -> BoolArray:
 
 def has_signal(values: FloatArray, window: slice) -> BoolArray:
     """The rows of (series, volumes) that are finite throughout, and vary within the window."""
-    analysed = values[:, window]
-    return np.isfinite(values).all(axis=1) & (analysed.max(axis=1) > analysed.min(axis=1))
+
+    def usable(rows: FloatArray) -> BoolArray:
+        analysed = rows[:, window]
+        return np.isfinite(rows).all(axis=1) & (analysed.max(axis=1) > analysed.min(axis=1))
+
+    return memory.by_rows(usable, values)

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from bidsapp import memory
 from bidsapp.console import log
 from bidsapp.data.geometry import Regions
 from bidsapp.data.series import PERCENT, Series
@@ -19,7 +20,10 @@ def scale(series: Series, window: slice, baseline: int) -> Series:
     analysed = series.values[:, window]
     rest = analysed[:, :baseline] if baseline >= _MIN_REFERENCE else analysed
     reference = rest.mean(axis=1, dtype=np.float64)
-    level, spread = np.minimum(reference, analysed.mean(axis=1)), rest.std(axis=1)
+    level, spread = (
+        np.minimum(reference, analysed.mean(axis=1)),
+        memory.by_rows(lambda rows: rows.std(axis=1), rest),
+    )
     divisible = level > spread
     intensities = np.mean(level > _INTENSITY_RATIO * spread) > 0.5
     # A dark voxel is background, but every column of a table was put there to be analysed.
@@ -30,4 +34,4 @@ def scale(series: Series, window: slice, baseline: int) -> Series:
         log.info("%d voxels with a mean near or below zero are left out", np.sum(~divisible))
     kept = series.keep(divisible)
     factor = (100 / reference[divisible, None]).astype(np.float32)
-    return replace(kept, values=kept.values * factor, units=PERCENT)
+    return replace(kept, values=memory.by_rows(np.multiply, kept.values, factor), units=PERCENT)

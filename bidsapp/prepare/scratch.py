@@ -9,6 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
+from bidsapp import memory
 from bidsapp.errors import CannotCreateError, InputOutputError
 from bidsapp.models.arrays import FloatArray, IntArray
 
@@ -25,12 +26,13 @@ class ScratchSeries:
 
     def put(self, person: int, values: FloatArray) -> None:
         """Store one person's (series, volumes)."""
-        content = np.ascontiguousarray(values, dtype=np.float32).data.cast("B")
-        offset = self._offset(person, 0)
         try:
-            while content:
-                written = os.pwrite(self.descriptor, content, offset)
-                content, offset = content[written:], offset + written
+            for rows in memory.row_blocks(values):
+                content = np.ascontiguousarray(values[rows], dtype=np.float32).data.cast("B")
+                offset = self._offset(person, rows.start)
+                while content:
+                    written = os.pwrite(self.descriptor, content, offset)
+                    content, offset = content[written:], offset + written
         except OSError as error:
             cause = f"{4 * np.prod(self.shape) / 1e6:.0f} MB of scratch failed ({error.strerror})"
             raise InputOutputError(self.folder, cause, _REMEDY) from error

@@ -4,6 +4,7 @@ import numpy as np
 from nibabel.affines import voxel_sizes
 from scipy.ndimage import find_objects, gaussian_filter
 
+from bidsapp import memory
 from bidsapp.data.geometry import Volume
 from bidsapp.models.arrays import FloatArray
 from bidsapp.parallel import Workers, blocks
@@ -26,7 +27,7 @@ def smooth(values: FloatArray, geometry: Volume, fwhm: float, workers: Workers) 
     weight = blurred(np.ones_like(values[:, :1]))
     spans = blocks(values.shape[1], 8)
     parts = workers.map(lambda span: blurred(values[:, span]) / weight, spans, "Smoothing")
-    smoothed = np.empty_like(values)
+    smoothed = memory.empty(values.shape, values.dtype)
     for span, part in zip(spans, parts, strict=True):
         smoothed[:, span] = part
     return smoothed

@@ -4,6 +4,7 @@ from pathlib import Path
 
 import numpy as np
 
+from bidsapp import memory
 from bidsapp.console import log
 from bidsapp.data.clock import Clock
 from bidsapp.data.series import Baseline
@@ -20,7 +21,8 @@ _SETTLED_VOLUMES = 40
 def bright_opening(values: FloatArray) -> int:
     """How many volumes open (series, volumes) over 1% and 5 robust SDs above those that follow."""
     opening = values[:, :_SETTLED_VOLUMES]
-    signal = opening[np.isfinite(opening).all(axis=1)].sum(axis=0, dtype=np.float64)
+    finite = memory.by_rows(lambda rows: np.isfinite(rows).all(axis=1), opening)
+    signal = opening.sum(axis=0, dtype=np.float64, where=finite[:, None])
     level = np.median(signal)
     spread = 1.4826 * np.median(np.abs(signal - level))
     if level <= 5 * spread:  # centred data, which have been through preprocessing

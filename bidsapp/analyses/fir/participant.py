@@ -5,7 +5,7 @@ from typing import Any, cast
 import numpy as np
 import pandas as pd
 
-from bidsapp.analyses.base import Analysis, Job
+from bidsapp.analyses.base import Analysis, Job, neighbours
 from bidsapp.analyses.fir.curves import curve_maps, delay_keys, warn_if_circular
 from bidsapp.analyses.fir.questions import Question, questions
 from bidsapp.console import log
@@ -63,7 +63,7 @@ def _fit(job: Job[Session], asked: list[Question]) -> fir.FirFit:
             basis=design.basis,
             estimator=cast(fir.Estimator, settings.fir_estimator),
             published=settings.inference == "paper",
-            adjacency=geometry.adjacency(Reach.SQUARE),
+            adjacency=neighbours(geometry, settings, Reach.SQUARE),
             slices=_slices(geometry) if settings.fir_noise == "global" else None,
             lags=settings.fir_lags,
             workers=job.workers,

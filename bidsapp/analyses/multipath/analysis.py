@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from bidsapp.analyses.base import Analysis, Job
+from bidsapp.analyses.base import Analysis, Job, neighbours
 from bidsapp.analyses.hewma import HEWMA
 from bidsapp.analyses.multipath import tables
 from bidsapp.analyses.multipath.comparisons import compare_timing
@@ -17,7 +17,7 @@ from bidsapp.models import multipath
 from bidsapp.models.arrays import BoolArray, IntArray
 from bidsapp.models.hmrf import fit_hmrf
 from bidsapp.models.multipath import MultipathFit
-from bidsapp.models.neighbours import Reach
+from bidsapp.models.neighbours import Reach, no_adjacency
 from bidsapp.settings import MULTIPATH_OPTIONS, Settings
 
 _PUBLISHED_SCREEN = 0.01
@@ -92,7 +92,8 @@ def _clusters(
     known, labels = np.isfinite(features.sum(axis=1)), np.zeros(len(rows), dtype=int)
     if not known.any():
         return labels, {}
-    adjacency = job.data.geometry.adjacency(Reach.FACES)[rows[known]][:, rows[known]]
+    near, used = neighbours(job.data.geometry, job.settings, Reach.FACES), rows[known]
+    adjacency = no_adjacency(len(used)) if near is None else near[used][:, used]
     field = fit_hmrf(
         features[known],
         adjacency,
@@ -110,6 +111,6 @@ MULTIPATH = Analysis(
     _obstacle,
     "Check --baseline, --crop and the --multipath options",
     _run,
-    (*HEWMA.options, *MULTIPATH_OPTIONS),
+    (*HEWMA.options, *MULTIPATH_OPTIONS, "neighbourhoods"),
     needs=("hewma",),
 )

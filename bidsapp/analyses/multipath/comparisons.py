@@ -5,7 +5,7 @@ import pandas as pd
 
 from bidsapp.analyses.base import Job
 from bidsapp.analyses.comparing import compare_people
-from bidsapp.data.geometry import Volume
+from bidsapp.data.geometry import Regions
 from bidsapp.data.results import Results, scattered
 from bidsapp.data.series import Comparison, Group
 from bidsapp.models.arrays import FloatArray, IntArray
@@ -21,7 +21,7 @@ def compare_timing(
 ) -> Results:
     """`fit` is that of these `rows`, and `clusters` that of the clusters' mean series."""
     group, tests, tables = job.data, _tests(job, comparison, fit), {}
-    if isinstance(group.geometry, Volume):
+    if not isinstance(group.geometry, Regions):
         index = np.arange(len(clusters.onset)) + 1
         tables["clusters"] = pd.DataFrame({"region": index, **_tests(job, comparison, clusters)})
     onset, duration = (

@@ -5,9 +5,9 @@ from typing import Any, cast
 
 import numpy as np
 
-from bidsapp.analyses.base import Job
+from bidsapp.analyses.base import Job, neighbours
 from bidsapp.console import log
-from bidsapp.data.geometry import Geometry, Regions
+from bidsapp.data.geometry import Geometry
 from bidsapp.data.series import PreparedRun
 from bidsapp.models import pfm
 from bidsapp.models.arrays import FloatArray
@@ -49,7 +49,7 @@ def solve(job: Job[PreparedRun]) -> Solved:
     }
     if _is_sparse(run, settings):
         return _sparse(run, settings, shared)
-    shared["neighbourhoods"] = _neighbourhoods(run.series.geometry)
+    shared["neighbourhoods"] = _neighbourhoods(run.series.geometry, settings)
     return (
         _published(run, shared) if settings.inference == "paper" else _ridge(run, settings, shared)
     )
@@ -100,7 +100,7 @@ def _sparse(run: PreparedRun, settings: Settings, shared: dict[str, Any]) -> Sol
         log.info("PFM uses the lasso solver, since %s", _ridge_obstacle(run, settings))
     if settings.inference == "paper":
         log.warning("The paper has no lasso solver, so this run's PFM is not the published one")
-    near = None if isinstance(series.geometry, Regions) else series.geometry.adjacency(Reach.FACES)
+    near = neighbours(series.geometry, settings, Reach.FACES)
     fit = pfm.fit_sparse(
         series.values,
         series.clock.step,
@@ -132,7 +132,9 @@ def _event_rule(fit: pfm.PfmFit | pfm.SparseFit) -> dict[str, float]:
     }
 
 
-def _neighbourhoods(geometry: Geometry) -> pfm.Neighbourhoods | None:
-    if isinstance(geometry, Regions):
+def _neighbourhoods(geometry: Geometry, settings: Settings) -> pfm.Neighbourhoods | None:
+    if (faces := neighbours(geometry, settings, Reach.FACES)) is None:
         return None
-    return pfm.Neighbourhoods(*map(geometry.adjacency, (Reach.CUBE, Reach.PLANE, Reach.FACES)))
+    return pfm.Neighbourhoods(
+        geometry.adjacency(Reach.CUBE), geometry.adjacency(Reach.PLANE), faces
+    )

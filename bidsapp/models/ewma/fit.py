@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from bidsapp import memory
 from bidsapp.models.arrays import BoolArray, FloatArray, IntArray, even_sample, spread
 from bidsapp.models.changes import Changes
 from bidsapp.models.epochs import MIN_DURATION, EpochDesign, epoch_edges, retained_share
@@ -34,6 +35,8 @@ class EwmaFit(Changes):
     """(p,): the AR coefficients at the centre of the run's noise."""
     dispersion: float
     """The typical series' mean T squared, over that of the noise model: near 1 if that fits."""
+    limit: FloatArray | None = None
+    """The chart's typical SD, times the peak of |T| that `alpha` of null series pass."""
 
 
 def obstacle(
@@ -85,7 +88,9 @@ def fit_ewma(
     p = p_values(peaks.log_score, null.log_score)
     q = q_values(p)
     found = q <= alpha
-    epochs = _by_process(posterior_epochs, test, standard[found], peaks.process[found], workers)
+    epochs = _by_process(
+        posterior_epochs, test, memory.taken(standard, found), peaks.process[found], workers
+    )
     effect = _by_process(fit_epochs, test, standard, peaks.process, workers).effect
     effect[found] = epochs.effect
 
@@ -104,18 +109,19 @@ def fit_ewma(
         tested=tested,
         noise_coefficients=ar_coefficients(noise.weights @ noise.reflection),
         dispersion=float(np.median(peaks.mean_square) / np.median(null.mean_square)),
+        limit=spread(np.quantile(null.height, 1 - alpha) * peaks.sd * scale, tested),
     )
 
 
 def _standardise(series: FloatArray, rest: Baseline) -> tuple[BoolArray, FloatArray, FloatArray]:
     """Which rows have a noisy baseline, those baselines' SDs, and their residuals in such SDs."""
     cleaned = residuals(series, rest.basis)
-    scale = rest.safe_part(cleaned).std(axis=1)
+    scale = memory.by_rows(lambda rows: rest.safe_part(rows).std(axis=1), cleaned)
     size = np.maximum(series.max(axis=1), -series.min(axis=1))
     tested = scale > 4 * np.finfo(series.dtype).eps * size
     if not tested.any():
         raise ValueError("no series varies during the baseline")
-    standard = cleaned if tested.all() else cleaned[tested]
+    standard = cleaned if tested.all() else memory.taken(cleaned, tested)
     standard /= scale[tested, None]
     return tested, scale[tested], standard.astype(np.float32, copy=False)
 

@@ -30,6 +30,8 @@ class Peaks:
     """Of T over time."""
     process: IntArray
     """The most probable candidate of the noise mixture."""
+    sd: FloatArray
+    """Of the chart, over the time after the baseline."""
 
 
 @dataclass(frozen=True)
@@ -64,7 +66,11 @@ class PeakTest:
         crossings = (self.moments.path_length / np.pi + 0.25).astype(np.float32)
         log_score = largest + np.log(terms @ crossings)
         return Peaks(
-            np.sqrt(peak), log_score, squares.mean(axis=1), posterior.probability.argmax(1)
+            np.sqrt(peak),
+            log_score,
+            squares.mean(axis=1),
+            posterior.probability.argmax(1),
+            variance.mean(axis=1) ** 0.5,
         )
 
     def null_peaks(self, count: int, rng: np.random.Generator) -> Peaks:

@@ -6,6 +6,7 @@ from typing import Literal, get_args
 
 import numpy as np
 
+from bidsapp import memory
 from bidsapp.models.arrays import FloatArray, IntArray
 from bidsapp.models.fir.gls import Estimate, Gls, WhiteDesign
 from bidsapp.models.fir.noise import NoiseEstimate
@@ -62,7 +63,9 @@ def fit_fir(
         raise ValueError(f"the estimator is one of {get_args(Estimator)}, not {estimator!r}")
     count, identity = len(runs[0].series), np.eye(runs[0].design.shape[1])
     for run in runs:
-        if run.series.shape != (count, len(run.design)) or not np.isfinite(run.series).all():
+        if run.series.shape != (count, len(run.design)) or not np.isfinite(
+            run.series.sum(dtype=float)
+        ):
             raise ValueError("each run needs the same series, finite at every row of its design")
     basis = identity if basis is None else basis
     ols = Ols.of(runs, basis)
@@ -138,7 +141,7 @@ def _estimates(
 ) -> tuple[list[Curve], FloatArray]:
     """The curves and each test's F, with Newey and West's covariance if there are `lags`."""
     ols, count = gls.ols, len(gls.ols.series[0])
-    curves = [Curve(*np.empty((2, count, len(own)))) for own in combinations]
+    curves = [Curve(*memory.empty((2, count, len(own)), float)) for own in combinations]
     f = np.empty((count, len(tests)))
 
     def fill(rows: IntArray) -> None:

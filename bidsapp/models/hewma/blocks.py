@@ -9,7 +9,7 @@ from bidsapp.models.arrays import ROUNDING, BoolArray, FloatArray, IntArray, eve
 from bidsapp.models.group import GroupSeries
 from bidsapp.models.hewma.noise import GroupNoise, group_noise
 from bidsapp.models.inference.contrast import Contrast, WeightedContrast
-from bidsapp.models.nuisance import residuals
+from bidsapp.models.nuisance import nuisance_basis, residuals
 from bidsapp.parallel import blocks
 
 MIN_PEOPLE = 2
@@ -37,6 +37,28 @@ class BlockReader:
     order: int
     moving_average: bool
     contrast: Contrast | None
+
+    @classmethod
+    def of(
+        cls,
+        series: GroupSeries,
+        baseline: int,
+        nuisance: Sequence[FloatArray] | None,
+        order: int,
+        moving_average: bool,
+        contrast: Contrast | None,
+    ) -> tuple["BlockReader", list[FloatArray]]:
+        """With its bases in double precision."""
+        _, people, volumes = series.shape
+        regressors = [np.empty((volumes, 0))] * people if nuisance is None else list(nuisance)
+        if len(regressors) != people:
+            raise ValueError(f"{len(regressors)} sets of nuisance regressors for {people} people")
+        bases = [nuisance_basis(own, volumes) for own in regressors]
+        # Not from `bases`: columns that vanish in the baseline hold rounding error, and add rank.
+        at_rest = [nuisance_basis(own[:baseline], baseline) for own in regressors]
+        single = [basis.astype(np.float32) for basis in bases]
+        order = 2 if moving_average else order
+        return cls(series, single, at_rest, order, moving_average, contrast), bases
 
     def split(self, rows: IntArray) -> list[IntArray]:
         _, people, volumes = self.series.shape

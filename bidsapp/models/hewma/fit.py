@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from bidsapp import memory
 from bidsapp.models.arrays import FloatArray, IntArray, spread
 from bidsapp.models.changes import Changes
 from bidsapp.models.epochs import MIN_DURATION, epoch_edges
@@ -22,7 +23,6 @@ from bidsapp.models.hewma.flips import (
 from bidsapp.models.hewma.onsets import GroupDesign
 from bidsapp.models.inference.contrast import Contrast
 from bidsapp.models.inference.fdr import q_values
-from bidsapp.models.nuisance import nuisance_basis
 from bidsapp.models.records import concatenate
 from bidsapp.parallel import SERIAL, Workers
 
@@ -83,15 +83,7 @@ def fit_hewma(
     _, people, volumes = series.shape
     if reason := obstacle(people, volumes, baseline):
         raise ValueError(reason)
-    regressors = [np.empty((volumes, 0))] * people if nuisance is None else list(nuisance)
-    if len(regressors) != people:
-        raise ValueError(f"{len(regressors)} sets of nuisance regressors for {people} people")
-    bases = [nuisance_basis(own, volumes) for own in regressors]
-    # Not from `bases`: columns that vanish in the baseline hold rounding error, which adds rank.
-    at_rest = [nuisance_basis(own[:baseline], baseline) for own in regressors]
-    single = [basis.astype(np.float32) for basis in bases]
-    order = 2 if moving_average else order
-    reader = BlockReader(series, single, at_rest, order, moving_average, contrast)
+    reader, bases = BlockReader.of(series, baseline, nuisance, order, moving_average, contrast)
     design = GroupDesign.of(bases, reader.typical_noise(), epoch_edges(baseline, volumes))
     rng = np.random.default_rng(seed)
     signs = sign_flips(people, permutations, rng)
@@ -116,14 +108,16 @@ def fit_hewma(
         familywise_p=np.maximum(familywise_p(test.peak, test.null_maximum[0]), test.p),
         effect_low=estimates.effect - estimates.margin,
         effect_high=estimates.effect + estimates.margin,
-        chart=control_chart(estimates.course, baseline, smoothing),
+        chart=memory.by_rows(
+            lambda rows: control_chart(rows, baseline, smoothing), estimates.course
+        ),
         between_variance=estimates.between_variance,
         case_weights=precision / precision.sum(axis=1, keepdims=True),
         flips=len(signs),
     )
 
 
-def _test(block: Block, baseline: int, smoothing: float, signs: IntArray) -> FlipTest:
+def block_test(block: Block, baseline: int, smoothing: float, signs: IntArray) -> FlipTest:
     charts = control_chart(block.cleaned, baseline, smoothing)[:, :, baseline:]
     if block.contrast:
         return contrast_flip_test(charts, block.contrast, signs)
@@ -136,16 +130,19 @@ def _first_pass(
 ) -> tuple[FlipTest, Estimates, FloatArray]:
     def fit(rows: IntArray) -> tuple[FlipTest, Estimates, FloatArray]:
         block = reader.read(rows)
-        test = _test(block, int(design.edges[0]), smoothing, signs)
+        test = block_test(block, int(design.edges[0]), smoothing, signs)
         return test, estimate(block, design, reader.bases), block.noise.precision
 
     parts, null_maximum = [], np.zeros((1, len(signs)))
-    for test, *rest in workers.map(fit, reader.split(np.arange(reader.series.shape[0])), "HEWMA"):
+    count, _, volumes = reader.series.shape
+    course, cut = memory.empty((count, volumes)), reader.split(np.arange(count))
+    for rows, (test, own, weights) in zip(cut, workers.map(fit, cut, "HEWMA"), strict=True):
+        course[rows], rest = own.course, (replace(own, course=course[:0].copy()), weights)
         null_maximum = np.maximum(null_maximum, test.null_maximum)
         parts.append((replace(test, null_maximum=null_maximum[:0].copy()), *rest))
     tests, estimates, precision = zip(*parts, strict=True)
     test = replace(concatenate(tests), null_maximum=null_maximum)
-    return test, concatenate(estimates), np.vstack(precision)
+    return test, replace(concatenate(estimates), course=course), np.vstack(precision)
 
 
 def _onset_intervals(

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from bidsapp import memory
 from bidsapp.models.arrays import ROUNDING, BoolArray, FloatArray, IntArray
 from bidsapp.models.pfm.events import Event
 
@@ -26,12 +27,18 @@ class Activation:
     @property
     def positive(self) -> IntArray:
         """The activation time series: how many series (volumes,) `thresholded` holds above 0."""
-        return np.count_nonzero(self.thresholded > 0, axis=0)
+        return signed_counts(self.thresholded, 1)
 
     @property
     def negative(self) -> IntArray:
         """And below 0."""
-        return np.count_nonzero(self.thresholded < 0, axis=0)
+        return signed_counts(self.thresholded, -1)
+
+
+def signed_counts(maps: FloatArray, sign: int) -> IntArray:
+    """How many of (series, volumes) have this sign at each volume."""
+    beyond = np.greater if sign > 0 else np.less
+    return np.sum([beyond(maps[rows], 0).sum(axis=0) for rows in memory.row_blocks(maps)], axis=0)
 
 
 def varying_rows(series: FloatArray, clean: FloatArray) -> BoolArray:

@@ -6,6 +6,7 @@ A map's evidence is the sum of z^2 - height^2 over the series that pass `height`
 import numpy as np
 from scipy.special import ndtri
 
+from bidsapp import memory
 from bidsapp.models.arrays import FloatArray
 from bidsapp.models.pfm.uncertainty import unit_rows
 from bidsapp.parallel import SERIAL, Workers, blocks
@@ -33,7 +34,7 @@ def evidence_threshold(
     So rare a map is reached by importance sampling: each draw has one series, picked at random,
     set to a value above the height, and is weighted by the inverse of the odds that this gave it.
     """
-    patterns = unit_rows(white).astype(np.float32)
+    patterns = memory.by_rows(lambda rows: unit_rows(rows).astype(np.float32), white)
     draws = _aimed_draws(patterns, height, np.random.default_rng(seed))
 
     def tally(rows: slice) -> FloatArray:

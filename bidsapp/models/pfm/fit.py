@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from bidsapp import memory
 from bidsapp.models.arrays import BoolArray, FloatArray, IntArray
 from bidsapp.models.neighbours import Adjacency, no_adjacency
 from bidsapp.models.nuisance import nuisance_basis, residuals
@@ -115,8 +116,9 @@ def fit_pfm(
     tested = observable(response, volumes) & (np.arange(volumes) >= baseline)
     clean = residuals(series, basis).astype(np.float32, copy=False)
     varies = varying_rows(series, clean)
-    pooled = neighbourhoods.signal @ clean
-    pooled += clean
+    pooled = memory.empty(clean.shape)
+    for rows in memory.row_blocks(clean):
+        pooled[rows] = neighbourhoods.signal[rows] @ clean + clean[rows]
     clean[~varies] = pooled[~varies] = 0
 
     noise = neighbourhood_noise(clean[:, :baseline], neighbourhoods.noise)
@@ -129,7 +131,7 @@ def fit_pfm(
 
     height = evidence_height(count, alpha)
     chance = alpha / (2 * tested.sum())  # shared between the volumes and the two signs
-    threshold = evidence_threshold(tests.white[varies], height, chance, seed, workers)
+    threshold = evidence_threshold(memory.taken(tests.white, varies), height, chance, seed, workers)
     return PfmFit(
         activity=tests.activity,
         t=tests.z,

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from bidsapp import memory
 from bidsapp.models.arrays import BoolArray, FloatArray, IntArray
 from bidsapp.models.pfm.contrast import Contrast, make_contrast
 from bidsapp.models.pfm.evidence import SLOW_COMPONENTS
@@ -60,10 +61,10 @@ def ridge_statistics(
     slow = min(SLOW_COMPONENTS, model.components.shape[1])
     result = Statistics(
         activity=series,
-        student=np.empty(series.shape, np.float32),
+        student=memory.empty(series.shape),
         freedom=np.empty(len(series), np.float32),
         z=pooled,
-        white=np.empty((len(series), slow), np.float32),
+        white=memory.empty((len(series), slow)),
     )
 
     def fill(rows: IntArray, contrast: Contrast, lag_weights: FloatArray) -> None:

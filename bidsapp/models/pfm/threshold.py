@@ -3,8 +3,10 @@
 import numpy as np
 from scipy.special import ndtr, ndtri
 
+from bidsapp import memory
 from bidsapp.models.arrays import BoolArray, FloatArray
 from bidsapp.models.neighbours import Adjacency, label_clusters
+from bidsapp.parallel import blocks
 
 
 def normal_deviates(student: FloatArray, freedom: FloatArray) -> FloatArray:
@@ -30,10 +32,12 @@ def threshold_maps(
     z: FloatArray, tested: BoolArray, alpha: float, adjacency: Adjacency, min_cluster: int
 ) -> FloatArray:
     """Threshold each `tested` volume of (series, volumes); the others are 0."""
-    thresholded = np.zeros_like(z)
-    for time in np.flatnonzero(tested):
-        one = np.ascontiguousarray(z[:, time])
-        thresholded[:, time] = threshold_map(one, alpha, adjacency, min_cluster)
+    thresholded = memory.full(z.shape, 0, z.dtype)
+    for span in blocks(len(tested), memory.VOLUMES_AT_ONCE):
+        for time, one in enumerate(memory.turned(z[:, span]), start=span.start):
+            if tested[time]:
+                kept = np.flatnonzero(threshold_map(one, alpha, adjacency, min_cluster))
+                thresholded[kept, time] = one[kept]
     return thresholded
 
 

@@ -10,6 +10,11 @@ REGION = Quantity("Name of the region; for images, the number of the cluster")
 LABEL = Quantity("Index in the dseg table; 0 for none")
 _PARTICIPANT = Quantity("The participant")
 _CLUSTER = Quantity("Number of the cluster, by size and then by peak")
+_CHARTED = {
+    "cluster": _CLUSTER,
+    "time": seconds("Time of the volume"),
+    "chart": Quantity("The EWMA, less its baseline mean", SIGNAL),
+}
 _SIZE = Quantity("Number of voxels or regions")
 
 
@@ -27,8 +32,30 @@ def _change_tables(kind: str) -> dict[str, TableKind]:
                 "cluster": _CLUSTER,
                 "region": REGION,
                 **{axis: Quantity(f"The peak's {axis} coordinate", "mm") for axis in "xyz"},
+                "structure": Quantity("On a surface, the peak's brain structure"),
+                "place": Quantity("On a surface, the peak's row in the file, from 0"),
                 "size": _SIZE,
                 **STATS[kind],
+            },
+        ),
+        "charts": TableKind(
+            "The control chart at each of the first clusters' peaks; with none, at the least p",
+            {
+                **_CHARTED,
+                "observed": Quantity("The series, less nuisance and its baseline mean", SIGNAL),
+                "se": Quantity("The chart's standard error, from the spread of people", SIGNAL),
+                "limit": Quantity("About where the chart is significant, over time", SIGNAL),
+            },
+        ),
+        "traces": TableKind(
+            "Each participant's chart at those peaks", {**_CHARTED, "participant_id": _PARTICIPANT}
+        ),
+        "null": TableKind(
+            "The distribution of the largest |t| over time at those peaks, under sign flips",
+            {
+                "cluster": _CLUSTER,
+                "t": Quantity("The middle of a bin"),
+                "share": Quantity("Of flips"),
             },
         ),
         "dseg": _segments("K-means classes of timing, with their means", kind),

@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from bidsapp import memory
 from bidsapp.models.arrays import FloatArray, IntArray
 from bidsapp.models.pfm import banded
 from bidsapp.models.pfm.sparse.noise import Design, Noise
@@ -44,7 +45,7 @@ class Deconvolution:
     @classmethod
     def empty(cls, series: FloatArray, design: Design, noise: Noise) -> "Deconvolution":
         own = replace(noise, process=noise.process.copy(), sd=noise.sd.copy())
-        return cls(series, design, own, np.zeros(series.shape, dtype=np.float32), {})
+        return cls(series, design, own, memory.full(series.shape, 0), {})
 
     def residuals(self, rows: IntArray) -> FloatArray:
         series, responds = self.series[rows], self.activity[rows].any(axis=1)

@@ -5,12 +5,13 @@ from typing import Literal, get_args
 
 import numpy as np
 
+from bidsapp import memory
 from bidsapp.models.arrays import FloatArray, IntArray, even_sample
 from bidsapp.models.neighbours import Adjacency, no_adjacency
 from bidsapp.models.noise.autoregressive import ar_coefficients
 from bidsapp.models.noise.mixture import fit_noise_mixture
 from bidsapp.models.nuisance import nuisance_basis, residuals
-from bidsapp.models.pfm.activation import Activation, varying_rows
+from bidsapp.models.pfm.activation import Activation, signed_counts, varying_rows
 from bidsapp.models.pfm.evidence import evidence_height, evidence_threshold
 from bidsapp.models.pfm.hrf import SPM, Hrf, observable
 from bidsapp.models.pfm.sparse.atoms import Atoms
@@ -111,7 +112,7 @@ def fit_sparse(
         adjacency, min_cluster = no_adjacency(count), 1
     index, volume = responses.cells(int(_MARGIN_SECONDS / repetition_time), int(tested.sum()))
     cells = responses.row[index], volume
-    t = np.zeros(series.shape, dtype=np.float32)
+    t = memory.full(series.shape, 0)
     t[cells] = responses.guarded[index]
     thresholded = threshold_maps(t, tested, alpha, adjacency, min_cluster)
     t[cells] = responses.t[index]
@@ -121,7 +122,7 @@ def fit_sparse(
     height = evidence_height(count, alpha)
     chance = alpha / (2 * null.searched((height**2 + 2 * np.log(len(atoms))) ** 0.5))
     threshold = evidence_threshold(patterns, height, chance, seed, workers)
-    counts = {1: np.sum(thresholded > 0, axis=0), -1: np.sum(thresholded < 0, axis=0)}
+    counts = {sign: signed_counts(thresholded, sign) for sign in (1, -1)}
     surviving = take(responses, np.unique(index[passed]))
     return SparseFit(
         activity=activity,
@@ -190,11 +191,11 @@ def _patterns(found: Deconvolution, rows: IntArray) -> FloatArray:
     """(rows, probes): some atoms' scores in the residuals, which show the spatial correlation."""
     atoms = found.design.atoms
     probes = even_sample(len(atoms), _PROBES)
-    patterns = np.zeros((len(found.series), len(probes)), dtype=np.float32)
+    patterns = memory.full((len(found.series), len(probes)), 0)
 
     def fill(problem: Problem, own: IntArray) -> None:
         sums = problem.cumulative(problem.whitened(found.residuals(own)) / found.noise.sd[own])
         patterns[own] = take(atoms, probes).sums(sums) * problem.scale[probes]
 
     list(found.design.by_process(fill, rows, found.noise.process))
-    return patterns[rows]
+    return memory.taken(patterns, rows)

@@ -1,0 +1,16 @@
+"""A file of series, of whichever kind."""
+
+from pathlib import Path
+
+from bidsapp.inputs.images import BoldImage
+from bidsapp.inputs.regions import read_regions
+from bidsapp.inputs.surfaces import PlaceFile, is_surface, read_surface
+
+SeriesFile = BoldImage | PlaceFile
+"""Each has a `grid` of all its places, `volumes` and `header_step`, and can `read` a geometry."""
+
+
+def open_series(path: Path) -> SeriesFile:
+    if path.suffix == ".tsv":
+        return PlaceFile(path, *read_regions(path))
+    return read_surface(path) if is_surface(path) else BoldImage.open(path)

@@ -1,0 +1,143 @@
+"""CIFTI and GIFTI files of series, maps and labels."""
+
+import math
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import nibabel as nib
+import numpy as np
+from nibabel.cifti2 import BrainModelAxis, Cifti2HeaderError, LabelAxis, ParcelsAxis, SeriesAxis
+
+from bidsapp import memory
+from bidsapp.data.geometry import Geometry, Parcels, Surface, Vertices
+from bidsapp.errors import DataError
+from bidsapp.inputs.files import require_content
+from bidsapp.inputs.images import naming_damage
+from bidsapp.inputs.limits import check_claim, check_run_size
+from bidsapp.models.arrays import FloatArray
+
+_CIFTI = re.compile(r"\.[dp](tseries|scalar|label)\.nii$")
+_SIDES = {
+    "CIFTI_STRUCTURE_CORTEX_LEFT": r"hemi-L|\bL\b|\blh\b|[Ll]eft",
+    "CIFTI_STRUCTURE_CORTEX_RIGHT": r"hemi-R|\bR\b|\brh\b|[Rr]ight",
+}
+_OPENING_BYTES = 2**16
+
+
+@dataclass(frozen=True)
+class PlaceFile:
+    """Values at a list of places."""
+
+    path: Path
+    grid: Geometry
+    values: Any
+    """(places, volumes): an array, or a mapped file."""
+    header_step: float | None = None
+    labels: Mapping[int, str] = field(default_factory=dict)
+
+    @property
+    def volumes(self) -> int:
+        return int(self.values.shape[1])
+
+    def read(self, geometry: Geometry) -> FloatArray:
+        """(series, volumes) for a mask of its places."""
+        places = np.flatnonzero(geometry.mask)
+        result = memory.empty((len(places), self.volumes))
+        with naming_damage(self.path):
+            for rows in memory.row_blocks(result):
+                first, last = places[rows][[0, -1]]
+                result[rows] = self.values[first : last + 1][places[rows] - first]
+        return result
+
+
+def is_surface(path: Path) -> bool:
+    return path.suffix == ".gii" or bool(_CIFTI.search(path.name))
+
+
+def read_surface(path: Path) -> PlaceFile:
+    return _read_gifti(path) if path.suffix == ".gii" else _read_cifti(path)
+
+
+def open_gifti(path: Path) -> Any:
+    require_content(path)
+    with path.open("rb") as file:
+        opening = file.read(_OPENING_BYTES).decode("latin-1")
+    claims = [re.search(rf'\b{key}="(\d+)"', opening) for key in ("Dim0", "NumberOfDataArrays")]
+    size, arrays = (int(match[1]) if match else 1 for match in claims)
+    check_run_size(path, size, arrays)
+    check_claim(path, size * arrays)
+    with naming_damage(path):
+        image = nib.load(path)
+    if not isinstance(image, nib.GiftiImage) or not image.darrays:
+        raise DataError(path, "this GIFTI file holds no arrays", "Copy or make it again")
+    return image
+
+
+def structure_of(path: Path, image: Any) -> str | None:
+    """The hemisphere that a GIFTI file's name gives or, failing that, its metadata."""
+    key = "AnatomicalStructurePrimary"
+    for text in (path.name, image.meta.get(key, ""), image.darrays[0].meta.get(key, "")):
+        if len(found := [side for side, mark in _SIDES.items() if re.search(mark, text)]) == 1:
+            return found[0]
+    return None
+
+
+def _read_gifti(path: Path) -> PlaceFile:
+    image = open_gifti(path)
+    arrays = [one.data.reshape(len(one.data), -1) for one in image.darrays]
+    if len({len(one) for one in arrays}) > 1:
+        raise DataError(path, "its arrays differ in length", "Give a value for each vertex in each")
+    values = np.hstack(arrays, dtype=np.float32)
+    check_run_size(path, *values.shape)
+    count, structure = len(values), structure_of(path, image) or "Other"
+    axis = BrainModelAxis.from_surface(np.arange(count), count, structure)
+    labels = image.labeltable.get_labels_as_dict()
+    return PlaceFile(path, Vertices(np.ones(count, dtype=bool), axis), values, labels=labels)
+
+
+def _read_cifti(path: Path) -> PlaceFile:
+    require_content(path)
+    with naming_damage(path, Cifti2HeaderError, KeyError, IndexError, TypeError):
+        # The sizes come first, since the axes are built in full from what the XML claims.
+        with path.open("rb") as file:
+            header = nib.Nifti2Header(file.read(nib.Nifti2Header.sizeof_hdr))
+        shape = header.get_data_shape()
+        check_run_size(path, shape[-1], math.prod(shape[:-1]))
+        check_claim(path, math.prod(shape) * header.get_data_dtype().itemsize)
+        image: Any = nib.Cifti2Image.from_filename(path)
+        across, places = (image.header.get_axis(index) for index in range(2))
+    if not isinstance(places, BrainModelAxis | ParcelsAxis) or image.shape != (
+        len(across),
+        len(places),
+    ):
+        cause = "its rows are not grayordinates or parcels, or its header miscounts them"
+        raise DataError(path, cause, "Give a dtseries or a ptseries")
+    everywhere = np.ones(len(places), dtype=bool)
+    grid: Geometry
+    if isinstance(places, BrainModelAxis):
+        grid = Surface(everywhere, places)
+    elif len(set(places.name)) == len(places):
+        grid = Parcels(everywhere, tuple(map(str, places.name)), places)
+    else:
+        raise DataError(path, "two parcels have the same name", "Give each its own")
+    timed = isinstance(across, SeriesAxis) and across.unit == "SECOND"
+    labels = across.label[0] if isinstance(across, LabelAxis) else {}
+    names = {index: name for index, (name, _) in labels.items()}
+    return PlaceFile(path, grid, _Rows(image.dataobj), float(across.step) if timed else None, names)
+
+
+@dataclass(frozen=True)
+class _Rows:
+    """A CIFTI matrix, turned so that its places are rows, and read when they are asked for."""
+
+    proxy: Any
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return tuple(self.proxy.shape[::-1])
+
+    def __getitem__(self, rows: slice) -> FloatArray:
+        return np.asarray(self.proxy[:, rows]).T

@@ -1,0 +1,52 @@
+"""What `--dry-run` says of a run, from its headers and small tables."""
+
+from collections.abc import Iterator
+
+from bidsapp.console import muted
+from bidsapp.errors import UserError
+from bidsapp.inputs.confounds import flagged_dummy_scans, read_confounds
+from bidsapp.inputs.discovery import Run
+from bidsapp.inputs.images import BoldImage, mask_on_grid
+from bidsapp.inputs.meshes import mesh_files
+from bidsapp.inputs.series import open_series
+from bidsapp.inputs.timing import run_clock
+from bidsapp.prepare.window import analysed_window, find_baseline
+from bidsapp.resources import expected_megabytes
+from bidsapp.settings import Settings
+
+_SOURCES = {"option": "from --baseline", "events": "from the events", "guess": "a guess"}
+
+
+def preview(run: Run, settings: Settings, threads: int) -> Iterator[str]:
+    yield str(run.path)
+    recordings = [one.path for one in run.recordings if settings.physio]
+    for path in (*run.companions, *recordings, *mesh_files(run, settings.mesh)):
+        yield f"  {path}"
+    yield f"  methods: {' '.join(settings.methods) or 'ewma pfm, where they apply'}"
+    try:
+        with muted():
+            lines = _sizes(run, settings, threads)
+    except UserError as error:
+        lines = [f"problem: {error}"]
+    yield from (f"  {line}" for line in lines)
+
+
+def _sizes(run: Run, settings: Settings, threads: int) -> list[str]:
+    file = open_series(run.path)
+    clock = run_clock(run.path, run.metadata(), file.volumes, file.header_step)
+    dummy_scans = settings.dummy_scans or 0
+    if run.confounds and settings.dummy_scans is None:
+        dummy_scans = flagged_dummy_scans(read_confounds(run.confounds, clock.volumes))
+    analysed = clock.during(analysed_window(run.path, clock, dummy_scans, settings))
+    baseline = find_baseline(run.path, run.events, analysed, settings)
+    count, mask = file.grid.count, settings.mask or run.mask
+    if isinstance(file, BoldImage) and mask:
+        count = int(mask_on_grid(mask, file.grid).sum())
+    bound = "at most " * (isinstance(file, BoldImage) and not mask)
+    megabytes = expected_megabytes(count * clock.volumes, threads, settings)
+    return [
+        f"series: {bound}{count} {file.grid.noun}, {analysed.volumes} volumes of {clock.step:g} s",
+        f"baseline: until {baseline.end:g} s, {analysed.volumes_before(baseline.end)} volumes, "
+        + _SOURCES[baseline.source],
+        f"memory: about {megabytes:.0f} MB",
+    ]

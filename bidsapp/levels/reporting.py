@@ -1,0 +1,108 @@
+"""The last step of both levels: reports and the methods text. It can never lose an analysis."""
+
+import json
+import shutil
+from collections.abc import Iterable, Mapping
+from contextlib import suppress
+from functools import partial
+from pathlib import Path
+
+from bidsapp.console import log
+from bidsapp.errors import MissingInputError, NothingSelectedError
+from bidsapp.levels.failures import run_all
+from bidsapp.outputs.atomic import publish, staging_folder
+from bidsapp.outputs.formats import json_text
+from bidsapp.outputs.manifest import fingerprint
+from bidsapp.report.methods import citation_files
+from bidsapp.report.reading import find_results, owners
+from bidsapp.settings import Settings
+
+
+def report(settings: Settings, names: Iterable[str], outcomes: Mapping[str, str | None]) -> int:
+    """For these participants, or `group`. `outcomes` has each task's error, by its label."""
+    tasks = {name: partial(_bring_up_to_date, name, settings, outcomes) for name in names}
+    return run_all(
+        {f"Report of {name}": task for name, task in tasks.items()}
+        | {"Methods text": partial(_cite, settings.output_dir, min(tasks))},
+        quiet=True,
+    ).code
+
+
+def report_only(settings: Settings) -> int:
+    root, wanted = settings.output_dir, [f"sub-{label}" for label in settings.participant_label]
+    found = [x for x in owners(root) if (x == "group") == (settings.analysis_level == "group")]
+    if not found:
+        cause = f"there are no {settings.analysis_level} results to report"
+        raise MissingInputError(root, cause, "Run that level first, without --reports-only")
+    if found != ["group"] and (missing := [name for name in wanted if name not in found]):
+        raise NothingSelectedError(root, f"{', '.join(missing)} has no results", "Check the label")
+    chosen = wanted if wanted and found != ["group"] else found
+    if settings.dry_run:
+        print(*(root / f"{name}.html" for name in chosen), sep="\n")
+        return 0
+    return report(settings, chosen, {})
+
+
+def _bring_up_to_date(owner: str, settings: Settings, outcomes: Mapping[str, str | None]) -> None:
+    root = settings.output_dir
+    page, folder = root / f"{owner}.html", root / owner / "figures"
+    if not (results := find_results(root, owner)):
+        return
+    with staging_folder(root, f"report-{owner}") as staging:
+        failures = _failures(root, owner, outcomes, staging)
+        manifests = [one.destination.manifest for one in results]
+        digest = fingerprint(failures, filter(Path.exists, manifests))
+        current = _digest_of(page) == digest and folder.is_dir()
+        if current and not (settings.overwrite or settings.reports_only):
+            return
+        if not current:
+            page.unlink(missing_ok=True)
+            shutil.rmtree(folder, ignore_errors=True)
+        if settings.no_report:
+            return
+        from bidsapp.report.build import build_page
+
+        html, figures = build_page(owner, results, failures, digest)
+        folder.mkdir(exist_ok=True)
+        for name, content in figures.items():
+            publish(folder / name, content, staging)
+        publish(page, html, staging)
+    log.info("Report: %s", page)
+
+
+def _failures(
+    root: Path, owner: str, outcomes: Mapping[str, str | None], staging: Path
+) -> list[str]:
+    """Those of earlier jobs stand until their task succeeds."""
+    path, known = root / "logs" / "failures" / f"{owner}.json", {}
+    with suppress(FileNotFoundError, ValueError):
+        known = json.loads(path.read_bytes())
+    known |= {label: error for label, error in outcomes.items() if label.partition("_")[0] == owner}
+    if known := {label: error for label, error in sorted(known.items()) if error}:
+        publish(path, json_text(known), staging)
+    else:
+        path.unlink(missing_ok=True)
+    return [
+        f"{label} failed, so any results of it here are older. {error}"
+        for label, error in known.items()
+    ]
+
+
+def _digest_of(page: Path) -> str:
+    with suppress(FileNotFoundError), page.open("rb") as file:
+        return (
+            file.read(300)
+            .decode(errors="replace")
+            .partition('-digest" content="')[2]
+            .partition('"')[0]
+        )
+    return ""
+
+
+def _cite(root: Path, owner: str) -> None:
+    """Until what is written matches the results, which other jobs may be adding to."""
+    written: dict[str, str] = {}
+    while (texts := citation_files(root)) != written:
+        with staging_folder(root, f"methods-{owner}") as staging:
+            for name, text in (written := texts).items():
+                publish(root / "logs" / name, text, staging)

@@ -1,0 +1,40 @@
+"""Whether series have been filtered in time, from their mean spectrum."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.fft import dct
+
+from bidsapp.models.arrays import FloatArray
+
+_FEWEST_VOLUMES = 60
+_CLIFF = 300
+"""A fall in power, within about an octave, that only a filter makes. AR(2) falls some 30-fold."""
+_HOLLOW = 0.02
+"""The slowest cosines' power over that of the next, which in unfiltered noise is 1 or more."""
+
+
+@dataclass(frozen=True)
+class Filtering:
+    high_pass: bool = False
+    low_pass: bool = False
+
+
+def find_filtering(series: FloatArray) -> Filtering:
+    volumes = series.shape[1]
+    if volumes < _FEWEST_VOLUMES:
+        return Filtering()
+    centred = series - series.mean(axis=1, keepdims=True, dtype=np.float64)
+    # The taper keeps a cliff from being filled by leakage, but would fill the hollow.
+    plain, tapered = (_mean_power(centred * taper) for taper in (1, np.hanning(volumes)))
+    edges = np.geomspace(8, 0.45 * volumes, 12).astype(int)
+    falls = [np.median(tapered[k // 2 : k]) / np.median(tapered[2 * k : 3 * k]) for k in edges]
+    hollow = plain[1:4].mean() / np.median(plain[6:30])
+    return Filtering(bool(hollow < _HOLLOW), bool(max(falls) > _CLIFF))
+
+
+def _mean_power(series: FloatArray) -> FloatArray:
+    power = dct(series) ** 2
+    return np.maximum(
+        np.mean(power / np.maximum(power.sum(axis=1), 1e-300)[:, None], axis=0), 1e-30
+    )

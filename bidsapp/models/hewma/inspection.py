@@ -1,0 +1,36 @@
+"""A close look at one series: each person's chart, and the null distribution of its test."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from bidsapp.models.arrays import FloatArray, IntArray
+from bidsapp.models.ewma.chart import control_chart
+from bidsapp.models.hewma.blocks import BlockReader
+from bidsapp.models.hewma.fit import block_test
+
+
+@dataclass(frozen=True)
+class Inspection:
+    traces: FloatArray
+    """(people, volumes), and NaN for the absent. Under a contrast, each one's estimate of it."""
+    error: FloatArray
+    """(volumes,): of their weighted mean."""
+    null: FloatArray
+    """(flips,): the largest |t| over time."""
+
+
+def inspect(
+    reader: BlockReader, row: int, response: FloatArray, smoothing: float, signs: IntArray
+) -> Inspection:
+    """`response` (volumes,) is the fitted epoch, which gets back what the nuisance took of it."""
+    block, baseline = reader.read(np.array([row])), len(reader.baseline_bases[0])
+    present, weights = block.present[:, 0], block.noise.precision[0] / block.noise.precision.sum()
+    count = block.contrast.freedom[0] if block.contrast else present.sum()
+    explained = block_test(block, baseline, smoothing, signs).null_maximum[0] ** 2 / max(count, 1)
+    null = np.sqrt(max(count - 1, 0) * explained / np.maximum(1 - explained, 1e-6))
+    courses = block.cleaned[:, 0] + [basis @ (response @ basis) for basis in reader.bases]
+    traces = control_chart(courses, baseline, smoothing)
+    deviations = weights[:, None] * (traces - weights @ traces)
+    variance = np.sum(deviations**2 / np.maximum(1 - weights[:, None], 1e-6), axis=0)
+    return Inspection(np.where(present[:, None], traces, np.nan), np.sqrt(variance), null)

@@ -1,0 +1,78 @@
+"""CIFTI and GIFTI files. Values have a row for each place."""
+
+import colorsys
+from pathlib import Path
+from typing import Any
+
+import nibabel as nib
+import numpy as np
+from nibabel import cifti2, gifti
+
+from bidsapp.data.clock import Clock
+from bidsapp.data.geometry import Geometry, Mesh, Parcels, Surface, Vertices
+from bidsapp.models.arrays import FloatArray
+
+_INTENTS = {
+    "dtseries": "ConnDenseSeries",
+    "dscalar": "ConnDenseScalar",
+    "dlabel": "ConnDenseLabel",
+    "ptseries": "ConnParcelSries",
+    "pscalar": "ConnParcelScalr",
+}
+_STRUCTURES = {
+    "CIFTI_STRUCTURE_CORTEX_LEFT": "CortexLeft",
+    "CIFTI_STRUCTURE_CORTEX_RIGHT": "CortexRight",
+}
+
+
+def write_map(path: Path, values: FloatArray, geometry: Geometry, name: str) -> None:
+    labelled = path.suffixes[-2].endswith("label")
+    labels = {int(index): _label(int(index)) for index in np.unique(values)} if labelled else {}
+    if not isinstance(geometry, Vertices):
+        across = cifti2.LabelAxis([name], labels) if labelled else cifti2.ScalarAxis([name])
+        _write_cifti(path, values[:, None], across, geometry)
+        return
+    kind, intent = ("int32", "label") if labelled else ("float32", "none")
+    image = _gifti(
+        [gifti.GiftiDataArray(values.astype(kind), intent, meta={"Name": name})], geometry
+    )
+    for index, (text, colour) in labels.items():
+        image.labeltable.labels.append(label := gifti.GiftiLabel(index, *colour))
+        label.label = text  # type: ignore[attr-defined]
+    image.to_filename(path)
+
+
+def write_series(path: Path, values: FloatArray, geometry: Geometry, clock: Clock) -> None:
+    if not isinstance(geometry, Vertices):
+        _write_cifti(
+            path, values, cifti2.SeriesAxis(clock.start, clock.step, clock.volumes), geometry
+        )
+        return
+    meta = {"TimeStep": f"{1000 * clock.step:g}"}  # in milliseconds, as FreeSurfer writes it
+    arrays = [gifti.GiftiDataArray(volume, "time series", meta=meta) for volume in values.T]
+    _gifti(arrays, geometry).to_filename(path)
+
+
+def write_mesh(path: Path, mesh: Mesh) -> None:
+    points = gifti.GiftiDataArray(mesh.positions.astype("float32"), "pointset")
+    faces = gifti.GiftiDataArray(mesh.faces.astype("int32"), "triangle")
+    nib.GiftiImage(darrays=[points, faces]).to_filename(path)
+
+
+def _write_cifti(path: Path, values: FloatArray, across: cifti2.Axis, geometry: Geometry) -> None:
+    assert isinstance(geometry, Surface | Parcels)
+    image = nib.Cifti2Image(values.astype(np.float32, copy=False).T, (across, geometry.axis))
+    intent = _INTENTS[path.suffixes[-2][1:]]
+    image.nifti_header.set_intent(intent, name=intent)
+    image.to_filename(path)
+
+
+def _gifti(arrays: list[gifti.GiftiDataArray], geometry: Vertices) -> Any:
+    side = _STRUCTURES.get(geometry.axis.name[0])
+    meta = gifti.GiftiMetaData({"AnatomicalStructurePrimary": side} if side else {})
+    return nib.GiftiImage(darrays=arrays, meta=meta)
+
+
+def _label(index: int) -> tuple[str, tuple[float, ...]]:
+    colour = colorsys.hsv_to_rgb(0.618 * index % 1, 0.7, 0.9)
+    return (str(index), (*colour, 1.0)) if index else ("???", (0.0, 0.0, 0.0, 0.0))

@@ -1,0 +1,1 @@
+"""HTML reports, their figures and the methods text, all made from the written outputs alone."""

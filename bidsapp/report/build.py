@@ -1,0 +1,87 @@
+"""A page for a participant or for the group."""
+
+from collections.abc import Sequence
+from importlib import import_module
+from importlib.resources import files
+
+from jinja2 import Environment, PackageLoader, StrictUndefined
+from markupsafe import Markup
+
+from bidsapp import __version__
+from bidsapp.report import plots
+from bidsapp.report.methods import describe, references
+from bidsapp.report.page import Section
+from bidsapp.report.reading import Stored
+
+_SECTIONS = {
+    "ewma": ("changes", "Change points (EWMA)"),
+    "hewma": ("changes", "Change points (HEWMA)"),
+    "multipath": ("multipath", "Timing between people (multi-path)"),
+    "pfm": ("pfm", "Brief events (PFM)"),
+    "fir": ("fir", "Response shapes (FIR)"),
+    "bayes": ("bayes", "Bayesian responses"),
+    "quality": ("quality", "Quality"),
+}
+"""Each one's module and heading."""
+
+
+def build_page(
+    owner: str, results: Sequence[Stored], failures: Sequence[str], digest: str
+) -> tuple[str, dict[str, bytes]]:
+    """The HTML, and its figures by file name."""
+    with plots.style():
+        units = [(one, _sections(one)) for one in results]
+    paragraphs = describe([*results, *(x for one in results if owner == "group" for x in one.runs)])
+    environment = Environment(
+        loader=PackageLoader(__package__, "assets"),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
+    page = environment.get_template("page.html").render(
+        owner=owner,
+        version=__version__,
+        digest=digest,
+        units=units,
+        warnings=[*failures, *_warnings(units)],
+        paragraphs=paragraphs,
+        references=[text for text, _ in references(paragraphs)],
+        **{kind: Markup(_asset(f"page.{kind}")) for kind in ("css", "js")},
+    )
+    figures = {name: png for _, own in units for one in own for name, png in one.figures.items()}
+    return page, figures
+
+
+def _sections(stored: Stored) -> list[Section]:
+    found = []
+    for method in [*stored.methods, *["quality"] * (not stored.destination.apart)]:
+        module, heading = _SECTIONS[method]
+        found.append(section := Section(stored, method, heading))
+        with section.guarded("rest"):
+            import_module(f"{__package__}.sections.{module}").fill(section)
+    return found
+
+
+def _warnings(units: Sequence[tuple[Stored, Sequence[Section]]]) -> list[str]:
+    """Each once, with the runs that it is about unless it is about all."""
+    about: dict[str, dict[str, None]] = {}
+    for stored, sections in units:
+        texts = []
+        for section in sections:
+            with section.guarded("warnings"):
+                own = stored.keys if section.method == "quality" else stored.sidecar(section.method)
+                texts += own.get("Warnings", [])
+            texts += section.cautions
+        for text in texts:
+            about.setdefault(text, {})[stored.title] = None
+    everything = {stored.title for stored, _ in units if not stored.destination.apart}
+    return [
+        text if everything <= set(own) else f"{'; '.join(own)}: {text}"
+        for text, own in about.items()
+    ]
+
+
+def _asset(name: str) -> str:
+    return files(__package__).joinpath("assets", name).read_text("utf-8")

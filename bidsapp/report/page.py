@@ -1,0 +1,94 @@
+"""The parts of a page. One that fails is told on the page, and costs nothing else."""
+
+import base64
+import io
+import zlib
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+
+from bidsapp.console import log
+from bidsapp.data.names import distinct_labels
+from bidsapp.report.reading import Stored
+
+_DOTS_AN_INCH = 200
+_MOST_ROWS = 100
+
+
+@dataclass
+class Section:
+    """What one method found in one run, session or group."""
+
+    stored: Stored
+    method: str
+    heading: str
+    findings: list[str] = field(default_factory=list)
+    cautions: list[str] = field(default_factory=list)
+    items: list[dict[str, Any]] = field(default_factory=list)
+    figures: dict[str, bytes] = field(default_factory=dict)
+    """By file name."""
+
+    @contextmanager
+    def guarded(self, what: str) -> Iterator[None]:
+        try:
+            yield
+        except Exception as error:
+            log.debug("The report's %s failed", what, exc_info=True)
+            text = f"The {what} of {self.heading} could not be shown ({error!r}). Results are whole"
+            log.warning("%s: %s", self.stored.destination.label, text)
+            self.cautions.append(text)
+
+    def figure(self, name: str, caption: str, draw: Callable[[], Figure]) -> None:
+        with self.guarded(f"figure '{name}'"):
+            buffer, where = io.BytesIO(), self.stored.destination
+            draw().savefig(buffer, format="png", dpi=_DOTS_AN_INCH, metadata={"Software": None})
+            file = where.name(distinct_labels([name])[0], ".png", desc=self.method)
+            self.figures[file] = buffer.getvalue()
+            content = base64.b64encode(buffer.getvalue()).decode()
+            self.items.append({"kind": "figure", "caption": caption, "png": content, "file": file})
+
+    def table(
+        self, caption: str, table: pd.DataFrame, columns: Mapping[str, str], **widget: Any
+    ) -> None:
+        """Sortable. `columns` gives the headings, and `widget` the charts that its rows show."""
+        shown = table[[name for name in columns if name in table and table[name].notna().any()]]
+        if len(shown) > _MOST_ROWS:
+            caption += f" These are the first {_MOST_ROWS} of {len(shown)}."
+        rows = [list(map(_cell, row)) for row in shown[:_MOST_ROWS].itertuples(index=False)]
+        headings = [columns[name] for name in shown.columns]
+        own = {"caption": caption, "headings": headings, "rows": rows, "data": widget}
+        self.items.append({"kind": "table", **own})
+
+    def widget(self, kind: str, caption: str, make: Callable[[], dict[str, Any]]) -> None:
+        with self.guarded(kind):
+            self.items.append({"kind": kind, "caption": caption, "data": make()})
+
+
+def packed(array: np.ndarray) -> str:
+    """For the page's script, which inflates it."""
+    return base64.b64encode(zlib.compress(np.ascontiguousarray(array).tobytes(), 3)).decode()
+
+
+def numbers(values: Any) -> list[float | None]:
+    """For JSON, with the digits that a chart can show."""
+    return [float(f"{x:.5g}") if np.isfinite(x) else None for x in np.asarray(values, dtype=float)]
+
+
+def counted(number: float, noun: str) -> str:
+    """`noun` is plural."""
+    one = "vertex" if noun == "vertices" else noun.removesuffix("s")
+    return f"{number:,.0f} {one if number == 1 else noun}"
+
+
+def _cell(value: Any) -> tuple[str, float | None]:
+    """Its text and, for a number, what it sorts by."""
+    if isinstance(value, str):
+        return value, None
+    if pd.isna(value):
+        return "", None
+    return f"{value:.0f}" if abs(value) >= 100 else f"{value:.3g}", float(value)

@@ -1,0 +1,141 @@
+"""The look that all figures share. Colours are perceptually uniform and colour-blind safe."""
+
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+import matplotlib
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from bidsapp.data.series import PERCENT
+from bidsapp.inputs.events import is_task
+from bidsapp.models.arrays import FloatArray
+from bidsapp.report.reading import Stored
+
+WIDTH = 8.0
+"""In inches."""
+RISE, FALL, INK, FAINT = "#D55E00", "#0072B2", "#222222", "#999999"
+COLOURS = (FALL, RISE, "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#F0E442")
+"""Okabe and Ito's."""
+ORDERED, SIZE, SIGNED = "viridis", "plasma", "RdBu_r"
+_MOST_ONSET_LINES = 10
+
+_STYLE: dict[Any, Any] = {
+    "font.size": 8,
+    "axes.titlesize": 8.5,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.formatter.useoffset": False,
+    "legend.frameon": False,
+    "lines.linewidth": 1.2,
+    "image.interpolation": "nearest",
+    "text.parse_math": False,  # a dollar sign in a name is a dollar sign
+}
+
+
+@contextmanager
+def style() -> Iterator[None]:
+    with matplotlib.rc_context(), warnings.catch_warnings():
+        matplotlib.rcdefaults()
+        matplotlib.rcParams.update(_STYLE)
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        yield
+
+
+def panels(rows: int, columns: int, height: float, **more: Any) -> tuple[Figure, np.ndarray]:
+    """`height` is the figure's, and the axes come as a flat array."""
+    figure = Figure((WIDTH, height), layout="constrained")
+    return figure, figure.subplots(rows, columns, squeeze=False, **more).ravel()
+
+
+def grid_of(count: int, columns: int, height: float, **more: Any) -> tuple[Figure, np.ndarray]:
+    """So many panels, in rows of this height."""
+    columns = min(columns, count)
+    rows = -(-count // columns)
+    figure, axes = panels(rows, columns, rows * height + 0.3, **more)
+    for spare in axes[count:]:
+        spare.remove()
+    return figure, axes[:count]
+
+
+def colour(number: int) -> str:
+    return COLOURS[number % len(COLOURS)]
+
+
+def short(text: object, most: int = 32) -> str:
+    return str(text) if len(str(text)) <= most else str(text)[: most - 1] + "…"
+
+
+def units(stored: Stored) -> str:
+    own = (
+        stored.keys.get("SignalUnits") or stored.runs[0].keys.get("Units") if stored.runs else None
+    )
+    return "%" if own == PERCENT else "a.u."
+
+
+def legend(figure: Figure, axes: Axes) -> None:
+    """Under the figure, from one panel's labels."""
+    handles, labels = axes.get_legend_handles_labels()
+    if handles:
+        figure.legend(handles, labels, loc="outside lower center", ncols=min(len(labels), 5))
+
+
+def known_events(stored: Stored) -> list[list[float]]:
+    """The onset and end of each that is not rest."""
+    if (events := stored.events) is None:
+        return []
+    onset, duration = events.loc[is_task(events), ["onset", "duration"]].to_numpy(dtype=float).T
+    return [list(x) for x in zip(onset, onset + duration, strict=True) if np.isfinite(x).all()]
+
+
+def time_axis(axes: Axes, stored: Stored, *, label: bool = True, shade: bool = True) -> None:
+    """Seconds, with the baseline shaded and known events drawn along the top."""
+    first, last = stored.keys["AnalysedTimes"]
+    if shade and (end := stored.keys["BaselineEnd"]) > first:
+        guess = " (a guess)" * (stored.keys["BaselineSource"] == "guess")
+        axes.axvspan(first, end, color="#000000", alpha=0.07, lw=0, label=f"Baseline{guess}")
+    if events := known_events(stored):
+        least = (last - first) / 400
+        spans = [(onset, max(end - onset, least)) for onset, end in events]
+        along_top: dict[str, Any] = {
+            "transform": axes.get_xaxis_transform(),
+            "color": COLOURS[2],
+            "lw": 0,
+        }
+        axes.broken_barh(spans, (0.96, 0.04), label="Known events", zorder=5, **along_top)
+        for onset, _ in events if len(events) <= _MOST_ONSET_LINES else ():
+            axes.axvline(onset, color=COLOURS[2], lw=0.6, ls=":")
+    axes.set_xlim(first, last)
+    if label:
+        axes.set_xlabel("Time (s)")
+
+
+def heat(axes: Axes, values: FloatArray, times: FloatArray, **more: Any) -> Any:
+    """(rows, volumes), with a cell centred on each time."""
+    half = (times[1] - times[0]) / 2
+    extent = times[0] - half, times[-1] + half, len(values) - 0.5, -0.5
+    return axes.imshow(values, aspect="auto", extent=extent, **more)
+
+
+def name_rows(axes: Axes, names: Sequence[object], most: int = 40) -> None:
+    rows = range(0, len(names), -(-len(names) // most))
+    axes.set_yticks(rows, [short(names[row], 28) for row in rows], fontsize=7)
+    axes.set_ylim(len(names) - 0.5, -0.5 - 0.05 * len(names))
+
+
+def whole_ticks(axis: Any) -> None:
+    axis.set_major_locator(MaxNLocator("auto", integer=True))
+
+
+def span_of(values: FloatArray, *, signed: bool = False) -> tuple[float, float]:
+    """The ends of a colour scale, which a few extremes do not stretch."""
+    known = values[np.isfinite(values)]
+    if signed:
+        top = float(np.percentile(np.abs(known), 99)) if len(known) else 0
+        return -(top or 1), top or 1
+    low, high = map(float, np.percentile(known, [1, 99])) if len(known) else (0, 1)
+    return (low, high) if high > low else (low - 1, high + 1)

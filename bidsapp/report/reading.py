@@ -1,0 +1,188 @@
+"""The results in a folder, as a report sees them."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bidsapp.data.clock import Clock
+from bidsapp.data.geometry import Geometry, Mesh, Surface
+from bidsapp.data.names import Name, stem, without
+from bidsapp.inputs.files import read_json
+from bidsapp.inputs.meshes import read_mesh
+from bidsapp.models.arrays import FloatArray
+from bidsapp.outputs import names
+from bidsapp.outputs.names import Destination
+from bidsapp.outputs.stored import StoredRun
+from bidsapp.outputs.stored_maps import read_series, read_stat, values_at
+from bidsapp.settings import JOINING, METHODS, Settings
+
+_TEXT = ("region", "contrast", "name", "group", "participant_id", "trial_type", "source")
+
+
+@dataclass(frozen=True)
+class Stored:
+    """The files of a run, a session or a group."""
+
+    destination: Destination
+    files: Mapping[Path, Name]
+
+    @property
+    def title(self) -> str:
+        return stem(without(self.destination.entities, "sub")).replace("_", ", ") or "All runs"
+
+    @cached_property
+    def methods(self) -> list[str]:
+        descs = {name.entities["desc"] for name in self.files.values()}
+        return [one for one in dict.fromkeys(sum(METHODS.values(), ())) if one in descs]
+
+    def contrasts(self, method: str) -> list[str]:
+        own = (name.entities for name in self.files.values() if name.entities["desc"] == method)
+        return list(dict.fromkeys(one["contrast"] for one in own if "contrast" in one))
+
+    def sidecar(self, desc: str | None = None, contrast: str | None = None) -> dict[str, Any]:
+        """One of a method's, or of the series'. Those of a method share all that matters here."""
+        wanted = [desc] if desc else [names.SCALED, names.COVERAGE, *self.methods]
+        found = [
+            (wanted.index(name.entities["desc"]), name.entities.get("contrast") != contrast, path)
+            for path, name in self.files.items()
+            if name.extension == ".json" and name.entities["desc"] in wanted
+        ]
+        return read_json(min(found)[2]) if found else {}
+
+    @cached_property
+    def keys(self) -> dict[str, Any]:
+        return self.sidecar()
+
+    @cached_property
+    def noun(self) -> str:
+        extensions = {name.extension for name in self.files.values()}
+        return next(
+            key for key, own in names.EXTENSIONS.items() if extensions & {own.map, own.series}
+        )
+
+    def table(self, desc: str, suffix: str, contrast: str | None = None) -> pd.DataFrame | None:
+        path = self._at(contrast).path(suffix, ".tsv", desc=desc)
+        if path not in self.files:
+            return None
+        header = pd.read_csv(path, sep="\t", nrows=0).columns
+        missing = {name: ["n/a"] for name in header if name not in _TEXT}
+        kinds = dict.fromkeys(_TEXT, str)
+        return pd.read_csv(path, sep="\t", keep_default_na=False, na_values=missing, dtype=kinds)
+
+    def map(self, desc: str, stat: str, contrast: str | None = None) -> FloatArray:
+        """(series,)."""
+        path = self._at(contrast).map_path(self.noun, desc, stat)
+        return values_at(path, *read_stat(path, stat), self.geometry, np.nan).astype(float)
+
+    def labels(self, desc: str) -> FloatArray:
+        if self.noun == names.TABULAR:
+            return self.map(desc, "label")
+        path = self.destination.path("dseg", names.EXTENSIONS[self.noun].labels, desc=desc)
+        return values_at(path, *read_stat(path, ""), self.geometry, 0).astype(float)
+
+    def series(
+        self, desc: str, stat: str | None = None, contrast: str | None = None, rows: Any = None
+    ) -> FloatArray:
+        """(series, volumes), of all series or of these rows in their own order."""
+        geometry = self.geometry
+        if rows is not None:
+            geometry = geometry.keep(np.isin(np.arange(geometry.count), rows))
+        values = read_series(self._at(contrast).series_path(self.noun, desc, stat), geometry)
+        return values if rows is None else values[np.searchsorted(np.unique(rows), rows)]
+
+    @cached_property
+    def geometry(self) -> Geometry:
+        """The places that were analysed."""
+        if "sub" in self.destination.entities and not self.destination.apart:
+            return StoredRun.at(self.destination).geometry()
+        method = self.destination.apart
+        stat = {"": "count", "fir": "p", "bayes": "probability"}[method]
+        where = self._at(self.contrasts(method)[0]) if method else self.destination
+        grid, values = read_stat(where.map_path(self.noun, method or names.COVERAGE, stat), stat)
+        if isinstance(grid, Surface):
+            grid = replace(grid, mesh=self._mesh(len(grid.mask)))
+        return replace(grid, mask=np.isfinite(values) if method else values > 0)
+
+    @cached_property
+    def runs(self) -> list["Stored"]:
+        """Itself, if it is a run; or else the runs that it was made from."""
+        root, own = self.destination.root, self.destination
+        if "sub" in own.entities and not own.apart:
+            return [self]
+        people = self.keys.get("Participants", [f"sub-{own.entities.get('sub')}"])
+        listed = [one for person in people for one in find_results(root, person)]
+        shared = Name(without(own.entities, "sub"), "", "")
+        return [
+            one
+            for one in listed
+            if not one.destination.apart and shared.applies_to(one.destination.entities)
+        ]
+
+    @cached_property
+    def background(self) -> FloatArray | None:
+        """The anatomy on the whole grid, averaged over some of its runs."""
+        paths = [
+            one.destination.path("boldref", ".nii.gz", desc=names.BACKGROUND) for one in self.runs
+        ]
+        found = [read_stat(path, "") for path in list(filter(Path.exists, paths))[:12]]
+        images = [
+            own / own.max()
+            for grid, own in found
+            if grid.same_grid(self.geometry) and own.max() > 0
+        ]
+        return np.mean(images, axis=0) if images else None
+
+    @cached_property
+    def events(self) -> pd.DataFrame | None:
+        """The known events, if all its runs have the same."""
+        tables = [one.table(names.KNOWN, "events") for one in self.runs]
+        first = tables[0] if tables else None
+        return (
+            first
+            if first is not None and all(x is not None and first.equals(x) for x in tables)
+            else None
+        )
+
+    def clock(self, volumes: int) -> Clock:
+        return Clock(self.keys["StartTime"], self.keys["RepetitionTime"], volumes)
+
+    def _at(self, contrast: str | None) -> Destination:
+        return self.destination.contrast(contrast) if contrast else self.destination
+
+    def _mesh(self, places: int) -> Mesh | None:
+        paths = (one.destination.path(*names.MESH, desc=names.BRAIN) for one in self.runs)
+        meshes = map(read_mesh, filter(Path.exists, paths))
+        return next((one for one in meshes if len(one.positions) == places), None)
+
+
+def setting(keys: Mapping[str, Any], name: str) -> Any:
+    """From a sidecar. A result that is older than an option was made with its default."""
+    return keys.get("Settings", {}).get(name, getattr(Settings, name))
+
+
+def find_results(root: Path, owner: str) -> list[Stored]:
+    """Those of `sub-X`, or of `group`: runs first, and then what joins them."""
+    files: dict[tuple[str, str], dict[Path, Name]] = defaultdict(dict)
+    destinations = {}
+    for path in sorted(_paths(root / owner)):
+        name = Name.parse(path.name)
+        if name and (desc := name.entities.get("desc")) in names.DESCS:
+            entities = without(name.entities, *names.OWN_KEYS)
+            key = desc if desc in JOINING else "", stem(entities)
+            files[key][path], destinations[key] = name, Destination(root, entities, key[0])
+    return [Stored(destinations[key], files[key]) for key in sorted(files)]
+
+
+def owners(root: Path) -> Sequence[str]:
+    return [path.name for path in (*sorted(root.glob("sub-*")), root / "group") if path.is_dir()]
+
+
+def _paths(folder: Path) -> Iterator[Path]:
+    for pattern in ("*",) if folder.name == "group" else ("func/*", "ses-*/func/*"):
+        yield from folder.glob(pattern)

@@ -1,0 +1,191 @@
+"""`pfm`: the events that a run holds, and those that a group shares."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib import colormaps
+from matplotlib.figure import Figure
+
+from bidsapp import memory
+from bidsapp.data.geometry import Surface, Volume
+from bidsapp.models.arrays import FloatArray
+from bidsapp.report import plots
+from bidsapp.report.maps import Layer, palette, show_maps
+from bidsapp.report.page import Section, counted, packed
+from bidsapp.report.pictures import Box, side_by_side, surface_views
+from bidsapp.report.reading import Stored
+
+_TOLD, _DRAWN, _MOVIE_PIXELS, _NAMED = 6, 6, 110, 12
+_COLUMNS = {
+    **{"event": "Event", "onset": "Onset (s)", "duration": "Duration (s)", "trial_type": "Sign"},
+    **{"size": "Size", "p": "p", "displacement": "Displacement (mm)"},
+}
+
+
+def fill(section: Section) -> None:
+    stored, is_run = section.stored, "sub" in section.stored.destination.entities
+    events, course = stored.table("pfm", "events"), stored.table("pfm", "timeseries")
+    assert events is not None and course is not None
+    noun = stored.noun if is_run else "participants"
+    largest = events.sort_values("size", ascending=False, kind="stable")
+    if not is_run:
+        _rates(section)
+    section.findings.append(_finding(events, largest[:_TOLD].sort_values("onset"), noun, is_run))
+    text = (
+        f"How many {noun} are active at each time. Times are deconvolved, and so precede the "
+        "BOLD signal."
+    )
+    section.figure("activation", text, lambda: _activation(stored, course, events, noun))
+    if len(events):
+        section.table("The events.", events, _COLUMNS | {"size": noun.capitalize()})
+    if is_run and course[["positive", "negative"]].to_numpy().any():
+        section.widget(
+            "movie", "Thresholded activity at each time.", lambda: _movie(stored, course)
+        )
+    for one in largest[:_DRAWN].sort_values("onset").to_dict("records"):
+        label, title = one["event"], f"{one['event']}, at {one['onset']:g} s."
+        if is_run:
+            peak = stored.map("pfm", "peak", label)
+            layers = [Layer("Peak (z)", _hidden(peak), plots.SIGNED)]
+            layers.append(Layer("Delay from the onset (s)", stored.map("pfm", "delay", label)))
+        else:
+            layers = [
+                Layer(
+                    "Share of participants",
+                    _hidden(stored.map("pfm", "frequency", label)),
+                    limits=(0, 1),
+                )
+            ]
+        if np.isfinite(layers[0].values).any():
+            show_maps(section, label, title, layers)
+    if len(events) > _DRAWN:
+        section.items.append(
+            {
+                "kind": "note",
+                "text": f"Those are the {_DRAWN} largest events. Each has its maps on disk.",
+            }
+        )
+
+
+def _hidden(values: FloatArray) -> FloatArray:
+    return np.where(values == 0, np.nan, values)
+
+
+def _finding(events: pd.DataFrame, told: pd.DataFrame, noun: str, is_run: bool) -> str:
+    if not len(events):
+        return (
+            "No brief event was found."
+            if is_run
+            else "Participants' events do not coincide beyond chance."
+        )
+    listed = "; ".join(
+        f"a {'rise' if one['trial_type'] == 'positive' else 'fall'} at {one['onset']:g} s for "
+        f"{one['duration']:g} s in {counted(one['size'], noun)}"
+        + ", with head motion"
+        * (one.get("motion") == 1)
+        for one in told.to_dict("records")
+    )
+    found = counted(len(events), "brief events" if is_run else "shared events")
+    return f"{found}{', of which the largest are' * (len(told) < len(events))}: {listed}."
+
+
+def _rates(section: Section) -> None:
+    stored, people = section.stored, section.stored.table("pfm", "participants")
+    assert people is not None
+    section.findings.append(
+        f"{np.sum(people['rate'] > 0)} of {len(people)} participants had brief events, "
+        f"{people['rate'].mean():.2g} a minute on average."
+    )
+    if np.isfinite(share := _hidden(stored.map("pfm", "frequency"))).any():
+        layer = Layer("Share of participants with an event here", share, limits=(0, 1))
+        show_maps(section, "frequency", "Where events are frequent.", [layer], viewer=True)
+
+
+def _activation(stored: Stored, course: pd.DataFrame, events: pd.DataFrame, noun: str) -> Figure:
+    figure, (axes,) = plots.panels(1, 1, 2.2)
+    for name, sign, shade in (("positive", 1, plots.RISE), ("negative", -1, plots.FALL)):
+        label = "Rises" if sign > 0 else "Falls"
+        axes.fill_between(
+            course["time"], sign * course[name], step="mid", color=shade, lw=0.5, label=label
+        )
+    top = max(course[["positive", "negative"]].to_numpy().max(), 1)
+    if len(events):
+        axes.plot(
+            events["peak"],
+            [1.1 * top] * len(events),
+            "v",
+            color=plots.INK,
+            ms=4,
+            label="Events found",
+        )
+    axes.set(
+        ylabel=noun.capitalize(), ylim=(-max(course["negative"].max(), 0.1 * top) * 1.1, 1.3 * top)
+    )
+    plots.whole_ticks(axes.yaxis)
+    axes.yaxis.set_major_formatter(lambda value, _: f"{abs(value):.0f}")
+    plots.time_axis(axes, stored)
+    plots.legend(figure, axes)
+    return figure
+
+
+def _movie(stored: Stored, course: pd.DataFrame) -> dict[str, Any]:
+    """Frames of 128 + 127 z / top, for the volumes that have any activity."""
+    values, geometry = stored.series("pfm", "tthresh"), stored.geometry
+    cells = [(part.start, *np.nonzero(values[part])) for part in memory.row_blocks(values)]
+    rows = np.concatenate([start + own for start, own, _ in cells])
+    volumes = np.concatenate([own for _, _, own in cells])
+    order = np.argsort(np.abs(z := values[rows, volumes]), kind="stable")
+    rows, volumes, z = rows[order], volumes[order], z[order]
+    top = plots.span_of(z, signed=True)[1]
+    levels = np.rint(128 + 127 * np.clip(z / top, -1, 1)).astype("u1")
+    active, frame = np.unique(volumes, return_inverse=True)
+    found = {
+        "time": course["time"].tolist(),
+        "counts": course[["positive", "negative"]].to_numpy().tolist(),
+        "noun": stored.noun,
+        "active": active.tolist(),
+        "start": int(np.bincount(volumes).argmax()),
+    }
+    if isinstance(geometry, Volume):
+        frames, picture = _through(Box.of(geometry, None), rows, frame, levels)
+    elif isinstance(geometry, Surface) and geometry.mesh:
+        picture = surface_views(geometry, _MOVIE_PIXELS)
+        by_series = np.zeros((len(active), geometry.count + 1), dtype="u1")
+        by_series[frame, rows] = levels
+        frames = by_series[:, picture.rows]
+    else:
+        return found | {
+            "names": [geometry.describe(rows[volumes == x][::-1][:_NAMED]) for x in active]
+        }
+    return found | {
+        "shape": picture.rows.shape,
+        "aspect": picture.aspect,
+        "views": [text for _, text in picture.captions],
+        "shade": packed(np.nan_to_num(255 * picture.shade).astype("u1")),
+        "frames": packed(frames),
+        "low": -top,
+        "high": top,
+        "palette": palette(colormaps[plots.SIGNED]),
+    }
+
+
+def _through(
+    box: Box, rows: np.ndarray, frame: np.ndarray, levels: np.ndarray
+) -> tuple[np.ndarray, Any]:
+    """The strongest value along each axis. The cells come weakest first, and so are overwritten."""
+    places = np.argwhere(box.rows >= 0)[np.argsort(box.rows[box.rows >= 0])]
+    axes = [box.axis] if min(box.rows.shape) <= 2 else [0, 1, 2]
+    views, first = [], 0
+    for axis in axes:
+        depth = np.sum(box.rows >= 0, axis=axis).T[::-1]
+        shade = np.where(depth > 0, 0.75 - 0.25 * depth / depth.max(), np.nan)
+        text = ("from the right", "from behind", "from above")[axis]
+        views.append((first + np.arange(depth.size).reshape(depth.shape), shade, text))
+        first += depth.size
+    flat = np.zeros((frame.max() + 1, first + 1), dtype="u1")
+    for axis, (pixels, _, _) in zip(axes, views, strict=True):
+        across, up = np.delete(places[rows], axis, axis=1).T
+        flat[frame, pixels[-1 - up, across]] = levels
+    picture = side_by_side(views, box.aspect(axes[0]))
+    return flat[:, picture.rows], picture

@@ -1,0 +1,225 @@
+"""The data: the mask, motion and the carpet, the noise, and onsets that coincide with motion."""
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+
+from bidsapp.models.arrays import FloatArray, even_sample
+from bidsapp.models.noise.autoregressive import ar_reflection, colour, lag_products, levinson
+from bidsapp.models.nuisance import nuisance_basis, residuals
+from bidsapp.outputs import names
+from bidsapp.outputs.stored import StoredRun
+from bidsapp.prepare.drift import drift_and_confounds
+from bidsapp.report import plots
+from bidsapp.report.maps import Layer, show_maps
+from bidsapp.report.page import Section, counted
+from bidsapp.report.reading import Stored, setting
+
+_CARPET_ROWS, _LAGS, _NOISE_DRAWS, _FEWEST_AT_REST = 400, 12, 400, 20
+_MOTION_MM, _NEAR_SECONDS = 0.5, 4.0
+
+
+def fill(section: Section) -> None:
+    (_run if "sub" in section.stored.destination.entities else _group)(section)
+
+
+def _run(section: Section) -> None:
+    stored, keys = section.stored, section.stored.keys
+    rows = even_sample(stored.geometry.count, _CARPET_ROWS)
+    sample, motion = (
+        stored.series(names.SCALED, rows=rows),
+        stored.table(names.QUALITY, "timeseries"),
+    )
+    clock = stored.clock(sample.shape[1])
+    first, last = keys["AnalysedTimes"]
+    window = slice(clock.volumes_before(first), clock.volumes_before(last) + 1)
+    onsets = _onsets(stored)
+    facts = {
+        "Series": counted(stored.geometry.count, stored.noun),
+        "Volumes": (
+            f"{window.stop - window.start} of {clock.step:g} s, from {first:g} to {last:g} s"
+        ),
+        "Baseline": f"until {keys['BaselineEnd']:g} s ({keys['BaselineSource']})",
+        "Confounds": str(len(keys.get("Confounds", ()))),
+        "Neighbourhoods": keys.get("Neighbourhoods", ""),
+    }
+    if motion is not None and motion["displacement"].notna().any():
+        own = motion["displacement"][window]
+        facts["Displacement"] = f"mean {own.mean():.2f} mm, most {own.max():.2f} mm"
+        facts["Onsets near motion"] = _near_motion(section, onsets, motion[window])
+    else:
+        motion = None
+    section.items.append({"kind": "facts", "facts": {k: v for k, v in facts.items() if v}})
+    _mask(section)
+    text = "Each row is a series in its own SDs, with nothing regressed out."
+    text += " Motion is above." * (motion is not None) + " Onsets found are below." * bool(
+        len(onsets)
+    )
+    section.figure(
+        "carpet",
+        text,
+        lambda: _carpet(stored, sample[:, window], clock.times[window], motion, onsets),
+    )
+    section.figure(
+        "noise",
+        "Autocorrelation once drift and confounds are removed, as the median and quartiles over "
+        "series. Where the data lie above the model, slow noise makes one run's p-values "
+        "too small.",
+        lambda: _noise(stored, sample, window),
+    )
+
+
+def _mask(section: Section) -> None:
+    stored = section.stored
+    inside = Layer("The mask", np.full(stored.geometry.count, np.nan))
+    if stored.noun == "voxels" or getattr(stored.geometry, "mesh", None):
+        show_maps(section, "mask", f"The {stored.noun} that were analysed.", [inside])
+
+
+def _onsets(stored: Stored) -> FloatArray:
+    method = next((one for one in ("ewma", "hewma") if one in stored.methods), None)
+    onsets = stored.map(method, "onset") if method else np.empty(0)
+    return onsets[np.isfinite(onsets)]
+
+
+def _near_motion(section: Section, onsets: FloatArray, motion: pd.DataFrame) -> str:
+    if not len(onsets):
+        return ""
+    moved = motion["time"][motion["displacement"] > _MOTION_MM].to_numpy()
+    later = motion["time"][motion["time"] >= section.stored.keys["BaselineEnd"]].to_numpy()
+    share, chance = (
+        np.mean(np.abs(own[:, None] - moved).min(axis=1, initial=np.inf) <= _NEAR_SECONDS)
+        for own in (onsets, later)
+    )
+    text = (
+        f"{share:.0%} of onsets lie within {_NEAR_SECONDS:g} s of a movement over "
+        f"{_MOTION_MM:g} mm,"
+        f" as does {chance:.0%} of the time"
+    )
+    if share > max(0.2, 2 * chance):
+        section.cautions.append(f"Responses may be motion: {text}")
+    return text
+
+
+def _carpet(
+    stored: Stored,
+    sample: FloatArray,
+    times: FloatArray,
+    motion: pd.DataFrame | None,
+    onsets: FloatArray,
+) -> Figure:
+    tall = min(0.5 + 0.15 * len(sample), 2.0)
+    heights = [0.8] * (motion is not None) + [tall] + [0.7] * bool(len(onsets))
+    figure, axes = plots.panels(
+        len(heights), 1, sum(heights) + 0.8, sharex=True, height_ratios=heights
+    )
+    carpet = axes[int(motion is not None)]
+    standard = (sample - sample.mean(axis=1)[:, None]) / sample.std(axis=1)[:, None]
+    image = plots.heat(carpet, standard, times, cmap="gray", vmin=-2.5, vmax=2.5)
+    figure.colorbar(image, ax=carpet, label="SD", fraction=0.03, pad=0.01)
+    carpet.set(ylabel=stored.noun.capitalize(), yticks=[])
+    if len(sample) == stored.geometry.count <= 12:
+        plots.name_rows(carpet, stored.geometry.describe(np.arange(len(sample))))
+    if motion is not None:
+        axes[0].plot(motion["time"], motion["displacement"], color=plots.INK, lw=0.8)
+        if len(censored := motion[motion["censored"] > 0]):
+            axes[0].plot(
+                censored["time"], censored["displacement"], ".", color=plots.RISE, label="Censored"
+            )
+        axes[0].set(ylabel="Displacement\n(mm)", ylim=(0, None))
+    if len(onsets):
+        step = times[1] - times[0]
+        axes[-1].stairs(
+            *np.histogram(onsets, np.append(times, times[-1] + step) - step / 2),
+            fill=True,
+            color=plots.FALL,
+        )
+        axes[-1].set_ylabel("Onsets")
+        plots.whole_ticks(axes[-1].yaxis)
+    for own in axes:
+        plots.time_axis(
+            own, stored, label=own is axes[-1], shade=own is not carpet or len(axes) == 1
+        )
+    plots.legend(figure, axes[0] if motion is not None else axes[-1])
+    return figure
+
+
+def _noise(stored: Stored, sample: FloatArray, window: slice) -> Figure:
+    """The model's noise goes through the same regression, which bends an autocorrelation too."""
+    keys, step = stored.keys, stored.keys["RepetitionTime"]
+    confounds = StoredRun.at(stored.destination).confounds(sample.shape[1])[window]
+    nuisance = drift_and_confounds(confounds, setting(keys, "detrend"))
+    basis = nuisance_basis(nuisance, len(nuisance))
+    left, rest = residuals(sample[:, window].astype(float), basis), keys["BaselineVolumes"]
+    spans = {"Whole run": slice(None)}
+    if _FEWEST_AT_REST <= rest <= len(basis) - _FEWEST_AT_REST:
+        spans = {"Baseline": slice(rest), "After the baseline": slice(rest, None)}
+    owner = next((x for x in stored.methods if "NoiseCoefficients" in stored.sidecar(x)), None)
+    if owner:
+        reflection = ar_reflection(np.array(stored.sidecar(owner)["NoiseCoefficients"]))
+    else:
+        reflection = levinson(_correlations(left, 2).mean(axis=0)).reflection
+    white = np.random.default_rng(0).standard_normal((_NOISE_DRAWS, len(basis)))
+    modelled = residuals(colour(white, reflection), basis)
+    figure, axes = plots.panels(1, len(spans), 2.1, sharey=True)
+    model = f"The noise model of {owner}" if owner else "An AR(2) fit"
+    for own, (title, span) in zip(axes, spans.items(), strict=True):
+        for label, values, shade in (("Data", left, plots.RISE), (model, modelled, plots.FALL)):
+            low, middle, high = np.percentile(
+                _correlations(values[:, span], _LAGS)[:, 1:], [25, 50, 75], 0
+            )
+            lags = step * np.arange(1, _LAGS + 1)
+            own.fill_between(lags, low, high, color=shade, alpha=0.2, lw=0)
+            own.plot(lags, middle, color=shade, label=label, ls="-" if label == "Data" else "--")
+        own.axhline(0, color=plots.FAINT, lw=0.6)
+        own.set(xlabel="Lag (s)", title=title)
+    axes[0].set_ylabel("Autocorrelation")
+    plots.legend(figure, axes[0])
+    return figure
+
+
+def _correlations(values: FloatArray, lags: int) -> FloatArray:
+    products = lag_products(values - values.mean(axis=1)[:, None], lags)
+    return products / np.maximum(products[:, :1], 1e-30)
+
+
+def _group(section: Section) -> None:
+    stored, people = section.stored, len(section.stored.keys["Participants"])
+    count = stored.map(names.COVERAGE, "count")
+    first, last = stored.keys["AnalysedTimes"]
+    facts = {
+        "Participants": ", ".join(stored.keys["Participants"]),
+        "Series": (
+            f"{counted(len(count), stored.noun)}, of which everyone has {np.sum(count == people):,}"
+        ),
+        "Time": f"{first:g} to {last:g} s, with a baseline until {stored.keys['BaselineEnd']:g} s",
+    }
+    section.items.append({"kind": "facts", "facts": facts})
+    if stored.noun == "voxels" or (count < people).any():
+        layer = Layer("Participants who have a series", count, limits=(0, people))
+        show_maps(section, "coverage", "The group's mask.", [layer])
+    tables = {one.destination: one.table(names.QUALITY, "timeseries") for one in stored.runs}
+    if found := {where.label: table for where, table in tables.items() if table is not None}:
+        text = "Each run's mean signal in its own SDs and, where it is known, its motion."
+        section.figure("carpet", text, lambda: _group_carpet(stored, found))
+
+
+def _group_carpet(stored: Stored, tables: dict[str, pd.DataFrame]) -> Figure:
+    (first, last), step = stored.keys["AnalysedTimes"], stored.keys["RepetitionTime"]
+    times = np.arange(first, last + step / 2, step)
+    mean, moved = (
+        np.array([np.interp(times, own["time"], own[name]) for own in tables.values()])
+        for name in ("mean", "displacement")
+    )
+    mean = (mean - mean.mean(axis=1)[:, None]) / np.maximum(mean.std(axis=1)[:, None], 1e-12)
+    shown = [(mean, "Mean signal (SD)", "gray", -2.5, 2.5)]
+    shown += [(moved, "Displacement (mm)", "magma_r", 0, 1)] * bool(np.isfinite(moved).any())
+    height = min(0.5 + 0.11 * len(mean), 2.6)
+    figure, axes = plots.panels(len(shown), 1, height * len(shown) + 0.6, sharex=True)
+    for own, (values, label, colours, low, high) in zip(axes, shown, strict=True):
+        image = plots.heat(own, values, times, cmap=colours, vmin=low, vmax=high)
+        figure.colorbar(image, ax=own, label=label, fraction=0.03, pad=0.01)
+        plots.name_rows(own, [label.partition("_")[0] for label in tables], 20)
+        plots.time_axis(own, stored, label=own is axes[-1])
+    plots.legend(figure, axes[0])
+    return figure

@@ -1,0 +1,32 @@
+"""How much memory a job needs, and how many threads its limit allows."""
+
+import re
+from pathlib import Path
+
+from bidsapp.settings import Settings
+
+LIBRARIES_MB, _THREAD_MB = 350, 60
+"""What a process holds before any data, and what a thread's block adds."""
+_COPIES = {"ewma": 3, "pfm": 5, "fir": 3, "bayes": 3}
+"""Of a run's series in single precision, at each method's peak."""
+
+
+def expected_megabytes(values: int, threads: int, settings: Settings) -> float:
+    """For a run of this many series times volumes."""
+    copies = max(_COPIES[method] for method in settings.methods or ("ewma", "pfm"))
+    unlimited = LIBRARIES_MB + threads * _THREAD_MB + copies * 4e-6 * values
+    return min(unlimited, settings.mem_mb or unlimited)
+
+
+def threads_within(threads: int, megabytes: int | None) -> int:
+    """Their blocks get at most half of what the libraries leave."""
+    if megabytes is None:
+        return threads
+    return max(min(threads, (megabytes - LIBRARIES_MB) // (2 * _THREAD_MB)), 1)
+
+
+def peak_megabytes() -> float:
+    """Of this process, or 0 where the system does not tell."""
+    status = Path("/proc/self/status")
+    found = re.search(r"VmHWM:\s*(\d+) kB", status.read_text()) if status.exists() else None
+    return int(found[1]) * 1024e-6 if found else 0
