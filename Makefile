@@ -12,7 +12,7 @@ demo: $(VENV)/.runtime  ## Simulate a small study, analyse it, and compare with 
 	$(BIN)/python -m bidsapp.simulate.compare demo/study demo/results
 
 test: $(VENV)/.test
-	$(BIN)/python -m pytest
+	$(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 --dist worksteal
 
 lint: $(VENV)/.lint
 	$(BIN)/ruff check .

@@ -1,10 +1,13 @@
 """Analyses of the real data, which both the tests and the validation run."""
 
+import shutil
+
 import nibabel as nib
 import numpy as np
 import pandas as pd
 from nilearn.glm import OLSModel
 from nilearn.glm.first_level import FirstLevelModel, make_first_level_design_matrix
+from scipy.signal import find_peaks, savgol_filter
 from scipy.stats import zscore
 from sklearn.metrics import roc_auc_score
 
@@ -129,6 +132,37 @@ def rest_with_blocks(data, name, folder, period, *options):
     found = [own.ravel() for own in read_all(results, "*contrast-event_stat-probability*.gz")]
     found += [own["probability"] for own in read_all(results, "*contrast-event*_stats.tsv")]
     return np.concatenate([own[np.isfinite(own)] for own in found])
+
+
+def retroicor(data, folder, person):
+    """The share removed of signals locked to the heart, to breathing and to both; and their rates.
+
+    The phases are found apart from the product's: beats by a plain peak search in the raw trace,
+    and breathing by Glover's histogram.
+    """
+    study, name = Study(folder), f"sub-{person}_task-rest"
+    for path in data.glob(f"physio/{name}*"):
+        shutil.copy(path, study.path(path.name))
+    pulse, belt = np.loadtxt(study.path(f"{name}_run-01_physio.tsv.gz")).T
+    samples, rng = 150 * np.arange(204), np.random.default_rng(0)
+    beats = find_peaks(pulse, distance=25, prominence=pulse.std())[0]
+    heart = 2 * np.pi * np.interp(samples, beats, np.arange(len(beats)))
+    counts, edges = np.histogram(belt, 100)
+    rising = np.sign(savgol_filter(belt, 39, 2, deriv=1))[samples]
+    breath = np.pi * np.interp(belt[samples], edges[1:], counts.cumsum() / len(belt)) * rising
+    locked = [np.cos(own + 1) + 0.5 * np.cos(2 * own - 0.5) for own in (heart, breath)]
+    locked = np.array([*locked, sum(locked)])
+    study.regions(
+        person,
+        1000 + 10 * locked + rng.normal(0, 1e-3, locked.shape),
+        "task-rest_run-01",
+        RepetitionTime=3.0,
+    )
+    study.store("--physio")
+    basis = nuisance_basis(study.read("*design.tsv").to_numpy(), len(samples))
+    keys = study.read("*scaled*.json")
+    removed = 1 - residuals(locked, basis).var(axis=1) / locked.var(axis=1)
+    return removed, keys["HeartRate"], keys["BreathingRate"]
 
 
 def motion_against_nilearn(data, results):

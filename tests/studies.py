@@ -76,6 +76,22 @@ class Study:
         columns = dict(zip(names, values, strict=True))
         return self.table(f"sub-{person}_{run}_timeseries.tsv", columns)
 
+    def cifti(self, person, values, axis, run="task-a_space-fsLR", **sidecar):
+        """(places, volumes) along a BrainModelAxis or a ParcelsAxis."""
+        kind = "p" if isinstance(axis, nib.cifti2.ParcelsAxis) else "d"
+        self.json(f"sub-{person}_{run}_bold.json", {"RepetitionTime": 2.0, **sidecar})
+        path = self.path(f"sub-{person}_{run}_bold.{kind}tseries.nii")
+        time = nib.cifti2.SeriesAxis(0, 2.0, values.shape[1])
+        nib.Cifti2Image(values.T.astype("f4"), (time, axis)).to_filename(path)
+        return path
+
+    def gifti(self, person, values, run="task-a_hemi-L_space-fsnative"):
+        self.json(f"sub-{person}_{run}_bold.json", {"RepetitionTime": 2.0})
+        path = self.path(f"sub-{person}_{run}_bold.func.gii")
+        arrays = [nib.gifti.GiftiDataArray(volume.astype("f4")) for volume in values.T]
+        nib.GiftiImage(darrays=arrays).to_filename(path)
+        return path
+
     def confounds(self, person, columns, run="task-a"):
         return self.table(f"sub-{person}_{run}_desc-confounds_timeseries.tsv", columns)
 
@@ -101,7 +117,33 @@ def read(path):
         return json.loads(path.read_text())
     if path.suffix == ".tsv":
         return pd.read_csv(path, sep="\t", keep_default_na=False, na_values="n/a")
-    return nib.load(path).get_fdata()
+    image = nib.load(path)
+    if isinstance(image, nib.GiftiImage):
+        return np.squeeze(np.transpose([array.data for array in image.darrays]))
+    return (
+        image.get_fdata().T.squeeze() if isinstance(image, nib.Cifti2Image) else image.get_fdata()
+    )
+
+
+def write_sheet(path, side=8):
+    """A flat mesh of side by side vertices."""
+    corner = np.arange(side**2).reshape(side, side)[:-1, :-1].ravel()
+    faces = np.vstack([corner[:, None] + [0, 1, side], corner[:, None] + [1, side + 1, side]])
+    points = np.column_stack([np.zeros(side**2), *np.divmod(np.arange(side**2), side)])
+    arrays = (points.astype("f4"), "pointset"), (faces.astype("i4"), "triangle")
+    path.parent.mkdir(parents=True, exist_ok=True)
+    nib.GiftiImage(darrays=[nib.gifti.GiftiDataArray(*own) for own in arrays]).to_filename(path)
+    return path
+
+
+def grayordinates(vertices=64, left_out=0):
+    """Two hemispheres that lack their first vertices, and 8 voxels."""
+    axis = nib.cifti2.BrainModelAxis
+    sides = [
+        axis.from_surface(np.arange(left_out, vertices), vertices, f"Cortex{x}")
+        for x in ("Left", "Right")
+    ]
+    return sides[0] + sides[1] + axis.from_mask(np.ones((2, 2, 2)), "ThalamusLeft", AFFINE)
 
 
 def find_one(root, pattern):

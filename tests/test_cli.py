@@ -85,7 +85,14 @@ def test_bad_folders_get_their_codes(study, noise, tmp_path):
 def test_a_dry_run_lists_the_files_and_writes_nothing(study, noise, capsys):
     paths = study.regions("01", noise(2, 40)), study.confounds("01", {"csf": noise(40)})
     study.analyse("participant", "--dry-run")
-    assert capsys.readouterr().out.split() == [str(path) for path in paths]
+    lines = [line.strip() for line in capsys.readouterr().out.splitlines()]
+    assert lines[:-1] == [
+        *map(str, paths),
+        "methods: ewma pfm, where they apply",
+        "series: 2 regions, 40 volumes of 2 s",
+        "baseline: until 26 s, 13 volumes, a guess",
+    ]
+    assert lines[-1].startswith("memory: about")
     assert not study.results.exists()
 
 

@@ -3,11 +3,12 @@
 A geometry's `mask` marks the places that have a series, in the order that `array[mask]` lists them.
 """
 
+import math
 from dataclasses import dataclass, replace
 from typing import Any, Self, TypeAlias
 
 import numpy as np
-from nibabel.affines import apply_affine
+from nibabel.affines import apply_affine, voxel_sizes
 from nibabel.cifti2 import BrainModelAxis, ParcelsAxis
 
 from bidsapp.models.arrays import BoolArray, FloatArray, IntArray
@@ -53,10 +54,9 @@ class Volume(_Masked):
 
     def describe(self, rows: IntArray) -> list[str]:
         """The same in words."""
-        return [
-            f"({x:.4g}, {y:.4g}, {z:.4g}) mm"
-            for x, y, z in zip(*self.locate(rows).values(), strict=True)
-        ]
+        digits = max(math.ceil(-math.log10(voxel_sizes(self.affine).min() / 1.5)), 0)
+        positions = np.round(np.column_stack([*self.locate(rows).values()]), digits) + 0.0
+        return ["({:g}, {:g}, {:g}) mm".format(*own) for own in positions]
 
     def same_grid(self, other: "Geometry") -> bool:
         if not isinstance(other, Volume) or self.mask.shape != other.mask.shape:

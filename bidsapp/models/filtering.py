@@ -25,11 +25,11 @@ def find_filtering(series: FloatArray) -> Filtering:
     if volumes < _FEWEST_VOLUMES:
         return Filtering()
     centred = series - series.mean(axis=1, keepdims=True, dtype=np.float64)
-    # The taper keeps a cliff from being filled by leakage, but would fill the hollow.
+    # The taper hides a recursive filter's ringing at the ends. Cosine regression needs none.
     plain, tapered = (_mean_power(centred * taper) for taper in (1, np.hanning(volumes)))
     edges = np.geomspace(8, 0.45 * volumes, 12).astype(int)
     falls = [np.median(tapered[k // 2 : k]) / np.median(tapered[2 * k : 3 * k]) for k in edges]
-    hollow = plain[1:4].mean() / np.median(plain[6:30])
+    hollow = min(own[1:4].mean() / np.median(own[6:30]) for own in (plain, tapered))
     return Filtering(bool(hollow < _HOLLOW), bool(max(falls) > _CLIFF))
 
 

@@ -1,5 +1,6 @@
 """A page for a participant or for the group."""
 
+from collections import defaultdict
 from collections.abc import Sequence
 from importlib import import_module
 from importlib.resources import files
@@ -31,6 +32,7 @@ def build_page(
     """The HTML, and its figures by file name."""
     with plots.style():
         units = [(one, _sections(one)) for one in results]
+    sections = sorted((x for _, own in units for x in own), key=lambda x: x.method == "quality")
     paragraphs = describe([*results, *(x for one in results if owner == "group" for x in one.runs)])
     environment = Environment(
         loader=PackageLoader(__package__, "assets"),
@@ -44,13 +46,14 @@ def build_page(
         owner=owner,
         version=__version__,
         digest=digest,
-        units=units,
+        findings=_findings(sections),
+        sections=sections,
         warnings=[*failures, *_warnings(units)],
         paragraphs=paragraphs,
         references=[text for text, _ in references(paragraphs)],
         **{kind: Markup(_asset(f"page.{kind}")) for kind in ("css", "js")},
     )
-    figures = {name: png for _, own in units for one in own for name, png in one.figures.items()}
+    figures = {name: png for one in sections for name, png in one.figures.items()}
     return page, figures
 
 
@@ -61,6 +64,15 @@ def _sections(stored: Stored) -> list[Section]:
         found.append(section := Section(stored, method, heading))
         with section.guarded("rest"):
             import_module(f"{__package__}.sections.{module}").fill(section)
+    return found
+
+
+def _findings(sections: Sequence[Section]) -> dict[str, list[tuple[int, Section]]]:
+    """By the title of their runs, each with its section's number."""
+    found = defaultdict(list)
+    for number, section in enumerate(sections, start=1):
+        if section.findings:
+            found[section.stored.title].append((number, section))
     return found
 
 

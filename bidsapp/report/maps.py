@@ -49,9 +49,14 @@ def show_maps(
     if isinstance(stored.geometry, Volume):
         caption += " The left of the brain is on the left."
     section.figure(name, caption, lambda: _figure(stored, layers))
-    if viewer and isinstance(stored.geometry, Volume):
-        text = "Click a slice, or use the sliders, to move through the brain."
-        section.widget("viewer", text, lambda: _viewer(stored, layers))
+    if viewer:
+        show_viewer(section, layers)
+
+
+def show_viewer(section: Section, layers: Sequence[Layer], caption: str = "") -> None:
+    if isinstance(section.stored.geometry, Volume):
+        caption += " Click a slice, or use the sliders, to move through the brain."
+        section.widget("viewer", caption, lambda: _viewer(section.stored, layers))
 
 
 def picture_of(stored: Stored, interest: FloatArray | None = None) -> Picture | None:

@@ -8,6 +8,7 @@ from typing import Any
 
 from bidsapp.errors import UserError
 from bidsapp.report.reading import Stored, find_results, owners, setting
+from bidsapp.settings import BAYES_OPTIONS
 
 Keys = Mapping[str, Any]
 
@@ -228,28 +229,20 @@ def _group_fir(keys: Keys) -> str:
 
 
 def _bayes(keys: Keys) -> str:
-    own = {
-        x: setting(keys, f"bayes_{x}")
-        for x in ("shape", "knots", "overlap", "activation", "factors", "sample", "ess")
-    }
-    priors = (
-        f"the priors of {file}" if (file := setting(keys, "bayes_priors")) else "default priors"
-    )
-    more = ", negative responses" * setting(
-        keys, "bayes_negative"
-    ) + ", amplitudes that vary between epochs" * setting(keys, "bayes_varying")
+    own = {name.removeprefix("bayes_"): setting(keys, name) for name in BAYES_OPTIONS}
+    priors = f"the priors of {own['priors']}" if own["priors"] else "default priors"
+    more = ", negative responses" * own["negative"] + ", varying epochs" * own["varying"]
+    noise = "white" if _published(keys) else _noise(keys).replace("ARMA(1,1)", "AR(3)")
+    factors = "BIC" if own["factors"] == "bic" else "the Laplace approximation"
     chains = (
         f" Up to {own['sample']:,} series that may respond were sampled by reversible-jump MCMC, "
         f"aiming at an effective sample size of {own['ess']}."
     )
     return (
         f"A Bayesian response model (Genovese, technical report) was fitted with {priors}, "
-        f"{own['activation']} activation, "
-        f"{own['shape']} shape parameters, {own['overlap']} overlap{more}, a spline drift "
-        f"with {own['knots']} knots and "
-        f"{'white' if _published(keys) else _noise(keys).replace('ARMA(1,1)', 'AR(3)')} "
-        "noise. Posterior modes were averaged over sub-models by "
-        f"{'BIC' if own['factors'] == 'bic' else 'the Laplace approximation'}.{chains * bool(own['sample'])}"
+        f"{own['activation']} activation, {own['shape']} shape parameters, {own['overlap']} "
+        f"overlap{more}, a spline drift with {own['knots']} knots and {noise} noise. Posterior "
+        f"modes were averaged over sub-models by {factors}.{chains * bool(own['sample'])}"
     )
 
 

@@ -41,11 +41,11 @@ class Box:
     def of(cls, geometry: Volume, background: FloatArray | None) -> "Box":
         rows = np.full(geometry.mask.shape, -1)
         rows[geometry.mask] = np.arange(geometry.count)
-        shade = np.full(rows.shape, 0.6)
+        shade = np.full(rows.shape, 0.7)
         if background is not None:
             low, high = np.percentile(background[geometry.mask], [1, 99])
-            if high - low > 0.1 * abs(high):  # otherwise it shows nothing but noise
-                shade = 0.15 + 0.75 * np.clip((background - low) / (high - low), 0, 1)
+            if high > 0 <= low:  # the means of centred data show nothing but noise
+                shade = 0.1 + 0.7 * np.clip(background / high, 0, 1) ** 1.5
         turn = nib.io_orientation(geometry.affine)
         affine = geometry.affine @ nib.orientations.inv_ornt_aff(turn, rows.shape)
         rows, shade = (nib.apply_orientation(own, turn) for own in (rows, shade))

@@ -27,6 +27,7 @@ _MOST_ONSET_LINES = 10
 _STYLE: dict[Any, Any] = {
     "font.size": 8,
     "axes.titlesize": 8.5,
+    "axes.titlepad": 8,
     "axes.spines.top": False,
     "axes.spines.right": False,
     "axes.formatter.useoffset": False,
@@ -81,7 +82,7 @@ def legend(figure: Figure, axes: Axes) -> None:
     """Under the figure, from one panel's labels."""
     handles, labels = axes.get_legend_handles_labels()
     if handles:
-        figure.legend(handles, labels, loc="outside lower center", ncols=min(len(labels), 5))
+        figure.legend(handles, labels, loc="outside lower center", ncols=min(len(labels), 6))
 
 
 def known_events(stored: Stored) -> list[list[float]]:
@@ -100,13 +101,14 @@ def time_axis(axes: Axes, stored: Stored, *, label: bool = True, shade: bool = T
         axes.axvspan(first, end, color="#000000", alpha=0.07, lw=0, label=f"Baseline{guess}")
     if events := known_events(stored):
         least = (last - first) / 400
-        spans = [(onset, max(end - onset, least)) for onset, end in events]
+        within = np.clip([own for own in events if own[1] >= first and own[0] <= last], first, last)
+        spans = [(onset, max(end - onset, least)) for onset, end in within]
         along_top: dict[str, Any] = {
             "transform": axes.get_xaxis_transform(),
             "color": COLOURS[2],
             "lw": 0,
         }
-        axes.broken_barh(spans, (0.96, 0.04), label="Known events", zorder=5, **along_top)
+        axes.broken_barh(spans, (1, 0.04), label="Known events", clip_on=False, **along_top)
         for onset, _ in events if len(events) <= _MOST_ONSET_LINES else ():
             axes.axvline(onset, color=COLOURS[2], lw=0.6, ls=":")
     axes.set_xlim(first, last)
@@ -124,11 +126,11 @@ def heat(axes: Axes, values: FloatArray, times: FloatArray, **more: Any) -> Any:
 def name_rows(axes: Axes, names: Sequence[object], most: int = 40) -> None:
     rows = range(0, len(names), -(-len(names) // most))
     axes.set_yticks(rows, [short(names[row], 28) for row in rows], fontsize=7)
-    axes.set_ylim(len(names) - 0.5, -0.5 - 0.05 * len(names))
+    axes.set_ylim(len(names) - 0.5, -0.5)
 
 
 def whole_ticks(axis: Any) -> None:
-    axis.set_major_locator(MaxNLocator("auto", integer=True))
+    axis.set_major_locator(MaxNLocator("auto", integer=True, min_n_ticks=1))
 
 
 def span_of(values: FloatArray, *, signed: bool = False) -> tuple[float, float]:

@@ -16,7 +16,7 @@ def listed(capsys, root, *options):
     for line in capsys.readouterr().out.splitlines():
         if not line.startswith(" "):
             companions = runs[line.rpartition("/")[2]] = []
-        else:
+        elif line.startswith("  /"):
             companions.append(line.rpartition("/")[2])
     return runs
 

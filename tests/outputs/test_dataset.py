@@ -50,7 +50,9 @@ def test_output_names(demo):
         {"ewma": f"{CHANGES} {STATES}", "pfm": "activity t tthresh"},
         """desc-scaled_bold.nii.gz desc-brain_mask.nii.gz desc-nuisance_design.tsv
         desc-ewma_clusters.tsv desc-pfm_timeseries.tsv desc-pfm_events.tsv
-        desc-ewma_dseg.nii.gz desc-ewma_dseg.tsv desc-pfm_responses.tsv""",
+        desc-ewma_dseg.nii.gz desc-ewma_dseg.tsv desc-pfm_responses.tsv
+        desc-ewma_charts.tsv desc-quality_timeseries.tsv desc-known_events.tsv
+        desc-background_boldref.nii.gz""",
     ) | names(f"sub-01_{RUN}_contrast-event01", {"pfm": "peak delay"}, "")
     assert listing("group") == names(
         RUN,
@@ -64,6 +66,7 @@ def test_output_names(demo):
         desc-multipath_distributions.tsv desc-multipath_participants.tsv
         desc-multipath_timeseries.tsv desc-hewma_weights.tsv
         desc-hewma_dseg.nii.gz desc-hewma_dseg.tsv
+        desc-hewma_charts.tsv desc-hewma_traces.tsv desc-hewma_null.tsv
         desc-pfm_events.tsv desc-pfm_timeseries.tsv desc-pfm_participants.tsv""",
     ) | names(f"{RUN}_contrast-event01", {"pfm": "frequency"}, "")
     assert listing("logs") == {"CITATION.md", "CITATION.bib", "manifests"}

@@ -59,7 +59,9 @@ def test_new_input_leaves_no_stale_results_and_spares_the_users_files(done, nois
 def test_a_failed_job_leaves_earlier_results_whole(done):
     before = done.files()
     assert done.run("participant", "--baseline", 10, "--methods", "ewma") == 65
-    assert done.files() == before
+    after = done.files()
+    assert b"ewma cannot apply" in after.pop("logs/failures/sub-01.json")
+    assert after == before
 
 
 def test_a_write_that_fails_leaves_nothing(study, noise):

@@ -12,6 +12,7 @@ from bidsapp.models.bayes.modes import Modes, find_modes
 from bidsapp.models.bayes.parameters import prior_table
 from bidsapp.models.bayes.sampler import draws_for, sample
 from bidsapp.models.bayes.submodels import Weigher
+from bidsapp.models.nuisance import nuisance_basis, residuals
 
 
 @dataclass(frozen=True)
@@ -70,7 +71,13 @@ def sample_block(setup: Setup, rows: IntArray, series: FloatArray, modes: Modes)
 
 
 def _centred(setup: Setup, series: FloatArray) -> tuple[FloatArray, FloatArray]:
-    """Each run about 0, which saves digits and leaves the likelihood as it is; and the priors."""
+    """The series less their means and confounds, and their priors.
+
+    That leaves the likelihood as it is, saves digits, and keeps artefacts out of the noise's prior.
+    """
     ends = np.cumsum([run.series.shape[1] for run in setup.runs])[:-1]
-    series = np.hstack([own - own.mean(axis=1)[:, None] for own in np.split(series, ends, axis=1)])
+    parts = zip(np.split(series, ends, axis=1), setup.runs, strict=True)
+    series = np.hstack(
+        [residuals(x, nuisance_basis(run.confounds, x.shape[1])) for x, run in parts]
+    )
     return series, prior_table(setup.model, noise_guess(series))

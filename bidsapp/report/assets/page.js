@@ -57,6 +57,7 @@ async function viewer(figure, holder, data) {
     canvas.style.height = `${shape[up] * sizes[up] * zoom}px`;
     const slider = add(label, "input", { type: "range", min: 0, max: shape[axis] - 1 });
     label.append(["Sagittal: front to the right", "Coronal: left is left", "Axial: left is left"][axis]);
+    slider.hidden = shape[axis] === 1;
     slider.oninput = () => move({ [axis]: Number(slider.value) });
     canvas.onclick = ({ offsetX, offsetY }) => move({
       [across]: Math.floor((offsetX / canvas.clientWidth) * shape[across]),

@@ -32,7 +32,11 @@ def fill(section: Section) -> None:
     columns = {"region": "Region", "contrast": "Question", "group": "Group", "size": "Size"}
     tests = {"probability": "Probability", "p": "p", "q": "q"}
     for suffix, text, effect in (
-        ("regions", "Each region's mean response.", f"Effect ({units})"),
+        (
+            "regions",
+            "Each region's mean response, as the plateau that a long epoch would reach.",
+            f"Effect ({units})",
+        ),
         ("extent", "How many of each region's series exceed the control.", "Count"),
     ):
         if (table := stored.table("bayes", suffix)) is not None:
@@ -95,7 +99,7 @@ def _population(section: Section, keys: dict[str, Any], name: str, label: str) -
     share = stored.map("bayes", "probability", label)
     section.findings.append(
         f"{own['Contrast']}: probably so for most of {people} in "
-        f"{counted(np.count_nonzero(share > 0.5), stored.noun)}."
+        f"{counted(int(np.sum(share > 0.5)), stored.noun)}."
     )
     shown = np.where(share > 0.05, share, np.nan)
     return [Layer(name, shown, limits=(0, 1))] * bool(np.isfinite(shown).any())
@@ -184,7 +188,10 @@ def _chains(stored: Stored, table: pd.DataFrame) -> Figure:
         values = stored.map("bayes", stat)
         values = values[np.isfinite(values)]
         axes.hist(
-            values, 25, (min(values.min(), line), max(values.max(), line) + 1e-3), color=plots.FAINT
+            values,
+            25,
+            range=(min(values.min(), line), max(values.max(), line) + 1e-3),
+            color=plots.FAINT,
         )
         axes.axvline(line, color=plots.RISE, ls="--")
         axes.set(xlabel=label, ylabel=stored.noun.capitalize())

@@ -14,7 +14,7 @@ from bidsapp.report.page import Section, counted, numbers
 from bidsapp.report.reading import Stored, setting
 from bidsapp.report.sections.charts import Charts
 
-_TOLD, _MOST_BARS = 3, 40
+_TOLD, _MOST_BARS, _FEWEST_IN_HISTOGRAM = 3, 40, 5
 
 
 def fill(section: Section) -> None:
@@ -68,7 +68,7 @@ def _result(section: Section, contrast: str | None) -> None:
     if charts and (charts.traces is not None or charts.null is not None):
         text = "At the first of those: the participants, and the test by flipping their signs."
         section.figure(name + "people", text, charts.people_figure)
-    if found.sum() > 1:
+    if found.sum() >= _FEWEST_IN_HISTOGRAM:
         text = f"How many {stored.noun} have each onset and duration."
         section.figure(name + "timing", text, lambda: _histogram(stored, maps, found))
 

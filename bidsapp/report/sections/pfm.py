@@ -11,12 +11,12 @@ from bidsapp import memory
 from bidsapp.data.geometry import Surface, Volume
 from bidsapp.models.arrays import FloatArray
 from bidsapp.report import plots
-from bidsapp.report.maps import Layer, palette, show_maps
+from bidsapp.report.maps import Layer, palette, show_maps, show_viewer
 from bidsapp.report.page import Section, counted, packed
 from bidsapp.report.pictures import Box, side_by_side, surface_views
 from bidsapp.report.reading import Stored
 
-_TOLD, _DRAWN, _MOVIE_PIXELS, _NAMED = 6, 6, 110, 12
+_TOLD, _DRAWN, _VIEWED, _MOVIE_PIXELS, _NAMED = 6, 3, 30, 110, 12
 _COLUMNS = {
     **{"event": "Event", "onset": "Onset (s)", "duration": "Duration (s)", "trial_type": "Sign"},
     **{"size": "Size", "p": "p", "displacement": "Displacement (mm)"},
@@ -36,36 +36,35 @@ def fill(section: Section) -> None:
         f"How many {noun} are active at each time. Times are deconvolved, and so precede the "
         "BOLD signal."
     )
-    section.figure("activation", text, lambda: _activation(stored, course, events, noun))
+    active = course[["positive", "negative"]].to_numpy().any()
+    if active:
+        section.figure("activation", text, lambda: _activation(stored, course, events, noun))
     if len(events):
         section.table("The events.", events, _COLUMNS | {"size": noun.capitalize()})
-    if is_run and course[["positive", "negative"]].to_numpy().any():
+    if is_run and active:
         section.widget(
             "movie", "Thresholded activity at each time.", lambda: _movie(stored, course)
         )
-    for one in largest[:_DRAWN].sort_values("onset").to_dict("records"):
-        label, title = one["event"], f"{one['event']}, at {one['onset']:g} s."
-        if is_run:
-            peak = stored.map("pfm", "peak", label)
-            layers = [Layer("Peak (z)", _hidden(peak), plots.SIGNED)]
-            layers.append(Layer("Delay from the onset (s)", stored.map("pfm", "delay", label)))
-        else:
-            layers = [
-                Layer(
-                    "Share of participants",
-                    _hidden(stored.map("pfm", "frequency", label)),
-                    limits=(0, 1),
-                )
-            ]
+    viewed = []
+    for one in largest[:_VIEWED].sort_values("onset").to_dict("records"):
+        label = one["event"]
+        layers = _event_layers(stored, label, f"{label}, at {one['onset']:g} s", is_run)
         if np.isfinite(layers[0].values).any():
-            show_maps(section, label, title, layers)
-    if len(events) > _DRAWN:
-        section.items.append(
-            {
-                "kind": "note",
-                "text": f"Those are the {_DRAWN} largest events. Each has its maps on disk.",
-            }
-        )
+            viewed += layers
+            if label in set(largest["event"][:_DRAWN]):
+                show_maps(section, label, "One of the largest events.", layers)
+    if len(events) > _DRAWN and viewed:
+        show_viewer(section, viewed, f"The maps of the largest {min(len(events), _VIEWED)} events.")
+
+
+def _event_layers(stored: Stored, label: str, title: str, is_run: bool) -> list[Layer]:
+    if not is_run:
+        share = _hidden(stored.map("pfm", "frequency", label))
+        return [Layer(f"{title}: share of participants", share, limits=(0, 1))]
+    return [
+        Layer(f"{title}: peak (z)", _hidden(stored.map("pfm", "peak", label)), plots.SIGNED),
+        Layer(f"{title}: delay (s)", stored.map("pfm", "delay", label)),
+    ]
 
 
 def _hidden(values: FloatArray) -> FloatArray:

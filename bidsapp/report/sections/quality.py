@@ -198,8 +198,8 @@ def _group(section: Section) -> None:
     if stored.noun == "voxels" or (count < people).any():
         layer = Layer("Participants who have a series", count, limits=(0, people))
         show_maps(section, "coverage", "The group's mask.", [layer])
-    tables = {one.destination: one.table(names.QUALITY, "timeseries") for one in stored.runs}
-    if found := {where.label: table for where, table in tables.items() if table is not None}:
+    tables = {one.destination.label: one.table(names.QUALITY, "timeseries") for one in stored.runs}
+    if found := {label: table for label, table in tables.items() if table is not None}:
         text = "Each run's mean signal in its own SDs and, where it is known, its motion."
         section.figure("carpet", text, lambda: _group_carpet(stored, found))
 

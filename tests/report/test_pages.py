@@ -1,0 +1,225 @@
+import html
+import re
+import shutil
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from bidsapp.report.sections import changes
+from tests.levels import test_bayes
+from tests.studies import MOTION, REPORT, boldwhen, files, grayordinates, succeed, write_sheet
+
+HOSTILE = "</script><script>document.title='run'</script>$\\frac$"
+EVIL = ["control", "<script>", HOSTILE, "_=SUM(A1)"]
+
+
+def text_of(results, owner):
+    """The page's words, none of which may tell of a part that failed."""
+    page = (results / f"{owner}.html").read_text()
+    text = html.unescape(re.sub(r"<(script|style).*?</\1>|<[^>]*>", " ", page, flags=re.DOTALL))
+    assert "could not be shown" not in text
+    return " ".join(text.split())
+
+
+def figures(results, owner):
+    return {"_".join(x.stem.rsplit("desc-")[-1:]) for x in (results / owner / "figures").iterdir()}
+
+
+@pytest.fixture(scope="module")
+def reported(demo, tmp_path_factory):
+    results = shutil.copytree(demo.results, tmp_path_factory.mktemp("report") / "results")
+    for level in ("participant", "group"):
+        succeed("absent", results, level, "--reports-only", "--participant-label", "01")
+    return results
+
+
+@pytest.fixture(scope="module")
+def browser():
+    if not (program := shutil.which("chromium") or shutil.which("chromium-browser")):
+        pytest.skip("there is no chromium on the PATH")
+    from playwright.sync_api import sync_playwright
+
+    with sync_playwright() as driver:
+        yield driver.chromium.launch(executable_path=program)
+
+
+@pytest.fixture
+def visit(browser):
+    """Opens a report, and checks afterwards that it made no error and no request."""
+    page, faults, opened = browser.new_page(), [], []
+    page.on("console", lambda message: faults.append(message.text))
+    page.on("pageerror", faults.append)
+    page.on("request", lambda x: x.url.startswith(("data:", *opened)) or faults.append(x.url))
+
+    def go(path):
+        opened.append(path.as_uri())
+        page.goto(path.as_uri())
+        page.wait_for_selector("body[data-ready]")
+        return page
+
+    yield go
+    page.close()
+    assert faults == []
+
+
+def pixels(canvas):
+    return canvas.evaluate("own => own.toDataURL()")
+
+
+def test_a_report_opens_with_the_finding(reported):
+    text = text_of(reported, "group")
+    told = re.search(
+        r"voxels around \(-\d+, -?\d+, -?\d+\) mm rose by [\d.]+% at (\d+) s .*? for", text
+    )
+    assert told.start() < text.index("Warnings")
+    assert "in 16 participants" in text
+    assert re.search(r"about 1[123] of 16 people fell, at 2[45]\d s", text)
+    assert figures(reported, "group") >= {
+        *(f"hewma_{x}" for x in ("maps", "charts", "people", "timing")),
+        *(f"multipath_{x}" for x in ("maps", "activation", "distributions", "timelines")),
+        *("pfm_activation", "pfm_frequency", "quality_coverage", "quality_carpet"),
+    }
+    assert "rose by" in text_of(reported, "sub-01")
+    assert figures(reported, "sub-01") >= {"ewma_maps", "pfm_activation", "quality_noise"}
+
+
+def test_the_viewer_table_and_slider_respond(reported, visit):
+    page = visit(reported / "sub-01.html")
+    viewer, table, movie = (
+        page.locator(f"[data-widget={x}]").first for x in ("viewer", "table", "movie")
+    )
+    clusters = pd.read_csv(next(reported.rglob("sub-01*ewma_clusters.tsv")), sep="\t")
+    chart = table.locator("svg").inner_html()
+    table.locator("tbody tr").nth(1).click()
+    assert table.locator("svg").inner_html() != chart
+    assert "Cluster 2" in table.locator("svg").text_content()
+    place, value = viewer.locator("output").inner_text().split(": ")
+    assert place == "({x:.0f}, {y:.0f}, {z:.0f}) mm".format(**clusters.iloc[1])
+    assert abs(float(value) - clusters["onset"][1]) < 20
+
+    axial = viewer.locator(".views canvas").last
+    seen = [pixels(axial)]
+    for act in (
+        lambda: viewer.locator("select").select_option("Duration (s)"),
+        lambda: viewer.locator("input").last.fill("3"),
+        lambda: axial.click(position={"x": 5, "y": 5}),
+    ):
+        act()
+        seen.append(pixels(axial))
+    assert len(set(seen)) == 4
+
+    table.get_by_role("button", name="Onset (s)").click()
+    column = table.locator("th").all_inner_texts().index("Onset (s)") + 1
+    onsets = table.locator(f"td:nth-child({column})").all_inner_texts()
+    assert list(map(float, onsets)) == sorted(clusters["onset"])
+
+    busiest = pixels(movie.locator("canvas").first)
+    movie.locator("input").fill("10")
+    assert movie.locator("output").inner_text() == "20 s: 0 voxels rise, 0 fall"
+    assert pixels(movie.locator("canvas").first) != busiest
+    assert visit(reported / "group.html").locator("svg polyline").count() > 16
+
+
+def test_names_stay_text(study, noise, visit):
+    for person in ("01", "02"):
+        values = noise(3, 200) + test_bayes.signal(0, 2, 4, 6)
+        study.regions(person, values, names=EVIL[1:])
+    test_bayes.write_events(study, EVIL)
+    options = "--methods", "fir", "bayes", "--bayes-ess", 50, "--bayes-order", *EVIL[1:]
+    study.analyse("participant", *options, REPORT)
+    study.analyse("group", "--methods", "fir", "bayes", REPORT)
+    for owner in ("sub-01", "group"):
+        text_of(study.results, owner)
+        page = visit(study.results / f"{owner}.html")
+        assert page.title().startswith(owner)
+        assert all(f"{name}: " in page.locator("#findings").inner_text() for name in EVIL)
+    assert figures(study.results, "sub-01") >= {
+        *(f"bayes_{x}" for x in ("maps", "fits", "curves", "differences", "chains")),
+        "fir_curves",
+    }
+
+
+@pytest.mark.parametrize("kind", ["regions", "mesh", "no mesh", "slice"])
+def test_each_geometry_has_its_figures(study, noise, visit, kind):
+    count, mesh = 136, []
+    for person in range(8):
+        values = noise(count, 90)
+        values[:32, 45:65] += 40 + 20 * (person % 2)
+        if kind == "regions":
+            study.regions(person, values[29:35], names=[*EVIL[1:], "NA", "5", "n/a"])
+        elif kind == "slice":
+            study.bold(person, values.reshape(1, 17, 8, 90))
+        else:
+            study.cifti(person, values, grayordinates())
+    if kind == "mesh":
+        mesh = ["--mesh", *(write_sheet(study.root / f"{side}.surf.gii") for side in "LR")]
+    study.table("participants.tsv", {"participant_id": range(8), "kind": ["<b>", "&"] * 4})
+    study.analyse("participant", "--baseline", 70, *mesh)
+    study.analyse("participant", "--reports-only", "--participant-label", 0)
+    study.analyse("group", "--group-column", "kind", "--multipath-smoothness", 0.005, 5, 1, REPORT)
+    for owner in ("sub-0", "group"):
+        assert re.search(r"rose by [\d.]+% at (88|90|92) s", text_of(study.results, owner))
+        visit(study.results / f"{owner}.html")
+    assert f"hewma_{'timeline' if kind == 'regions' else 'maps'}" in figures(study.results, "group")
+
+
+@pytest.mark.parametrize("inference", ["calibrated", "paper"])
+def test_finding_nothing_is_a_result(study, noise, inference):
+    for person in range(6):
+        study.bold(person, noise(3, 3, 2, 80))
+    study.analyse("participant", "--baseline", 80, "--alpha", 1e-6, "--inference", inference)
+    study.analyse("participant", "--reports-only", "--participant-label", 0)
+    study.analyse("group", REPORT)
+    for owner, method in (("sub-0", "ewma"), ("group", "hewma")):
+        assert "None of 18 voxels left the baseline" in text_of(study.results, owner)
+        assert figures(study.results, owner) >= {f"{method}_p", f"{method}_charts"}
+
+
+def test_warnings_failures_and_motion_are_told_until_they_are_mended(study, noise):
+    values, motion = noise(4, 90), np.zeros((6, 90))
+    values[:, 50:70] += 80
+    motion[0, 50:] = 2
+    study.regions("01", values, "task-a_run-1")
+    study.confounds("01", dict(zip(MOTION, motion, strict=True)), "task-a_run-1")
+    study.regions("01", noise(4, 90), "task-a_run-2").write_text("")
+    options = "participant", "--methods", "ewma", "--confounds", "none", REPORT
+    assert study.run(*options) == 65
+    text = text_of(study.results, "sub-01")
+    assert "the baseline is a guess" in text
+    assert "Responses may be motion: 100% of onsets" in text
+    assert re.search("run-2 failed.*the file is empty", text)
+
+    before = study.files()
+    shutil.rmtree(study.results / "sub-01/figures")
+    assert boldwhen("absent", study.results, "participant", "--reports-only") == 0
+    assert files(study.results) == before
+    study.regions("01", noise(4, 90), "task-a_run-2")
+    study.analyse(*options[:-1])
+    assert not list(study.results.rglob("*.html")) + list(study.results.rglob("*.png"))
+    study.analyse(*options)
+    assert "failed" not in text_of(study.results, "sub-01")
+
+
+def test_a_figure_that_fails_loses_nothing_else(study, noise, monkeypatch):
+    values = noise(4, 90)
+    values[:, 50:70] += 80
+    study.regions("01", values)
+    monkeypatch.setattr(changes, "_timeline", lambda *_: 1 / 0)
+    study.analyse("participant", "--baseline", 70, REPORT)
+    assert "ZeroDivisionError" in (study.results / "sub-01.html").read_text()
+    assert "ewma_charts" in figures(study.results, "sub-01")
+    assert len(study.read("*ewma_clusters.tsv")) == 4
+
+
+def test_the_methods_text_has_the_settings_that_ran(study, noise):
+    for person in ("01", "02"):
+        study.bold(person, noise(3, 3, 3, 80))
+    options = "--methods", "ewma", "--ewma-lambda", 0.35, "--noise-model", "ar1"
+    study.analyse("participant", "--baseline", 70, "--smoothing-fwhm", 5, *options)
+    study.analyse("group", "--methods", "hewma", "--permutations", 1234)
+    text, entries = ((study.results / f"logs/CITATION.{x}").read_text() for x in ("md", "bib"))
+    assert all(x in text for x in ("5 mm FWHM", "lambda 0.35 and AR(1)", "1,234 flips", "70 s"))
+    assert re.findall(r"@\w+\{(\w+)", entries) == ["lindquist2007"]
+    assert study.run("group", "--reports-only", "--no-report") == 64
+    assert boldwhen(study.root, study.root / "nothing", "group", "--reports-only") == 66
