@@ -18,6 +18,7 @@ lint: $(VENV)/.lint
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/hadolint Dockerfile
 
 validate: $(VENV)/.runtime  ## Print the tables of docs/validation.md
 	$(BIN)/python -m benchmarks.validation

@@ -4,17 +4,11 @@ import argparse
 import math
 import re
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NoReturn
 
-from bidsapp import __version__
 from bidsapp.errors import UsageError
-
-_RESERVED = (
-    "--bids-exec-spec",
-    "--dask-scheduler",
-)
-"""Options of the interface that this version refuses by name, rather than as unknown."""
 
 
 class Parser(argparse.ArgumentParser):
@@ -25,9 +19,6 @@ class Parser(argparse.ArgumentParser):
 
     def read(self, arguments: Sequence[str]) -> dict[str, Any]:
         respelled = [re.sub(r"^--[^=]+", _with_dashes, word) for word in arguments]
-        for word in respelled:
-            if (name := word.partition("=")[0]) in _RESERVED:
-                raise UsageError(name, f"version {__version__} lacks this option", "Leave it out")
         return vars(self.parse_args(respelled))
 
 
@@ -39,23 +30,26 @@ def absolute_path(text: str) -> Path:
     return Path(text).expanduser().resolve()
 
 
-def number(kind: type, rule: str, holds: Callable[[float], bool]) -> Callable[[str], Any]:
+@dataclass(frozen=True, repr=False)
+class Number:
     """An argument type for finite numbers that keep a rule."""
 
-    def read(text: str) -> Any:
+    kind: type
+    rule: str
+    holds: Callable[[float], bool]
+
+    def __call__(self, text: str) -> Any:
         try:
-            value = kind(text)
-        except ValueError:
-            value = math.nan
-        if not (math.isfinite(value) and holds(value)):
-            raise argparse.ArgumentTypeError(f"{text!r} is not {rule}")
-        return value
-
-    return read
+            value = self.kind(text)
+            if math.isfinite(value) and self.holds(value):
+                return value
+        except (ValueError, OverflowError):
+            pass
+        raise argparse.ArgumentTypeError(f"{text!r} is not {self.rule}")
 
 
-any_number = number(float, "a number", math.isfinite)
-count = number(int, "a whole number of 0 or more", lambda value: value >= 0)
-positive_count = number(int, "a whole number above 0", lambda value: value > 0)
-positive = number(float, "a number above 0", lambda value: value > 0)
-not_negative = number(float, "a number of 0 or more", lambda value: value >= 0)
+any_number = Number(float, "a number", math.isfinite)
+count = Number(int, "a whole number of 0 or more", lambda value: value >= 0)
+positive_count = Number(int, "a whole number above 0", lambda value: value > 0)
+positive = Number(float, "a number above 0", lambda value: value > 0)
+not_negative = Number(float, "a number of 0 or more", lambda value: value >= 0)

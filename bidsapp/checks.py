@@ -49,6 +49,11 @@ def _check_owners(settings: Settings) -> None:
         if methods and not set(methods) & set(settings.methods):
             cause = f"it belongs to the {' or '.join(methods)} method"
             raise UsageError(flag(name), cause, f"Add --methods {methods[0]}")
+    if settings.dask_scheduler and "bayes" not in settings.methods:
+        cause = "at the participant level only bayes uses a cluster"
+        raise UsageError(
+            "--dask-scheduler", cause, "Leave it out, and run a job for each participant"
+        )
     for name, asked in (
         ("bayes_knots", settings.bayes_knots == "adaptive"),
         ("bayes_varying", settings.bayes_varying),

@@ -3,10 +3,12 @@
 import os
 import sys
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
+from dataclasses import replace
 from importlib import import_module
 
 from bidsapp import __version__
+from bidsapp.caches import prepare_scratch
 from bidsapp.console import console, log
 from bidsapp.errors import INTERRUPTED, InputOutputError, UserError
 from bidsapp.options import parse_settings
@@ -57,11 +59,19 @@ def threads(
 
 def _run(settings: Settings) -> int:
     level = settings.analysis_level
-    with (
-        threads(settings.nprocs, settings.verbose > 0, settings.mem_mb) as workers,
-        _within_memory(settings),
-    ):
+    prepare_scratch(settings.output_dir)
+    with ExitStack() as stack:
+        workers = stack.enter_context(
+            threads(settings.nprocs, settings.verbose > 0, settings.mem_mb)
+        )
         log.info("boldwhen %s, %s level, threads: %d", __version__, level, workers.threads)
+        if settings.dask_scheduler:
+            from bidsapp.platforms.dask import connect
+
+            workers = replace(
+                workers, cluster=stack.enter_context(connect(settings.dask_scheduler))
+            )
+        stack.enter_context(_within_memory(settings))
         return int(import_module(f"bidsapp.levels.{level}").run(settings, workers))
 
 

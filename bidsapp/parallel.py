@@ -1,4 +1,4 @@
-"""Blocks of series over threads.
+"""Blocks of series over threads, or over a cluster.
 
 Results never depend on the number of threads: blocks have a fixed size, come back in order, and
 anything random is seeded by its block.
@@ -7,16 +7,22 @@ anything random is seeded by its block.
 import ctypes
 import sys
 from collections import deque
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass
-from typing import Any, TypeVar
+from typing import Any, Protocol, TypeVar
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
 Progress = Callable[[str, int, int], None]
 """Told a task's label, the items done and the items in all."""
+
+
+class Cluster(Protocol):
+    def run(
+        self, function: Callable[..., Result], arguments: Iterable[tuple[Any, ...]]
+    ) -> Iterator[Result]: ...
 
 
 def blocks(count: int, size: int) -> list[slice]:
@@ -30,15 +36,13 @@ class Workers:
 
     threads: int = 1
     progress: Progress | None = None
+    cluster: Cluster | None = None
 
     def map(
         self, function: Callable[[Item], Result], items: Sequence[Item], label: str = ""
     ) -> Iterator[Result]:
         """Yield `function(item)` in order. Only labelled work shows its progress."""
-        for done, result in enumerate(self._results(function, items), start=1):
-            if label and self.progress:
-                self.progress(label, done, len(items))
-            yield result
+        return self._shown(self._results(function, items), label, len(items))
 
     def share(
         self,
@@ -47,8 +51,21 @@ class Workers:
         items: Sequence[Item],
         label: str = "",
     ) -> Iterator[Result]:
-        """`map` of `function(*load(item))`, for a function that needs nothing but its arguments."""
-        return self.map(lambda item: function(*load(item)), items, label)
+        """`map` of `function(*load(item))`, with `function` on the cluster if there is one.
+
+        It must need nothing but its arguments, and be a module's function or a partial of one.
+        """
+        if self.cluster is None:
+            return self.map(lambda item: function(*load(item)), items, label)
+        return self._shown(
+            self.cluster.run(function, self._results(load, items)), label, len(items)
+        )
+
+    def _shown(self, results: Iterable[Result], label: str, total: int) -> Iterator[Result]:
+        for done, result in enumerate(results, start=1):
+            if label and self.progress:
+                self.progress(label, done, total)
+            yield result
 
     def _results(
         self, function: Callable[[Item], Result], items: Sequence[Item]

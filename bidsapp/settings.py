@@ -167,6 +167,7 @@ class Settings:
     nprocs: int | None = None
     mem_mb: int | None = None
     work_dir: Path | None = None
+    dask_scheduler: str | None = None
     no_report: bool = False
     reports_only: bool = False
     dry_run: bool = False

@@ -1,5 +1,6 @@
 """A difference between groups or a slope, in a value that each participant has."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -24,8 +25,9 @@ def compare_people(
     signs = sign_flips(len(comparison.people), job.settings.permutations, rng)
     rows = np.flatnonzero(weights.any(axis=1))
     parts = [rows[span] for span in blocks(len(rows), max(_BLOCK_VALUES // signs.size, 1))]
-    found = job.workers.map(
-        lambda own: compare_values(values[own], weights[own], comparison.contrast, signs),
+    found = job.workers.share(
+        partial(compare_values, contrast=comparison.contrast, signs=signs),
+        lambda own: (values[own], weights[own]),
         parts,
         "Comparing people",
     )

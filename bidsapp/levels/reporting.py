@@ -7,6 +7,7 @@ from contextlib import suppress
 from functools import partial
 from pathlib import Path
 
+from bidsapp.caches import prepare_figure_cache
 from bidsapp.console import log
 from bidsapp.errors import MissingInputError, NothingSelectedError
 from bidsapp.levels.failures import run_all
@@ -60,6 +61,7 @@ def _bring_up_to_date(owner: str, settings: Settings, outcomes: Mapping[str, str
             shutil.rmtree(folder, ignore_errors=True)
         if settings.no_report:
             return
+        prepare_figure_cache()
         from bidsapp.report.build import build_page
 
         html, figures = build_page(owner, results, failures, digest)

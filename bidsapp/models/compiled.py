@@ -3,7 +3,10 @@
 from collections.abc import Callable
 from typing import TypeVar, cast
 
-import numba
+from bidsapp.caches import prepare_kernel_cache
+
+prepare_kernel_cache()
+import numba  # noqa: E402  (it reads its settings once)
 
 Function = TypeVar("Function", bound=Callable[..., object])
 

@@ -10,7 +10,7 @@ from bidsapp.models.arrays import FloatArray
 _FEWEST_VOLUMES = 60
 _CLIFF = 300
 """A fall in power, within about an octave, that only a filter makes. AR(2) falls some 30-fold."""
-_HOLLOW = 0.02
+_HOLLOW, _HOLLOW_OF_FEW, _FEW = 0.08, 0.02, 5
 """The slowest cosines' power over that of the next, which in unfiltered noise is 1 or more."""
 
 
@@ -30,7 +30,10 @@ def find_filtering(series: FloatArray) -> Filtering:
     edges = np.geomspace(8, 0.45 * volumes, 12).astype(int)
     falls = [np.median(tapered[k // 2 : k]) / np.median(tapered[2 * k : 3 * k]) for k in edges]
     hollow = min(own[1:4].mean() / np.median(own[6:30]) for own in (plain, tapered))
-    return Filtering(bool(hollow < _HOLLOW), bool(max(falls) > _CLIFF))
+    return Filtering(
+        bool(hollow < (_HOLLOW if len(series) >= _FEW else _HOLLOW_OF_FEW)),
+        bool(max(falls) > _CLIFF),
+    )
 
 
 def _mean_power(series: FloatArray) -> FloatArray:

@@ -59,5 +59,20 @@ def build_parser() -> Parser:
         ("resources and behaviour", job.behaviour),
     ):
         add_options(adder(parser, title))
-    parser.add_argument("--version", action="version", version=f"boldwhen {__version__}")
+    parser.add_argument(
+        "--version",
+        action="version",
+        help="print the version, and exit",
+        version=f"boldwhen {__version__}",
+    )
+    text = "print the Boutiques descriptor, and exit"
+    parser.add_argument("--bids-exec-spec", action=_Describe, nargs=0, help=text)
     return parser
+
+
+class _Describe(argparse.Action):
+    def __call__(self, parser: argparse.ArgumentParser, *_: object, **__: object) -> None:
+        from bidsapp.platforms.boutiques import descriptor
+
+        print(descriptor(parser), end="")
+        parser.exit()

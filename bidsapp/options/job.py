@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 
-from bidsapp.arguments import absolute_path, count, not_negative, number, positive, positive_count
+from bidsapp.arguments import Number, absolute_path, count, not_negative, positive, positive_count
 from bidsapp.options.adding import MANY, SWITCH, Add
 from bidsapp.settings import METHODS
 
@@ -62,13 +62,13 @@ def analysis(add: Add) -> None:
     add(
         "--alpha",
         "level of thresholded outputs",
-        type=number(float, "between 0 and 1", lambda value: 0 < value < 1),
+        type=Number(float, "between 0 and 1", lambda value: 0 < value < 1),
     )
     add(
         "--ewma-lambda",
         "weight of the newest volume in EWMA charts",
         metavar="LAMBDA",
-        type=number(float, "above 0 and at most 1", lambda value: 0 < value <= 1),
+        type=Number(float, "above 0 and at most 1", lambda value: 0 < value <= 1),
     )
     add(
         "--noise-model",
@@ -85,7 +85,7 @@ def analysis(add: Add) -> None:
         "--permutations",
         "sign flips or shifts for group tests",
         metavar="N",
-        type=number(int, "a whole number from 20 to 1000000", lambda value: 20 <= value <= 1e6),
+        type=Number(int, "a whole number from 20 to 1000000", lambda value: 20 <= value <= 1e6),
     )
     add(
         "--classes",
@@ -177,6 +177,12 @@ def behaviour(add: Add) -> None:
         shown="a temporary folder",
         metavar="DIR",
         type=absolute_path,
+    )
+    add(
+        "--dask-scheduler",
+        "send the group level and bayes to this cluster",
+        "local",
+        metavar="ADDRESS",
     )
     add("--dry-run", "list what would be analysed, and write nothing", **SWITCH)
     add("--overwrite", "compute results again even if they are up to date", **SWITCH)

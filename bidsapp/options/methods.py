@@ -1,11 +1,11 @@
 """Each method's own options."""
 
 from bidsapp.arguments import (
+    Number,
     absolute_path,
     any_number,
     count,
     not_negative,
-    number,
     positive,
     positive_count,
 )
@@ -116,7 +116,7 @@ def bayes(add: Add) -> None:
         "--bayes-ess",
         "the effective sample size that chains run for",
         metavar="N",
-        type=number(int, "a whole number from 20 to 4000", lambda value: 20 <= value <= 4000),
+        type=Number(int, "a whole number from 20 to 4000", lambda value: 20 <= value <= 4000),
     )
 
 
@@ -173,7 +173,7 @@ def multipath(add: Add) -> None:
         "--multipath-starts",
         "starting points of each fit",
         metavar="N",
-        type=number(int, "a whole number from 4 to 1000", lambda value: 4 <= value <= 1000),
+        type=Number(int, "a whole number from 4 to 1000", lambda value: 4 <= value <= 1000),
     )
     add(
         "--multipath-screen",

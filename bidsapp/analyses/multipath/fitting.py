@@ -1,7 +1,9 @@
 """The multi-path model under the job's settings, for blocks of a group's series."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, cast
 
 import numpy as np
@@ -65,7 +67,7 @@ class Fitter:
         smoothness, validated = fitter.model.smoothness, False
         if len(rows) and not settings.multipath_smoothness:
             sample = rows[even_sample(len(rows), multipath.CV_SAMPLE)]
-            arguments = fitter._arguments(fitter._hewma_start(sample))
+            arguments = fitter._arguments() | {"start": fitter._hewma_start(sample)}
             choice = multipath.choose_smoothness(
                 group.values[sample], group.baseline_volumes, workers=job.workers, **arguments
             )
@@ -75,10 +77,12 @@ class Fitter:
         return replace(fitter, model=replace(fitter.model, smoothness=smoothness)), details
 
     def fit_rows(self, rows: IntArray) -> MultipathFit:
-        def fit(block: slice) -> MultipathFit:
-            return self._fit(self.job.data.values[rows[block]], self._hewma_start(rows[block]))
+        def load(block: slice) -> tuple[FloatArray, Start]:
+            return self.job.data.values[rows[block]], self._hewma_start(rows[block])
 
-        return concatenate(self.job.workers.map(fit, _blocks(len(rows)), "Multi-path"))
+        return concatenate(
+            self.job.workers.share(self._fit, load, _blocks(len(rows)), "Multi-path")
+        )
 
     def fit_clusters(self, fit: MultipathFit, rows: IntArray, labels: IntArray) -> MultipathFit:
         """A fit to each cluster's mean series, with the series of decreases turned over."""
@@ -94,20 +98,24 @@ class Fitter:
 
         return concatenate(self.job.workers.map(cluster, _blocks(labels.max(initial=0), 1)))
 
-    def _fit(self, series: FloatArray, start: Start) -> MultipathFit:
-        baseline = self.job.data.baseline_volumes
-        return in_single_precision(
-            multipath.fit_multipath(series, baseline, **self._arguments(start))
-        )
+    @property
+    def _fit(self) -> Callable[[FloatArray, Start], MultipathFit]:
+        return partial(_fit_block, self.job.data.baseline_volumes, self._arguments())
 
-    def _arguments(self, start: Start) -> dict[str, Any]:
+    def _arguments(self) -> dict[str, Any]:
         order = self.job.settings.autoregression
-        return {"nuisance": self.nuisance, "order": order, "model": self.model, "start": start}
+        return {"nuisance": self.nuisance, "order": order, "model": self.model}
 
     def _hewma_start(self, rows: IntArray) -> Start:
         clock, maps = self.job.data.clock, self.job.earlier["hewma"].maps
         onset = (maps["onset"][rows] - clock.start) / clock.step
         return Start(onset, maps["duration"][rows] / clock.step, np.sign(maps["t"][rows]))
+
+
+def _fit_block(
+    baseline: int, arguments: dict[str, Any], series: FloatArray, start: Start
+) -> MultipathFit:
+    return in_single_precision(multipath.fit_multipath(series, baseline, start=start, **arguments))
 
 
 def _blocks(count: int, size: int = _BLOCK) -> list[slice]:

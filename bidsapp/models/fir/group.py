@@ -1,10 +1,11 @@
 """A group's mean response, tested over delays by flipping the signs of whole participants."""
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
-from bidsapp.models.arrays import BoolArray, FloatArray
+from bidsapp.models.arrays import BoolArray, FloatArray, IntArray
 from bidsapp.models.group import GroupSeries
 from bidsapp.models.hewma.flips import (
     FlipTest,
@@ -46,27 +47,14 @@ def fit_group_curves(
     workers: Workers = SERIAL,
 ) -> GroupCurves:
     """The mean of (series, people, delays), or a `contrast` between people, who count alike."""
-    count, people, delays = curves.shape
+    count, people, _ = curves.shape
     signs = sign_flips(people, permutations, np.random.default_rng(seed))
-    effect, variance = np.full((2, count, delays), np.nan)
-
-    def block(part: slice) -> FlipTest:
-        values = curves[np.arange(count)[part]]
-        present = np.isfinite(values.sum(axis=2))
-        values = np.where(present[:, :, None], values, 0).astype(np.float32)
-        model = contrast or Contrast(np.ones(people), np.empty((people, 0)))
-        known, effect[part], variance[part] = _regression(values, present, model)
-        values[~known] = 0
-        if contrast is None:
-            return flip_test(
-                values[:, :, tested].swapaxes(0, 1), np.maximum(present.sum(1), 2), signs
-            )
-        fit = contrast.weighted(present.astype(float))
-        return contrast_flip_test(
-            fit.own_estimates(values[:, :, tested]).swapaxes(0, 1), fit, signs
-        )
-
-    tests = concatenate(workers.map(block, blocks(count, 512), "Group responses"))
+    fit = partial(_block, tested, contrast, signs)
+    found = workers.share(
+        fit, lambda part: (curves[np.arange(count)[part]],), blocks(count, 512), "Group responses"
+    )
+    parts, effects, variances = zip(*found, strict=True)
+    tests, effect, variance = concatenate(parts), np.vstack(effects), np.vstack(variances)
     known = np.isfinite(effect[:, 0])
     ratio = np.nan_to_num(effect / np.sqrt(variance + 1e-200))[:, tested]
     sign = np.sign(ratio[range(count), np.abs(ratio).argmax(axis=1)])
@@ -74,6 +62,21 @@ def fit_group_curves(
     t, p, q, familywise = np.where(known, [sign * tests.t, tests.p, tests.p, familywise], np.nan)
     q[known] = q_values(p[known])
     return GroupCurves(effect, variance, t, p, q, familywise, len(signs))
+
+
+def _block(
+    tested: BoolArray, contrast: Contrast | None, signs: IntArray, values: FloatArray
+) -> tuple[FlipTest, FloatArray, FloatArray]:
+    present, people = np.isfinite(values.sum(axis=2)), values.shape[1]
+    values = np.where(present[:, :, None], values, 0).astype(np.float32)
+    model = contrast or Contrast(np.ones(people), np.empty((people, 0)))
+    known, effect, variance = _regression(values, present, model)
+    values[~known] = 0
+    own = values[:, :, tested]
+    if contrast is None:
+        return flip_test(own.swapaxes(0, 1), np.maximum(present.sum(1), 2), signs), effect, variance
+    fit = contrast.weighted(present.astype(float))
+    return contrast_flip_test(fit.own_estimates(own).swapaxes(0, 1), fit, signs), effect, variance
 
 
 def _regression(

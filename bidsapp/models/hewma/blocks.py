@@ -1,7 +1,7 @@
 """A group's series, read and cleaned a block at a time."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -64,6 +64,13 @@ class BlockReader:
         _, people, volumes = self.series.shape
         size = max(16, _BLOCK_VALUES // (people * volumes) // 16 * 16)
         return [rows[block] for block in blocks(len(rows), size)]
+
+    def part(self, rows: IntArray) -> tuple["BlockReader"]:
+        """A reader that holds these rows alone, as the arguments of work that may travel."""
+        return (replace(self, series=self.series[rows]),)
+
+    def whole(self) -> Block:
+        return self.read(np.arange(self.series.shape[0]))
 
     def read(self, rows: IntArray) -> Block:
         block = self._residuals(rows)

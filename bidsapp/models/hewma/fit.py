@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -125,18 +126,30 @@ def block_test(block: Block, baseline: int, smoothing: float, signs: IntArray) -
     return flip_test(charts * weights.T[:, :, None], block.present.sum(axis=0), signs)
 
 
+def _fit_block(
+    design: GroupDesign, signs: IntArray, smoothing: float, reader: BlockReader
+) -> tuple[FlipTest, Estimates, FloatArray]:
+    block = reader.whole()
+    test = block_test(block, int(design.edges[0]), smoothing, signs)
+    return test, estimate(block, design, reader.bases), block.noise.precision
+
+
+def _block_intervals(
+    design: GroupDesign, counts: FloatArray, reader: BlockReader
+) -> list[IntArray]:
+    block = reader.whole()
+    epochs = design.fit(block.cleaned, block.noise.precision)
+    return [design.onset_interval(epochs, row, counts) for row in range(len(epochs.onset))]
+
+
 def _first_pass(
     reader: BlockReader, design: GroupDesign, signs: IntArray, smoothing: float, workers: Workers
 ) -> tuple[FlipTest, Estimates, FloatArray]:
-    def fit(rows: IntArray) -> tuple[FlipTest, Estimates, FloatArray]:
-        block = reader.read(rows)
-        test = block_test(block, int(design.edges[0]), smoothing, signs)
-        return test, estimate(block, design, reader.bases), block.noise.precision
-
     parts, null_maximum = [], np.zeros((1, len(signs)))
     count, _, volumes = reader.series.shape
     course, cut = memory.empty((count, volumes)), reader.split(np.arange(count))
-    for rows, (test, own, weights) in zip(cut, workers.map(fit, cut, "HEWMA"), strict=True):
+    fits = workers.share(partial(_fit_block, design, signs, smoothing), reader.part, cut, "HEWMA")
+    for rows, (test, own, weights) in zip(cut, fits, strict=True):
         course[rows], rest = own.course, (replace(own, course=course[:0].copy()), weights)
         null_maximum = np.maximum(null_maximum, test.null_maximum)
         parts.append((replace(test, null_maximum=null_maximum[:0].copy()), *rest))
@@ -149,11 +162,6 @@ def _onset_intervals(
     reader: BlockReader, design: GroupDesign, rows: IntArray, counts: FloatArray, workers: Workers
 ) -> IntArray:
     """(rows, 2). Which series need one is known only once all are tested: hence a second pass."""
-
-    def fit(chosen: IntArray) -> list[IntArray]:
-        block = reader.read(chosen)
-        epochs = design.fit(block.cleaned, block.noise.precision)
-        return [design.onset_interval(epochs, row, counts) for row in range(len(chosen))]
-
-    parts = workers.map(fit, reader.split(rows), "HEWMA onsets")
+    fit = partial(_block_intervals, design, counts)
+    parts = workers.share(fit, reader.part, reader.split(rows), "HEWMA onsets")
     return np.array([interval for part in parts for interval in part]).reshape(-1, 2)

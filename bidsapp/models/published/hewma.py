@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import lru_cache, partial
 
 import numpy as np
 
@@ -95,8 +96,9 @@ def fit_published_hewma(
     bases = [nuisance_basis(own, volumes) for own in regressors]
     group = _Group(series, bases, baseline, smoothing)
     charts = concatenate(
-        workers.map(
-            lambda rows: group.charts(rows, order, moving_average),
+        workers.share(
+            partial(_block_charts, bases, baseline, smoothing, order, moving_average),
+            lambda rows: (series[rows],),
             group.split(np.arange(count)),
             "HEWMA",
         )
@@ -132,6 +134,9 @@ def holm(p: FloatArray) -> FloatArray:
     return np.minimum(adjusted, 1)
 
 
+_weights = lru_cache(1)(variance_weights)
+
+
 class _Group:
     """The steps that each block goes through. Blocks are (series, people, volumes)."""
 
@@ -139,7 +144,7 @@ class _Group:
         self, series: GroupSeries, bases: Sequence[FloatArray], baseline: int, smoothing: float
     ) -> None:
         self.series, self.bases, self.baseline, self.smoothing = series, bases, baseline, smoothing
-        self.weights = variance_weights(series.shape[2], smoothing)
+        self.weights = _weights(series.shape[2], smoothing)
 
     def split(self, rows: IntArray) -> list[IntArray]:
         _, people, volumes = self.series.shape
@@ -172,6 +177,18 @@ class _Group:
         between, case_weights = np.zeros(len(rows)), np.zeros((len(rows), len(self.bases)))
         between[tested], case_weights[tested] = pooled.between_variance, pooled.case_weights
         return _GroupCharts(**vars(charts), between_variance=between, case_weights=case_weights)
+
+
+def _block_charts(
+    bases: Sequence[FloatArray],
+    baseline: int,
+    smoothing: float,
+    order: int,
+    moving_average: bool,
+    series: FloatArray,
+) -> _GroupCharts:
+    group = _Group(series, bases, baseline, smoothing)
+    return group.charts(np.arange(len(series)), order, moving_average)
 
 
 def _onsets(

@@ -1,0 +1,103 @@
+"""The `boldwhen-brainlife` command: a brainlife task's config.json in, and its product.json out."""
+
+import html
+import json
+import re
+import shutil
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from bidsapp import cli
+from bidsapp.errors import UsageError, UserError
+from bidsapp.inputs.files import read_json
+from bidsapp.options import build_parser, parse_settings
+from bidsapp.platforms.staging import CONFIG, INPUTS, stage
+from bidsapp.settings import GROUP_ONLY, METHODS, flag
+
+_STAGED, _RESULTS, _REPORT, _PRODUCT = map(Path, ("bids", "output", "report", "product.json"))
+_WITHHELD = ("help", "version", "bids_exec_spec", "dask_scheduler", "dry_run", "reports_only")
+_SENTENCES = ("contrast", "hypothesis")
+"""Lists whose items hold spaces, and are parted by semicolons."""
+_MOST_MESSAGES, _LONGEST_MESSAGE = 6, 300
+"""brainlife keeps product.json in its database, and asks for a few kilobytes at most."""
+
+
+def main() -> int:
+    """Run in a task's folder."""
+    return cli.exit_code(_run)
+
+
+def _run() -> int:
+    try:
+        config = read_json(CONFIG)
+        jobs = _jobs(config)
+        for words in jobs.values():
+            parse_settings(words)
+        people = stage(config, _STAGED)
+    except UserError as error:
+        _tell([("error", str(error))])
+        raise
+    if len(people) < 2:
+        jobs.pop("group", None)
+    codes = [cli.main(words) for words in jobs.values()]
+    code = next(filter(None, codes), 0)
+    messages = [("error", f"boldwhen ended with code {code}: see the task's log")] * bool(code)
+    if (page := _RESULTS / f"{'group' if 'group' in jobs else people[0]}.html").exists():
+        _REPORT.mkdir(exist_ok=True)
+        shutil.copyfile(page, _REPORT / "index.html")
+        messages += _messages(page.read_text(encoding="utf-8"))
+    _tell(messages or [("success", "The results are in output")])
+    return code
+
+
+def _jobs(config: Mapping[str, Any]) -> dict[str, list[str]]:
+    """Each level's arguments. The group takes the rest of its settings from the results."""
+    jobs = {level: [str(_STAGED), str(_RESULTS), level] for level in METHODS}
+    actions = {one.dest: one for one in build_parser()._actions if one.option_strings}
+    for key, value in config.items():
+        name = key.replace("-", "_")
+        if key.startswith("_") or key in INPUTS or value is None or value in ("", []):
+            continue
+        if name not in actions or name in _WITHHELD:
+            raise UsageError(CONFIG, f"{key!r} is not an option here", "See config.json.sample")
+        words = _words(name, value, actions[name].nargs)
+        if name not in GROUP_ONLY:
+            jobs["participant"] += words
+        if name in (*GROUP_ONLY, "nprocs", "mem_mb", "work_dir", "no_report", "overwrite"):
+            jobs["group"] += words
+    return jobs
+
+
+def _words(name: str, value: Any, count: int | str | None) -> list[str]:
+    """Joined to their flag by =, so that no value can be read as another option."""
+    if count == 0:
+        if not isinstance(value, bool):
+            raise UsageError(CONFIG, f"{name} is {value!r}", "Make it true or false")
+        return [flag(name)] * value
+    if count and isinstance(value, str):
+        value = value.split(";") if name in _SENTENCES else value.split()
+    items = [str(one).strip() for one in (value if isinstance(value, list) else [value])]
+    if not isinstance(count, int):
+        return [f"{flag(name)}={item}" for item in items]
+    if len(items) != count or any(item.startswith("--") for item in items):
+        raise UsageError(CONFIG, f"{name} is {value!r}", f"Give {count} numbers")
+    return [flag(name), *items]
+
+
+def _messages(page: str) -> list[tuple[str, str]]:
+    """The first of a report's findings and warnings."""
+    found = []
+    for section, tag, kind in (("findings", "p", "success"), ("warnings", "li", "warning")):
+        part = page.partition(f'<section id="{section}"')[2].partition("</section>")[0]
+        texts = re.findall(f"<{tag}>(.*?)</{tag}>", part, re.DOTALL)[:_MOST_MESSAGES]
+        found += [(kind, html.unescape(text)) for text in texts]
+    return found
+
+
+def _tell(messages: list[tuple[str, str]]) -> None:
+    listed = [
+        {"type": kind, "msg": html.escape(text[:_LONGEST_MESSAGE], quote=False)}
+        for kind, text in messages
+    ]
+    _PRODUCT.write_text(json.dumps({"brainlife": listed}, indent=2) + "\n", encoding="utf-8")
