@@ -67,7 +67,8 @@ class Fitter:
         smoothness, validated = fitter.model.smoothness, False
         if len(rows) and not settings.multipath_smoothness:
             sample = rows[even_sample(len(rows), multipath.CV_SAMPLE)]
-            arguments = fitter._arguments() | {"start": fitter._hewma_start(sample)}
+            arguments = fitter._arguments()
+            arguments["start"] = fitter._hewma_start(sample)
             choice = multipath.choose_smoothness(
                 group.values[sample], group.baseline_volumes, workers=job.workers, **arguments
             )

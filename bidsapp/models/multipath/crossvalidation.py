@@ -2,17 +2,18 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
 from bidsapp.models.arrays import FloatArray
 from bidsapp.models.multipath.em import Estimate, Problem, converge, e_step
-from bidsapp.models.multipath.fit import prepare
+from bidsapp.models.multipath.fit import Fitter, prepare
 from bidsapp.models.multipath.folds import leave_each_out
 from bidsapp.models.multipath.model import DEFAULT_MODEL, Model
 from bidsapp.models.multipath.penalty import Smoothness, penalty_for
 from bidsapp.models.multipath.result import VoxelFit
-from bidsapp.models.multipath.starts import Start
+from bidsapp.models.multipath.starts import Guess, Start
 from bidsapp.parallel import SERIAL, Workers
 
 CV_SAMPLE = 24
@@ -60,22 +61,29 @@ def choose_smoothness(
         return CrossValidation(model.smoothness, (), ())
     candidates = tuple(dict.fromkeys((model.smoothness, *CANDIDATES)))
 
-    def score(voxel: int) -> FloatArray:
-        """(candidates, m), with NaN for those who are not scored."""
-        scores = np.full((len(candidates), series.shape[1]), np.nan)
-        fit, covered = fitter.fit(series[voxel], None if start is None else start.guess(voxel))
-        if fit is not None and covered.sum() > 1:
-            for j, (_, estimate) in enumerate(refits(fit, candidates)):
-                folds = leave_each_out(estimate, fitter.grid, candidates[j])
-                scores[j, covered] = folds.log_likelihood
-        return scores
+    def load(voxel: int) -> tuple[FloatArray, Guess | None]:
+        return series[voxel], None if start is None else start.guess(voxel)
 
-    scores = np.array(list(workers.map(score, range(len(series)), "Multi-path cross-validation")))
+    score, label = partial(_scores, fitter, candidates), "Multi-path cross-validation"
+    scores = np.array(list(workers.share(score, load, range(len(series)), label)))
     if np.isnan(scores).all():
         return CrossValidation(model.smoothness, (), ())
     by_person = np.nanmean(scores[..., ~np.isnan(scores).all(axis=(0, 1))], axis=0)
     means = tuple(by_person.mean(axis=1).tolist())
     return CrossValidation(candidates[surest_gain(by_person)], candidates, means)
+
+
+def _scores(
+    fitter: Fitter, candidates: Sequence[Smoothness], series: FloatArray, guess: Guess | None
+) -> FloatArray:
+    """(candidates, m) for one voxel, with NaN for those who are not scored."""
+    scores = np.full((len(candidates), len(series)), np.nan)
+    fit, covered = fitter.fit(series, guess)
+    if fit is not None and covered.sum() > 1:
+        for j, (_, estimate) in enumerate(refits(fit, candidates)):
+            folds = leave_each_out(estimate, fitter.grid, candidates[j])
+            scores[j, covered] = folds.log_likelihood
+    return scores
 
 
 def surest_gain(scores: FloatArray) -> int:
