@@ -103,6 +103,7 @@ class Settings:
     inference: str = "calibrated"
     alpha: float = 0.05
     ewma_lambda: float = 0.2
+    ewma_swings: str = "noise"
     noise_model: str = "ar2"
     neighbourhoods: str = "auto"
     permutations: int = 5000

@@ -35,6 +35,8 @@ def _run(job: Job[PreparedRun]) -> Results:
     nuisance = drift_and_confounds(run.regressors, settings.detrend)
     test = published.fit_published_ewma if settings.inference == "paper" else ewma.fit_ewma
     arguments = model_arguments(settings, job.workers)
+    if settings.inference != "paper":
+        arguments["discount_swings"] = settings.ewma_swings == "noise"
     fit = test(series.values, run.baseline_volumes, nuisance=nuisance, **arguments)
     basis = nuisance_basis(nuisance, series.clock.volumes)
 
@@ -68,5 +70,5 @@ EWMA = Analysis(
     _obstacle,
     "Give a longer --baseline if the run has one, or fewer --confounds",
     _run,
-    OPTIONS,
+    (*OPTIONS, "ewma_swings"),
 )

@@ -71,6 +71,12 @@ def analysis(add: Add) -> None:
         type=Number(float, "above 0 and at most 1", lambda value: 0 < value <= 1),
     )
     add(
+        "--ewma-swings",
+        "what a run's chart shows when it goes far to both sides; signal suits repeated or "
+        "two-sided responses, but gives too many false positives on real data",
+        choices=["noise", "signal"],
+    )
+    add(
         "--noise-model",
         "white, ar1 to ar8, or arma11; ridge PFM chooses its own order",
         metavar="MODEL",

@@ -5,7 +5,6 @@ import os
 import socket
 import subprocess
 import sys
-import threading
 import time
 from contextlib import ExitStack
 from pathlib import Path
@@ -46,11 +45,13 @@ def cluster(tmp_path):
         yield SimpleNamespace(address=address, workers=workers, client=client)
 
 
-def test_results_equal_the_local_ones_although_a_worker_is_killed(study, noise, cluster, tmp_path):
+def test_results_equal_the_local_ones_although_a_worker_is_killed(
+    study, noise, cluster, monkeypatch
+):
     for person in range(8):
         values = noise(10, 10, 6, 200)
         values[:4, :4, :2] += test_bayes.signal(0, 0, 0, 4)
-        values[8:, 6:, :, 100:140] += 40
+        values[8:, ..., 100:140] += 40
         study.bold(person, values)
     test_bayes.write_events(study)
     study.table("participants.tsv", {"participant_id": range(8), "kind": ["a", "b"] * 4})
@@ -62,24 +63,23 @@ def test_results_equal_the_local_ones_although_a_worker_is_killed(study, noise, 
     study.analyse("group", *group)
     local, remote = study.files(), ("--overwrite", "--dask-scheduler", cluster.address)
 
-    def busy():
-        return {own for own, tasks in cluster.client.processing().items() if tasks}
-
     study.analyse("participant", *bayes, *remote)
     done = cluster.client.run(lambda dask_worker: dask_worker.state.executed_count)
     assert min(done.values()) > 0
-    processes, killed = cluster.client.run(os.getpid), []
+    processes, killed, run = cluster.client.run(os.getpid), [], dask.DaskCluster.run
 
-    def kill_one_at_work():
-        deadline = time.monotonic() + 120
-        while not killed and time.monotonic() < deadline:
-            if len(working := busy()) == 2:
-                killed.append(processes[min(working)])
-                next(own for own in cluster.workers if own.pid in killed).kill()
+    def killing_one_at_work(*arguments):
+        for result in run(*arguments):
+            if not killed and (
+                busy := [k for k, tasks in cluster.client.processing().items() if tasks]
+            ):
+                killed.append(next(own for own in cluster.workers if own.pid == processes[busy[0]]))
+                killed[0].kill()
+            yield result
 
-    (killer := threading.Thread(target=kill_one_at_work)).start()
+    monkeypatch.setattr(dask.DaskCluster, "run", killing_one_at_work)
     study.analyse("group", *group, *remote)
-    killer.join()
+    assert len(study.read("*multipath_dseg.tsv")) > 0
     assert killed
     assert [name for name, content in study.files().items() if content != local[name]] == []
 

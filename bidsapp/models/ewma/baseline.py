@@ -12,8 +12,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from bidsapp.models.arrays import FloatArray
-from bidsapp.models.epochs import EpochDesign, boxcars, epoch_edges
-from bidsapp.models.ewma.onsets import fit_epochs
+from bidsapp.models.epochs import EpochDesign, epoch_edges
+from bidsapp.models.ewma.onsets import Epochs, fit_epochs
 from bidsapp.models.noise.autoregressive import lag_products, levinson
 from bidsapp.models.nuisance import nuisance_basis, residuals
 
@@ -64,16 +64,23 @@ class Baseline:
         edges = epoch_edges(self.volumes, len(self.basis))
         return replace(self, epochs=EpochDesign.of(self.basis, pooled.reflection, edges))
 
-    def noise(self, cleaned: FloatArray) -> FloatArray:
+    def best_epochs(self, cleaned: FloatArray) -> Epochs | None:
+        return None if self.epochs is None else fit_epochs(cleaned, self.epochs)
+
+    def taken(self, epochs: Epochs) -> FloatArray:
+        """(series, k): the coefficients of what the nuisance took of each epoch."""
+        sums = np.cumsum(np.pad(self.basis, ((1, 0), (0, 0))), axis=0)
+        return epochs.effect[:, None] * (sums[epochs.end] - sums[epochs.onset])
+
+    def noise(self, cleaned: FloatArray, epochs: Epochs | None = None) -> FloatArray:
         """The baselines of rows that are residuals from the whole run's nuisance."""
-        safe = self.safe_part(cleaned)
+        safe, epochs = self.safe_part(cleaned), epochs or self.best_epochs(cleaned)
         exposed = cleaned[:, : self.volumes] @ self.exposed
-        if self.epochs is not None:
-            epochs = fit_epochs(cleaned, self.epochs)
+        if epochs is not None:
             clear = epochs.gain > _CLEAR_GAIN
-            shapes = boxcars(epochs.onset[clear], epochs.end[clear], len(self.basis))
-            leak = shapes @ self.basis @ (self.basis[: self.volumes].T @ self.exposed)
-            exposed[clear] += epochs.effect[clear, None] * leak
+            exposed[clear] += self.taken(epochs)[clear] @ (
+                self.basis[: self.volumes].T @ self.exposed
+            )
         cap = _CAP * np.linalg.norm(safe, axis=1, keepdims=True)
         exposed *= cap / np.maximum(cap, np.linalg.norm(exposed, axis=1, keepdims=True))
         return safe + (exposed @ self.exposed.T).astype(safe.dtype)

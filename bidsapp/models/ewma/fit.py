@@ -64,6 +64,7 @@ def fit_ewma(
     smoothing: float = 0.2,
     order: int = 2,
     moving_average: bool = False,
+    discount_swings: bool = True,
     alpha: float = 0.05,
     seed: int = 0,
     workers: Workers = SERIAL,
@@ -72,7 +73,8 @@ def fit_ewma(
 
     `nuisance` (volumes, k) holds drift and confounds, which must not have been removed.
     `smoothing` is the paper's lambda, and `order` that of the AR noise, 0 for white. With
-    `moving_average`, the noise is ARMA(1,1).
+    `moving_average`, the noise is ARMA(1,1). With `discount_swings`, a chart that goes far to both
+    sides is taken to be noisier than its baseline shows.
     """
     order = 2 if moving_average else order
     if reason := obstacle(series.shape[1], baseline, nuisance, order):
@@ -84,8 +86,10 @@ def fit_ewma(
     rest = rest.wary_of_epochs(sample, order)
     noise = fit_noise_mixture(rest.noise(sample), rest.refitted, order, moving_average)
     test = PeakTest.of(noise, rest, smoothing)
+    rng = np.random.default_rng([seed, _NULL_DRAWS])
+    test = test.discounting(2 * _BLOCK, rng, swings=discount_swings)
     peaks, null = _peaks_and_null(test, standard, seed, workers)
-    p = p_values(peaks.log_score, null.log_score)
+    p = p_values(peaks.log_score, null.log_score, null.plain_log_score)
     q = q_values(p)
     found = q <= alpha
     epochs = _by_process(
@@ -94,6 +98,7 @@ def fit_ewma(
     effect = _by_process(fit_epochs, test, standard, peaks.process, workers).effect
     effect[found] = epochs.effect
 
+    critical = np.quantile(null.height / null.discount**0.5, 1 - alpha) * peaks.discount**0.5
     significant = spread(q, tested) <= alpha
     return EwmaFit(
         t=np.nan_to_num(spread(np.copysign(peaks.height, effect), tested)),
@@ -109,7 +114,7 @@ def fit_ewma(
         tested=tested,
         noise_coefficients=ar_coefficients(noise.weights @ noise.reflection),
         dispersion=float(np.median(peaks.mean_square) / np.median(null.mean_square)),
-        limit=spread(np.quantile(null.height, 1 - alpha) * peaks.sd * scale, tested),
+        limit=spread(critical * peaks.sd * scale, tested),
     )
 
 

@@ -5,19 +5,22 @@ noise. That puts smooth and rough series on one scale. A bootstrap through the s
 run, then turns scores into p-values, and the formula carries them on into the far tail.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from bidsapp.models.arrays import SMALLEST_P, FloatArray, IntArray
 from bidsapp.models.ewma.baseline import Baseline
 from bidsapp.models.ewma.chart import ChartMoments, chart_moments, control_chart
+from bidsapp.models.ewma.discounts import Usual, lesser_side, roughness_at
 from bidsapp.models.noise.autoregressive import ar_autocorrelation
 from bidsapp.models.noise.mixture import NoiseMixture
 from bidsapp.models.nuisance import residuals
 
 _TAIL = 0.01
 """The bootstrap gives way to the formula below this p."""
+_FAR_TAIL = 1e-4
+"""Below this, the null's peaks are taken as undiscounted, which so high a peak mostly is."""
 
 
 @dataclass(frozen=True)
@@ -32,6 +35,13 @@ class Peaks:
     """The most probable candidate of the noise mixture."""
     sd: FloatArray
     """Of the chart, over the time after the baseline."""
+    swing: FloatArray
+    """The square of the chart's extreme on its lesser side, in those SDs."""
+    roughness: FloatArray
+    discount: FloatArray
+    """What the squared height was divided by, for the score."""
+    plain_log_score: FloatArray
+    """Without that. It is computed only for simulated series."""
 
 
 @dataclass(frozen=True)
@@ -40,6 +50,7 @@ class PeakTest:
     moments: ChartMoments
     baseline: Baseline
     smoothing: float
+    usual: Usual = field(default_factory=Usual)
 
     @classmethod
     def of(cls, noise: NoiseMixture, baseline: Baseline, smoothing: float) -> "PeakTest":
@@ -50,39 +61,69 @@ class PeakTest:
 
     def peaks(self, cleaned: FloatArray, *, own: bool) -> Peaks:
         """Measure residuals from the nuisance: the run's `own`, or simulated ones."""
-        posterior = self.noise.posterior(self.baseline.noise(cleaned), own=own)
+        rest, epochs = self.baseline, self.baseline.best_epochs(cleaned)
+        posterior = self.noise.posterior(rest.noise(cleaned, epochs), own=own)
         unit_variance = self.moments.variance.astype(np.float32)
         variance = (posterior.probability * posterior.variance) @ unit_variance
-        chart = control_chart(cleaned, self.baseline.volumes, self.smoothing)
-        squares = chart[:, self.baseline.volumes :] ** 2 / variance
-        peak = squares.max(axis=1)
+        chart = control_chart(cleaned, rest.volumes, self.smoothing)[:, rest.volumes :]
+        squares, typical = chart**2 / variance, variance.mean(axis=1)
+        peak, swing = squares.max(axis=1), lesser_side(chart)
+        if epochs is not None:
+            # Regression gives an epoch lobes of the other sign, which the joint fit takes back.
+            lobes = control_chart(rest.basis.T, rest.volumes, self.smoothing)[:, rest.volumes :]
+            joint = chart + rest.taken(epochs).astype(np.float32) @ lobes.astype(np.float32)
+            swing = np.minimum(swing, lesser_side(joint))
+        swing = swing**2 / typical
+        rough = roughness_at(cleaned, rest.volumes + np.abs(chart).argmax(axis=1), rest.volumes)
+        discount = self.usual.discount(swing, rough)
 
         # The squared peak as each candidate would have standardised it.
-        rescale = variance.mean(axis=1)[:, None] / (posterior.variance * unit_variance.mean(axis=1))
-        freedom = self.noise.likelihood.degrees_of_freedom
-        log_tail = -freedom / 2 * np.log1p(rescale * (peak / freedom)[:, None])
-        largest = log_tail.max(axis=1)
-        terms = posterior.probability * np.exp(np.maximum(log_tail - largest[:, None], -30))
-        crossings = (self.moments.path_length / np.pi + 0.25).astype(np.float32)
-        log_score = largest + np.log(terms @ crossings)
+        rescale = typical[:, None] / (posterior.variance * unit_variance.mean(axis=1))
+        score = self._log_score(rescale * (peak / discount)[:, None], posterior.probability)
+        plain = score if own else self._log_score(rescale * peak[:, None], posterior.probability)
+        process = posterior.probability.argmax(axis=1)
         return Peaks(
-            np.sqrt(peak),
-            log_score,
+            peak**0.5,
+            score,
             squares.mean(axis=1),
-            posterior.probability.argmax(1),
-            variance.mean(axis=1) ** 0.5,
+            process,
+            typical**0.5,
+            swing,
+            rough,
+            discount,
+            plain,
         )
+
+    def _log_score(self, peaks: FloatArray, probability: FloatArray) -> FloatArray:
+        freedom = self.noise.likelihood.degrees_of_freedom
+        log_tail = -freedom / 2 * np.log1p(peaks / freedom)
+        largest = log_tail.max(axis=1)
+        terms = probability * np.exp(np.maximum(log_tail - largest[:, None], -30))
+        crossings = (self.moments.path_length / np.pi + 0.25).astype(np.float32)
+        return largest + np.log(terms @ crossings)
+
+    def discounting(self, count: int, rng: np.random.Generator, *, swings: bool) -> "PeakTest":
+        null = self.null_peaks(count, rng)
+        usual = Usual.of(null.swing, null.roughness)
+        return replace(self, usual=usual if swings else replace(usual, swing=np.inf))
 
     def null_peaks(self, count: int, rng: np.random.Generator) -> Peaks:
         series = self.noise.simulate(count, len(self.baseline.basis), rng)
         return self.peaks(residuals(series, self.baseline.basis), own=False)
 
 
-def p_values(log_score: FloatArray, null_log_score: FloatArray) -> FloatArray:
-    """The share of null scores at or below each score, in proportion to the score in the tail."""
+def p_values(
+    log_score: FloatArray, null_log_score: FloatArray, plain: FloatArray | None = None
+) -> FloatArray:
+    """The share of null scores at or below each score, in proportion to the score in the tail.
+
+    The far tail follows the null's `plain` scores.
+    """
     null = np.sort(null_log_score).astype(np.float64)
     shares = np.arange(1, len(null) + 1) / len(null)
     anchor = int(_TAIL * len(null))
-    tail = shares[anchor] * np.exp(np.minimum(log_score - null[anchor], 0))
-    p = np.where(log_score < null[anchor], tail, np.interp(log_score, null, shares))
+    levels = np.log([_FAR_TAIL, shares[anchor]])
+    far = float((null if plain is None else np.sort(plain))[anchor]) + levels[0] - levels[1]
+    tail = np.interp(log_score, [far, null[anchor]], levels) + np.minimum(log_score - far, 0)
+    p = np.where(log_score < null[anchor], np.exp(tail), np.interp(log_score, null, shares))
     return np.maximum(p, SMALLEST_P)

@@ -1,0 +1,48 @@
+"""Two signs that a series is noisier after its baseline than within it, as real ones often are.
+
+Such noise swings a chart both ways, and is rough from volume to volume. A response seldom does the
+first, and adds only its edges to the second. So the squared peak is divided by the excess of each.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from bidsapp.models.arrays import FloatArray, IntArray
+
+_BEFORE, _AFTER, _EDGES = 15, 10, 2
+"""The steps around a peak that count, and how many of the largest are left out."""
+_MOST_FOR_SWINGS = 6
+"""So that a large response of both signs is still found."""
+
+
+@dataclass(frozen=True)
+class Usual:
+    """What the noise model itself gives. Only what is beyond it counts."""
+
+    swing: float = np.inf
+    roughness: float = np.inf
+
+    @classmethod
+    def of(cls, swing: FloatArray, roughness: FloatArray) -> "Usual":
+        # In a very short run, most charts never cross to their other side.
+        return cls(max(float(np.median(swing)), 1.0), float(np.quantile(roughness, 0.9)))
+
+    def discount(self, swing: FloatArray, roughness: FloatArray) -> FloatArray:
+        return np.clip(swing / self.swing, 1, _MOST_FOR_SWINGS) * np.maximum(
+            roughness / self.roughness, 1
+        )
+
+
+def lesser_side(chart: FloatArray) -> FloatArray:
+    """Each row's extreme on the side that it goes less far to."""
+    return np.maximum(np.minimum(chart.max(axis=1), -chart.min(axis=1)), 0)
+
+
+def roughness_at(series: FloatArray, peak: IntArray, baseline: int) -> FloatArray:
+    """The mean squared step around each row's `peak` volume, over that in its baseline."""
+    width = min(_BEFORE + _AFTER + 1, series.shape[1])
+    first = np.clip(peak - _BEFORE, 0, series.shape[1] - width)
+    near = np.take_along_axis(series, first[:, None] + np.arange(width), axis=1)
+    squares = np.sort(np.diff(near) ** 2, axis=1)[:, :-_EDGES]
+    return squares.mean(axis=1) / np.mean(np.diff(series[:, :baseline]) ** 2, axis=1)
