@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint validate bench clean
+.PHONY: demo figure test lint validate bench clean
 
 demo: $(VENV)/.runtime  ## Simulate a small study, analyse it, and compare with the truth
 	rm -rf demo
@@ -10,6 +10,9 @@ demo: $(VENV)/.runtime  ## Simulate a small study, analyse it, and compare with 
 	$(BIN)/boldwhen demo/study demo/results participant
 	$(BIN)/boldwhen demo/study demo/results group
 	$(BIN)/python -m bidsapp.simulate.compare demo/study demo/results
+
+figure: demo  ## The README's figure
+	cp demo/results/group/figures/*_desc-hewma_maps.png docs/demo.png
 
 test: $(VENV)/.test
 	$(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 --dist worksteal
@@ -20,10 +23,10 @@ lint: $(VENV)/.lint
 	$(BIN)/mypy
 	$(BIN)/hadolint Dockerfile
 
-validate: $(VENV)/.runtime  ## Print the tables of docs/validation.md
+validate: $(VENV)/.bench  ## Print the tables of docs/validation.md
 	$(BIN)/python -m benchmarks.validation
 
-bench: $(VENV)/.runtime  ## Print the tables of docs/performance.md
+bench: $(VENV)/.bench  ## Print the tables of docs/performance.md
 	$(BIN)/python -m benchmarks.speed
 
 clean:
@@ -36,6 +39,6 @@ $(VENV)/.runtime: pyproject.toml version
 	$(BIN)/python -m pip install --quiet --editable .
 	touch $@
 
-$(VENV)/.test $(VENV)/.lint: $(VENV)/.%: $(VENV)/.runtime
+$(VENV)/.test $(VENV)/.lint $(VENV)/.bench: $(VENV)/.%: $(VENV)/.runtime
 	$(BIN)/python -m pip install --quiet --editable '.[$*]'
 	touch $@

@@ -1,6 +1,7 @@
 """Analyses of the real data, which both the tests and the validation run."""
 
 import shutil
+import warnings
 
 import nibabel as nib
 import numpy as np
@@ -116,7 +117,8 @@ def haxby_halves(data, folder, *options):
         confounds = [own.iloc[:, :-2] for own in confounds] if confounds[0].shape[1] > 2 else None
         mask = nib.Nifti1Image(inside.astype("u1"), nib.load(paths[0]).affine)
         model = FirstLevelModel(t_r=2.5, hrf_model="spm", mask_img=mask)
-        model.fit(paths, events, confounds)
+        with warnings.catch_warnings(action="ignore"):  # that the mask given is used
+            model.fit(paths, events, confounds)
         mean = "(" + " + ".join(sorted(set(events[0]["trial_type"]))) + ") / 8"
         theirs.append(model.compute_contrast([mean] * 6, output_type="effect_size").get_fdata())
     both = inside & (ours[0] != 0)

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from tests import real
-from tests.studies import read_one, succeed
+from tests.studies import read_all, read_one, succeed
 
 
 def test_co2_responds_in_every_tissue(data, tmp_path):
@@ -86,3 +86,11 @@ def test_haxbys_responsiveness_is_as_reliable_as_nilearns_effects(data, tmp_path
 def test_rest_does_not_respond_to_made_up_blocks(data, tmp_path, name):
     found = real.rest_with_blocks(data, name, tmp_path, 40, "--bayes-sample", 0)
     assert np.mean(found > 0.95) <= 0.01
+
+
+@pytest.mark.parametrize("name", ["rest-regions", "rest-slice"])
+def test_ewma_keeps_its_level_on_real_rest(data, tmp_path, name):
+    succeed(data / name, tmp_path, "participant", "--methods", "ewma", "--baseline", 120)
+    p = [own.ravel() for own in read_all(tmp_path, "*stat-p_*.gz")]
+    p = np.concatenate(p or [own["p"] for own in read_all(tmp_path, "*ewma_stats.tsv")])
+    assert np.mean(p[np.isfinite(p)] < 0.05) <= 0.08

@@ -2,4 +2,7 @@
 
 from benchmarks.runner import run_modules
 
-run_modules(__package__, ["study", "hewma", "multipath", "pfm", "fir", "bayes"])
+run_modules(
+    __package__,
+    ["study", "growth", "starting", "ewma", "hewma", "multipath", "pfm", "fir", "bayes"],
+)

@@ -107,13 +107,19 @@ def kernel(rng, people):
     signs = sign_flips(people, FLIPS, rng)
     floats = shares.transpose(1, 2, 0).copy(), signs.T.astype(np.float32)
     tasks = [lambda: flipped_peaks(shares, signs), lambda: product_peaks(*floats)]
-    tables, product = seconds(tasks, rounds=9) / KERNEL_VOXELS
+    square = rng.standard_normal((1000, 1000), dtype=np.float32)
+    tables, product, sgemm = seconds([*tasks, lambda: square @ square], rounds=9) / [
+        KERNEL_VOXELS,
+        KERNEL_VOXELS,
+        1e9,
+    ]
     peaks, unit = flipped_peaks(shares, signs)
     return {
         "People": people,
         "Tables (µs a voxel)": f"{1e6 * tables:.0f}",
         "Product (µs a voxel)": f"{1e6 * product:.0f}",
         "Times faster": f"{product / tables:.1f}",
+        "Of sgemm's best rate": f"{sgemm * signs.size * shares.shape[2] / tables:.0%}",
         "Largest difference": f"{np.abs(peaks * unit - product_peaks(*floats)).max():.4f}",
     }
 

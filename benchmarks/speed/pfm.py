@@ -115,7 +115,7 @@ def long_run():
         cost(sys.executable, "-m", "benchmarks.speed.pfm", folder)
         study = Study(folder)
         for solver in ("ridge", "lasso"):
-            options = "--baseline", 138, "--methods", "pfm", "--pfm-solver", solver
+            options = "--baseline", 138, "--methods", "pfm", "--pfm-solver", solver, "--no-report"
             job = cost(BIN / "boldwhen", study.root, study.results, "participant", *options)
             yield {
                 "Solver": solver,

@@ -129,12 +129,29 @@ def multipath_row(study, command):
     )
 
 
+def report_rows(results, command):
+    """Each report from the outputs alone, against the default analysis that it shows."""
+    for owner, job in {
+        "sub-01": ("participant", "--participant-label", "01"),
+        "group": ("group",),
+    }.items():
+        analyses, reports = [], []
+        for _ in range(ROUNDS if owner != "group" else 1):
+            analyses.append(cost(*command, *job, "--overwrite"))
+            reports.append(cost(command[0], *command[2:], *job, "--reports-only"))
+        share = statistics.median(x.wall / y.wall for x, y in zip(reports, analyses, strict=True))
+        size = (results / f"{owner}.html").stat().st_size / 1e6
+        text = f"{share:.2f} of its analysis's wall time; {size:.1f} MB"
+        yield row(f"The report of `{owner}`", reports, lambda _, text=text: text)
+
+
 def main():
     with tempfile.TemporaryDirectory() as folder:
         study, results = Path(folder, "study"), Path(folder, "results")
         cost(BIN / "boldwhen-simulate", "study", study)
         command = [BIN / "boldwhen", "--no-report", study, results]
         rows = participant_rows(study, command) + group_rows(results, command)
+        rows += report_rows(results, command)
         rows.append(multipath_row(study, command))
     print_table("Whole jobs on `study`", rows)
 

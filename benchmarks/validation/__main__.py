@@ -6,6 +6,8 @@ run_modules(
     __package__,
     [
         "false_positives",
+        "modes",
+        "discounts",
         "recovery",
         "real",
         "changes",
@@ -17,5 +19,6 @@ run_modules(
         "bayes",
         "multipath",
         "hmrf",
+        "mishaps",
     ],
 )

@@ -5,7 +5,7 @@ import numpy as np
 from benchmarks.tables import print_table
 from benchmarks.validation.jobs import quiet_study
 from tests import real
-from tests.studies import read_all, real_data, succeed
+from tests.studies import real_data
 
 
 def co2(data):
@@ -47,29 +47,12 @@ def injected(data, size):
     }
 
 
-def rest(data):
-    for name, pattern in (("rest-slice", "*stat-p_desc-ewma*.gz"), ("rest-regions", "*_stats.tsv")):
-        with quiet_study() as study:
-            succeed(
-                data / name, study.results, "participant", "--baseline", 120, "--methods", "ewma"
-            )
-            results = read_all(study.results, pattern)
-        runs = [own[np.isfinite(own)] if name == "rest-slice" else own["p"] for own in results]
-        yield {
-            "Data": name,
-            "At 5%": f"{np.mean(np.concatenate(runs) <= 0.05):.1%}",
-            "At 0.1%": f"{np.mean(np.concatenate(runs) <= 0.001):.2%}",
-            "At 5%, by person": ", ".join(f"{np.mean(p <= 0.05):.0%}" for p in runs),
-        }
-
-
 def main():
     if not (data := real_data()):
         print("\nReal data skipped: BOLDWHEN_TEST_DATA is unset.")
         return
     print_table("50 people breathing CO2", list(co2(data)))
     print_table("Responses added to real rest", [injected(data, size) for size in (2, 3, 4, 6)])
-    print_table("EWMA's false positives in real rest", list(rest(data)))
 
 
 if __name__ == "__main__":

@@ -18,6 +18,7 @@ from bidsapp.data.responses import Session
 from bidsapp.errors import DataError, MissingInputError, UserError
 from bidsapp.inputs.atlases import names_table
 from bidsapp.inputs.discovery import Run
+from bidsapp.inputs.events import read_events
 from bidsapp.inputs.files import require_content
 from bidsapp.levels.steps import Unit, produce
 from bidsapp.outputs.checkpoints import CheckpointFolder
@@ -25,10 +26,10 @@ from bidsapp.outputs.manifest import fingerprint
 from bidsapp.outputs.names import Destination
 from bidsapp.outputs.stored import StoredRun
 from bidsapp.parallel import Workers
-from bidsapp.prepare.bayes import prepare_bayes
+from bidsapp.prepare.bayes import REACH, bayes_session
 from bidsapp.prepare.enquiry import make_enquiry, split_conditions
-from bidsapp.prepare.joining import kinds_of_event
-from bidsapp.prepare.session import prepare_session
+from bidsapp.prepare.joining import join_runs, kinds_of_event
+from bidsapp.prepare.session import fir_session
 from bidsapp.settings import BAYES_FIT, JOINING, Settings
 
 
@@ -126,7 +127,7 @@ def _check_questions(runs: Sequence[Run], settings: Settings) -> None:
     kinds = {"positive", "negative"} if settings.events == "pfm" else set()
     for run in runs:
         with suppress(UserError), muted():
-            kinds.update(kinds_of_event([events_of(run, settings)]))
+            kinds.update(kinds_of_event([read_events(events_of(run, settings))]))
     if kinds:
         make_enquiry(*split_conditions(sorted(kinds), settings), 0, settings)
 
@@ -137,7 +138,8 @@ class _FirUnit(Unit[Session]):
     events: Sequence[Path]
 
     def open(self) -> AbstractContextManager[Session]:
-        return nullcontext(prepare_session(self.runs, self.events, self.settings))
+        joined, parts = join_runs(self.runs, self.events, self.settings.fir_window, self.settings)
+        return nullcontext(fir_session(joined, parts, self.settings))
 
     def describe(self, data: Session) -> dict[str, Any]:
         return {"Runs": list(data.labels)}
@@ -160,7 +162,10 @@ class _BayesUnit(Unit[BayesSession]):
         key = fingerprint(settings.record(BAYES_FIT), files)
         kept = CheckpointFolder(self.resume_folder, key, fresh=settings.overwrite)
         regions = _regions(self.destination, settings)
-        return nullcontext(prepare_bayes(self.runs, self.events, regions, settings, kept))
+        with muted():
+            kinds = kinds_of_event(map(read_events, self.events))
+        joined, parts = join_runs(self.runs, self.events, REACH, settings)
+        return nullcontext(bayes_session(joined, parts, kinds, settings, regions, kept))
 
     def describe(self, data: BayesSession) -> dict[str, Any]:
         return {"Runs": list(data.labels)}

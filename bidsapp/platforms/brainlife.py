@@ -11,14 +11,13 @@ from typing import Any
 from bidsapp import cli
 from bidsapp.errors import UsageError, UserError
 from bidsapp.inputs.files import read_json
-from bidsapp.options import build_parser, parse_settings
+from bidsapp.options import parse_settings
+from bidsapp.options.values import as_words, option_actions
 from bidsapp.platforms.staging import CONFIG, INPUTS, stage
-from bidsapp.settings import GROUP_ONLY, METHODS, flag
+from bidsapp.settings import GROUP_ONLY, METHODS
 
 _STAGED, _RESULTS, _REPORT, _PRODUCT = map(Path, ("bids", "output", "report", "product.json"))
 _WITHHELD = ("help", "version", "bids_exec_spec", "dask_scheduler", "dry_run", "reports_only")
-_SENTENCES = ("contrast", "hypothesis")
-"""Lists whose items hold spaces, and are parted by semicolons."""
 _MOST_MESSAGES, _LONGEST_MESSAGE = 6, 300
 """brainlife keeps product.json in its database, and asks for a few kilobytes at most."""
 
@@ -54,35 +53,19 @@ def _run() -> int:
 def _jobs(config: Mapping[str, Any]) -> dict[str, list[str]]:
     """Each level's arguments. The group takes the rest of its settings from the results."""
     jobs = {level: [str(_STAGED), str(_RESULTS), level] for level in METHODS}
-    actions = {one.dest: one for one in build_parser()._actions if one.option_strings}
+    actions = option_actions()
     for key, value in config.items():
         name = key.replace("-", "_")
         if key.startswith("_") or key in INPUTS or value is None or value in ("", []):
             continue
         if name not in actions or name in _WITHHELD:
             raise UsageError(CONFIG, f"{key!r} is not an option here", "See config.json.sample")
-        words = _words(name, value, actions[name].nargs)
+        words = as_words(actions[name], value)
         if name not in GROUP_ONLY:
             jobs["participant"] += words
         if name in (*GROUP_ONLY, "nprocs", "mem_mb", "work_dir", "no_report", "overwrite"):
             jobs["group"] += words
     return jobs
-
-
-def _words(name: str, value: Any, count: int | str | None) -> list[str]:
-    """Joined to their flag by =, so that no value can be read as another option."""
-    if count == 0:
-        if not isinstance(value, bool):
-            raise UsageError(CONFIG, f"{name} is {value!r}", "Make it true or false")
-        return [flag(name)] * value
-    if count and isinstance(value, str):
-        value = value.split(";") if name in _SENTENCES else value.split()
-    items = [str(one).strip() for one in (value if isinstance(value, list) else [value])]
-    if not isinstance(count, int):
-        return [f"{flag(name)}={item}" for item in items]
-    if len(items) != count or any(item.startswith("--") for item in items):
-        raise UsageError(CONFIG, f"{name} is {value!r}", f"Give {count} numbers")
-    return [flag(name), *items]
 
 
 def _messages(page: str) -> list[tuple[str, str]]:

@@ -6,9 +6,10 @@ from pathlib import Path
 import numpy as np
 from scipy import sparse
 
-from bidsapp.console import log, muted
+from bidsapp.console import log
 from bidsapp.data.geometry import Geometry, Regions
 from bidsapp.data.posteriors import BayesSession
+from bidsapp.data.responses import Joined
 from bidsapp.data.series import PERCENT
 from bidsapp.errors import DataError, UsageError
 from bidsapp.inputs.atlases import read_atlas
@@ -16,28 +17,28 @@ from bidsapp.models.arrays import even_sample
 from bidsapp.models.bayes import BayesRun
 from bidsapp.models.bayes.blocks import noise_guess
 from bidsapp.models.bayes.fit import Checkpoints
-from bidsapp.outputs.stored import StoredRun
 from bidsapp.prepare.enquiry import check_conditions, make_enquiry, make_model, split_conditions
-from bidsapp.prepare.joining import Part, join_runs, kinds_of_event
+from bidsapp.prepare.joining import Part
 from bidsapp.settings import Settings
 
 WHOLE = "all"
-_REACH = 0.0, 20.0
+REACH = 0.0, 20.0
+"""Seconds, from an event's onset and from its end, in which it may have a response."""
 _SPARE_VOLUMES = 10
 
 
-def prepare_bayes(
-    runs: Sequence[StoredRun],
-    events: Sequence[Path],
-    regions: Sequence[Path],
+def bayes_session(
+    joined: Joined,
+    parts: Sequence[Part],
+    kinds: Sequence[str],
     settings: Settings,
+    regions: Sequence[Path],
     checkpoints: Checkpoints,
 ) -> BayesSession:
-    joined, parts = join_runs(runs, events, _REACH, settings)
-    with muted():
-        conditions, silent = split_conditions(kinds_of_event(events), settings)
+    """`kinds` are those of all the events, rest included."""
+    conditions, silent = split_conditions(kinds, settings)
     conditions = [name for name in conditions if name in joined.counts]
-    check_conditions(events[0], conditions)
+    check_conditions(joined.name, conditions)
     percent = 1.0
     if joined.frame.units != PERCENT:
         series = parts[0].series
@@ -47,11 +48,11 @@ def prepare_bayes(
             percent,
         )
     model = make_model(len(conditions), joined.frame.clock.step, percent, settings)
-    for run, part in zip(runs, parts, strict=True):
+    for part in parts:
         needed = part.confounds.shape[1] + 2 * model.order + _SPARE_VOLUMES
         if part.clock.volumes < needed:
             cause = f"it has {part.clock.volumes} volumes to analyse, and bayes needs {needed}"
-            raise DataError(run.path, cause, "Use fewer --confounds, or a longer --crop")
+            raise DataError(part.label, cause, "Use fewer --confounds, or a longer --crop")
     names, members = _regions(regions, joined.frame.geometry)
     return BayesSession(
         **vars(joined),

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from itertools import pairwise
-from pathlib import Path
 
 import numpy as np
 
@@ -82,10 +81,10 @@ def make_enquiry(
     return Enquiry(conditions, questions, steps, control if control < total else None)
 
 
-def check_conditions(path: Path, conditions: Sequence[str]) -> None:
+def check_conditions(name: str, conditions: Sequence[str]) -> None:
     if not 0 < len(conditions) <= _MOST_CONDITIONS:
         cause = f"{len(conditions)} conditions can respond, and bayes takes 1 to {_MOST_CONDITIONS}"
-        raise DataError(path, cause, "Merge them, or check the priors' silent conditions")
+        raise DataError(name, cause, "Merge them, or check the priors' silent conditions")
 
 
 def _find(name: str, conditions: Sequence[str], option: str) -> int:

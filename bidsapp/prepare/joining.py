@@ -12,6 +12,7 @@ from bidsapp.console import log
 from bidsapp.data.clock import Clock
 from bidsapp.data.names import Name
 from bidsapp.data.responses import Joined
+from bidsapp.data.series import Frame
 from bidsapp.errors import DataError
 from bidsapp.inputs.events import is_task, read_events
 from bidsapp.models.arrays import FloatArray
@@ -27,6 +28,7 @@ _UNNAMED = "event"
 class Part:
     """One run's analysed volumes."""
 
+    label: str
     series: FloatArray
     confounds: FloatArray
     clock: Clock
@@ -44,38 +46,43 @@ def join_runs(
     for run, (path, own), table in zip(runs, members, events, strict=True):
         window = analysed_window(path, own.clock, own.window.start, settings)
         clock, confounds = own.clock.during(window), run.confounds(own.clock.volumes)[window]
-        usable = _usable(table, clock, reach)
-        parts.append(Part(run.read(geometry)[:, window], confounds, clock, usable))
+        usable = usable_events(table, read_events(table), clock, reach)
+        parts.append(
+            Part(run.destination.label, run.read(geometry)[:, window], confounds, clock, usable)
+        )
         windows.append(window)
+    circular = any(_found_in(run, path) for run, path in zip(runs, events, strict=True))
+    frame = replace(members[0][1], geometry=geometry, window=windows[0])
+    return joined_parts(str(events[0]), parts, frame, circular=circular), parts
+
+
+def joined_parts(
+    name: str, parts: Sequence[Part], frame: Frame, *, circular: bool = False
+) -> Joined:
     counts = Counter(kind for part in parts for kind in part.events["trial_type"])
     if not counts:
         cause = "no event that is not rest has a response within the analysed volumes"
-        raise DataError(events[0], cause, "Check its onsets, which are in seconds, and --events")
-    joined = Joined(
-        str(events[0]),
-        [run.destination.label for run in runs],
-        [part.clock.times for part in parts],
-        {name: counts[name] for name in _in_order(counts)},
-        any(_found_in(run, path) for run, path in zip(runs, events, strict=True)),
-        replace(members[0][1], geometry=geometry, window=windows[0]),
-    )
-    return joined, parts
+        raise DataError(name, cause, "Check its onsets, which are in seconds, and --events")
+    labels, times = [part.label for part in parts], [part.clock.times for part in parts]
+    return Joined(name, labels, times, {x: counts[x] for x in _in_order(counts)}, circular, frame)
 
 
-def kinds_of_event(paths: Iterable[Path]) -> list[str]:
-    return _in_order({kind for path in paths for kind in _named(path)["trial_type"]})
+def kinds_of_event(tables: Iterable[pd.DataFrame]) -> list[str]:
+    return _in_order({kind for table in tables for kind in _named(table)["trial_type"]})
 
 
 def _in_order(names: Iterable[str]) -> list[str]:
     return sorted(names, key=lambda name: (name.casefold(), name))
 
 
-def _named(path: Path) -> pd.DataFrame:
-    return read_events(path).replace({"trial_type": {"n/a": _UNNAMED}})
+def _named(events: pd.DataFrame) -> pd.DataFrame:
+    return events.replace({"trial_type": {"n/a": _UNNAMED}})
 
 
-def _usable(path: Path, clock: Clock, reach: Sequence[float]) -> pd.DataFrame:
-    events = _named(path)
+def usable_events(
+    path: Path, events: pd.DataFrame, clock: Clock, reach: Sequence[float]
+) -> pd.DataFrame:
+    events = _named(events)
     events = events.loc[is_task(events)]
     if not (np.isfinite(events["duration"]) & (events["duration"] >= 0)).all():
         raise DataError(path, "a duration is negative or infinite", "Give 0 for a brief event")

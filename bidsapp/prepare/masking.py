@@ -1,8 +1,14 @@
 """Which voxels or regions hold a signal."""
 
+from pathlib import Path
+
 import numpy as np
 
 from bidsapp import memory
+from bidsapp.console import log
+from bidsapp.data.geometry import Regions
+from bidsapp.data.series import Series
+from bidsapp.errors import DataError
 from bidsapp.models.arrays import BoolArray, FloatArray
 
 _BRIGHT = 0.1
@@ -28,3 +34,19 @@ def has_signal(values: FloatArray, window: slice) -> BoolArray:
         return np.isfinite(rows).all(axis=1) & (analysed.max(axis=1) > analysed.min(axis=1))
 
     return memory.by_rows(usable, values)
+
+
+def with_signal(path: Path, series: Series, window: slice) -> Series:
+    usable, geometry = has_signal(series.values, window), series.geometry
+    if not usable.any():
+        cause = f"none of its {geometry.noun} is complete and varies over time"
+        if len(usable) and len(empty := np.flatnonzero(~np.isfinite(series.values).any(axis=0))):
+            cause = f"volume {empty[0] + 1} has no values"
+        raise DataError(path, cause, "Give a run with a number for every volume")
+    if not usable.all():
+        lost = np.flatnonzero(~usable)
+        names = geometry.describe(lost) if isinstance(geometry, Regions) else []
+        listed = f": {', '.join(names)}" if names else ""
+        message = "%s: %d %s are constant or have missing values, and are left out%s"
+        log.warning(message, path.name, len(lost), geometry.noun, listed)
+    return series.keep(usable)

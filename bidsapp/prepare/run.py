@@ -11,7 +11,7 @@ from bidsapp import memory
 from bidsapp.console import log, muted
 from bidsapp.data.geometry import Regions, Surface, Volume
 from bidsapp.data.series import PreparedRun, Series
-from bidsapp.errors import DataError, UserError
+from bidsapp.errors import UserError
 from bidsapp.inputs.atlases import read_atlas
 from bidsapp.inputs.confounds import flagged_dummy_scans, framewise_displacement, read_confounds
 from bidsapp.inputs.discovery import Run
@@ -26,7 +26,7 @@ from bidsapp.prepare import echoes
 from bidsapp.prepare.censoring import censored_volumes, spike_regressors, too_few_left
 from bidsapp.prepare.confounds import choose_confounds
 from bidsapp.prepare.loading import anatomy_at, load_run
-from bidsapp.prepare.masking import has_signal
+from bidsapp.prepare.masking import with_signal
 from bidsapp.prepare.physio import physio_regressors
 from bidsapp.prepare.recordings import outside_recording
 from bidsapp.prepare.scaling import scale
@@ -63,12 +63,12 @@ def prepare_run(run: Run, settings: Settings, workers: Workers) -> PreparedRun:
         means[loaded[0].geometry.mask] = loaded[0].values.mean(axis=1)
 
     def scaled(part: Run) -> Series:
-        series = _with_signal(part, loaded.pop(0), window)
+        series = with_signal(part.path, loaded.pop(0), window)
         if settings.smoothing_fwhm and isinstance(series.geometry, Volume):
             smoothed = smooth(series.values, series.geometry, settings.smoothing_fwhm, workers)
             series = replace(series, values=smoothed)
         if settings.atlas:
-            series = _with_signal(part, _by_region(series, settings.atlas), window)
+            series = with_signal(part.path, _by_region(series, settings.atlas), window)
         return scale(series, window, clock.volumes_before(baseline.end))
 
     each = [scaled(part) for part in parts]
@@ -92,22 +92,6 @@ def _dummy_scans(series: Series, table: Table | None, settings: Settings) -> int
     if table is not None:
         return flagged_dummy_scans(table)
     return 0 if isinstance(series.geometry, Regions) else bright_opening(series.values)
-
-
-def _with_signal(run: Run, series: Series, window: slice) -> Series:
-    usable, geometry = has_signal(series.values, window), series.geometry
-    if not usable.any():
-        cause = f"none of its {geometry.noun} is complete and varies over time"
-        if len(usable) and len(empty := np.flatnonzero(~np.isfinite(series.values).any(axis=0))):
-            cause = f"volume {empty[0] + 1} has no values"
-        raise DataError(run.path, cause, "Give a run with a number for every volume")
-    if not usable.all():
-        lost = np.flatnonzero(~usable)
-        names = geometry.describe(lost) if isinstance(geometry, Regions) else []
-        listed = f": {', '.join(names)}" if names else ""
-        message = "%s: %d %s are constant or have missing values, and are left out%s"
-        log.warning(message, run.path.name, len(lost), geometry.noun, listed)
-    return series.keep(usable)
 
 
 def _by_region(series: Series, path: Path) -> Series:

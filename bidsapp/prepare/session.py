@@ -1,24 +1,19 @@
 """A session's stored runs and their events, as one FIR problem."""
 
 from collections.abc import Sequence
-from pathlib import Path
 
 import numpy as np
 
-from bidsapp.data.responses import Design, Session
+from bidsapp.data.responses import Design, Joined, Session
 from bidsapp.models.arrays import FloatArray
 from bidsapp.models.fir import FirRun, stimulus_matrix
-from bidsapp.outputs.stored import StoredRun
 from bidsapp.prepare.design import make_design
 from bidsapp.prepare.drift import drift_and_confounds
-from bidsapp.prepare.joining import Part, join_runs
+from bidsapp.prepare.joining import Part
 from bidsapp.settings import Settings
 
 
-def prepare_session(
-    runs: Sequence[StoredRun], events: Sequence[Path], settings: Settings
-) -> Session:
-    joined, parts = join_runs(runs, events, settings.fir_window, settings)
+def fir_session(joined: Joined, parts: Sequence[Part], settings: Settings) -> Session:
     design = make_design(list(joined.counts), joined.frame.clock.step, settings)
     fitted = [
         FirRun(x.series, _matrix(x, design), drift_and_confounds(x.confounds, settings.detrend))

@@ -3,6 +3,7 @@
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 
 from bidsapp import memory
 from bidsapp.console import log
@@ -53,11 +54,18 @@ def stated_baseline(path: Path, seconds: float, clock: Clock, settings: Settings
 
 
 def find_baseline(path: Path, events: Path | None, clock: Clock, settings: Settings) -> Baseline:
+    needed = settings.baseline is None
+    return baseline_of(path, read_events(events) if events and needed else None, clock, settings)
+
+
+def baseline_of(
+    path: Path, events: pd.DataFrame | None, clock: Clock, settings: Settings
+) -> Baseline:
     """From the option; failing that, from the events; failing those, a guess."""
     if settings.baseline is not None:
         return stated_baseline(path, settings.baseline, clock, settings)
-    if events:
-        end = end_of_rest(read_events(events), _origin(settings), clock.times[-1])
+    if events is not None:
+        end = end_of_rest(events, _origin(settings), clock.times[-1])
         if end is not None:
             return Baseline(end, "events")
     volumes = min(_GUESS_VOLUMES, clock.volumes // 3)

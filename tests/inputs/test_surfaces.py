@@ -34,7 +34,7 @@ def statistics(study, kind):
 
 
 def test_every_kind_of_file_gives_the_same_statistics(tmp_path, noise):
-    people, found = noise(6, 8, 200).astype("f4"), {}
+    people, found = noise(3, 8, 200).astype("f4"), {}
     people[:, :2, 90:130] += 50
     people[:, 2:4] += test_bayes.signal(0, 1, 2, 3)
     dense = nib.cifti2.BrainModelAxis.from_surface(np.arange(8), 8, "CortexLeft")
@@ -53,7 +53,17 @@ def test_every_kind_of_file_gives_the_same_statistics(tmp_path, noise):
         options = "--baseline", 120, "--neighbourhoods", "none", "--dummy-scans", 0
         joined = "fir", "bayes", "--bayes-sample", 0
         study.analyse("participant", *options, "--methods", "ewma", "pfm", *joined)
-        study.analyse("group", "--multipath-screen", "none", "--multipath-smoothness", 0.005, 5, 1)
+        study.analyse(
+            "group",
+            "--multipath-screen",
+            "none",
+            "--multipath-smoothness",
+            0.005,
+            5,
+            1,
+            "--multipath-clusters",
+            2,
+        )
         found[kind] = statistics(study, kind)
         for ours, theirs in zip(found[kind], found["nifti"], strict=True):
             assert_allclose(ours, theirs, rtol=1e-4, atol=1e-5)

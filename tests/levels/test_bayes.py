@@ -130,7 +130,7 @@ def test_series_in_other_units_and_those_left_to_their_modes_are_told(study, noi
 
 
 def test_a_killed_fit_resumes(study, noise, tmp_path, capsys):
-    study.regions("01", noise(32, 200) + signal(0, 3, 3, 3))
+    study.regions("01", noise(17, 200) + signal(0, 3, 3, 3))
     write_events(study)
     study.analyse("participant", *QUICK, "--no-report")
     unbroken, study.results = study.results, tmp_path / "again"

@@ -145,7 +145,7 @@ def test_other_events_and_those_that_pfm_found(study, noise, rng, tmp_path, caps
     study.regions("01", noise(5, VOLUMES) + signal(events, tap=8))
     assert study.run("participant", *FIR) == 66
     assert study.run("participant", *FIR, "--events", "pfm") == 66
-    assert "--methods pfm fir" in capsys.readouterr().err
+    assert "Add pfm to --methods" in capsys.readouterr().err
     events.to_csv(tmp_path / "01 a.csv", index=False)
     study.analyse("participant", *FIR, "--events", tmp_path / "{sub} {task}.csv")
     assert (stats(study, "tap")["p"] < 1e-6).all()

@@ -161,10 +161,10 @@ def test_activity_is_compared_with_events_and_recordings(study, noise, rng):
     ("content", "keys", "cause"),
     [
         (b"1\n2\n", {}, "cannot be read"),
-        (gzip.compress(b"1\nx\n"), {}, "cannot be read"),
-        (gzip.compress(b"1\t2\n"), {}, "it has 2 columns"),
-        (gzip.compress(b"1\n2\n"), {"SamplingFrequency": None}, "SamplingFrequency"),
-        (gzip.compress(b"1\n2\n"), {"StartTime": 900}, "no values during"),
+        (gzip.compress(b"1\nx\n", mtime=0), {}, "cannot be read"),
+        (gzip.compress(b"1\t2\n", mtime=0), {}, "it has 2 columns"),
+        (gzip.compress(b"1\n2\n", mtime=0), {"SamplingFrequency": None}, "SamplingFrequency"),
+        (gzip.compress(b"1\n2\n", mtime=0), {"StartTime": 900}, "no values during"),
     ],
 )
 def test_a_bad_recording_is_named(study, noise, capsys, content, keys, cause):

@@ -49,6 +49,7 @@ def test_the_image_pins_every_dependency_and_has_this_version():
     for own in map(Requirement, project["dependencies"] + project["optional-dependencies"]["dask"]):
         assert pins[own.name] in own.specifier
     assert f"ARG VERSION={__version__}\n" in (ROOT / "Dockerfile").read_text()
+    assert f"\nversion: {__version__}\n" in (ROOT / "CITATION.cff").read_text()
 
 
 def test_help_imports_nothing_heavy():

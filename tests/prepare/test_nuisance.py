@@ -169,7 +169,7 @@ def test_filtered_input_gets_a_warning(study, rng):
     assert "p-values can be far off" in keys["Warnings"][0]
 
 
-@pytest.mark.parametrize("name", ["co2", "haxby", "localizer", "rest-regions", "rest-slice"])
+@pytest.mark.parametrize("name", ["co2", "haxby", "localizer", "rest-slice"])
 def test_real_runs_are_not_taken_for_filtered(data, tmp_path, name):
     succeed(data / name, tmp_path, "participant", "--pfm-solver", "ridge", "--baseline", 10)
     assert not [

@@ -157,7 +157,18 @@ def test_each_geometry_has_its_figures(study, noise, visit, kind):
     study.table("participants.tsv", {"participant_id": range(8), "kind": ["<b>", "&"] * 4})
     study.analyse("participant", "--baseline", 70, *mesh)
     study.analyse("participant", "--reports-only", "--participant-label", 0)
-    study.analyse("group", "--group-column", "kind", "--multipath-smoothness", 0.005, 5, 1, REPORT)
+    study.analyse(
+        "group",
+        "--group-column",
+        "kind",
+        "--multipath-smoothness",
+        0.005,
+        5,
+        1,
+        "--multipath-clusters",
+        2,
+        REPORT,
+    )
     for owner in ("sub-0", "group"):
         assert re.search(r"rose by [\d.]+% at (88|90|92) s", text_of(study.results, owner))
         visit(study.results / f"{owner}.html")

@@ -26,7 +26,7 @@ class Usual:
     @classmethod
     def of(cls, swing: FloatArray, roughness: FloatArray) -> "Usual":
         # In a very short run, most charts never cross to their other side.
-        return cls(max(float(np.median(swing)), 1.0), float(np.quantile(roughness, 0.9)))
+        return cls(max(float(np.quantile(swing, 0.75)), 1.0), float(np.quantile(roughness, 0.9)))
 
     def discount(self, swing: FloatArray, roughness: FloatArray) -> FloatArray:
         return np.clip(swing / self.swing, 1, _MOST_FOR_SWINGS) * np.maximum(

@@ -89,7 +89,7 @@ def fit_ewma(
     rng = np.random.default_rng([seed, _NULL_DRAWS])
     test = test.discounting(2 * _BLOCK, rng, swings=discount_swings)
     peaks, null = _peaks_and_null(test, standard, seed, workers)
-    p = p_values(peaks.log_score, null.log_score, null.plain_log_score)
+    p = p_values(peaks.log_score, null.log_score)
     q = q_values(p)
     found = q <= alpha
     epochs = _by_process(

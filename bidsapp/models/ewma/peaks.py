@@ -19,8 +19,6 @@ from bidsapp.models.nuisance import residuals
 
 _TAIL = 0.01
 """The bootstrap gives way to the formula below this p."""
-_FAR_TAIL = 1e-4
-"""Below this, the null's peaks are taken as undiscounted, which so high a peak mostly is."""
 
 
 @dataclass(frozen=True)
@@ -40,8 +38,6 @@ class Peaks:
     roughness: FloatArray
     discount: FloatArray
     """What the squared height was divided by, for the score."""
-    plain_log_score: FloatArray
-    """Without that. It is computed only for simulated series."""
 
 
 @dataclass(frozen=True)
@@ -80,7 +76,6 @@ class PeakTest:
         # The squared peak as each candidate would have standardised it.
         rescale = typical[:, None] / (posterior.variance * unit_variance.mean(axis=1))
         score = self._log_score(rescale * (peak / discount)[:, None], posterior.probability)
-        plain = score if own else self._log_score(rescale * peak[:, None], posterior.probability)
         process = posterior.probability.argmax(axis=1)
         return Peaks(
             peak**0.5,
@@ -91,7 +86,6 @@ class PeakTest:
             swing,
             rough,
             discount,
-            plain,
         )
 
     def _log_score(self, peaks: FloatArray, probability: FloatArray) -> FloatArray:
@@ -112,18 +106,11 @@ class PeakTest:
         return self.peaks(residuals(series, self.baseline.basis), own=False)
 
 
-def p_values(
-    log_score: FloatArray, null_log_score: FloatArray, plain: FloatArray | None = None
-) -> FloatArray:
-    """The share of null scores at or below each score, in proportion to the score in the tail.
-
-    The far tail follows the null's `plain` scores.
-    """
+def p_values(log_score: FloatArray, null_log_score: FloatArray) -> FloatArray:
+    """The share of null scores at or below each score, in proportion to the score in the tail."""
     null = np.sort(null_log_score).astype(np.float64)
     shares = np.arange(1, len(null) + 1) / len(null)
     anchor = int(_TAIL * len(null))
-    levels = np.log([_FAR_TAIL, shares[anchor]])
-    far = float((null if plain is None else np.sort(plain))[anchor]) + levels[0] - levels[1]
-    tail = np.interp(log_score, [far, null[anchor]], levels) + np.minimum(log_score - far, 0)
-    p = np.where(log_score < null[anchor], np.exp(tail), np.interp(log_score, null, shares))
+    tail = shares[anchor] * np.exp(np.minimum(log_score - null[anchor], 0))
+    p = np.where(log_score < null[anchor], tail, np.interp(log_score, null, shares))
     return np.maximum(p, SMALLEST_P)

@@ -46,9 +46,11 @@ def test_power_is_near_that_of_a_test_that_knows_the_autocorrelation(rng):
         return np.abs(x @ rows.T).max(axis=1) / np.linalg.norm(x[:, :BASELINE] @ errors.T, axis=1)
 
     best = np.mean(peak(series) > np.quantile(peak(null), 0.95))
-    power = np.mean(fit_ewma(series, BASELINE).p < 0.05)
+    power = np.mean(fit_ewma(series, BASELINE, discount_swings=False).p < 0.05)
     # Learning the autocorrelation has a price, which may be a twentieth of the power.
     assert best > 0.5 and power > 0.95 * best - three_errors(best, count)
+    # Keeping the level on real data may cost a fifth.
+    assert np.mean(fit_ewma(series, BASELINE).p < 0.05) > 0.8 * power
 
 
 @pytest.mark.parametrize(("onset", "end"), [(70, 110), (160, 200), (120, VOLUMES), (180, VOLUMES)])
@@ -139,3 +141,17 @@ def test_the_least_run_without_an_obstacle_is_fitted(rng):
     series, nuisance = rng.standard_normal((50, 23)), rng.standard_normal((23, 7))
     fit = fit_ewma(series, 20, nuisance=nuisance)
     assert np.all((fit.p > 0) & (fit.p <= 1)) and np.isfinite(fit.effect).all()
+
+
+def test_noise_that_grows_after_the_baseline_is_no_response(rng):
+    series = rng.standard_normal((1000, 215))
+    series[:500, 60:] *= 1.6
+    series[500:, 170:200] *= 4
+    rejected = (fit_ewma(series, 60).p < 0.05).reshape(2, -1).mean(axis=1)
+    assert rejected.max() < 0.08 + three_errors(0.08, 500)
+
+
+def test_swings_can_be_taken_as_signal(rng):
+    series = rng.standard_normal((300, 215)) + np.repeat([0, 1.2, -1.2, 0], [60, 50, 50, 55])
+    found = [np.mean(fit_ewma(series, 60, discount_swings=own).p < 0.05) for own in (True, False)]
+    assert found[1] > 0.9 > found[0]

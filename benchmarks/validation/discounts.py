@@ -1,0 +1,69 @@
+"""What EWMA's discounts gain on real rest, and what they cost in power."""
+
+from contextlib import nullcontext
+from unittest.mock import patch
+
+import nibabel as nib
+import numpy as np
+
+from benchmarks.tables import print_table, rate
+from bidsapp.models.ewma import fit_ewma
+from bidsapp.models.ewma.discounts import Usual
+from tests.reference.noise import ar_noise
+from tests.studies import read_all, real_data
+
+TIME = np.arange(215)
+RESPONSES = {
+    "1 SD, volumes 60 to 110": 1.0 * ((TIME >= 60) & (TIME < 110)),
+    "1.3 SD, 120 to 170": 1.3 * ((TIME >= 120) & (TIME < 170)),
+    "1.5 SD, 160 to 200": 1.5 * ((TIME >= 160) & (TIME < 200)),
+    "1.5 SD, 90 to 110": 1.5 * ((TIME >= 90) & (TIME < 110)),
+    "2 SD, from 120 to the end": 2.0 * (TIME >= 120),
+    "2 SD, three blocks of 25": 2.0 * ((TIME >= 60) & ((TIME - 60) % 50 < 25)),
+    "2 SD up for 50, then as far down": np.repeat([0, 2.0, -2, 0], [60, 50, 50, 55]),
+}
+CUTS = {
+    "As they are": lambda own: (own, 60),
+    "Reversed in time": lambda own: (own[:, ::-1], 60),
+    "Without their first fifth": lambda own: (own[:, own.shape[1] // 5 :], 60),
+    "Baseline of 40": lambda own: (own, 40),
+    "Baseline of 90": lambda own: (own, 90),
+}
+KINDS = ("Default", "`--ewma-swings signal`", "No discount")
+
+
+def rejected(series, baseline, kind):
+    nuisance = np.linspace(-1, 1, series.shape[1])[:, None]
+    with patch.object(Usual, "of", lambda *_: Usual()) if kind == KINDS[2] else nullcontext():
+        fit = fit_ewma(
+            series.astype("f4"), baseline, nuisance=nuisance, discount_swings=kind == KINDS[0]
+        )
+    return fit.p[fit.tested] <= 0.05
+
+
+def power(rng):
+    for name, response in RESPONSES.items():
+        series = ar_noise(rng, (3000, 215), (0.4, 0.1)) + response
+        yield {"Response": name, **{kind: rate(rejected(series, 60, kind)) for kind in KINDS}}
+
+
+def rest(data):
+    people = [table.to_numpy().T for table in read_all(data / "rest-regions", "*_timeseries.tsv")]
+    voxels = nib.load(next(data.glob("rest-slice/*/func/*.gz"))).get_fdata().reshape(-1, 145)
+    voxels = voxels[voxels.mean(axis=1) > 0.1 * np.percentile(voxels.mean(axis=1), 98)]
+    for name, cut in CUTS.items():
+        row = {"Runs": name}
+        for kind in KINDS:
+            shares = [rejected(*cut(own), kind).mean() for own in (*people, voxels)]
+            row[kind] = f"{rate(shares[:-1])}; {shares[-1]:.1%}"
+        yield row
+
+
+def main():
+    print_table("EWMA's power at 5%, in AR(0.4, 0.1)", list(power(np.random.default_rng(0))))
+    if data := real_data():
+        print_table("EWMA's false positives at 5%: rest-regions; rest-slice", list(rest(data)))
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,71 @@
+"""An analysis's results, in the shape of its input."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import nibabel as nib
+import numpy as np
+import pandas as pd
+
+from bidsapp.data.geometry import Regions, Volume
+from bidsapp.data.results import Results
+from bidsapp.data.series import Frame
+from bidsapp.models.arrays import FloatArray
+
+
+@dataclass(frozen=True, repr=False)
+class Result:
+    """Stats and tables have the names and units of the command line's outputs."""
+
+    _results: Results
+    _frame: Frame
+    warnings: Sequence[str]
+
+    def __repr__(self) -> str:
+        return f"<Result: {self._results.summary}; stats: {' '.join(self.stats)}>"
+
+    def __getitem__(self, stat: str) -> FloatArray:
+        """A value for each voxel or row of the input, or one at each of `times`; NaN outside."""
+        if stat not in self._results.maps:
+            raise KeyError(f"there is no stat {stat!r}, but {', '.join(self.stats) or 'contrasts'}")
+        values, mask = self._results.maps[stat], self._frame.geometry.mask
+        whole = np.full((*mask.shape, *values.shape[1:]), np.nan, dtype=np.float32)
+        whole[mask] = values
+        return whole
+
+    @property
+    def stats(self) -> list[str]:
+        return list(self._results.maps)
+
+    @property
+    def times(self) -> FloatArray:
+        """The analysed volumes' seconds; for response curves, their delays."""
+        return (self._results.clock or self._frame.clock.during(self._frame.window)).times
+
+    @property
+    def tables(self) -> Mapping[str, pd.DataFrame]:
+        return self._results.tables
+
+    @property
+    def details(self) -> Mapping[str, Any]:
+        """The method's own keys in its sidecars."""
+        return self._results.details
+
+    @property
+    def contrasts(self) -> dict[str, "Result"]:
+        """Conditions, contrasts and hypotheses by their text, and PFM's events by their label."""
+        own = self._results.contrasts.items()
+        return {x.details.get("Contrast", label): replace(self, _results=x) for label, x in own}
+
+    def image(self, stat: str) -> nib.Nifti1Image:
+        if not isinstance(geometry := self._frame.geometry, Volume):
+            raise TypeError("the input was not an image: use result[stat] or result.table()")
+        return nib.Nifti1Image(self[stat], geometry.affine)
+
+    def table(self) -> pd.DataFrame:
+        """A row for each series that was analysed, and a column for each stat that is one value."""
+        geometry = self._frame.geometry
+        stats = {stat: own for stat, own in self._results.maps.items() if own.ndim == 1}
+        table = pd.DataFrame(geometry.locate(np.arange(geometry.count)) | stats)
+        return table.set_index("region") if isinstance(geometry, Regions) else table

@@ -1,0 +1,32 @@
+"""Options given as values, not words. They become words, and so get the command line's checks."""
+
+import argparse
+from typing import Any
+
+from bidsapp.errors import UsageError
+from bidsapp.options import build_parser
+from bidsapp.settings import flag
+
+_SENTENCES = ("contrast", "hypothesis")
+"""Lists whose items hold spaces. In a single text, semicolons part them."""
+
+
+def option_actions() -> dict[str, argparse.Action]:
+    return {one.dest: one for one in build_parser()._actions if one.option_strings}
+
+
+def as_words(action: argparse.Action, value: Any) -> list[str]:
+    """Joined to their flag by =, so that no value can be read as another option."""
+    option, count = flag(action.dest), action.nargs
+    if count == 0:
+        if not isinstance(value, bool):
+            raise UsageError(option, f"it is {value!r}", "Make it true or false")
+        return [option] * value
+    if count and isinstance(value, str):
+        value = value.split(";") if action.dest in _SENTENCES else value.split()
+    items = [str(one).strip() for one in (value if isinstance(value, list | tuple) else [value])]
+    if not isinstance(count, int):
+        return [f"{option}={item}" for item in items]
+    if len(items) != count or any(item.startswith(("--", "-h", "-v", "-w")) for item in items):
+        raise UsageError(option, f"it is {value!r}", f"Give {count} numbers")
+    return [option, *items]

@@ -1,0 +1,61 @@
+import doctest
+from pathlib import Path
+
+import nibabel as nib
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+
+from bidsapp import api
+from bidsapp.errors import UserError
+from bidsapp.options.values import option_actions
+from tests.studies import MOTION
+
+MANUAL = Path(__file__).parents[1] / "docs/python.md"
+
+
+def test_the_manuals_examples():
+    failed, tried = doctest.testfile(str(MANUAL), module_relative=False)
+    assert (failed, tried > 20) == (0, True)
+
+
+def test_results_are_the_command_lines(study, noise, rng):
+    values, motion = noise(4, 4, 3, 100), rng.standard_normal((100, 6))
+    values[:2, ..., 60:80] += 50
+    values[3, 3, 2] = 0
+    path = study.bold("01", values, StartTime=0.5)
+    study.confounds("01", dict(zip(MOTION, motion.T, strict=True)))
+    study.analyse("participant", "--baseline", 90, "--smoothing-fwhm", 3)
+    run = api.Run(nib.load(path), 2, start_time=0.5, confounds=motion)
+    options = {"baseline": 90, "smoothing_fwhm": 3}
+    for method, stat in ((api.ewma, "onset"), (api.ewma, "p"), (api.pfm, "t")):
+        ours, theirs = (
+            method(run, **options)[stat],
+            study.read(f"*stat-{stat}_desc-{method.__name__}*.gz"),
+        )
+        assert_allclose(np.nan_to_num(ours), np.nan_to_num(theirs), rtol=1e-4, atol=1e-5)
+
+
+def test_every_keyword_is_an_option():
+    assert set(api.Options.__annotations__) <= set(option_actions())
+    with pytest.raises(TypeError, match="no option 'basline'"):
+        api.ewma(api.Run(np.ones((1, 9)), 2), basline=3)
+
+
+@pytest.mark.parametrize(
+    ("call", "said"),
+    [
+        (lambda x: api.ewma(api.Run(x, 2), baseline=10), "the baseline has 5 volumes"),
+        (lambda x: api.ewma(api.Run(x, 2), alpha=3), "between 0 and 1"),
+        (lambda x: api.ewma(api.Run(x, 2000)), "not plausible"),
+        (lambda x: api.ewma(api.Run(x[0], 2)), r"shape \(90,\)"),
+        (lambda x: api.ewma(api.Run(x, 2, confounds=x)), "each of its 90 volumes"),
+        (lambda x: api.hewma([api.Run(x, 2), api.Run(x[:, 1:], 2)]), "run 2: its times"),
+        (lambda x: api.fir(api.Run(x, 2)), "no events"),
+        (lambda x: api.fir(api.Run(x, 2, events=pd.DataFrame({"start": [1]}))), "no onset"),
+    ],
+)
+def test_mistakes_are_told(noise, call, said):
+    with pytest.raises(UserError, match=said):
+        call(noise(2, 90))
