@@ -1,13 +1,15 @@
 """Classes of series with like onset and duration, by k-means (Lindquist 2007, section VI)."""
 
+import warnings
+
 import numpy as np
-from threadpoolctl import threadpool_limits
+from scipy.cluster.vq import kmeans2
 
 from bidsapp.models.arrays import FloatArray, IntArray, even_sample
 
 _MOST_CLASSES = 6
 _CLEAR_SILHOUETTE = 0.55
-_SAMPLE = 1000
+_SAMPLE, _STARTS = 1000, 5
 
 
 def timing_classes(
@@ -30,18 +32,27 @@ def _k_means(timing: FloatArray, classes: int | None, seed: int) -> IntArray:
     counts = range(2, min(_MOST_CLASSES, distinct, len(sample) // 2) + 1)
     if (min(classes, distinct) if classes else max(counts, default=1)) == 1:
         return np.zeros(len(timing), dtype=np.int64)
-    from sklearn.cluster import KMeans
-    from sklearn.metrics import silhouette_score
+    rng = np.random.default_rng(seed)
+    if not classes:
+        distances = np.linalg.norm(sample[:, None] - sample, axis=2)
+        scores = {count: silhouette(distances, _fit(sample, count, rng)) for count in counts}
+        best = max(scores, key=scores.__getitem__)
+        classes = best if scores[best] >= _CLEAR_SILHOUETTE else 1
+    return _fit(timing, min(classes, distinct), rng)
 
-    def fit(count: int, points: FloatArray) -> KMeans:
-        return KMeans(count, n_init=5, random_state=seed % 2**32).fit(points)
 
-    with threadpool_limits(1):  # scikit-learn has just brought its own threads
-        if not classes:
-            scores = {
-                count: silhouette_score(sample, fit(count, sample).labels_) for count in counts
-            }
-            best = max(scores, key=scores.__getitem__)
-            classes = best if scores[best] >= _CLEAR_SILHOUETTE else 1
-        model = fit(min(classes, distinct), timing)
-    return np.argsort(np.argsort(model.cluster_centers_[:, 0]))[model.labels_]
+def _fit(points: FloatArray, count: int, rng: np.random.Generator) -> IntArray:
+    """The best of several starts, numbered by onset. scikit-learn would take a second to import."""
+    with warnings.catch_warnings(action="ignore"):  # that a class fell empty
+        starts = [kmeans2(points, count, 20, minit="++", seed=rng) for _ in range(_STARTS)]
+    centres, labels = min(starts, key=lambda own: np.sum((points - own[0][own[1]]) ** 2))
+    return np.unique(np.argsort(np.argsort(centres[:, 0]))[labels], return_inverse=True)[1]
+
+
+def silhouette(distances: FloatArray, labels: IntArray) -> float:
+    """Rousseeuw's mean, for labels from 0."""
+    members = labels[:, None] == np.arange(labels.max() + 1)
+    sums, sizes = distances @ members, members.sum(axis=0)
+    within = sums[members] / np.maximum(sizes[labels] - 1, 1)
+    nearest = np.where(members, np.inf, sums / sizes).min(axis=1)
+    return float(np.mean((sizes[labels] > 1) * (nearest - within) / np.maximum(nearest, within)))

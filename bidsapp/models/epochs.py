@@ -65,7 +65,8 @@ def best_ends(
     `evidence` (series, edges) the weighted sum of their `steps @ x`, and `energy` (edges, edges,
     people) their designs'. Both results are (series, edges).
     """
-    gain, end = _best_ends(
+    search = _best_ends if weights.shape[1] > 1 else _best_ends_alone
+    gain, end = search(
         np.ascontiguousarray(evidence.T, dtype=np.float32),
         np.ascontiguousarray(energy, dtype=np.float32),
         np.ascontiguousarray(weights.T, dtype=np.float32),
@@ -116,4 +117,27 @@ def _best_ends(
                 better = (total[row] > 0) & (value > best[row])
                 best[row] = value if better else best[row]
                 best_end[row] = np.int32(end) if better else best_end[row]
+    return gain, ends
+
+
+@kernel
+def _best_ends_alone(
+    evidence: FloatArray, energy: FloatArray, weights: FloatArray
+) -> tuple[FloatArray, IntArray]:
+    """The same for one person, with no division in the inner loop."""
+    edges, count = evidence.shape
+    gain = np.full((edges, count), -1, dtype=np.float32)
+    ends = np.full((edges, count), edges - 1, dtype=np.int32)
+    scaled = evidence / np.sqrt(weights[0])
+    for onset in range(edges - 1):
+        best, best_end, opening = gain[onset], ends[onset], scaled[onset]
+        for end in range(onset + 1, edges):
+            if energy[onset, end, 0] > 0:
+                inverse, closing = np.float32(1) / energy[onset, end, 0], scaled[end]
+                bonus = np.float32(UNFINISHED_BONUS if end == edges - 1 else 0)
+                for row in range(count):
+                    difference = opening[row] - closing[row]
+                    value = difference * difference * inverse + bonus
+                    best_end[row] = np.int32(end) if value > best[row] else best_end[row]
+                    best[row] = max(value, best[row])
     return gain, ends

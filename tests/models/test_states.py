@@ -2,8 +2,9 @@ from itertools import product
 
 import numpy as np
 import pytest
+from sklearn.metrics import silhouette_score
 
-from bidsapp.models.classes import timing_classes
+from bidsapp.models.classes import silhouette, timing_classes
 from bidsapp.models.states import _chain_step, fit_states, mixture_em, runs_of
 from tests.models.changes import epoch
 from tests.reference.noise import ar_noise
@@ -64,3 +65,9 @@ def test_classes_keep_directions_apart_and_follow_onset(rng):
     assert timing_classes(timing, sign).tolist() == np.repeat([3, 2, 1, 4], 50).tolist()
     assert timing_classes(timing, sign, 2).max() == 4
     assert timing_classes(np.ones((3, 2)), np.ones(3), 5).tolist() == [1, 1, 1]
+
+
+def test_the_silhouette_is_scikit_learns(rng):
+    points, labels = rng.standard_normal((40, 2)), np.r_[3, np.arange(39) % 3]
+    distances = np.linalg.norm(points[:, None] - points, axis=2)
+    assert silhouette(distances, labels) == pytest.approx(silhouette_score(points, labels))
