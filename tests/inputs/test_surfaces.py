@@ -92,7 +92,7 @@ def test_cifti_keeps_its_kind_its_clock_and_its_places(study, noise):
 def test_hemispheres_are_runs_with_the_participants_own_mesh(study, noise):
     for side in "LR":
         values = noise(64, 90)
-        values[[0, 1, 8, 63], 50:70] += 80
+        values[[0, 1, 8, 63], 50:70] += 300
         study.gifti("01", values, f"task-a_hemi-{side}_space-fsnative")
         write_sheet(study.root / f"sub-01/anat/sub-01_hemi-{side}_pial.surf.gii")
     study.analyse("participant", "--baseline", 70, "--alpha", 0.001)
