@@ -1,11 +1,13 @@
 """The `boldwhen` command."""
 
+import gc
 import os
 import sys
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from importlib import import_module
+from types import ModuleType
 
 from bidsapp import __version__
 from bidsapp.caches import prepare_scratch
@@ -72,7 +74,19 @@ def _run(settings: Settings) -> int:
                 workers, cluster=stack.enter_context(connect(settings.dask_scheduler))
             )
         stack.enter_context(_within_memory(settings))
-        return int(import_module(f"bidsapp.levels.{level}").run(settings, workers))
+        return int(_level_module(f"bidsapp.levels.{level}").run(settings, workers))
+
+
+def _level_module(name: str) -> ModuleType:
+    """Its libraries' objects never die, and looking through them for garbage costs a second."""
+    if name not in sys.modules and gc.isenabled():
+        gc.disable()
+        try:
+            import_module(name)
+            gc.freeze()
+        finally:
+            gc.enable()
+    return import_module(name)
 
 
 @contextmanager

@@ -100,15 +100,22 @@ def _best_ends(
     edges, count = evidence.shape
     gain = np.full((edges, count), -1, dtype=np.float32)
     ends = np.full((edges, count), edges - 1, dtype=np.int32)
-    total = np.empty(count, dtype=np.float32)
+    total, fours = np.empty(count, dtype=np.float32), len(weights) // 4 * 4
     for onset in range(edges - 1):
         best, best_end, opening = gain[onset], ends[onset], evidence[onset]
         for end in range(onset + 1, edges):
             total[:] = 0
-            for person in range(len(weights)):
-                own, weight = energy[onset, end, person], weights[person]
+            # Four people at a time, since it is the passes over `total` that cost.
+            for i in range(0, fours, 4):
+                a, b = energy[onset, end, i], energy[onset, end, i + 1]
+                c, d = energy[onset, end, i + 2], energy[onset, end, i + 3]
                 for row in range(count):
-                    total[row] += own * weight[row]
+                    first = a * weights[i, row] + b * weights[i + 1, row]
+                    total[row] += first + c * weights[i + 2, row] + d * weights[i + 3, row]
+            for i in range(fours, len(weights)):
+                own = energy[onset, end, i]
+                for row in range(count):
+                    total[row] += own * weights[i, row]
             bonus = np.float32(UNFINISHED_BONUS if end == edges - 1 else 0)
             closing = evidence[end]
             for row in range(count):

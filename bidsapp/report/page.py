@@ -16,7 +16,12 @@ from bidsapp.console import log
 from bidsapp.data.names import distinct_labels
 from bidsapp.report.reading import Stored
 
-_DOTS_AN_INCH = 200
+_PNG: dict[str, Any] = {
+    "format": "png",
+    "dpi": 200,
+    "metadata": {"Software": None},
+    "pil_kwargs": {"compress_level": 3},
+}
 _MOST_ROWS = 100
 
 
@@ -46,7 +51,7 @@ class Section:
     def figure(self, name: str, caption: str, draw: Callable[[], Figure]) -> None:
         with self.guarded(f"figure '{name}'"):
             buffer, where = io.BytesIO(), self.stored.destination
-            draw().savefig(buffer, format="png", dpi=_DOTS_AN_INCH, metadata={"Software": None})
+            draw().savefig(buffer, **_PNG)
             file = where.name(distinct_labels([name])[0], ".png", desc=self.method)
             self.figures[file] = buffer.getvalue()
             content = base64.b64encode(buffer.getvalue()).decode()

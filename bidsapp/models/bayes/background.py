@@ -11,8 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bidsapp.models.algebra import cholesky, inner, solve_lower
 from bidsapp.models.arrays import FloatArray, IntArray
-from bidsapp.models.bayes.algebra import cholesky, dot, solve_lower
 from bidsapp.models.bayes.model import BayesRun, Model
 from bidsapp.models.bayes.spline import DEGREE, smoothing_for, spline
 from bidsapp.models.compiled import kernel
@@ -86,8 +86,8 @@ def make_background(runs: Sequence[BayesRun], model: Model) -> Background:
 def lag_product(one: FloatArray, other: FloatArray, i: int, lag: int) -> float:
     """What c[i] c[i + lag] multiplies in one' K other."""
     early, late = slice(i, len(one) - i - lag), slice(i + lag, len(one) - i)
-    total = dot(one[early], other[late])
-    return total + dot(other[early], one[late]) if lag else total
+    total = inner(one[early], other[late])
+    return total + inner(other[early], one[late]) if lag else total
 
 
 @kernel
@@ -167,15 +167,15 @@ def weigh(bands: FloatArray, vector: FloatArray, weighted: FloatArray) -> None:
 def misfit(own: Background, vector: FloatArray, weighted: FloatArray, parts: FloatArray) -> float:
     """Q. Leaves K r in `weighted`, and inv(L) Z'K r in `parts` (runs, columns)."""
     weigh(own.bands, vector, weighted)
-    total = dot(vector, weighted)
+    total = inner(vector, weighted)
     parts[:] = 0
     for run in range(len(own.runs)):
         first, stop = own.runs[run, FIRST], own.runs[run, STOP]
         part, within = parts[run, : own.runs[run, SIZE]], weighted[first:stop]
         for column in range(len(part)):
-            part[column] = dot(own.basis[column, first:stop], within)
+            part[column] = inner(own.basis[column, first:stop], within)
         solve_lower(own.factor[run], part)
-        total -= dot(part, part)
+        total -= inner(part, part)
     return total
 
 

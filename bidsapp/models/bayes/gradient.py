@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from bidsapp.models.algebra import inner, invert, solve_upper
 from bidsapp.models.arrays import FloatArray
 from bidsapp.models.bayes.activation import add_profile_gradient
-from bidsapp.models.bayes.algebra import dot, invert, solve_upper
 from bidsapp.models.bayes.background import (
     FIRST,
     FLAT,
@@ -80,16 +80,16 @@ def _add_noise_gradient(
         size, within = own.runs[run, SIZE], noise[own.runs[run, FIRST] : own.runs[run, STOP]]
         inverse[:] = 0
         invert(own.factor[run], size, inverse)
-        roughness = dot(inverse.ravel(), own.penalty[run].ravel())
+        roughness = inner(inverse.ravel(), own.penalty[run].ravel())
         for column in range(size):
             roughness += (
-                precision * fitted[run, column] * dot(own.penalty[run, column], fitted[run])
+                precision * fitted[run, column] * inner(own.penalty[run, column], fitted[run])
             )
         splines = size - own.runs[run, FLAT]
         gradient[SMOOTHING] += 0.5 * (roughness / smoothing - splines) / smoothing
         for i in range(lags):
             for lag in range(lags - i):
-                trace = dot(inverse.ravel(), own.lagged[run, i, lag].ravel())
+                trace = inner(inverse.ravel(), own.lagged[run, i, lag].ravel())
                 by_weight[i, lag] -= 0.5 * (trace + precision * lag_product(within, within, i, lag))
 
     partial = values[PARTIAL : PARTIAL + lags - 1].copy()

@@ -8,8 +8,8 @@ import math
 
 import numpy as np
 
+from bidsapp.models.algebra import cholesky, solve_lower, solve_upper
 from bidsapp.models.arrays import FloatArray, IntArray
-from bidsapp.models.bayes.algebra import cholesky, solve_lower, solve_upper
 from bidsapp.models.bayes.chain import Chain, Target, accept, assign, effect_density, height_at
 from bidsapp.models.bayes.likelihood import Problem, quadratic
 from bidsapp.models.bayes.submodels import NONE

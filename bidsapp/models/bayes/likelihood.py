@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bidsapp.models.algebra import inner
 from bidsapp.models.arrays import FloatArray
 from bidsapp.models.bayes.activation import (
     Activation,
@@ -13,7 +14,6 @@ from bidsapp.models.bayes.activation import (
     set_shape,
     subtract_profile,
 )
-from bidsapp.models.bayes.algebra import dot
 from bidsapp.models.bayes.background import (
     Background,
     make_background,
@@ -87,10 +87,10 @@ def quadratic(problem: Problem, series: FloatArray, values: FloatArray, form: Fl
         misfit(problem.background, problem.vectors[row], problem.weighted[row], problem.parts[row])
     for row in range(last):
         for column in range(last + 1):
-            whole = dot(problem.vectors[row], problem.weighted[column])
-            explained = dot(problem.parts[row].ravel(), problem.parts[column].ravel())
+            whole = inner(problem.vectors[row], problem.weighted[column])
+            explained = inner(problem.parts[row].ravel(), problem.parts[column].ravel())
             form[row, column] = values[PRECISION] * (whole - explained)
-        form[row, last] += dot(effects, form[row])
+        form[row, last] += inner(effects, form[row])
 
 
 @kernel

@@ -9,8 +9,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import expit, logit, logsumexp, softmax
 
+from bidsapp.models.algebra import cholesky
 from bidsapp.models.arrays import BoolArray, FloatArray, IntArray
-from bidsapp.models.bayes.algebra import cholesky
 from bidsapp.models.bayes.ascent import Summit, climb
 from bidsapp.models.bayes.gradient import log_posteriors
 from bidsapp.models.bayes.likelihood import Problem, quadratics

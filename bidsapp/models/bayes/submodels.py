@@ -10,8 +10,8 @@ from itertools import product
 
 import numpy as np
 
+from bidsapp.models.algebra import cholesky, inner, invert, solve_lower, solve_upper
 from bidsapp.models.arrays import FloatArray, IntArray
-from bidsapp.models.bayes.algebra import cholesky, dot, invert, solve_lower, solve_upper
 from bidsapp.models.bayes.model import Model
 from bidsapp.models.bayes.parameters import level_table, submodel_prior
 from bidsapp.models.compiled import kernel
@@ -114,7 +114,7 @@ def _modes(
             invert(factor, count, inverse)
             for i in range(count):
                 effects[row, model, active[i]] = size[i] * scale[i]
-                gain[row, model] += size[i] * (score[i] - 0.5 * dot(size, gram[i]))
+                gain[row, model] += size[i] * (score[i] - 0.5 * inner(size, gram[i]))
                 volume += shape[i] * math.log(size[i]) - size[i] - math.lgamma(shape[i])
                 for j in range(count):
                     covariance[row, model, active[i], active[j]] = inverse[i, j]
@@ -139,17 +139,17 @@ def _maximise(
     half = 0.0
     for _ in range(_NEWTON_STEPS):
         for i in range(len(size)):  # each by itself is the root of a quadratic
-            pull = score[i] - 1 - dot(size, gram[i]) + gram[i, i] * size[i]
+            pull = score[i] - 1 - inner(size, gram[i]) + gram[i, i] * size[i]
             root = math.sqrt(pull**2 + 4 * gram[i, i] * shape[i])
             size[i] = (pull + root) / (2 * gram[i, i]) if pull > 0 else 2 * shape[i] / (root - pull)
         for i in range(len(size)):
-            step[i] = shape[i] + size[i] * (score[i] - 1 - dot(size, gram[i]))
+            step[i] = shape[i] + size[i] * (score[i] - 1 - inner(size, gram[i]))
             for j in range(i + 1):
                 factor[i, j] = size[i] * gram[i, j] * size[j]
             factor[i, i] += shape[i]
         half = cholesky(factor, len(size))
         solve_lower(factor, step)
-        if not dot(step, step) > 1e-8:
+        if not inner(step, step) > 1e-8:
             break
         solve_upper(factor, step)
         shrinkage = 0.9

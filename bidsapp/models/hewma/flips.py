@@ -15,6 +15,8 @@ from bidsapp.models.inference.contrast import WeightedContrast
 
 _PER_TABLE = 6
 _TABLES_AT_ONCE = 4
+_SPAN = 160
+"""Times in a table. A constant lets the compiler unroll their loops."""
 _TAIL_RANK = 25
 """With fewer flips than this at or above a peak, its p comes from the tail formula."""
 
@@ -94,8 +96,8 @@ def flipped_peaks(shares: FloatArray, signs: IntArray) -> tuple[IntArray, float]
     people, count, times = shares.shape
     unit = np.sqrt(people) / (np.iinfo(np.int16).max - people)
     tables = _TABLES_AT_ONCE * -(-people // (_PER_TABLE * _TABLES_AT_ONCE))
-    # Zeros fill the last table, and make the times a whole number of vector registers.
-    rounded = np.zeros((count, tables * _PER_TABLE, -(-times // 32) * 32), dtype=np.int16)
+    # Zeros fill the last table and the last span.
+    rounded = np.zeros((count, tables * _PER_TABLE, -(-times // _SPAN) * _SPAN), dtype=np.int16)
     _round(np.ascontiguousarray(shares), np.float32(1 / unit), rounded)
     bits = np.pad(signs < 0, ((0, 0), (0, tables * _PER_TABLE - people)))
     entries = bits.reshape(len(signs), tables, _PER_TABLE) @ (1 << np.arange(_PER_TABLE))
@@ -119,42 +121,44 @@ def _round(shares: FloatArray, factor: np.floating, rounded: IntArray) -> None:
 
 @kernel
 def _peaks(shares: IntArray, rows: IntArray) -> IntArray:
-    count, _, times = shares.shape
-    flips, tables = rows.shape
-    peaks = np.empty((count, flips), dtype=np.int16)
-    sums = np.empty((tables << _PER_TABLE, times), dtype=np.int16)
-    partial = np.zeros(times, dtype=np.int16)
-    for series in range(count):
-        _tabulate(shares[series], sums)
-        for flip in range(flips):
-            for table in range(_TABLES_AT_ONCE, tables, _TABLES_AT_ONCE):
-                a, b = rows[flip, table], rows[flip, table + 1]
-                c, d = rows[flip, table + 2], rows[flip, table + 3]
-                kept = np.int16(table > _TABLES_AT_ONCE)
-                for t in range(times):
-                    partial[t] = (
-                        kept * partial[t] + sums[a, t] + sums[b, t] + sums[c, t] + sums[d, t]
-                    )
-            a, b, c, d = rows[flip, 0], rows[flip, 1], rows[flip, 2], rows[flip, 3]
-            peak = np.int16(0)
-            for t in range(times):
-                total = np.int16(partial[t] + sums[a, t] + sums[b, t] + sums[c, t] + sums[d, t])
-                peak = max(peak, max(total, np.int16(-total)))
-            peaks[series, flip] = peak
+    peaks = np.zeros((len(shares), len(rows)), dtype=np.int16)
+    sums = np.empty((rows.shape[1] << _PER_TABLE, _SPAN), dtype=np.int16)
+    for series in range(len(shares)):
+        for start in range(0, shares.shape[2], _SPAN):
+            _tabulate(shares[series], start, sums)
+            _raise_peaks(sums, rows, peaks[series])
     return peaks
 
 
 @kernel
-def _tabulate(shares: IntArray, sums: IntArray) -> None:
+def _raise_peaks(sums: IntArray, rows: IntArray, peaks: IntArray) -> None:
+    partial = np.zeros(_SPAN, dtype=np.int16)
+    for flip in range(len(rows)):
+        for table in range(_TABLES_AT_ONCE, rows.shape[1], _TABLES_AT_ONCE):
+            a, b = rows[flip, table], rows[flip, table + 1]
+            c, d = rows[flip, table + 2], rows[flip, table + 3]
+            kept = np.int16(table > _TABLES_AT_ONCE)
+            for t in range(_SPAN):
+                partial[t] = kept * partial[t] + sums[a, t] + sums[b, t] + sums[c, t] + sums[d, t]
+        a, b, c, d = rows[flip, 0], rows[flip, 1], rows[flip, 2], rows[flip, 3]
+        peak = np.int16(0)
+        for t in range(_SPAN):
+            total = np.int16(partial[t] + sums[a, t] + sums[b, t] + sums[c, t] + sums[d, t])
+            peak = max(peak, max(total, np.int16(-total)))
+        peaks[flip] = max(peaks[flip], peak)
+
+
+@kernel
+def _tabulate(shares: IntArray, start: int, sums: IntArray) -> None:
     """Fill each table with its people's sums under all their flips: a set bit is a minus."""
     for table in range(len(shares) // _PER_TABLE):
         first = table << _PER_TABLE
         sums[first] = 0
         for bit in range(_PER_TABLE):
-            share = shares[table * _PER_TABLE + bit]
+            share = shares[table * _PER_TABLE + bit, start:]
             for entry in range(first, first + (1 << bit)):
                 plus, minus = sums[entry], sums[entry + (1 << bit)]
-                for t in range(len(share)):
+                for t in range(_SPAN):
                     minus[t] = plus[t] - share[t]
-                for t in range(len(share)):
+                for t in range(_SPAN):
                     plus[t] += share[t]

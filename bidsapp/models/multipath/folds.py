@@ -9,12 +9,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from bidsapp.models.algebra import inner
 from bidsapp.models.arrays import FloatArray
 from bidsapp.models.compiled import kernel
 from bidsapp.models.multipath.em import Estimate, shares_of
 from bidsapp.models.multipath.epochs import PRIOR_FLOOR, EpochGrid
 from bidsapp.models.multipath.penalty import Smoothness, ascend, evaluate, penalty_for
-from bidsapp.models.multipath.regression import inner
 
 _TOLERANCE = 1e-3
 _MAX_STEPS = 100

@@ -9,9 +9,9 @@ from functools import lru_cache
 
 import numpy as np
 
+from bidsapp.models.algebra import inner
 from bidsapp.models.arrays import FloatArray, IntArray
 from bidsapp.models.compiled import kernel
-from bidsapp.models.multipath.regression import inner
 
 _NEWTON_STEPS = 3
 _HALVINGS = 20

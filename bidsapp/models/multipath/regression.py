@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from bidsapp.models.algebra import inner
 from bidsapp.models.arrays import FloatArray
 from bidsapp.models.compiled import kernel
 
@@ -51,15 +52,6 @@ def apply_bands(bands: FloatArray, series: FloatArray, product: FloatArray) -> N
             product[t] += band[t] * later[t]
         for t in range(len(later)):
             later_product[t] += band[t] * series[t]
-
-
-@kernel
-def inner(left: FloatArray, right: FloatArray) -> float:
-    """The inner product. Numba's `np.dot` would load a second BLAS."""
-    total = 0.0
-    for t in range(len(left)):
-        total += left[t] * right[t]
-    return total
 
 
 @kernel

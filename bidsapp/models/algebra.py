@@ -7,10 +7,11 @@ from bidsapp.models.compiled import kernel
 
 
 @kernel
-def dot(one: FloatArray, other: FloatArray) -> float:
+def inner(left: FloatArray, right: FloatArray) -> float:
+    """Numba's `np.dot` would load a second BLAS."""
     total = 0.0
-    for i in range(len(one)):
-        total += one[i] * other[i]
+    for i in range(len(left)):
+        total += left[i] * right[i]
     return total
 
 
