@@ -64,7 +64,8 @@ def mixture_em(white: FloatArray, probability: FloatArray, resting: int, persist
         for _ in range(_MAX_STEPS):
             scale = _densities(values, active, density)
             if persistent:
-                density[1, :resting], density[0, :resting] = 0, density[0, :resting] + 1e-300
+                for time in range(resting):
+                    density[1, time], density[0, time] = 0, density[0, time] + 1e-300
                 fit, enter, stay = _chain_step(density, active, resting, enter, stay)
             else:
                 fit = _independent_step(density, active)
@@ -77,22 +78,34 @@ def mixture_em(white: FloatArray, probability: FloatArray, resting: int, persist
 def _densities(values: FloatArray, active: FloatArray, density: FloatArray) -> float:
     """The M-step, and each state's density over the larger, whose summed log it returns."""
     for state in range(2):
-        weight = (active if state else 1 - active) + 1e-12
-        mean = np.sum(weight * values) / weight.sum()
-        variance = max(np.sum(weight * (values - mean) ** 2) / weight.sum(), _LEAST_VARIANCE)
-        density[state] = -0.5 * (np.log(variance) + (values - mean) ** 2 / variance)
-    larger = np.maximum(density[0], density[1])
-    for state in range(2):
-        density[state] = np.exp(density[state] - larger)
-    return float(larger.sum())
+        total, first, second = 0.0, 0.0, 0.0
+        for time in range(len(values)):
+            weight = (active[time] if state else 1 - active[time]) + 1e-12
+            total, first = total + weight, first + weight * values[time]
+        mean = first / total
+        for time in range(len(values)):
+            weight = (active[time] if state else 1 - active[time]) + 1e-12
+            second += weight * (values[time] - mean) ** 2
+        variance = max(second / total, _LEAST_VARIANCE)
+        spread = np.log(variance)
+        for time in range(len(values)):
+            density[state, time] = -0.5 * (spread + (values[time] - mean) ** 2 / variance)
+    scale = 0.0
+    for time in range(len(values)):
+        larger = max(density[0, time], density[1, time])
+        scale += larger
+        for state in range(2):
+            density[state, time] = np.exp(density[state, time] - larger)
+    return scale
 
 
 @kernel
 def _independent_step(density: FloatArray, active: FloatArray) -> float:
-    share = min(max(active.mean(), _EDGE), 1 - _EDGE)
-    total = (1 - share) * density[0] + share * density[1]
-    active[:] = share * density[1] / total
-    return float(np.log(total).sum())
+    share, fit = _inside(active.mean()), 0.0
+    for time in range(len(active)):
+        total = (1 - share) * density[0, time] + share * density[1, time]
+        active[time], fit = share * density[1, time] / total, fit + np.log(total)
+    return fit
 
 
 @kernel

@@ -155,10 +155,10 @@ def _tabulate(shares: IntArray, start: int, sums: IntArray) -> None:
         first = table << _PER_TABLE
         sums[first] = 0
         for bit in range(_PER_TABLE):
-            share = shares[table * _PER_TABLE + bit, start:]
+            share = shares[table * _PER_TABLE + bit, start : start + _SPAN]
             for entry in range(first, first + (1 << bit)):
                 plus, minus = sums[entry], sums[entry + (1 << bit)]
-                for t in range(_SPAN):
+                for t in range(len(share)):
                     minus[t] = plus[t] - share[t]
-                for t in range(_SPAN):
+                for t in range(len(share)):
                     plus[t] += share[t]
