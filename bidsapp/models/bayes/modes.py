@@ -7,9 +7,8 @@ against that best one at its shape and noise.
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import expit, logit, logsumexp, softmax
+from scipy.special import expit, logit, logsumexp
 
-from bidsapp.models.algebra import cholesky
 from bidsapp.models.arrays import BoolArray, FloatArray, IntArray
 from bidsapp.models.bayes.ascent import Summit, climb
 from bidsapp.models.bayes.gradient import log_posteriors
@@ -97,53 +96,6 @@ def find_modes(problem: Problem, series: FloatArray, priors: FloatArray, weigher
 def responding(evidence: FloatArray, prior: float) -> FloatArray:
     """The probability of some response, from its log Bayes factor."""
     return expit(evidence + logit(prior))
-
-
-def draw_effects(
-    modes: Modes, weigher: Weigher, count: int, rng: np.random.Generator
-) -> FloatArray:
-    """(series, draws, conditions) from the average over the sub-models in which something responds.
-
-    Within one, effects are correlated Gammas (Wilson and Hilferty's cube), which keep their sign.
-    """
-    found, total = weigher.candidates(modes.forms), weigher.model.conditions
-    weights = softmax(found.evidence + found.prior, axis=1)
-    # Evenly spaced, so that each sub-model has its share to within one draw.
-    spaced = (np.arange(count) + rng.random((len(weights), 1))) / count
-    edges = weights.cumsum(axis=1)[:, :-1]
-    picks = rng.permuted(list(map(np.searchsorted, edges, spaced)), axis=1)
-    draws = rng.standard_normal((len(weights), count, total))
-    _shape_draws(found.effects, found.covariance, modes.widening, picks, draws)
-    return draws
-
-
-@kernel
-def _shape_draws(
-    effects: FloatArray,
-    covariance: FloatArray,
-    widening: FloatArray,
-    picks: IntArray,
-    draws: FloatArray,
-) -> None:
-    """Turn standard normal `draws` into effects of the sub-models picked."""
-    _, models, total = effects.shape
-    factors, variances = np.empty((models, total, total)), np.empty((models, total))
-    for row in range(len(draws)):
-        for model in range(models):
-            for i in range(total):
-                for j in range(i + 1):
-                    factors[model, i, j] = covariance[row, model, i, j] + widening[row, i, j]
-                factors[model, i, i] += effects[row, model, i] == 0
-                variances[model, i] = min(factors[model, i, i], 1)
-            cholesky(factors[model], total)
-        for draw in range(draws.shape[1]):
-            model = picks[row, draw]
-            for i in range(total - 1, -1, -1):
-                noise = 0.0
-                for j in range(i + 1):
-                    noise += factors[model, i, j] * draws[row, draw, j]
-                cube = abs(1 - variances[model, i] / 9 + noise / 3) ** 3
-                draws[row, draw, i] = effects[row, model, i] * cube
 
 
 def _free(priors: FloatArray, active: bool) -> BoolArray:

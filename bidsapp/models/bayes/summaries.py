@@ -7,8 +7,9 @@ import numpy as np
 from scipy import sparse
 
 from bidsapp.models.arrays import FloatArray, IntArray
+from bidsapp.models.bayes.approximation import draw_effects
 from bidsapp.models.bayes.blocks import Chains, Setup
-from bidsapp.models.bayes.modes import Modes, draw_effects, responding
+from bidsapp.models.bayes.modes import Modes, responding
 from bidsapp.models.bayes.questions import Answers, Question, answer
 
 BY_SERIES = ("responding", "values", "errors", "ess", "rhat")
