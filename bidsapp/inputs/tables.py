@@ -18,9 +18,9 @@ from bidsapp.inputs.files import read_text
 from bidsapp.models.arrays import FloatArray
 
 _MISSING = frozenset({"", "n/a", "na", "nan", "#n/a", "null"})
-_COMMA_NUMBER = re.compile(r"[-+]?\d*,\d+([eE][-+]?\d+)?")
-_POINT_NUMBER = re.compile(r"[-+]?\d*\.\d+([eE][-+]?\d+)?")
-_MAYBE_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}")
+_COMMA_NUMBER = re.compile(r"[-+\u2212]?\d*,\d+([eE][-+]?\d+)?")
+_POINT_NUMBER = re.compile(r"[-+\u2212]?\d*\.\d+([eE][-+]?\d+)?")
+_MAYBE_THOUSANDS = re.compile(r"[-+\u2212]?[1-9]\d{0,2},\d{3}")
 _LINES_SNIFFED = 30
 
 Row = tuple[int, list[str]]
@@ -77,9 +77,8 @@ class Table:
         return f"column {column!r}, row {row + 1} (line {self.rows[row][0]})"
 
     def _number(self, cell: str, column: str, row: int) -> float:
-        cell = cell.replace("\N{MINUS SIGN}", "-")
         if _is_number(cell) and ("," not in cell or self._has_decimal_commas):
-            return float(cell.replace(",", "."))
+            return float(_dotted(cell))
         cause = (
             "has a comma that may mark decimals or thousands"
             if _is_number(cell)
@@ -151,8 +150,10 @@ def _header_row(rows: Sequence[Row]) -> int:
 
 
 def _holds_data(cells: Sequence[str]) -> bool:
-    """Whole numbers may name regions, but a first row of fractions is data."""
-    return all(map(_is_number, cells)) and not all(float(_dotted(cell)) % 1 == 0 for cell in cells)
+    """Whole numbers may name regions, but a first row of fractions is data, despite a bad cell."""
+    given = [cell for cell in cells if not _is_missing(cell)]
+    fractions = sum(_is_number(cell) and float(_dotted(cell)) % 1 > 0 for cell in given)
+    return 2 * fractions > len(given) or (fractions > 0 and all(map(_is_number, given)))
 
 
 def _check_header(path: Path, names: Sequence[str]) -> None:
@@ -188,7 +189,7 @@ def _is_number(cell: str) -> bool:
 
 
 def _dotted(cell: str) -> str:
-    return cell.replace(",", ".")
+    return cell.replace(",", ".").replace("\N{MINUS SIGN}", "-")
 
 
 def _folded(name: str) -> str:

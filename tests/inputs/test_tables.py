@@ -73,3 +73,25 @@ def test_a_table_that_cannot_be_read_says_why(saved, content, said):
 )
 def test_rest_ends_at_the_first_event_that_is_not_rest(saved, content, end):
     assert end_of_rest(read_events(saved(content)), 0, 200) == end
+
+
+@pytest.mark.parametrize(
+    ("row", "first"),
+    [
+        ("0.5\t\N{MINUS SIGN}1.25\t3.5", [0.5, -1.25, 3.5]),
+        ("0,5;\N{MINUS SIGN}1,25;3,5", [0.5, -1.25, 3.5]),
+        ("n/a\t1\t3.5", [np.nan, 1, 3.5]),
+    ],
+)
+def test_an_odd_first_row_of_components_is_not_taken_for_names(tmp_path, row, first):
+    path = tmp_path / "sub-01_mixing.tsv"
+    path.write_text(f"{row}\n{row}\n", encoding="utf-8")
+    regions, values = read_regions(path)
+    assert regions.names == ("component1", "component2", "component3")
+    np.testing.assert_array_equal(values.T, [first, first])
+
+
+@pytest.mark.parametrize("cell", ["n/a", "#DIV/0!"])
+def test_a_bad_cell_does_not_make_a_row_of_numbers_a_header(saved, cell):
+    with pytest.raises(DataError, match="first row holds numbers"):
+        read_regions(saved(f"{cell}\t1.5\t2.5\n1\t2\t3\n4\t5\t6\n"))
