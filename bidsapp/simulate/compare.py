@@ -18,20 +18,27 @@ _SAME_EVENT = 6.0
 
 
 def onset_table(study: Path, results: Path) -> pd.DataFrame:
-    """A row for each region with a sustained response. Found values are medians over its voxels."""
+    """A row for each region with a sustained response. Times are those of its first episode.
+
+    Found values are medians over the voxels that have one; NaN if `episodes` was not run.
+    """
     truth = _table(study / TRUTH_TABLE)
     rows = []
     for name, inside in _regions(study).items():
-        own = truth[truth["region"] == name]
         if name == "bursts":
             continue
+        episodes = truth[truth["region"] == name]
+        own = episodes.drop_duplicates("participant_id")
         people = [_participant_prefix(results, person) for person in own["participant_id"]]
         found = pd.Series([_median(prefix, "onset", "ewma", inside) for prefix in people])
         group = results / "group" / f"{TASK}_{SPACE}"
         rows.append(
             {
                 "region": name,
+                "true count": len(episodes) / len(own),
+                "found count": _episodes_median(group, "count", inside),
                 "true onset": own["onset"].mean(),
+                "episodes": _episodes_median(group, "onset", inside),
                 "HEWMA": _median(group, "onset", "hewma", inside),
                 "multi-path": _median(group, "onset", "multipath", inside),
                 "EWMA": found.mean(),
@@ -56,9 +63,12 @@ def burst_errors(study: Path, results: Path) -> FloatArray:
 
 
 def main(study: Path, results: Path) -> None:
-    print("\nSustained responses, in seconds. EWMA is the mean of the participants' own onsets.\n")
+    print("\nSustained responses: how many episodes, and the times of the first, in seconds.")
+    print("EWMA is the mean of the participants' own onsets.\n")
     print(onset_table(study, results).to_string(index=False, float_format="{:.1f}".format))
     errors = np.abs(burst_errors(study, results))
+    if not len(errors):
+        return
     found = errors[errors <= _SAME_EVENT]
     print(
         f"\nBrief events: PFM found {len(found)} of {len(errors)} within {_SAME_EVENT:g} s, "
@@ -71,8 +81,19 @@ def _participant_prefix(results: Path, person: str) -> Path:
 
 
 def _median(prefix: Path, stat: str, method: str, inside: BoolArray) -> float:
-    values = _image(Path(f"{prefix}_stat-{stat}_desc-{method}_statmap.nii.gz"))[inside]
-    return float(pd.Series(values).median())
+    return float(pd.Series(_image(_map_path(prefix, stat, method))[inside]).median())
+
+
+def _episodes_median(prefix: Path, stat: str, inside: BoolArray) -> float:
+    """A count of 0 is no value, as an onset of NaN is none."""
+    if not (path := _map_path(prefix, stat, "episodes")).exists():
+        return np.nan
+    values = pd.Series(_image(path)[inside])
+    return float((values[values > 0] if stat == "count" else values).median())
+
+
+def _map_path(prefix: Path, stat: str, method: str) -> Path:
+    return Path(f"{prefix}_stat-{stat}_desc-{method}_statmap.nii.gz")
 
 
 def _regions(study: Path) -> dict[str, BoolArray]:

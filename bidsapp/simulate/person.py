@@ -1,7 +1,6 @@
 """One simulated run, with its confounds and its truth."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,15 +11,15 @@ from bidsapp.models.arrays import FloatArray
 from bidsapp.models.noise.autoregressive import ar_reflection, colour
 from bidsapp.models.pfm.hrf import canonical_hrf
 from bidsapp.simulate.anatomy import Anatomy
-from bidsapp.simulate.scenarios import Response, Scenario
+from bidsapp.simulate.scenarios import Bursts, Response, Scenario, ShapedResponse
+from bidsapp.simulate.shapes import curve
+from bidsapp.simulate.truth import Truth, burst_truth, curve_truth, step_truth
 
 _AMPLITUDE_SD = 0.2
 """Between people, as a share of the effect."""
 _DRIFT_SD, _ARTEFACT_SD = 0.5, 0.15
 """In percent: of the trend at either end, and of each motion parameter's part in a voxel."""
 _HEAD_RADIUS_MM = 50
-
-Truth = dict[str, Any]
 
 
 @dataclass(frozen=True)
@@ -49,15 +48,22 @@ def simulate_person(
             course, row = _state(response, scenario.baseline, clock, rng)
             percent[anatomy.rows(response)] += course
             truth.append(row)
-    course, rows = _bursts(scenario, clock, rng)
-    percent[anatomy.rows(scenario.bursts)] += course
+    if scenario.bursts:
+        course, rows = _bursts(scenario.bursts, scenario.baseline, clock, rng)
+        percent[anatomy.rows(scenario.bursts)] += course
+        truth += rows
+    # Each has its own generator, so that adding one changes no other draw.
+    for shaped, generator in zip(scenario.shaped, rng.spawn(len(scenario.shaped)), strict=True):
+        course, rows = _shaped(shaped, clock, generator)
+        percent[anatomy.rows(shaped)] += course
+        truth += rows
 
     dummy_scans = int(rng.integers(0, 3))
     percent[:, :dummy_scans] += 20 * 0.4 ** np.arange(dummy_scans)
     brightness = np.where(anatomy.brain, 800, 300) * rng.uniform(0.9, 1.1, count)
     values = (100 + percent) * (brightness[:, None] / 100).astype(np.float32)
     signal = values[anatomy.brain].mean(axis=0, dtype=np.float64)
-    return Person(values, _confounds(motion, signal, dummy_scans), [*truth, *rows])
+    return Person(values, _confounds(motion, signal, dummy_scans), truth)
 
 
 def _state(
@@ -69,24 +75,34 @@ def _state(
     effect = response.effect * rng.normal(1, _AMPLITUDE_SD)
     course = np.zeros(clock.volumes)
     course[first:stop] = effect
-    return course, _truth(response.name, clock.times[first], (stop - first) * clock.step, effect)
+    duration = (stop - first) * clock.step
+    return course, step_truth(response.name, clock.times[first], duration, effect)
+
+
+def _shaped(
+    response: ShapedResponse, clock: Clock, rng: np.random.Generator
+) -> tuple[FloatArray, list[Truth]]:
+    origin = rng.uniform(response.earliest, response.latest)
+    effect, drift = np.array([response.effect, response.drift]) * rng.normal(1, _AMPLITUDE_SD, 2)
+    course = effect * curve(response.episodes, clock.times - origin)
+    course += drift * np.linspace(-0.5, 0.5, clock.volumes)
+    return course, curve_truth(response.name, response.episodes, origin, effect, clock.end)
 
 
 def _bursts(
-    scenario: Scenario, clock: Clock, rng: np.random.Generator
+    bursts: Bursts, baseline: float, clock: Clock, rng: np.random.Generator
 ) -> tuple[FloatArray, list[Truth]]:
     """One burst in the middle half of each of equal parts of the time after the baseline."""
-    bursts, rest = scenario.bursts, clock.volumes_before(scenario.baseline)
+    rest = clock.volumes_before(baseline)
     places = (np.arange(bursts.count) + rng.uniform(0.25, 0.75, bursts.count)) / bursts.count
     onsets = (rest + places * (clock.volumes - rest)).astype(int)
     shape = np.convolve(np.ones(round(bursts.duration / clock.step)), canonical_hrf(clock.step))
     course = np.convolve(np.bincount(onsets, minlength=clock.volumes), shape / shape.max())
-    rows = [_truth(bursts.name, time, bursts.duration, bursts.peak) for time in clock.time(onsets)]
+    rows = [
+        burst_truth(bursts.name, time, bursts.duration, bursts.peak, number)
+        for number, time in enumerate(clock.time(onsets), start=1)
+    ]
     return bursts.peak * course[: clock.volumes], rows
-
-
-def _truth(region: str, onset: float, duration: float, effect: float) -> Truth:
-    return {"region": region, "onset": onset, "duration": duration, "effect": effect}
 
 
 def _motion(volumes: int, rng: np.random.Generator) -> FloatArray:

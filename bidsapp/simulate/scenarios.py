@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+from bidsapp.simulate.shapes import Bateman, Episode, LongBlock, ShortBlock, Swell, repeated
+
 Position = tuple[float, float, float]
 
 
@@ -30,6 +32,20 @@ class Response(Patch):
 
 
 @dataclass(frozen=True)
+class ShapedResponse(Patch):
+    """A gradual or repeated response, which each person has moved and scaled."""
+
+    effect: float
+    """In percent, against noise with an SD of 1%."""
+    episodes: tuple[Episode, ...]
+    earliest: float
+    latest: float
+    """Seconds. The times at which people's responses are set off are uniform between the two."""
+    drift: float = 0.0
+    """The mean, in percent over the run, of a further linear trend that the patch shares."""
+
+
+@dataclass(frozen=True)
 class Bursts(Patch):
     """Brief neural events, at times of each person's own."""
 
@@ -45,12 +61,18 @@ class Scenario:
     voxels: int
     voxel_size: float
     responses: tuple[Response, ...]
-    bursts: Bursts
+    bursts: Bursts | None
     volumes: int = 215
     repetition_time: float = 2.0
     baseline: float = 120.0
     noise: tuple[float, ...] = (0.4, 0.1)
     """AR coefficients."""
+    shaped: tuple[ShapedResponse, ...] = ()
+
+    @property
+    def patches(self) -> tuple[Patch, ...]:
+        """In the order of their labels."""
+        return (*self.responses, *([self.bursts] if self.bursts else []), *self.shaped)
 
 
 _RESPONSES = (
@@ -60,14 +82,35 @@ _RESPONSES = (
 )
 _BURSTS = Bursts("bursts", (0, -80, 4), 0.02, peak=3.0, count=2, duration=4.0)
 
+_RIGHT, _LEFT, _FRONT = (38, 4, 8), (-34, -54, 28), (0, 40, 14)
+_DEMO = (
+    ShapedResponse("gradual", _RIGHT, 0.025, 3.0, (Episode(Bateman(30, 100)),), 140, 160),
+    ShapedResponse("repeated", _LEFT, 0.025, 2.5, repeated(LongBlock(40), 3, 90), 140, 156),
+)
+_DRUG = (
+    ShapedResponse("washout", _RIGHT, 0.025, 2.0, (Episode(Bateman(30, 150)),), 130, 160),
+    ShapedResponse("plateau", _FRONT, 0.025, 2.0, (Episode(Swell(100)),), 160, 200),
+    ShapedResponse("decrease", _LEFT, 0.025, -2.0, (Episode(Swell(70, 160)),), 190, 230),
+)
+_RISE_AND_FALL = Episode(LongBlock(60)), Episode(LongBlock(60), delay=90, height=-1)
+_BLOCKS = (
+    ShapedResponse("three", _RIGHT, 0.025, 2.0, repeated(LongBlock(60), 3, 120), 130, 150),
+    ShapedResponse("six", _FRONT, 0.025, 2.0, repeated(ShortBlock(20), 6, 60), 120, 180, drift=6.0),
+    ShapedResponse("biphasic", _LEFT, 0.025, 2.0, _RISE_AND_FALL, 190, 210),
+)
+
 SCENARIOS = {
-    "demo": Scenario(16, 3_000, 8.0, _RESPONSES, _BURSTS),
+    "demo": Scenario(16, 3_000, 8.0, _RESPONSES, _BURSTS, shaped=_DEMO),
     "study": Scenario(24, 60_000, 3.0, _RESPONSES, _BURSTS),
+    "drug": Scenario(20, 3_000, 8.0, (), None, volumes=280, shaped=_DRUG),
+    "blocks": Scenario(20, 3_000, 8.0, (), None, volumes=280, shaped=_BLOCKS),
 }
 
 DESCRIPTIONS = {
     "demo": "a drug study of 16 people and 3,000 voxels",
     "study": "a drug study of 24 people and 60,000 voxels",
+    "drug": "20 people and 3,000 voxels, with gradual responses",
+    "blocks": "20 people and 3,000 voxels, with repeated responses",
     "lindquist1": "one person, four squares with different onsets",
     "lindquist2": "20 people, a small response straight after 60 volumes of rest",
     "lindquist3": "the same after 80 volumes, for baselines of any shorter length",

@@ -31,7 +31,7 @@ def write_scenario(root: Path, name: str, scenario: Scenario, seed: int, workers
         return pd.DataFrame([owner | row for row in person.truth])
 
     truth = pd.concat(workers.map(simulate, range(scenario.people), "Simulating"))
-    patches, labels = (*scenario.responses, scenario.bursts), np.zeros(head.count, dtype=int)
+    patches, labels = scenario.patches, np.zeros(head.count, dtype=int)
     for label, patch in enumerate(patches, start=1):
         labels[anatomy.rows(patch)] = label
     layout.write_truth(root, truth, labels, [patch.name for patch in patches], head)
@@ -56,6 +56,8 @@ def write_phantom(root: Path, name: str, phantom: Phantom, seed: int, workers: W
                 "onset": clock.time(draw.onset[rows]),
                 "duration": clock.step * draw.duration[rows],
                 "effect": phantom.snr,
+                "episode": 1,
+                **dict.fromkeys(("start", "peak"), clock.time(draw.onset[rows])),
             }
         )
 

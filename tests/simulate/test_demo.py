@@ -10,7 +10,8 @@ from tests.studies import files
 def test_both_levels_recover_the_truth(demo):
     """To two volumes, which is the accuracy that the methods promise at this SNR."""
     table = compare.onset_table(demo.root, demo.results)
-    assert table["region"].tolist() == ["early", "late", "lasting"]
+    assert table["region"].tolist() == ["early", "late", "lasting", "gradual", "repeated"]
+    table = table[:3]
     for method in ("HEWMA", "multi-path", "EWMA"):
         np.testing.assert_allclose(table[method], table["true onset"], atol=4)
     np.testing.assert_allclose(table["found SD"], table["true SD"], atol=4)
