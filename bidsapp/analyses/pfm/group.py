@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from bidsapp.analyses.base import Analysis, Job
+from bidsapp.analyses.pfm.brevity import Coincidence, brief_events, set_aside
 from bidsapp.analyses.pfm.events import counted, timing_table
 from bidsapp.console import log
 from bidsapp.data.clock import Clock
@@ -26,7 +27,7 @@ People = dict[str, list[RunEvents]]
 
 
 def _obstacle(group: Group, settings: Settings) -> str | None:
-    if len(_people(group)) < 2:
+    if len(_people(group.events)) < 2:
         return "fewer than two participants have pfm results"
     for run in group.events:
         first = group.events[0]
@@ -40,25 +41,32 @@ def _obstacle(group: Group, settings: Settings) -> str | None:
 
 
 def _run(job: Job[Group]) -> Results:
-    group, settings, people = job.data, job.settings, _people(job.data)
+    group, settings, people = job.data, job.settings, _people(job.data.events)
     if absent := [name for name in group.participants if name not in people]:
         log.warning("Left out of group pfm, having no pfm results: %s", ", ".join(absent))
     if len({run.solver for run in group.events}) > 1:
         log.warning("Some runs had the ridge solver and some the lasso: see --pfm-solver")
     clock = _shared_clock(group)
     reach = round(_REACH_SECONDS / clock.step)
-    active = np.array([[_active(own, sign, clock) for own in people.values()] for sign in _SIGNS])
     rng = np.random.default_rng(settings.random_seed)
-    test = coincidences(active, reach, settings.permutations, rng)
-    events = _events(test, settings.alpha)
+    test = coincidences(_all_active(people, clock), reach, settings.permutations, rng)
+    found = _described(test, settings.alpha, clock, reach)
+    brief_runs, recoveries = brief_events(group, found, settings)
+    brief_people = _people(brief_runs)
+    brief = test.recounted(_all_active(brief_people, clock), reach)
+    events, listed = _events(brief, settings.alpha), _described(brief, settings.alpha, clock, reach)
     table = timing_table(events, clock)
-    table["p"] = [test.p[_SIGNS.index(event.sign), event.peak] for event in events]
+    table["p"] = [coincidence.p for coincidence in listed]
+    notes = [
+        set_aside(coincidence, places, any(map(coincidence.covers, listed)))
+        for coincidence, places in zip(found, recoveries, strict=True)
+    ]
+    aside = [note for note in notes if note]
 
-    def during(event: Event) -> Results:
-        near = clock.during(slice(event.onset - reach, event.onset + event.duration + reach))
-        counts = _counts(people, lambda run: run.during(near) & (run.sign == event.sign))
+    def during(coincidence: Coincidence) -> Results:
+        counts = _counts(brief_people, coincidence.holds)
         maps = {"frequency": _mean(np.sign(counts))}
-        return Results("", maps, details={"EventOnset": clock.times[event.onset]}, kind="group pfm")
+        return Results("", maps, details={"EventOnset": coincidence.onset}, kind="group pfm")
 
     counts, rates = (
         _counts(people, lambda run: run.during(group.clock)),
@@ -68,18 +76,23 @@ def _run(job: Job[Group]) -> Results:
     course = {"time": clock.times, "positive": test.count[0], "negative": test.count[1]}
     course |= {"positivep": test.p[0], "negativep": test.p[1]}
     return Results(
-        f"{rates['rate'].mean():.2g} events a minute a person; {counted(len(events))} in common",
+        f"{rates['rate'].mean():.2g} events a minute a person; {counted(len(events))} in common"
+        + f", and {len(aside)} set aside as not brief" * bool(aside),
         {"frequency": _mean(np.sign(counts)), "rate": _mean(per_minute)},
         {"events": table, "timeseries": pd.DataFrame(course), "participants": rates},
-        details={"Participants": list(people), "TestedTimes": clock.times[[0, -1]].tolist()},
-        contrasts=dict(zip(table["event"], map(during, events), strict=True)),
+        details={
+            "Participants": list(people),
+            "TestedTimes": clock.times[[0, -1]].tolist(),
+            "SetAside": aside,
+        },
+        contrasts=dict(zip(table["event"], map(during, listed), strict=True)),
         kind="group pfm",
     )
 
 
-def _people(group: Group) -> People:
+def _people(runs: Sequence[RunEvents]) -> People:
     people = defaultdict(list)
-    for run in group.events:
+    for run in runs:
         people[run.participant].append(run)
     return dict(people)
 
@@ -93,6 +106,11 @@ def _tested(runs: Sequence[RunEvents], clock: Clock) -> Clock:
 
 def _shared_clock(group: Group) -> Clock:
     return _tested(group.events, group.clock)
+
+
+def _all_active(people: People, clock: Clock) -> BoolArray:
+    """(signs, people, volumes)."""
+    return np.array([[_active(runs, sign, clock) for runs in people.values()] for sign in _SIGNS])
 
 
 def _active(runs: Sequence[RunEvents], sign: int, clock: Clock) -> BoolArray:
@@ -113,6 +131,20 @@ def _events(test: Coincidences, alpha: float) -> list[Event]:
             peak = int(np.quantile(span[count == count.max()], 0.5, method="lower"))
             events.append(Event(int(span[0]), len(span), peak, sign, int(count.max())))
     return sorted(events, key=lambda event: event.onset)
+
+
+def _described(test: Coincidences, alpha: float, clock: Clock, reach: int) -> list[Coincidence]:
+    return [
+        Coincidence(
+            float(clock.times[event.onset]),
+            float(clock.times[event.onset + event.duration - 1]),
+            event.sign,
+            event.size,
+            float(test.p[_SIGNS.index(event.sign), event.peak]),
+            clock.during(slice(event.onset - reach, event.onset + event.duration + reach)),
+        )
+        for event in _events(test, alpha)
+    ]
 
 
 def _counts(people: People, chosen: Callable[[RunEvents], BoolArray]) -> FloatArray:

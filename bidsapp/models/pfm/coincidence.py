@@ -1,7 +1,7 @@
 """The times at which more participants have an event than chance explains."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from scipy.ndimage import label, maximum_filter1d
@@ -15,6 +15,12 @@ class Coincidences:
     """(kinds, volumes): the people with an event within reach."""
     p: FloatArray
     """(kinds, volumes): the chance of so many, of any kind and at any time."""
+    null: IntArray = field(default_factory=lambda: np.zeros(0, dtype=int))
+    """(draws,): the largest count of each shift, in rising order."""
+
+    def recounted(self, active: BoolArray, reach: int) -> "Coincidences":
+        """The same test of only some of the events. The null of them all errs on the safe side."""
+        return _tested(_near(active, reach).sum(axis=1), self.null)
 
     def spans(self, kind: int, alpha: float) -> Sequence[IntArray]:
         """The volumes of each stretch that passes."""
@@ -31,9 +37,18 @@ def coincidences(
     number, lengths and spacing.
     """
     _, people, volumes = active.shape
-    near = maximum_filter1d(active, 2 * reach + 1, axis=-1, mode="constant").astype(np.int16)
+    near = _near(active, reach)
     windows = np.lib.stride_tricks.sliding_window_view(np.tile(near, 2), volumes, axis=-1)
     everyone, count = np.arange(people), near.sum(axis=1)
     shifts = rng.integers(volumes, size=(draws, people))
     null = np.sort([windows[:, everyone, shift].sum(axis=1).max() for shift in shifts])
-    return Coincidences(count, (1 + draws - np.searchsorted(null, count)) / (1 + draws))
+    return _tested(count, null)
+
+
+def _near(active: BoolArray, reach: int) -> IntArray:
+    return maximum_filter1d(active, 2 * reach + 1, axis=-1, mode="constant").astype(np.int16)
+
+
+def _tested(count: IntArray, null: IntArray) -> Coincidences:
+    draws = len(null)
+    return Coincidences(count, (1 + draws - np.searchsorted(null, count)) / (1 + draws), null)

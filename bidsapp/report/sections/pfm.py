@@ -21,6 +21,10 @@ _COLUMNS = {
     **{"event": "Event", "onset": "Onset (s)", "duration": "Duration (s)", "trial_type": "Sign"},
     **{"size": "Size", "p": "p", "displacement": "Displacement (mm)"},
 }
+_ASIDE_COLUMNS = {
+    **{"Onset": "Onset (s)", "Sign": "Sign", "Size": "Participants", "P": "p"},
+    **{"Reason": "Why"},
+}
 
 
 def fill(section: Section) -> None:
@@ -31,7 +35,14 @@ def fill(section: Section) -> None:
     largest = events.sort_values("size", ascending=False, kind="stable")
     if not is_run:
         _rates(section)
-    section.findings.append(_finding(events, largest[:_TOLD].sort_values("onset"), noun, is_run))
+    aside = stored.sidecar("pfm").get("SetAside", [])
+    if len(events) or not aside:
+        told = largest[:_TOLD].sort_values("onset")
+        section.findings.append(_finding(events, told, noun, is_run))
+    else:
+        section.findings.append("Participants share no brief event.")
+    if aside:
+        section.findings.append(_set_aside(aside))
     text = (
         f"How many {noun} are active at each time. Times are deconvolved, and so precede the "
         "BOLD signal."
@@ -41,6 +52,8 @@ def fill(section: Section) -> None:
         section.figure("activation", text, lambda: _activation(stored, course, events, noun))
     if len(events):
         section.table("The events.", events, _COLUMNS | {"size": noun.capitalize()})
+    if aside:
+        section.table("Coincidences that were set aside.", pd.DataFrame(aside), _ASIDE_COLUMNS)
     if is_run and active:
         section.widget(
             "movie", "Thresholded activity at each time.", lambda: _movie(stored, course)
@@ -89,11 +102,24 @@ def _finding(events: pd.DataFrame, told: pd.DataFrame, noun: str, is_run: bool) 
     return f"{found}{', of which the largest are' * (len(told) < len(events))}: {listed}."
 
 
+def _set_aside(aside: list[dict[str, Any]]) -> str:
+    listed = "; ".join(
+        "part of " * note["PartlyListed"]
+        + f"a {'rise' if note['Sign'] == 'positive' else 'fall'} at {note['Onset']:g} s"
+        for note in aside[:_TOLD]
+    )
+    more = f"; and {len(aside) - _TOLD} more" * (len(aside) > _TOLD)
+    return (
+        f"Set aside, since the signal was not seen to return: {listed}{more}. "
+        "The episodes method times lasting changes."
+    )
+
+
 def _rates(section: Section) -> None:
     stored, people = section.stored, section.stored.table("pfm", "participants")
     assert people is not None
     section.findings.append(
-        f"{np.sum(people['rate'] > 0)} of {len(people)} participants had brief events, "
+        f"{np.sum(people['rate'] > 0)} of {len(people)} participants had events, "
         f"{people['rate'].mean():.2g} a minute on average."
     )
     if np.isfinite(share := _hidden(stored.map("pfm", "frequency"))).any():
