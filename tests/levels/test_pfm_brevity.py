@@ -112,6 +112,18 @@ def test_events_spread_over_a_response_return_only_if_it_is_brief(rng, seconds, 
     assert found.brief.tolist() == [brief]
 
 
+def test_a_step_that_early_events_show_is_not_brief_in_later_ones(rng):
+    """The two later people alone are too few to show that the step's ten places last."""
+    values = rng.standard_normal((20, 6, VOLUMES))
+    values[:10] += 2 * box(102)
+    values[10:, 4:] += 10 * response(VOLUMES, 104)
+    events = [PersonEvent(person, 100, np.arange(10)) for person in range(4)]
+    events += [PersonEvent(person, 104, np.arange(20)) for person in (4, 5)]
+    found = recovery(values, [np.zeros((VOLUMES, 0))] * 6, events, 1, Windows.of(SPM, 2.0))
+    assert found.brief[10:].all()
+    assert found.brief[:10].mean() < 0.5
+
+
 def test_an_event_as_the_run_ends_cannot_be_seen_to_return(study, noise):
     plant(study, noise, response(VOLUMES, VOLUMES - 5))
     events, (note,) = analyse(study, "lasso")

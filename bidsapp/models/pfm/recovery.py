@@ -105,6 +105,10 @@ def recovery(
 ) -> Recovery:
     """Find the places at which the signal returns after coinciding events.
 
+    If it returns in the mean of all places that took part, all count as brief, unless some clearly
+    last: then each must pass its own test. If it does not, those count that pass by Bonferroni's
+    rule. So a step at one place does not hide a brief event at another.
+
     Parameters
     ----------
     values : (series, people, volumes)
@@ -113,13 +117,20 @@ def recovery(
     sign : +1 for rises of activity, -1 for falls
     windows : for the HRF and the repetition time
     """
-    found = [
-        _simultaneous(values, regressors, bunch, sign, windows)
+    tests = [
+        _deviates(values, regressors, bunch, sign, windows)
         for bunch in _bunches(events, len(windows.peak))
     ]
-    brief = np.any([each.brief for each in found], axis=0)
-    lasting = np.any([each.lasting for each in found], axis=0) & ~brief
-    return Recovery(brief, lasting, any(each.seen for each in found))
+    brief, lasting = np.zeros((2, values.shape[0]), dtype=bool)
+    for rows, z, _ in tests:
+        lasting[rows] |= np.isfinite(z) & (z < ndtri(_LEVEL / max(len(rows), 1)))
+    for rows, z, pooled in tests:
+        if pooled <= -ndtri(_LEVEL):
+            brief[rows] |= z > -ndtri(_LEVEL / (max(len(rows), 1) * len(windows.pairs)))
+        else:
+            brief[rows] |= z > -ndtri(_LEVEL) if lasting.any() else True
+    seen = any(windows.contrasts(event.volume, values.shape[2]).any() for event in events)
+    return Recovery(brief, lasting & ~brief, seen)
 
 
 def _bunches(events: Sequence[PersonEvent], width: int) -> list[list[PersonEvent]]:
@@ -139,20 +150,15 @@ def _bunches(events: Sequence[PersonEvent], width: int) -> list[list[PersonEvent
     return bunches
 
 
-def _simultaneous(
+def _deviates(
     values: GroupSeries,
     regressors: Sequence[FloatArray],
     events: Sequence[PersonEvent],
     sign: int,
     windows: Windows,
-) -> Recovery:
-    """Test the mean of all places that took part, and each place.
-
-    If the mean returns, all count as brief, unless some clearly last: then each must pass its own
-    test. If it does not, those count that pass by Bonferroni's rule. So a step at one place does
-    not hide a brief event at another.
-    """
-    count, _, volumes = values.shape
+) -> tuple[IntArray, FloatArray, float]:
+    """The rows that took part, the evidence (z) that each returns, and that their mean does."""
+    volumes = values.shape[2]
     weights = [sign * windows.contrasts(event.volume, volumes) for event in events]
     rows = np.unique(np.concatenate([event.rows for event in events]))
     total, variance = np.zeros((2, len(rows), len(windows.pairs), _CONTRASTS))
@@ -167,15 +173,7 @@ def _simultaneous(
             variance[block][inside] += spread
             means[:, number] += series.sum(axis=1) / max(len(event.rows), 1)
     pooled = np.sum([_contrast(means[:, n], weight) for n, weight in enumerate(weights)], axis=0)
-
-    z, places = _z(total, variance), max(len(rows), 1)
-    brief, lasting = np.zeros((2, count), dtype=bool)
-    lasting[rows] = np.isfinite(z) & (z < ndtri(_LEVEL / places))
-    if _z(*pooled) <= -ndtri(_LEVEL):
-        brief[rows] = z > -ndtri(_LEVEL / (places * len(windows.pairs)))
-    else:
-        brief[rows] = z > -ndtri(_LEVEL) if lasting.any() else True
-    return Recovery(brief, lasting, bool(np.any(weights)))
+    return rows, _z(total, variance), float(_z(*pooled))
 
 
 def _averaging(lags: IntArray, window: IntArray) -> FloatArray:
