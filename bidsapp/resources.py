@@ -7,7 +7,7 @@ from bidsapp.settings import Settings
 
 LIBRARIES_MB, _THREAD_MB = 350, 60
 """What a process holds before any data, and what a thread's block adds."""
-_COPIES = {"ewma": 3, "pfm": 5, "fir": 3, "bayes": 3}
+_COPIES = {"ewma": 3, "episodes": 3, "pfm": 5, "fir": 3, "bayes": 3}
 """Of a run's series in single precision, at each method's peak."""
 
 

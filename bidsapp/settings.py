@@ -8,8 +8,8 @@ from typing import Any
 JOINING = ("fir", "bayes")
 """The methods that fit a session's runs together, to known events."""
 METHODS = {
-    "participant": ("ewma", "pfm", *JOINING),
-    "group": ("hewma", "multipath", "pfm", *JOINING),
+    "participant": ("ewma", "episodes", "pfm", *JOINING),
+    "group": ("hewma", "episodes", "multipath", "pfm", *JOINING),
 }
 
 STORED = (
@@ -199,6 +199,11 @@ class Settings:
     @property
     def asks_for_lasso(self) -> bool:
         return self.pfm_model != "spike" or self.pfm_penalty != "alpha"
+
+    @property
+    def curved_drift(self) -> bool:
+        """Whether episodes may be fitted with further drift. A model that is named is all of it."""
+        return self.detrend == "auto"
 
     @property
     def pools(self) -> bool:

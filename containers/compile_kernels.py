@@ -11,7 +11,7 @@ os.environ.update(BOLDWHEN_KERNELS=str(kernels), NUMBA_CACHE_DIR=str(kernels))
 
 BAYES = "--methods bayes --bayes-sample 1 --bayes-ess 20 --participant-label 01"
 JOBS = (
-    "participant --methods ewma pfm fir",
+    "participant --methods ewma episodes pfm fir",
     "group --group-column group",
     "group --inference paper --methods hewma",
     "group --multipath-states 3 --multipath-smoothness 0.005 5 1 --methods multipath",

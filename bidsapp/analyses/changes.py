@@ -63,8 +63,8 @@ def change_results(
         maps["df"], maps["critical"], kind = fit.degrees_of_freedom, fit.critical, "published"
     summary = f"{fit.significant.sum()} of {geometry.count} {geometry.noun} pass"
     if fit.significant.any():
-        summary += f", with a median onset of {np.nanmedian(maps['onset']):g} s"
-        details = {**details, "MedianRetained": _checked_share(fit.retained)}
+        summary += f", with a median onset of {np.nanmedian(maps['onset']):.4g} s"
+        details = {**details, "MedianRetained": checked_share(fit.retained)}
     tables = {"clusters": cluster_table(maps, geometry)}
     return Results(summary, maps, tables, details=details, kind=kind)
 
@@ -86,7 +86,8 @@ def with_classes(results: Results, settings: Settings) -> Results:
     return replace(results, labels=labels, tables={**results.tables, "dseg": table})
 
 
-def _checked_share(retained: FloatArray) -> float:
+def checked_share(retained: FloatArray) -> float:
+    """The median, with a warning if it is low."""
     share = float(np.nanmedian(retained))
     if share < _LOW_SHARE:
         log.warning(

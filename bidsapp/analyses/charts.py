@@ -69,7 +69,7 @@ def group_charts(
     signs = sign_flips(len(people), settings.permutations, rng)
     numbers, rows = _charted(maps, group.geometry, _MOST_GROUP_CHARTS)
     limits = _published_limit(fit)
-    responses = _epochs(fit, rows, len(times)) * fit.effect[rows, None] * (limits is None)
+    responses = fit.curves(rows, len(times))
     found: dict[str, list[pd.DataFrame]] = {"charts": [], "traces": [], "null": []}
     for number, row, response in zip(numbers, rows, responses, strict=True):
         own = inspect(reader, row, response, settings.ewma_lambda, signs)

@@ -37,12 +37,13 @@ def _run(job: Job[PreparedRun]) -> Results:
     arguments = model_arguments(settings, job.workers)
     if settings.inference != "paper":
         arguments["discount_swings"] = settings.ewma_swings == "noise"
+        arguments["curved_drift"] = settings.curved_drift
     fit = test(series.values, run.baseline_volumes, nuisance=nuisance, **arguments)
     basis = nuisance_basis(nuisance, series.clock.volumes)
 
-    def courses(rows: IntArray, epochs: FloatArray) -> FloatArray:
+    def courses(rows: IntArray, _: FloatArray) -> FloatArray:
         """Less the nuisance of the joint fit; as published, that of a fit without it."""
-        response = epochs * fit.effect[rows, None] * isinstance(fit, ewma.EwmaFit)
+        response = fit.curves(rows, series.clock.volumes)
         return residuals(series.values[rows] - response, basis) + response
 
     states = state_maps(fit, courses, series.clock, run.baseline_volumes, settings, job.workers)

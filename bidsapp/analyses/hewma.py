@@ -55,7 +55,13 @@ def _run(job: Job[Group]) -> Results:
         maps, details = {"onsetsigns": group.clock.time(fit.permutation_onset)}, {}
     else:
         warn_if_too_few(len(group.participants), settings.alpha)
-        fit = hewma.fit_hewma(group.values, baseline, nuisance=nuisance, **arguments)
+        fit = hewma.fit_hewma(
+            group.values,
+            baseline,
+            nuisance=nuisance,
+            curved_drift=settings.curved_drift,
+            **arguments,
+        )
         maps = _effect_interval(fit)
         details = {"SignFlips": fit.flips, "NoiseFrom": _noise_source(nuisance, baseline, settings)}
 
@@ -87,6 +93,7 @@ def _compare(
         group.baseline_volumes,
         nuisance=[nuisance[person] for person in comparison.people],
         contrast=comparison.contrast,
+        curved_drift=job.settings.curved_drift,
         **arguments,
     )
     maps = {"pfwe": fit.familywise_p, "chart": fit.chart, **_effect_interval(fit)}

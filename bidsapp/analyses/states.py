@@ -5,7 +5,6 @@ from collections.abc import Callable
 import numpy as np
 
 from bidsapp import memory
-from bidsapp.console import log
 from bidsapp.data.clock import Clock
 from bidsapp.models.arrays import FloatArray, IntArray
 from bidsapp.models.changes import Changes
@@ -33,8 +32,9 @@ def state_maps(
     order = settings.autoregression if baseline >= _WHITENING_BASELINE else 0
 
     def states(rows: IntArray) -> States:
-        onset = fit.onset[rows].astype(int)
-        epochs = boxcars(onset, onset + fit.duration[rows].astype(int), clock.volumes)
+        spans = np.nan_to_num([fit.onset[rows], fit.onset[rows] + fit.duration[rows]])
+        onset, end = np.ceil(spans).astype(int)
+        epochs = boxcars(onset, end, clock.volumes)
         series = courses(rows, epochs)
         return fit_states(series, baseline, epochs > 0, order=order, persistent=persistent)
 
@@ -46,10 +46,5 @@ def state_maps(
             own.probability,
             own.episodes,
             own.longest,
-        )
-    if persistent and len(found) and np.median(episodes[found]) >= 2:
-        log.warning(
-            "Most responding series have several episodes, but onset and duration describe one "
-            "epoch. See the state map, and --crop to the episode that you want"
         )
     return {"state": probability, "episodes": episodes, "longest": longest * clock.step}

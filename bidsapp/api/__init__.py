@@ -1,8 +1,19 @@
 """The methods for a notebook: arrays, tables or images in, and the command line's results out."""
 
-from bidsapp.api.methods import bayes, ewma, fir, hewma, multipath, pfm
+from bidsapp.api.methods import bayes, episodes, ewma, fir, hewma, multipath, pfm
 from bidsapp.api.options import Options
 from bidsapp.api.results import Result
 from bidsapp.api.runs import Run
 
-__all__ = ["Options", "Result", "Run", "bayes", "ewma", "fir", "hewma", "multipath", "pfm"]
+__all__ = [
+    "Options",
+    "Result",
+    "Run",
+    "bayes",
+    "episodes",
+    "ewma",
+    "fir",
+    "hewma",
+    "multipath",
+    "pfm",
+]

@@ -10,6 +10,7 @@ from threadpoolctl import threadpool_limits
 
 from bidsapp.analyses.base import Analysis, Job
 from bidsapp.analyses.bayes import BAYES
+from bidsapp.analyses.episodes import EPISODES, GROUP_EPISODES
 from bidsapp.analyses.ewma import EWMA
 from bidsapp.analyses.fir import FIR
 from bidsapp.analyses.hewma import HEWMA
@@ -41,6 +42,26 @@ Prepared = Sequence[PreparedRun]
 def ewma(run: Run, **options: Unpack[Options]) -> Result:
     """Where one run left its baseline, when, and for how long."""
     return _analyse([EWMA], "participant", [run], lambda own, _: own[0], options)
+
+
+def episodes(runs: Run | Sequence[Run], **options: Unpack[Options]) -> Result:
+    """How many episodes each series has, and the times and size of each.
+
+    Parameters
+    ----------
+    runs : Run, or a sequence of Run
+        One person's run; or a group, with one run a person and the same times for all.
+    **options
+        As on the command line. A `baseline` helps, but is not needed.
+
+    Returns
+    -------
+    Result
+        Its stats describe the first episode, and `tables["events"]` every one, in seconds.
+    """
+    if isinstance(runs, Run):
+        return _analyse([EPISODES], "participant", runs, lambda own, _: own[0], options)
+    return _analyse([GROUP_EPISODES], "group", runs, _group, options)
 
 
 def pfm(run: Run, **options: Unpack[Options]) -> Result:

@@ -7,6 +7,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+from bidsapp.analyses.episodes import GROUP_EPISODES
 from bidsapp.analyses.hewma import HEWMA
 from bidsapp.analyses.multipath import MULTIPATH
 from bidsapp.analyses.pfm import GROUP_PFM
@@ -29,7 +30,7 @@ from bidsapp.prepare.agreement import group_settings
 from bidsapp.prepare.group import open_group
 from bidsapp.settings import Settings
 
-ANALYSES = (HEWMA, MULTIPATH, GROUP_PFM)
+ANALYSES = (HEWMA, GROUP_EPISODES, MULTIPATH, GROUP_PFM)
 
 
 def run(settings: Settings, workers: Workers) -> int:

@@ -7,6 +7,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+from bidsapp.analyses.episodes import EPISODES
 from bidsapp.analyses.ewma import EWMA
 from bidsapp.analyses.pfm import PFM
 from bidsapp.console import collected_warnings, log
@@ -35,7 +36,7 @@ from bidsapp.prepare.echoes import echo_times
 from bidsapp.prepare.run import prepare_run
 from bidsapp.settings import JOINING, Settings
 
-ANALYSES = (EWMA, PFM)
+ANALYSES = (EWMA, EPISODES, PFM)
 
 
 def run(settings: Settings, workers: Workers) -> int:

@@ -22,7 +22,7 @@ def preview(run: Run, settings: Settings, threads: int) -> Iterator[str]:
     recordings = [one.path for one in run.recordings if settings.physio]
     for path in (*run.companions, *recordings, *mesh_files(run, settings.mesh)):
         yield f"  {path}"
-    yield f"  methods: {' '.join(settings.methods) or 'ewma pfm, where they apply'}"
+    yield f"  methods: {' '.join(settings.methods) or 'ewma episodes pfm, where they apply'}"
     try:
         with muted():
             lines = _sizes(run, settings, threads)

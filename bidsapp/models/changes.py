@@ -1,8 +1,10 @@
 """What EWMA and HEWMA find, for one person or for a group."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
-from bidsapp.models.arrays import BoolArray, FloatArray
+import numpy as np
+
+from bidsapp.models.arrays import BoolArray, FloatArray, IntArray
 
 
 @dataclass(frozen=True)
@@ -17,13 +19,24 @@ class Changes:
     """The false discovery rate over series."""
     significant: BoolArray
     effect: FloatArray
-    """The height of the best epoch, in the series' units."""
+    """The height of the first episode or, where not significant, of the best sharp epoch."""
     retained: FloatArray
-    """The share of that epoch's variance that the nuisance model leaves."""
+    """The share of that episode's variance that the nuisance model leaves."""
     onset: FloatArray
-    """The first volume in the new state."""
+    """When it passes half its height; for a step, the first volume in the new state."""
     onset_low: FloatArray
     onset_high: FloatArray
     """The ends of the onset's 95% interval."""
     duration: FloatArray
-    """A lower bound where the epoch reaches the end of the run."""
+    """A lower bound where the episode reaches the end of the run."""
+    fitted: FloatArray | None = field(default=None, kw_only=True)
+    """(significant series, volumes): the curve of all their episodes. The paper fits none."""
+
+    def curves(self, rows: IntArray, volumes: int) -> FloatArray:
+        """(rows, volumes): `fitted`, and 0 where there is none."""
+        curves, found = np.zeros((len(rows), volumes), dtype=np.float32), self.significant[rows]
+        if self.fitted is not None:
+            curves[found] = self.fitted[
+                np.searchsorted(np.flatnonzero(self.significant), rows[found])
+            ]
+        return curves

@@ -34,7 +34,7 @@ def analysis(add: Add) -> None:
     add(
         "--methods",
         listed,
-        shown="participant: ewma pfm; group: all that apply",
+        shown="participant: ewma episodes pfm; group: all that apply",
         metavar="METHOD",
         type=str.lower,
         **MANY,

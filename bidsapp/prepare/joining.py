@@ -21,6 +21,8 @@ from bidsapp.prepare.alignment import check_alike, common_geometry
 from bidsapp.prepare.window import analysed_window
 from bidsapp.settings import Settings
 
+_FINDERS = "pfm", "episodes"
+"""The methods whose events are found in the data, so that fitting them again is circular."""
 _UNNAMED = "event"
 
 
@@ -97,4 +99,4 @@ def usable_events(
 
 def _found_in(run: StoredRun, events: Path) -> bool:
     name = Name.parse(events.name)
-    return bool(name and name.entities == {**run.entities, "desc": "pfm"})
+    return bool(name and name.entities in ({**run.entities, "desc": x} for x in _FINDERS))

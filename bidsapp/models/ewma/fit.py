@@ -1,4 +1,4 @@
-"""EWMA from start to end: noise, test, false discovery rate, epochs."""
+"""EWMA from start to end: noise, test, false discovery rate, first episodes."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -8,9 +8,11 @@ import numpy as np
 from bidsapp import memory
 from bidsapp.models.arrays import BoolArray, FloatArray, IntArray, even_sample, spread
 from bidsapp.models.changes import Changes
-from bidsapp.models.epochs import MIN_DURATION, EpochDesign, epoch_edges, retained_share
+from bidsapp.models.episodes.person import RunModel
+from bidsapp.models.episodes.result import Timing
+from bidsapp.models.epochs import MIN_DURATION, EpochDesign, epoch_edges
 from bidsapp.models.ewma.baseline import Baseline
-from bidsapp.models.ewma.onsets import fit_epochs, posterior_epochs
+from bidsapp.models.ewma.onsets import fit_epochs
 from bidsapp.models.ewma.peaks import Peaks, PeakTest, p_values
 from bidsapp.models.inference.fdr import q_values
 from bidsapp.models.noise.autoregressive import ar_coefficients
@@ -65,6 +67,7 @@ def fit_ewma(
     order: int = 2,
     moving_average: bool = False,
     discount_swings: bool = True,
+    curved_drift: bool = False,
     alpha: float = 0.05,
     seed: int = 0,
     workers: Workers = SERIAL,
@@ -74,7 +77,8 @@ def fit_ewma(
     `nuisance` (volumes, k) holds drift and confounds, which must not have been removed.
     `smoothing` is the paper's lambda, and `order` that of the AR noise, 0 for white. With
     `moving_average`, the noise is ARMA(1,1). With `discount_swings`, a chart that goes far to both
-    sides is taken to be noisier than its baseline shows.
+    sides is taken to be noisier than its baseline shows. Series that pass get the times of their
+    first episode, and `curved_drift` is as in `fit_episodes`.
     """
     order = 2 if moving_average else order
     if reason := obstacle(series.shape[1], baseline, nuisance, order):
@@ -92,29 +96,32 @@ def fit_ewma(
     p = p_values(peaks.log_score, null.log_score)
     q = q_values(p)
     found = q <= alpha
-    epochs = _by_process(
-        posterior_epochs, test, memory.taken(standard, found), peaks.process[found], workers
-    )
-    effect = _by_process(fit_epochs, test, standard, peaks.process, workers).effect
-    effect[found] = epochs.effect
+    significant = spread(q, tested) <= alpha
+    timing = Timing.joined([], 0, series.shape[1])
+    if found.any():
+        model = RunModel.of(series, basis, baseline, curved_drift)[0]
+        timing = model.timing(series, np.flatnonzero(significant), workers)
+    effect = _by_process(fit_epochs, test, standard, peaks.process, workers).effect * scale
+    effect[found] = timing.of_first("height")[0]
+    onset, low, high = timing.of_first("onset")
 
     critical = np.quantile(null.height / null.discount**0.5, 1 - alpha) * peaks.discount**0.5
-    significant = spread(q, tested) <= alpha
     return EwmaFit(
         t=np.nan_to_num(spread(np.copysign(peaks.height, effect), tested)),
         p=spread(p, tested),
         q=spread(q, tested),
         significant=significant,
-        effect=np.nan_to_num(spread(effect * scale, tested)),
-        retained=spread(retained_share(basis, epochs.onset, epochs.end), significant),
-        onset=spread(epochs.onset, significant),
-        onset_low=spread(epochs.onset_low, significant),
-        onset_high=spread(epochs.onset_high, significant),
-        duration=spread(epochs.end - epochs.onset, significant),
+        effect=np.nan_to_num(spread(effect, tested)),
+        retained=spread(timing.of_first("retained")[0], significant),
+        onset=spread(onset, significant),
+        onset_low=spread(low, significant),
+        onset_high=spread(high, significant),
+        duration=spread(timing.of_first("duration")[0], significant),
         tested=tested,
         noise_coefficients=ar_coefficients(noise.weights @ noise.reflection),
         dispersion=float(np.median(peaks.mean_square) / np.median(null.mean_square)),
         limit=spread(critical * peaks.sd * scale, tested),
+        fitted=timing.fitted,
     )
 
 

@@ -9,16 +9,16 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from bidsapp.models.arrays import SMALLEST_P, FloatArray, IntArray
+from bidsapp.models.arrays import FloatArray, IntArray
 from bidsapp.models.ewma.baseline import Baseline
 from bidsapp.models.ewma.chart import ChartMoments, chart_moments, control_chart
 from bidsapp.models.ewma.discounts import Usual, lesser_side, roughness_at
+from bidsapp.models.inference.tail import p_values
 from bidsapp.models.noise.autoregressive import ar_autocorrelation
 from bidsapp.models.noise.mixture import NoiseMixture
 from bidsapp.models.nuisance import residuals
 
-_TAIL = 0.01
-"""The bootstrap gives way to the formula below this p."""
+__all__ = ["PeakTest", "Peaks", "p_values"]
 
 
 @dataclass(frozen=True)
@@ -104,13 +104,3 @@ class PeakTest:
     def null_peaks(self, count: int, rng: np.random.Generator) -> Peaks:
         series = self.noise.simulate(count, len(self.baseline.basis), rng)
         return self.peaks(residuals(series, self.baseline.basis), own=False)
-
-
-def p_values(log_score: FloatArray, null_log_score: FloatArray) -> FloatArray:
-    """The share of null scores at or below each score, in proportion to the score in the tail."""
-    null = np.sort(null_log_score).astype(np.float64)
-    shares = np.arange(1, len(null) + 1) / len(null)
-    anchor = int(_TAIL * len(null))
-    tail = shares[anchor] * np.exp(np.minimum(log_score - null[anchor], 0))
-    p = np.where(log_score < null[anchor], tail, np.interp(log_score, null, shares))
-    return np.maximum(p, SMALLEST_P)

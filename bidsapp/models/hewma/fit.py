@@ -9,6 +9,8 @@ import numpy as np
 from bidsapp import memory
 from bidsapp.models.arrays import FloatArray, IntArray, spread
 from bidsapp.models.changes import Changes
+from bidsapp.models.episodes import group as episodes
+from bidsapp.models.episodes.result import Timing
 from bidsapp.models.epochs import MIN_DURATION, epoch_edges
 from bidsapp.models.ewma.chart import control_chart
 from bidsapp.models.group import GroupSeries
@@ -22,13 +24,13 @@ from bidsapp.models.hewma.flips import (
     sign_flips,
 )
 from bidsapp.models.hewma.onsets import GroupDesign
+from bidsapp.models.hewma.reml import reml_time_course
 from bidsapp.models.inference.contrast import Contrast
 from bidsapp.models.inference.fdr import q_values
 from bidsapp.models.records import concatenate
 from bidsapp.parallel import SERIAL, Workers
 
 MIN_BASELINE = 5
-_RESAMPLES = 1000
 
 
 @dataclass(frozen=True)
@@ -37,7 +39,7 @@ class HewmaFit(Changes):
     """Corrected for the search over series and time."""
     effect_low: FloatArray
     effect_high: FloatArray
-    """The ends of the effect's 95% interval, given the epoch."""
+    """The ends of the effect's 95% interval."""
     chart: FloatArray
     """(series, volumes): the EWMA of the ReML time course, less the joint fit's nuisance."""
     between_variance: FloatArray
@@ -68,6 +70,7 @@ def fit_hewma(
     smoothing: float = 0.2,
     order: int = 2,
     moving_average: bool = False,
+    curved_drift: bool = False,
     permutations: int = 5000,
     alpha: float = 0.05,
     seed: int = 0,
@@ -79,42 +82,48 @@ def fit_hewma(
     removed. At least two people must cover each series. A person is left out of a series in which
     they have NaN, or nothing but nuisance; where that leaves fewer than two, p is 1. With a
     `contrast`, its coefficient takes the place of the group's mean. With `moving_average`, the
-    noise is ARMA(1,1).
+    noise is ARMA(1,1). Series that pass get the times of their first episode, and `curved_drift`
+    is as in `fit_group_episodes`.
     """
     _, people, volumes = series.shape
     if reason := obstacle(people, volumes, baseline):
         raise ValueError(reason)
     reader, bases = BlockReader.of(series, baseline, nuisance, order, moving_average, contrast)
     design = GroupDesign.of(bases, reader.typical_noise(), epoch_edges(baseline, volumes))
-    rng = np.random.default_rng(seed)
-    signs = sign_flips(people, permutations, rng)
-    counts = rng.multinomial(people, np.full(people, 1 / people), _RESAMPLES).astype(np.float32)
+    signs = sign_flips(people, permutations, np.random.default_rng(seed))
 
     test, estimates, precision = _first_pass(reader, design, signs, smoothing, workers)
     q = q_values(test.p)
-    found = q <= alpha
-    low, high = _onset_intervals(reader, design, np.flatnonzero(found), counts, workers).T
+    found, timing = q <= alpha, Timing.joined([], 0, volumes)
+    if found.any():
+        model = episodes.GroupModel.of(series, baseline, nuisance, contrast, curved_drift)
+        timing = model.timing(series, np.flatnonzero(found), workers)
+        _pool_anew(reader, np.flatnonzero(found), timing.fitted, estimates.course, workers)
+    effect = estimates.effect + np.array([[0], [-1], [1]]) * estimates.margin
+    effect[:, found] = np.nan_to_num(timing.of_first("height"))
+    onset, low, high = timing.of_first("onset")
 
     return HewmaFit(
-        t=np.copysign(test.t, estimates.effect),
+        t=np.copysign(test.t, effect[0]),
         p=test.p,
         q=q,
         significant=found,
-        effect=estimates.effect,
-        retained=spread(estimates.retained[found], found),
-        onset=spread(estimates.onset[found], found),
+        effect=effect[0],
+        retained=spread(timing.of_first("retained")[0], found),
+        onset=spread(onset, found),
         onset_low=spread(low, found),
         onset_high=spread(high, found),
-        duration=spread((estimates.end - estimates.onset)[found], found),
+        duration=spread(timing.of_first("duration")[0], found),
         familywise_p=np.maximum(familywise_p(test.peak, test.null_maximum[0]), test.p),
-        effect_low=estimates.effect - estimates.margin,
-        effect_high=estimates.effect + estimates.margin,
+        effect_low=effect[1],
+        effect_high=effect[2],
         chart=memory.by_rows(
             lambda rows: control_chart(rows, baseline, smoothing), estimates.course
         ),
         between_variance=estimates.between_variance,
         case_weights=precision / precision.sum(axis=1, keepdims=True),
         flips=len(signs),
+        fitted=timing.fitted,
     )
 
 
@@ -134,12 +143,11 @@ def _fit_block(
     return test, estimate(block, design, reader.bases), block.noise.precision
 
 
-def _block_intervals(
-    design: GroupDesign, counts: FloatArray, reader: BlockReader
-) -> list[IntArray]:
+def _pool_block(reader: BlockReader, curves: FloatArray) -> FloatArray:
     block = reader.whole()
-    epochs = design.fit(block.cleaned, block.noise.precision)
-    return [design.onset_interval(epochs, row, counts) for row in range(len(epochs.onset))]
+    for cleaned, basis in zip(block.cleaned, reader.bases, strict=True):
+        cleaned += curves @ basis @ basis.T
+    return reml_time_course(block.cleaned, block.noise.precision, block.noise.reflection)[0]
 
 
 def _first_pass(
@@ -158,10 +166,11 @@ def _first_pass(
     return test, replace(concatenate(estimates), course=course), np.vstack(precision)
 
 
-def _onset_intervals(
-    reader: BlockReader, design: GroupDesign, rows: IntArray, counts: FloatArray, workers: Workers
-) -> IntArray:
-    """(rows, 2). Which series need one is known only once all are tested: hence a second pass."""
-    fit = partial(_block_intervals, design, counts)
-    parts = workers.share(fit, reader.part, reader.split(rows), "HEWMA onsets")
-    return np.array([interval for part in parts for interval in part]).reshape(-1, 2)
+def _pool_anew(
+    reader: BlockReader, rows: IntArray, curves: FloatArray, courses: FloatArray, workers: Workers
+) -> None:
+    """Replace these rows of `courses`, giving back what the nuisance took of their `curves`."""
+    parts = reader.split(np.arange(len(rows)))
+    pooled = workers.share(_pool_block, lambda x: (*reader.part(rows[x]), curves[x]), parts)
+    for part, course in zip(parts, pooled, strict=True):
+        courses[rows[part]] = course

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping
 
-from bidsapp.outputs.catalogue import bayes
+from bidsapp.outputs.catalogue import bayes, episodes
 from bidsapp.outputs.catalogue.kinds import SIGNAL, Quantity, probability, seconds
 
 _CHANGES = {
@@ -11,14 +11,16 @@ _CHANGES = {
     "p": probability("Two-sided p-value, corrected for the search over time"),
     "q": probability("The p-value adjusted for the false discovery rate over space"),
     "tthresh": Quantity("t where q is at most alpha"),
-    "effect": Quantity("Height of the best epoch, fitted jointly with drift and confounds", SIGNAL),
-    "onset": seconds("Time of the first volume in the new state, where q is at most alpha"),
+    "effect": Quantity(
+        "Height of the first episode; where q is above alpha, of the best sharp epoch", SIGNAL
+    ),
+    "onset": seconds("When the first episode passes half its height, where q is at most alpha"),
     "onsetlow": seconds("Lower end of the onset's 95% interval"),
     "onsethigh": seconds("Upper end of the onset's 95% interval"),
     "duration": seconds(
-        "Length of the epoch; a lower bound if it reaches the last analysed volume"
+        "Length of that episode; a lower bound if it reaches the last analysed volume"
     ),
-    "retained": probability("Share of the epoch's variance that drift and confounds leave"),
+    "retained": probability("Share of that episode's variance that drift and confounds leave"),
     "state": probability("Probability of the active state, in a mixture of two states"),
     "episodes": Quantity("Number of spells in which that probability is above a half"),
     "longest": seconds("Length of the longest of those spells"),
@@ -119,5 +121,6 @@ STATS: Mapping[str, Mapping[str, Quantity]] = {
         "active": probability("Probability that a participant is in the new state"),
     },
     **bayes.STATS,
+    **episodes.STATS,
     "coverage": {"count": Quantity("Number of participants who have a series here")},
 }

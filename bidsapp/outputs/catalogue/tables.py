@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 
-from bidsapp.outputs.catalogue import bayes
+from bidsapp.outputs.catalogue import bayes, episodes
 from bidsapp.outputs.catalogue.kinds import SIGNAL, Quantity, TableKind, probability, seconds
 from bidsapp.outputs.catalogue.maps import STATS
 
@@ -145,7 +145,7 @@ TABLES: Mapping[str, Mapping[str, TableKind]] = {
             },
         ),
         "events": TableKind(
-            "The times at which participants' events coincide beyond chance",
+            "When participants' events coincide beyond chance, and the signal then returns",
             {
                 **_EVENTS,
                 "size": Quantity("Number of participants at the peak"),
@@ -170,6 +170,7 @@ TABLES: Mapping[str, Mapping[str, TableKind]] = {
         ),
     },
     **bayes.TABLES,
+    **episodes.TABLES,
     "multipath": {
         "dseg": _segments("Clusters of like timing, with the means of their maps", "multipath"),
         "timeseries": TableKind(
@@ -185,8 +186,20 @@ TABLES: Mapping[str, Mapping[str, TableKind]] = {
                 "probability": probability("Probability of this value, given a response"),
             },
         ),
+        "episodes": TableKind(
+            "Each participant's timing in each of the group's episodes",
+            {
+                "participant_id": _PARTICIPANT,
+                "region": REGION,
+                "episode": Quantity("Its number within the region, from 1"),
+                "onset": seconds("Posterior mean onset, given a response"),
+                "duration": seconds("Posterior mean duration, given a response"),
+                "height": Quantity("Posterior mean height, given a response", SIGNAL),
+                "probability": probability("Probability that the participant responded"),
+            },
+        ),
         "participants": TableKind(
-            "Each participant's timing, from a fit to each cluster's mean series",
+            "Each participant's timing in the first episode of each cluster's mean series",
             {
                 "participant_id": _PARTICIPANT,
                 "region": REGION,

@@ -1,0 +1,63 @@
+"""Group `episodes`: those of the mean response, and of each comparison."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from bidsapp import memory
+from bidsapp.analyses.base import Analysis, Job
+from bidsapp.analyses.clusters import mean_series
+from bidsapp.analyses.episodes.results import episode_results
+from bidsapp.analyses.episodes.settings import OPTIONS, known_baseline, model_arguments
+from bidsapp.analyses.hewma import group_nuisance, warn_if_too_few
+from bidsapp.data.results import Results
+from bidsapp.data.series import Comparison, Group
+from bidsapp.models import episodes
+from bidsapp.models.arrays import IntArray
+from bidsapp.models.group import SomePeople
+from bidsapp.settings import Settings
+
+
+def _obstacle(group: Group, settings: Settings) -> str | None:
+    size = len(group.participants), group.clock.volumes, known_baseline(group)
+    return episodes.group_obstacle(*size, group_nuisance(group, settings))
+
+
+def _run(job: Job[Group]) -> Results:
+    warn_if_too_few(len(job.data.participants), job.settings.alpha)
+    results = _fit(job, None)
+    return replace(results, contrasts={one.label: _fit(job, one) for one in job.data.comparisons})
+
+
+def _fit(job: Job[Group], comparison: Comparison | None) -> Results:
+    group, nuisance = job.data, group_nuisance(job.data, job.settings)
+    series = SomePeople(group.values, comparison.people) if comparison else group.values
+    fit, model = episodes.fit_group_episodes(
+        series,
+        known_baseline(group),
+        nuisance=[nuisance[person] for person in comparison.people] if comparison else nuisance,
+        contrast=comparison.contrast if comparison else None,
+        permutations=job.settings.permutations,
+        **model_arguments(job),
+    )
+
+    def time_means(members: list[IntArray]) -> episodes.Timing:
+        means = memory.empty((len(members), *series.shape[1:]))
+        for mean, rows in zip(means, members, strict=True):
+            mean[:] = mean_series(series, rows, np.ones_like(rows))
+        return model.timing(means, workers=job.workers)
+
+    details = comparison.details(group.participants) if comparison else {}
+    flips = min(2 ** (series.shape[1] - 1), job.settings.permutations)
+    return episode_results(
+        fit, time_means, group.clock, group.geometry, {"SignFlips": flips, **details}
+    )
+
+
+GROUP_EPISODES = Analysis(
+    "episodes",
+    _obstacle,
+    "Check --baseline and --crop, which the group level can set anew",
+    _run,
+    (*OPTIONS, "permutations", "group_column", "covariates"),
+)

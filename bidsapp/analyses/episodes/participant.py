@@ -1,0 +1,51 @@
+"""Participant `episodes`."""
+
+import numpy as np
+
+from bidsapp.analyses.base import Analysis, Job
+from bidsapp.analyses.episodes.results import episode_results
+from bidsapp.analyses.episodes.settings import OPTIONS, known_baseline, model_arguments
+from bidsapp.data.results import Results
+from bidsapp.data.series import PreparedRun
+from bidsapp.models import episodes
+from bidsapp.models.arrays import IntArray
+from bidsapp.models.episodes.person import varying
+from bidsapp.models.nuisance import nuisance_basis
+from bidsapp.parallel import blocks
+from bidsapp.prepare.drift import drift_and_confounds
+from bidsapp.settings import Settings
+
+
+def _obstacle(run: PreparedRun, settings: Settings) -> str | None:
+    nuisance = drift_and_confounds(run.regressors, settings.detrend)
+    if reason := episodes.obstacle(len(nuisance), known_baseline(run), nuisance):
+        return reason
+    if not varying(run.series.values, nuisance_basis(nuisance, len(nuisance))).any():
+        return "no series varies beyond its drift and confounds"
+    return None
+
+
+def _run(job: Job[PreparedRun]) -> Results:
+    run, series = job.data, job.data.series
+    nuisance = drift_and_confounds(run.regressors, job.settings.detrend)
+    fit, model = episodes.fit_episodes(
+        series.values, known_baseline(run), nuisance=nuisance, **model_arguments(job)
+    )
+
+    def time_means(members: list[IntArray]) -> episodes.Timing:
+        means = np.zeros((len(members), series.clock.volumes))
+        for mean, rows in zip(means, members, strict=True):
+            for block in blocks(len(rows), 4096):
+                mean += series.values[rows[block]].sum(axis=0, dtype=np.float64) / len(rows)
+        return model.timing(means, workers=job.workers)
+
+    return episode_results(fit, time_means, series.clock, series.geometry, {})
+
+
+EPISODES = Analysis(
+    "episodes",
+    _obstacle,
+    "Check the run, --baseline and --crop, or give fewer --confounds",
+    _run,
+    OPTIONS,
+)

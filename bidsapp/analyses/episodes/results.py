@@ -1,0 +1,146 @@
+"""The maps and tables of `episodes`, in seconds."""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bidsapp import memory
+from bidsapp.analyses.changes import checked_share
+from bidsapp.console import log
+from bidsapp.data.clock import Clock
+from bidsapp.data.geometry import Geometry, Regions
+from bidsapp.data.results import Results, scattered
+from bidsapp.models.arrays import FloatArray, IntArray
+from bidsapp.models.episodes import MEASURES, Episodes, EpisodesFit, Timing
+from bidsapp.models.episodes.clusters import timing_clusters
+from bidsapp.models.episodes.result import POOR_FIT
+from bidsapp.models.neighbours import Reach
+from bidsapp.parallel import blocks
+
+_MAPS = {
+    **{name: name for name in ("start", "onset", "onsetlow", "onsethigh", "duration", "area")},
+    **{"peaktime": "peak", "effect": "height", "retained": "retained"},
+}
+"""Each map of the first episode, and its column in the events table."""
+_MOST_COURSES = 100
+
+
+def episode_results(
+    fit: EpisodesFit,
+    time_means: Callable[[list[IntArray]], Timing],
+    clock: Clock,
+    geometry: Geometry,
+    details: Mapping[str, Any],
+) -> Results:
+    """`time_means` fits the mean series of each of some sets of rows."""
+    found, maps = np.flatnonzero(fit.significant), _maps(fit, clock)
+    labels, names = None, geometry.describe(found) if isinstance(geometry, Regions) else None
+    if names is not None:
+        peaks, sizes, timing = found, np.ones(len(found), dtype=int), fit.timing
+    else:
+        labels = _clusters(fit, geometry)
+        ordered = found[np.lexsort((fit.p[found], labels[found]))]
+        sizes = np.bincount(labels[found])[1:]
+        members: list[IntArray] = [*np.split(ordered, np.cumsum(sizes))[:-1]]
+        peaks, timing = ordered[np.cumsum(sizes) - sizes], time_means(members)
+    numbers = np.arange(len(peaks)) + 1
+    regions = numbers if names is None else np.array(names, dtype=object)
+    columns: dict[str, Any] = {"region": regions, **geometry.locate(peaks), "size": sizes}
+    columns |= {stat: maps[stat][peaks] for stat in ("p", "q", "pfwe") if stat in maps}
+    clusters = pd.DataFrame(columns | {"count": timing.count, "misfit": timing.misfit})
+    order = np.lexsort((fit.p[peaks], -sizes))
+    tables = {
+        "events": _events(timing.episodes, regions, clock),
+        "clusters": clusters.iloc[order],
+        "courses": _courses(timing, order[:_MOST_COURSES], regions, clock),
+    }
+    if labels is not None:
+        cluster_names = [f"cluster{number}" for number in numbers]
+        tables["dseg"] = pd.DataFrame({"index": numbers, "name": cluster_names, "size": sizes})
+    summary = f"{len(found)} of {geometry.count} {geometry.noun} pass"
+    if len(fit.timing.episodes.series):
+        summary += (
+            f", with a median count of {np.median(fit.timing.count):g} "
+            f"and first onset of {np.nanmedian(maps['onset']):.1f} s"
+        )
+        details = {**details, "MedianRetained": checked_share(maps["retained"])}
+        _warn_if_poor(fit.timing, geometry)
+    return Results(summary, maps, tables, labels, details)
+
+
+def _in_seconds(episodes: Episodes, clock: Clock) -> dict[str, FloatArray]:
+    """Each measure, and the ends of its interval. Hundredths of a second lose nothing."""
+    columns = {"retained": episodes.retained}
+    for name in MEASURES:
+        for end, values in zip(("", "low", "high"), episodes.measure(name), strict=True):
+            if name in ("height", "area"):
+                columns[name + end] = values * (clock.step if name == "area" else 1)
+            else:
+                seconds = values * clock.step if name == "duration" else clock.time(values)
+                columns[name + end] = np.where(values % 1 == 0, seconds, np.round(seconds, 2))
+    return columns
+
+
+def _maps(fit: EpisodesFit, clock: Clock) -> dict[str, FloatArray]:
+    found, count, first = np.flatnonzero(fit.significant), len(fit.p), fit.timing.episodes.first
+    columns, fitted = _in_seconds(first, clock), memory.full((count, clock.volumes), 0)
+    for block in blocks(len(found), 4096):
+        fitted[found[block]] = fit.timing.fitted[block]
+    return {
+        "p": fit.p,
+        "q": fit.q,
+        **({} if fit.familywise_p is None else {"pfwe": fit.familywise_p}),
+        "count": np.nan_to_num(scattered(fit.timing.count, found, count)),
+        **{x: scattered(columns[name], found[first.series], count) for x, name in _MAPS.items()},
+        "misfit": scattered(fit.timing.misfit, found, count),
+        "fitted": fitted,
+    }
+
+
+def _clusters(fit: EpisodesFit, geometry: Geometry) -> IntArray:
+    """(series,), with 0 where nothing passes. A surface without a mesh is divided by time alone."""
+    found, labels = np.flatnonzero(fit.significant), np.zeros(len(fit.p), dtype=int)
+    adjacency = None
+    if geometry.neighbourhoods != "none":
+        adjacency = geometry.adjacency(Reach.CUBE)[found][:, found]
+    labels[found] = timing_clusters(fit.timing.fitted, fit.p[found], adjacency)
+    return labels
+
+
+def _events(episodes: Episodes, regions: np.ndarray, clock: Clock) -> pd.DataFrame:
+    columns = _in_seconds(episodes, clock)
+    table = pd.DataFrame(
+        {
+            **{name: columns.pop(name) for name in ("onset", "duration")},
+            "trial_type": np.where(columns["height"] > 0, "increase", "decrease"),
+            "region": regions[episodes.series],
+            "episode": episodes.number + 1,
+            **{name: columns.pop(name) for name in ("start", "peak", "height", "area")},
+            **{name: columns.pop(name) for name in ("onsetlow", "onsethigh")},
+            "unfinished": episodes.unfinished.astype(int),
+            **columns,
+        }
+    )
+    return table.sort_values("onset", kind="stable", ignore_index=True)
+
+
+def _courses(timing: Timing, rows: IntArray, regions: np.ndarray, clock: Clock) -> pd.DataFrame:
+    return pd.DataFrame(
+        {
+            "region": np.repeat(regions[rows], clock.volumes),
+            "time": np.tile(clock.times, len(rows)),
+            "observed": timing.observed[rows].ravel(),
+            "fitted": timing.fitted[rows].ravel(),
+        }
+    )
+
+
+def _warn_if_poor(timing: Timing, geometry: Geometry) -> None:
+    if (poor := timing.misfit > POOR_FIT).mean() > 0.25:
+        message = (
+            "Episodes fit poorly in %d of the %d %s that pass, so their times may mislead. "
+            "See misfit, and the report's curves"
+        )
+        log.warning(message, poor.sum(), len(poor), geometry.noun)

@@ -1,0 +1,61 @@
+"""Clusters of like timing: neighbours whose fitted curves agree."""
+
+import numpy as np
+
+from bidsapp import memory
+from bidsapp.models.algebra import inner
+from bidsapp.models.arrays import FloatArray, IntArray
+from bidsapp.models.compiled import kernel
+from bidsapp.models.neighbours import Adjacency
+
+_ALIKE = 0.5**0.5
+"""A series joins a cluster whose mean curve explains half the variance of its own."""
+
+
+def timing_clusters(curves: FloatArray, p: FloatArray, adjacency: Adjacency | None) -> IntArray:
+    """Number the rows of (series, volumes) from 1, by their cluster's size and then its least p.
+
+    Clusters grow from the least p outwards. Each series is compared with the whole cluster, since
+    a chain of like neighbours can lead to any timing. With no `adjacency`, all are neighbours.
+    """
+    if not len(p):
+        return np.zeros(0, dtype=int)
+    starts, neighbours = (
+        (np.zeros(0), np.arange(len(p)))
+        if adjacency is None
+        else (adjacency.indptr, adjacency.indices)
+    )
+    labels = _grow(
+        memory.by_rows(_standardised, curves),
+        np.argsort(p, kind="stable"),
+        starts.astype(np.int64),
+        neighbours.astype(np.int64),
+    )
+    return np.argsort(np.argsort(-np.bincount(labels), kind="stable"))[labels] + 1
+
+
+def _standardised(curves: FloatArray) -> FloatArray:
+    centred = curves - curves.mean(axis=1, keepdims=True)
+    size = np.linalg.norm(centred, axis=1, keepdims=True)
+    return (centred / np.where(size > 0, size, 1)).astype(np.float32)
+
+
+@kernel
+def _grow(curves: FloatArray, seeds: IntArray, starts: IntArray, neighbours: IntArray) -> IntArray:
+    labels, queue = np.full(len(seeds), -1), np.empty(len(seeds), dtype=np.int64)
+    clusters = 0
+    for seed in seeds:
+        if labels[seed] >= 0:
+            continue
+        total, labels[seed], queue[0] = curves[seed].copy(), clusters, seed
+        visited, size, norm = 0, 1, 1.0
+        while visited < (size if len(starts) else 1):
+            row, visited = queue[visited], visited + 1
+            for other in neighbours[starts[row] : starts[row + 1]] if len(starts) else seeds:
+                if labels[other] < 0 and inner(total, curves[other]) > _ALIKE * norm:
+                    labels[other], queue[size], size = clusters, other, size + 1
+                    for t in range(len(total)):
+                        total[t] += curves[other, t]
+                    norm = inner(total, total) ** 0.5
+        clusters += 1
+    return labels

@@ -1,0 +1,225 @@
+"""A group from start to end: sign flips, false discovery rate, and the episodes of its mean."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+from scipy.ndimage import uniform_filter1d
+
+from bidsapp.models.arrays import FloatArray, IntArray, even_sample
+from bidsapp.models.episodes import person
+from bidsapp.models.episodes.design import Cosines, Design, unit_scale
+from bidsapp.models.episodes.pooling import Pooling
+from bidsapp.models.episodes.result import EpisodesFit, Timing, with_retained
+from bidsapp.models.episodes.search import Prices, Search
+from bidsapp.models.episodes.spectrum import (
+    SpectrumPrior,
+    broad_prior,
+    first_guess,
+    fit_spectra,
+    smooth_covariance,
+)
+from bidsapp.models.episodes.timing import time_series
+from bidsapp.models.group import GroupSeries
+from bidsapp.models.hewma.blocks import MIN_PEOPLE, Block, BlockReader
+from bidsapp.models.hewma.flips import (
+    FlipTest,
+    contrast_flip_test,
+    familywise_p,
+    flip_test,
+    sign_flips,
+)
+from bidsapp.models.inference.contrast import Contrast
+from bidsapp.models.inference.fdr import q_values
+from bidsapp.parallel import SERIAL, Workers
+
+_NOISE_SAMPLE = 64
+_NEARBY, _STEADY = 5, 3
+"""Over so many volumes, the variance of ten people's steady noise stays within this factor."""
+_SHARED_NOISE = 0.25
+"""The variance of the mean's log spectrum about the one that the spread between people gives.
+
+People share some noise, such as a scanner's, which their spread cannot show.
+"""
+
+
+def obstacle(
+    people: int, volumes: int, baseline: int = 0, nuisance: Sequence[FloatArray] = ()
+) -> str | None:
+    """Why a group's episodes cannot be tested, if they cannot."""
+    if people < MIN_PEOPLE:
+        return f"a group needs at least {MIN_PEOPLE} participants, and there is {people}"
+    reasons = (person.obstacle(volumes, baseline, regressors) for regressors in [None, *nuisance])
+    return next(filter(None, reasons), None)
+
+
+@dataclass(frozen=True)
+class GroupModel:
+    """A group's nuisance and typical noise, with which any series, or a mean of some, is fitted."""
+
+    reader: BlockReader
+    """It holds no series."""
+    pooling: Pooling
+    design: Design
+    filters: FloatArray
+    """(volumes, candidates): a person's product with each is, up to a factor, their height."""
+    curved_drift: bool
+
+    @classmethod
+    def of(
+        cls,
+        series: GroupSeries,
+        baseline: int,
+        nuisance: Sequence[FloatArray] | None,
+        contrast: Contrast | None = None,
+        curved_drift: bool = False,
+    ) -> "GroupModel":
+        # With no baseline to go by, people are weighted by the whole run's successive differences.
+        reader, bases = BlockReader.of(series, 1, nuisance, 0, False, contrast)
+        count, _, volumes = series.shape
+        sample = [
+            reader.read(rows).cleaned.reshape(-1, volumes)
+            for rows in reader.split(even_sample(count, _NOISE_SAMPLE))
+        ]
+        # Nothing here depends on people's signs, so the flips stay exact.
+        noise = unit_scale(np.vstack(sample))[0]
+        cosines, pooling = Cosines.unfiltered(noise), Pooling.of(bases)
+        squares = cosines.band_sums(cosines.transform(noise) ** 2).mean(axis=0, keepdims=True)
+        freedom = np.mean([_freedom(cosines, basis) for basis in bases], axis=0)
+        power = np.exp(_smoothed(cosines, squares + 1e-9 * freedom, freedom, len(noise))[0])
+        design = Design.of(pooling.shared, max(baseline, 1), cosines, power)
+        filters = cosines.restore(design.columns / cosines.by_cosine(power)).T.astype(np.float32)
+        filters = np.ascontiguousarray(filters[:, design.energy[0] < 1e30])
+        filters /= np.abs(filters).max(axis=0)
+        empty = replace(reader, series=np.empty((0, *series.shape[1:])))
+        return cls(empty, pooling, design, filters, curved_drift)
+
+    def block(self, series: FloatArray) -> Block:
+        return replace(self.reader, series=series).whole()
+
+    def split(self, rows: IntArray) -> list[IntArray]:
+        return self.reader.split(rows)
+
+    def test(self, signs: IntArray, series: FloatArray) -> FlipTest:
+        """Of (series, people, volumes)."""
+        block = self.block(series)
+        heights = block.cleaned @ self.filters
+        if block.contrast:
+            return contrast_flip_test(heights, block.contrast, signs)
+        heights *= (block.noise.precision / block.noise.precision.max(axis=1)[:, None]).T[..., None]
+        return flip_test(heights, block.present.sum(axis=0), signs)
+
+    def timing(
+        self, series: GroupSeries, rows: IntArray | None = None, workers: Workers = SERIAL
+    ) -> Timing:
+        """Fit these rows of (series, people, volumes), or all, taking it that they respond."""
+        rows = np.arange(series.shape[0]) if rows is None else rows
+        parts = workers.share(
+            self._fit, lambda part: (series[part],), self.split(rows), "Timing episodes"
+        )
+        return Timing.joined(parts, len(rows), series.shape[2])
+
+    def time_courses(self, courses: FloatArray, deviations: FloatArray) -> Timing:
+        """Fit (series, volumes), whose errors are the sums of (series, people, volumes)."""
+        design, prices = self.design, Prices.of(self.design)
+        coefficients, scales = unit_scale(courses.astype(np.float32) @ design.impulses)
+        deviations = (deviations / scales[:, None, None]).astype(np.float32) @ design.impulses
+        # People differ in amplitude too, which is no noise at other times.
+        along = np.vecdot(deviations, coefficients[:, None]) / coefficients.shape[1]
+        across = deviations - along[..., None] * coefficients[:, None]
+        floors = np.outer(_uneven_variance(design.cosines.restore(across)), design.freedom)
+        floors += design.least_squares
+        squares = design.cosines.band_sums(np.sum(across**2, axis=1)) + floors
+        spectra = _smoothed(design.cosines, squares, design.freedom, deviations.shape[1] - 1)
+        covariance = _SHARED_NOISE * smooth_covariance(design.cosines.frequency)
+        prior = SpectrumPrior.of(np.linalg.inv(covariance), design.freedom)
+        searches = (
+            Search(design, prices, row, mean, prior, floor, self.curved_drift, parts)
+            for row, mean, floor, parts in zip(
+                coefficients, spectra, floors, deviations, strict=True
+            )
+        )
+        fits = map(time_series, searches, spectra, scales)
+        return with_retained(Timing.joined(fits, *courses.shape), self.reader.bases)
+
+    def _fit(self, series: FloatArray) -> Timing:
+        block = self.block(series)
+        return self.time_courses(*self.pooling.pool(block.cleaned, block.noise.precision))
+
+
+def fit_group_episodes(
+    series: GroupSeries,
+    baseline: int = 0,
+    *,
+    nuisance: Sequence[FloatArray] | None = None,
+    contrast: Contrast | None = None,
+    curved_drift: bool = False,
+    permutations: int = 5000,
+    alpha: float = 0.05,
+    seed: int = 0,
+    workers: Workers = SERIAL,
+) -> tuple[EpisodesFit, GroupModel]:
+    """Find and time the episodes that a group shares, in each series.
+
+    Parameters
+    ----------
+    series : (series, people, volumes)
+        With nothing regressed out. At least two people must cover each series. A person is left
+        out where they have NaN, or nothing but nuisance; if that leaves fewer than two, p is 1.
+    baseline : int
+        The opening volumes in which no episode has its onset. None are needed.
+    nuisance : a (volumes, k) for each person, optional
+        Drift and confounds, without the constant.
+    contrast : optional
+        Its coefficient takes the place of the group's mean.
+    curved_drift : bool
+        Whether a fit may add polynomials of degrees 2 to 4 to the drift, where they pay.
+    permutations : int
+        The number of sign flips, unless all can be listed.
+    alpha : float
+        The false discovery rate at which series are timed.
+
+    Returns
+    -------
+    The fit, in volumes and the series' units, and the model, which can time further series.
+    """
+    count, people, volumes = series.shape
+    if reason := obstacle(people, volumes, baseline, () if nuisance is None else nuisance):
+        raise ValueError(reason)
+    model = GroupModel.of(series, baseline, nuisance, contrast, curved_drift)
+    signs = sign_flips(people, permutations, np.random.default_rng(seed))
+    p, peak, null_maximum = np.empty(count), np.empty(count), np.zeros(len(signs))
+    parts = model.split(np.arange(count))
+    tests = workers.share(partial(model.test, signs), lambda x: (series[x],), parts, "Episodes")
+    for rows, test in zip(parts, tests, strict=True):
+        p[rows], peak[rows] = test.p, test.peak
+        null_maximum = np.maximum(null_maximum, test.null_maximum[0])
+    q, familywise = q_values(p), np.maximum(familywise_p(peak, null_maximum), p)
+    found = (q <= alpha) & (peak > 0)
+    timing = model.timing(series, np.flatnonzero(found), workers)
+    return EpisodesFit(p, q, found, timing, familywise), model
+
+
+def _uneven_variance(deviations: FloatArray) -> FloatArray:
+    """How far the variance of (series, people, volumes) at its worst exceeds steady noise.
+
+    People whose timing differs disagree at the edges alone. A spectrum spreads that over the run,
+    and would trust the fine detail of those very edges. So it is added as white noise.
+    """
+    variance = uniform_filter1d(np.sum(deviations**2, axis=1), _NEARBY)
+    typical, worst = np.quantile(variance, [0.25, 0.95], axis=1)
+    return np.maximum(worst - _STEADY * typical, 0)
+
+
+def _freedom(cosines: Cosines, basis: FloatArray) -> FloatArray:
+    return np.maximum(cosines.band_sums(1 - np.sum(cosines.transform(basis.T) ** 2, axis=0)), 1e-3)
+
+
+def _smoothed(cosines: Cosines, squares: FloatArray, freedom: FloatArray, count: int) -> FloatArray:
+    """The log spectra of (series, bands), each a mean over `count` independent series."""
+    mean, covariance = broad_prior(cosines.frequency)
+    prior = SpectrumPrior.of_any_scale(covariance, count * freedom)
+    spectra = first_guess(count * squares, mean, prior)
+    fit_spectra(count * squares, mean, prior, spectra)
+    return spectra

@@ -1,0 +1,71 @@
+"""The time course that people share, fitted jointly with each one's own drift and confounds.
+
+The mean of their residuals would have lost what each one's confounds take of the response. Least
+squares solves sum(w_i M_i) course = sum(w_i M_i y_i), where M_i removes a person's nuisance.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from bidsapp.models.arrays import FloatArray
+
+_SHARED = 0.02
+"""A direction of which people keep less than this on average is nuisance to the group."""
+_STEPS = 6
+
+
+@dataclass(frozen=True)
+class Pooling:
+    bases: FloatArray
+    """(people, volumes, k): each one's nuisance, orthonormal and padded with zeros."""
+    shared: FloatArray
+    """(volumes, j): the nuisance that all have, such as drift. The course is free of it."""
+    inverse: FloatArray
+    """(volumes, volumes): of the mean of the M_i, outside that."""
+
+    @classmethod
+    def of(cls, bases: Sequence[FloatArray]) -> "Pooling":
+        widest = max(basis.shape[1] for basis in bases)
+        padded = np.array(
+            [np.pad(basis, ((0, 0), (0, widest - basis.shape[1]))) for basis in bases]
+        )
+        directions, singular, _ = np.linalg.svd(np.hstack(bases), full_matrices=False)
+        kept = 1 - singular**2 / len(bases)
+        factor = np.where(kept < _SHARED, 0, 1 / np.maximum(kept, _SHARED))
+        inverse = np.eye(len(directions)) + directions * (factor - 1) @ directions.T
+        shared = directions[:, kept < _SHARED]
+        return cls(padded.astype(np.float32), shared, inverse.astype(np.float32))
+
+    def pool(self, cleaned: FloatArray, precision: FloatArray) -> tuple[FloatArray, FloatArray]:
+        """The course (series, volumes), and each person's part in its error.
+
+        `cleaned` (people, series, volumes) are the M_i y_i, and `precision` (series, people) the
+        weights. The parts (series, people, volumes) are scaled so that their squares sum to an
+        unbiased variance.
+        """
+        weights = (precision / precision.sum(axis=1, keepdims=True)).T[..., None]
+        left = np.sum(weights * cleaned, axis=0)
+        course, direction = np.zeros_like(left), np.zeros_like(left)
+        size = np.ones((len(left), 1))
+        for _ in range(_STEPS):  # conjugate gradients, with equal weights as the preconditioner
+            step = left @ self.inverse
+            size, before = np.vecdot(left, step, dtype=np.float64)[:, None], size
+            direction = step + _ratio(size, before) * direction
+            change = np.sum(weights * self.cleaned(direction), axis=0)
+            length = _ratio(size, np.vecdot(direction, change, dtype=np.float64)[:, None])
+            course, left = course + length * direction, left - length * change
+        parts = (cleaned - self.cleaned(course)) * (
+            weights / np.sqrt(np.maximum(1 - weights, 1e-6))
+        )
+        return course, (parts @ self.inverse).transpose(1, 0, 2)
+
+    def cleaned(self, courses: FloatArray) -> FloatArray:
+        """(people, series, volumes): what each one's nuisance leaves of (series, volumes)."""
+        return courses - courses @ self.bases @ self.bases.mT
+
+
+def _ratio(above: FloatArray, below: FloatArray) -> FloatArray:
+    ratio = np.divide(above, below, where=(above > 0) & (below > 0), out=np.zeros_like(above))
+    return ratio.astype(np.float32)

@@ -1,0 +1,116 @@
+"""What the method finds, for one person or for a group."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, fields, replace
+
+import numpy as np
+
+from bidsapp import memory
+from bidsapp.models.arrays import BoolArray, FloatArray, IntArray
+from bidsapp.models.episodes.reading import MEASURES
+from bidsapp.models.records import concatenate, take
+
+POOR_FIT = 0.2
+"""A `misfit` above this is reported."""
+
+
+@dataclass(frozen=True)
+class Episodes:
+    """One row an episode, by series and then by onset. Times are in volumes."""
+
+    series: IntArray
+    """The row of its series."""
+    estimate: FloatArray
+    """(episodes, 6): start, onset, peak, duration, height and area, as `MEASURES` names them."""
+    low: FloatArray
+    high: FloatArray
+    """The ends of their 95% intervals."""
+    unfinished: BoolArray
+    """The episode outlasts the run, so its duration and area are lower bounds."""
+    retained: FloatArray
+    """The share of its variance that drift and confounds leave."""
+
+    @classmethod
+    def none(cls) -> "Episodes":
+        estimate, low, high = np.empty((3, 0, len(MEASURES)))
+        return cls(
+            np.empty(0, dtype=int), estimate, low, high, np.empty(0, dtype=bool), np.empty(0)
+        )
+
+    def measure(self, name: str) -> tuple[FloatArray, FloatArray, FloatArray]:
+        """Its estimates, and the ends of their intervals."""
+        column = MEASURES.index(name)
+        return self.estimate[:, column], self.low[:, column], self.high[:, column]
+
+    @property
+    def number(self) -> IntArray:
+        """Each one's place among those of its series, from 0."""
+        return np.arange(len(self.series)) - np.searchsorted(self.series, self.series)
+
+    @property
+    def first(self) -> "Episodes":
+        return take(self, np.flatnonzero(self.number == 0))
+
+
+@dataclass(frozen=True)
+class Timing:
+    """The fits of some series, each of which has at least one episode."""
+
+    episodes: Episodes
+    fitted: FloatArray
+    """(series, volumes): the curve, which is 0 before the first episode."""
+    observed: FloatArray
+    """(series, volumes): the data less drift and confounds, as fitted jointly with the curve."""
+    misfit: FloatArray
+    """(series,): the share of the variation beyond noise that the curve does not follow."""
+
+    @classmethod
+    def joined(cls, parts: Iterable["Timing"], count: int, volumes: int) -> "Timing":
+        """Of `count` series in all. Their curves are never held twice."""
+        curves = memory.empty((count, volumes)), memory.empty((count, volumes))
+        whole, episodes, done = cls(Episodes.none(), *curves, np.empty(count)), [], 0
+        for part in parts:
+            rows = slice(done, done + len(part.misfit))
+            for name in (field.name for field in fields(cls)[1:]):
+                getattr(whole, name)[rows] = getattr(part, name)
+            episodes.append(replace(part.episodes, series=part.episodes.series + done))
+            done = rows.stop
+        return replace(whole, episodes=concatenate([whole.episodes, *episodes]))
+
+    def of_first(self, name: str) -> FloatArray:
+        """(3, series): a measure of each one's first episode, and the ends of its interval."""
+        first, values = self.episodes.first, np.full((3, len(self.misfit)), np.nan)
+        values[:, first.series] = first.retained if name == "retained" else first.measure(name)
+        return values
+
+    @property
+    def count(self) -> IntArray:
+        return np.bincount(self.episodes.series, minlength=len(self.misfit))
+
+
+@dataclass(frozen=True)
+class EpisodesFit:
+    p: FloatArray
+    """(series,): corrected for the search over times, shapes and signs. NaN if not tested."""
+    q: FloatArray
+    """The false discovery rate over series."""
+    significant: BoolArray
+    timing: Timing
+    """Of the significant series, in order."""
+    familywise_p: FloatArray | None = None
+    """For a group: corrected for the search over series too."""
+
+
+def with_retained(timing: Timing, bases: Sequence[FloatArray]) -> Timing:
+    """Fill in `retained`, as the mean over people with these nuisance bases (volumes, k)."""
+    episodes, time = timing.episodes, np.arange(timing.fitted.shape[1])
+    start, onset, duration = (
+        episodes.measure(x)[0][:, None] for x in ("start", "onset", "duration")
+    )
+    inside = (time >= np.floor(start)) & (time < onset + 2 * duration)
+    upwards = timing.fitted[episodes.series] * np.sign(episodes.measure("height")[0][:, None])
+    curves = np.where(inside, np.maximum(upwards, 0), 0.0)
+    curves -= curves.mean(axis=1, keepdims=True)
+    taken = np.mean([np.sum((curves @ basis) ** 2, axis=1) for basis in bases], axis=0)
+    retained = 1 - taken / np.maximum(np.vecdot(curves, curves), 1e-300)
+    return replace(timing, episodes=replace(episodes, retained=np.clip(retained, 0, 1)))

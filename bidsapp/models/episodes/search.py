@@ -1,0 +1,293 @@
+"""How many episodes a series has, and of what shapes.
+
+A fit's cost is its deviance, with the noise fitted anew, plus a price for each episode. Episodes
+are added while they may pay, and dropped while they do not. Simpler accounts are then tried: one
+shape for all, curved drift, a last episode that never ends, and sharp edges.
+"""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import chdtri
+
+from bidsapp.models.arrays import FloatArray, IntArray
+from bidsapp.models.compiled import kernel
+from bidsapp.models.episodes import reading
+from bidsapp.models.episodes.design import CURVED_DRIFT, Design
+from bidsapp.models.episodes.edges import JAGGED, EdgeScan, scan_edge
+from bidsapp.models.episodes.refinement import NARROWEST, SHORTEST, refine
+from bidsapp.models.episodes.shapes import (
+    FALL_SKEW,
+    FALL_WIDTH,
+    HEIGHT,
+    LENGTH,
+    NEVER,
+    PARAMETERS,
+    RISE,
+    RISE_WIDTH,
+    SHARP,
+    curve_of,
+    episode_shapes,
+    new_episode,
+)
+from bidsapp.models.episodes.spectrum import SpectrumPrior, band_weights, fit_spectrum
+from bidsapp.models.epochs import UNFINISHED_BONUS
+
+MOST_EPISODES = 32
+_CHANCE = 0.025
+"""Each price is what noise pays this often, by Bonferroni's bound."""
+_SHARED_SHARP = math.log(3)
+"""A shared edge that is wider than this is known to be gradual from its repeats."""
+_CLOSE = 0.8
+"""Of the best gain. A coarse candidate can fall this far short of its episode."""
+_CLEAR = 4
+"""An episode whose squared z is this many times its price is not tried for dropping."""
+_WIDTHS = [RISE_WIDTH, FALL_WIDTH]
+_NO_DRIFT = np.zeros(0)
+
+
+class Prices(NamedTuple):
+    episode: float
+    repeat: float
+    """Of an episode whose shape and sign are known, but not its time."""
+    drift: float
+    width: float
+
+    @classmethod
+    def of(cls, design: Design) -> "Prices":
+        span = design.cosines.volumes - design.projection.first
+        episode = chdtri(1, _CHANCE / design.candidates.lasting.stop)
+        repeat, drift = chdtri(1, 2 * _CHANCE / span), chdtri(CURVED_DRIFT, _CHANCE)
+        return cls(episode, repeat, drift, chdtri(2, 2 * _CHANCE))
+
+
+class Fit(NamedTuple):
+    episodes: FloatArray
+    """(episodes, parameters)."""
+    shared: bool
+    """Whether they have one shape."""
+    drift: FloatArray
+    residuals: FloatArray
+    spectrum: FloatArray
+    root: FloatArray
+    """(cosines,): of the weights that the spectrum gives."""
+    squared_z: FloatArray
+    cost: float
+
+
+@dataclass(frozen=True)
+class Search:
+    """For one series (cosines,), with a mean square of 1."""
+
+    design: Design
+    prices: Prices
+    series: FloatArray
+    mean: FloatArray
+    prior: SpectrumPrior
+    floor: FloatArray
+    """(bands,): sums of squares that count as noise, whatever the fit leaves."""
+    curved_drift: bool
+    deviations: FloatArray | None = None
+    """For a group: (people, cosines), each person's part in the error of the series."""
+
+    def best_fit(self, spectrum: FloatArray) -> Fit:
+        """With at least one episode. `spectrum` is a guess that the response has not inflated."""
+        root = np.empty_like(self.series)
+        _fill_root(spectrum, self.prior, self.design.projection.edges, root)
+        empty = np.empty((0, PARAMETERS))
+        blank = Fit(empty, False, _NO_DRIFT, self.series, spectrum, root, _NO_DRIFT, np.inf)
+        best = min(self._starts(blank), key=_cost)
+        if self.curved_drift and self._may_drift(best):
+            curved = self._fit(best.episodes, best._replace(drift=np.zeros(CURVED_DRIFT)))
+            best = min(best, self._settled(curved), key=_cost)
+        if len(best.episodes) > 1:
+            best = min([best, *map(self._settled, self._restatements(best))], key=_cost)
+        if not best.shared:
+            best = self._unending(best)
+        return self._sharpened(best)
+
+    def _starts(self, blank: Fit) -> Iterator[Fit]:
+        """From the best candidate, and from the best of each other kind that comes close."""
+        candidates, gains = self.design.candidates, self._gains(blank)
+        kinds = candidates.finished, candidates.lasting, candidates.biphasic, candidates.repeated
+        for kind in kinds:
+            if len(own := gains[kind]) and own.max() >= _CLOSE * gains.max():
+                episodes = candidates.episodes[kind.start + own.argmax()]
+                like = blank._replace(shared=kind is candidates.repeated)
+                yield self._settled(self._fit(episodes, like))
+
+    def _settled(self, fit: Fit) -> Fit:
+        """The cheapest of the fits met in adding episodes and then dropping them."""
+        best = fit
+        most = min(MOST_EPISODES, self.prior.freedom.sum() // 8)
+        while len(fit.episodes) < most and (further := self._further(fit)) is not None:
+            fit = self._fit(np.vstack([fit.episodes, further]), fit)
+            best = min(best, fit, key=_cost)
+        while len(fit.episodes) > 1 and fit.cost < best.cost + self.prices.episode:
+            weakest = fit.squared_z.argmin()
+            if fit.squared_z[weakest] > _CLEAR * self.prices.episode:
+                break
+            fit = self._fit(np.delete(fit.episodes, weakest, axis=0), fit)
+            best = min(best, fit, key=_cost)
+        return best
+
+    def _further(self, fit: Fit) -> FloatArray | None:
+        """The next episode, if it comes near its price while it still counts as noise."""
+        if fit.shared:
+            return self._repeat(fit)
+        gains = self._gains(fit)[: self.design.candidates.lasting.stop]
+        chosen = gains.argmax()
+        if gains[chosen] < self.prices.repeat:
+            return None
+        if self.deviations is not None:  # one person's artefact is not the group's episode
+            weighted = self.design.columns[chosen] * fit.root**2
+            spread = np.sum((self.deviations @ weighted) ** 2)
+            if (weighted @ fit.residuals) ** 2 < self.prices.repeat * spread:
+                return None
+        return self.design.candidates.episodes[chosen]
+
+    def _repeat(self, fit: Fit) -> FloatArray | None:
+        design, length = self.design, fit.episodes[0, LENGTH]
+        volumes, step = design.cosines.volumes, max(int(length / 6), 1)
+        rises = np.arange(design.projection.first - 0.5, volumes - SHORTEST, step)
+        rises = rises[np.abs(rises[:, None] - fit.episodes[:, RISE]).min(axis=1) > length]
+        if not len(rises):
+            return None
+        copies = np.tile(fit.episodes[0], (len(rises), 1))
+        copies[:, RISE] = rises
+        columns = episode_shapes(copies, volumes) @ design.impulses * fit.root
+        z = columns @ (fit.root * fit.residuals) / (np.linalg.norm(columns, axis=1) + 1e-9)
+        z *= np.sign(fit.episodes[:, HEIGHT].sum())
+        return copies[z.argmax()] if z.max() > math.sqrt(self.prices.repeat / 2) else None
+
+    def _may_drift(self, fit: Fit) -> bool:
+        """Whether curved drift could pay, by what it explains or by an episode that it replaces."""
+        if len(fit.episodes) > 1:
+            return True
+        columns = self.design.projection.drift * fit.root
+        explained = (columns @ (fit.root * fit.residuals)) ** 2 / (
+            np.vecdot(columns, columns) + 1e-9
+        )
+        return bool(explained.sum() > self.prices.drift / 2)
+
+    def _restatements(self, fit: Fit) -> Iterator[Fit]:
+        """The curve as one episode for each hump and trough, and as repeats of the first's sign."""
+        rows = reading.read_in_order(curve_of(fit.episodes, self.design.cosines.volumes))[0]
+        if not len(rows):
+            return
+        episodes = np.array([self._as_read(row) for row in rows])
+        lasting = np.sum(fit.episodes[:, LENGTH] == NEVER) > rows[:, reading.UNFINISHED].sum()
+        if len(rows) < len(fit.episodes) or lasting:
+            yield self._fit(episodes, fit._replace(shared=False))
+        largest = np.abs(rows[:, reading.HEIGHT])
+        sign = np.sign(rows[np.argmax(largest > largest.max() / 2), reading.HEIGHT])
+        alike = episodes[rows[:, reading.HEIGHT] * sign > 0]
+        finished = alike[alike[:, LENGTH] < NEVER]
+        if len(alike) > 1 and len(finished) and not fit.shared:
+            alike[:, RISE + 1 :] = np.sort(finished, axis=0)[(len(finished) - 1) // 2, RISE + 1 :]
+            yield self._fit(alike, fit._replace(shared=True))
+
+    def _as_read(self, row: FloatArray) -> list[float]:
+        rise = max(row[reading.ONSET], self.design.projection.first) - 0.5
+        length = NEVER if row[reading.UNFINISHED] else max(row[reading.DURATION], SHORTEST)
+        widths = row[[reading.RISE_TIME, reading.FALL_TIME]]
+        return new_episode(rise, length, *np.maximum(widths, 2 * NARROWEST))
+
+    def _unending(self, fit: Fit) -> Fit:
+        """Without the last fall, if that comes near the end of the run and does not pay."""
+        episodes, volumes = fit.episodes.copy(), self.design.cosines.volumes
+        ends = episodes[:, RISE] + episodes[:, LENGTH] + np.exp(episodes[:, FALL_WIDTH])
+        last = np.where(ends < NEVER, ends, 0).argmax()
+        if not 0.9 * volumes < ends[last] < NEVER:
+            return fit
+        episodes[last, LENGTH] = NEVER
+        return min(fit, self._fit(episodes, fit), key=_cost)
+
+    def _sharpened(self, fit: Fit) -> Fit:
+        """With a step for each edge whose width does not pay."""
+        episodes = fit.episodes.copy()
+        for episode, before in zip(episodes, fit.episodes, strict=True):
+            times = [before[RISE], before[RISE] + before[LENGTH]]
+            for falling, width in enumerate((RISE_WIDTH, FALL_WIDTH)[: 1 + (times[1] < NEVER)]):
+                if before[width] < (_SHARED_SHARP if fit.shared else JAGGED):
+                    scan = self.scan(fit, before, bool(falling))
+                    if scan.sharp > 0.5 and scan.loss < self.prices.width:
+                        times[falling], episode[width] = scan.time, SHARP
+            episode[RISE] = times[0]
+            episode[LENGTH] = max(times[1] - times[0], 1) if times[1] < NEVER else NEVER
+        unchanged = np.array_equal(episodes[:, _WIDTHS], fit.episodes[:, _WIDTHS])
+        return fit if unchanged else self._fit(episodes, fit, heights_only=True)
+
+    def scan(self, fit: Fit, episode: FloatArray, falling: bool) -> EdgeScan:
+        return scan_edge(self.design.projection, fit.residuals, fit.root, episode, falling)
+
+    def _gains(self, fit: Fit) -> FloatArray:
+        weights = fit.root**2
+        scores = self.design.columns @ (weights * fit.residuals)
+        return scores**2 / (weights[self.design.projection.edges[:-1]] @ self.design.energy)
+
+    def _fit(self, episodes: FloatArray, like: Fit, *, heights_only: bool = False) -> Fit:
+        """Refine these episodes, with the noise, drift and sharing of another fit to start from."""
+        projection, prices, count = self.design.projection, self.prices, len(episodes)
+        episodes, drift, spectrum = episodes.copy(), like.drift.copy(), like.spectrum.copy()
+        residuals, root = np.empty_like(self.series), np.empty_like(self.series)
+        lasting = tuple((episodes[:, LENGTH] == NEVER).tolist())
+        index = unknowns(lasting, like.shared, heights_only)
+        squared_z = refine(projection, self.series, like.root, episodes, index, drift, residuals)
+        noise = self.floor, self.mean, self.prior, projection.edges
+        cost = _refit_noise(residuals, *noise, spectrum, root)
+        cost += prices.episode + (count - 1) * (prices.repeat if like.shared else prices.episode)
+        cost += prices.drift * bool(len(drift)) - UNFINISHED_BONUS * sum(lasting)
+        return Fit(episodes, like.shared, drift, residuals, spectrum, root, squared_z, cost)
+
+
+@lru_cache(maxsize=1024)
+def unknowns(lasting: tuple[bool, ...], shared: bool, heights_only: bool = False) -> IntArray:
+    """The index for `refine`, of episodes of which these outlast the run."""
+    free = np.full((len(lasting), PARAMETERS), not heights_only)
+    free[np.array(lasting), LENGTH : FALL_SKEW + 1] = False
+    free[1:, RISE_WIDTH:HEIGHT] &= not shared
+    free[:, HEIGHT] = True
+    index = np.where(free, np.cumsum(free).reshape(free.shape) - 1, -1)
+    if shared:
+        index[1:, RISE_WIDTH:HEIGHT] = index[0, RISE_WIDTH:HEIGHT]
+    return index
+
+
+def _cost(fit: Fit) -> float:
+    return fit.cost
+
+
+@kernel
+def _refit_noise(
+    residuals: FloatArray,
+    floor: FloatArray,
+    mean: FloatArray,
+    prior: SpectrumPrior,
+    edges: IntArray,
+    spectrum: FloatArray,
+    root: FloatArray,
+) -> float:
+    """Update `spectrum`, fill `root`, and give the deviance."""
+    squares = floor.copy()
+    for band in range(len(squares)):
+        for f in range(edges[band], edges[band + 1]):
+            squares[band] += residuals[f] ** 2
+    deviance = fit_spectrum(squares, mean, prior, spectrum)
+    _fill_root(spectrum, prior, edges, root)
+    return deviance
+
+
+@kernel
+def _fill_root(
+    spectrum: FloatArray, prior: SpectrumPrior, edges: IntArray, root: FloatArray
+) -> None:
+    weights = np.empty(len(spectrum))
+    band_weights(spectrum, prior, weights)
+    for band in range(len(spectrum)):
+        for f in range(edges[band], edges[band + 1]):
+            root[f] = math.sqrt(weights[band])
