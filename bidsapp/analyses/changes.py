@@ -61,6 +61,8 @@ def change_results(
         log.warning("The published test gives too many false positives: use it only to reproduce")
         maps["outofcontrol"] = fit.out_of_control.astype(float)
         maps["df"], maps["critical"], kind = fit.degrees_of_freedom, fit.critical, "published"
+    else:
+        details = {**details, "Timing": "first episode"}
     summary = f"{fit.significant.sum()} of {geometry.count} {geometry.noun} pass"
     if fit.significant.any():
         summary += f", with a median onset of {np.nanmedian(maps['onset']):.4g} s"

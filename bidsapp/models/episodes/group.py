@@ -10,7 +10,7 @@ from scipy.ndimage import uniform_filter1d
 from bidsapp.models.arrays import FloatArray, IntArray, even_sample
 from bidsapp.models.episodes import person
 from bidsapp.models.episodes.design import Cosines, Design, unit_scale
-from bidsapp.models.episodes.pooling import Pooling
+from bidsapp.models.episodes.pooling import Pooling, even_weights
 from bidsapp.models.episodes.result import EpisodesFit, Timing, with_retained
 from bidsapp.models.episodes.search import Prices, Search
 from bidsapp.models.episodes.spectrum import (
@@ -22,7 +22,7 @@ from bidsapp.models.episodes.spectrum import (
 )
 from bidsapp.models.episodes.timing import time_series
 from bidsapp.models.group import GroupSeries
-from bidsapp.models.hewma.blocks import MIN_PEOPLE, Block, BlockReader
+from bidsapp.models.hewma.blocks import MIN_PEOPLE, BlockReader
 from bidsapp.models.hewma.flips import (
     FlipTest,
     contrast_flip_test,
@@ -95,15 +95,12 @@ class GroupModel:
         empty = replace(reader, series=np.empty((0, *series.shape[1:])))
         return cls(empty, pooling, design, filters, curved_drift)
 
-    def block(self, series: FloatArray) -> Block:
-        return replace(self.reader, series=series).whole()
-
     def split(self, rows: IntArray) -> list[IntArray]:
         return self.reader.split(rows)
 
     def test(self, signs: IntArray, series: FloatArray) -> FlipTest:
         """Of (series, people, volumes)."""
-        block = self.block(series)
+        block = replace(self.reader, series=series).whole()
         heights = block.cleaned @ self.filters
         if block.contrast:
             return contrast_flip_test(heights, block.contrast, signs)
@@ -116,7 +113,7 @@ class GroupModel:
         """Fit these rows of (series, people, volumes), or all, taking it that they respond."""
         rows = np.arange(series.shape[0]) if rows is None else rows
         parts = workers.share(
-            self._fit, lambda part: (series[part],), self.split(rows), "Timing episodes"
+            self.fit_block, lambda part: (series[part],), self.split(rows), "Timing episodes"
         )
         return Timing.joined(parts, len(rows), series.shape[2])
 
@@ -143,8 +140,9 @@ class GroupModel:
         fits = map(time_series, searches, spectra, scales)
         return with_retained(Timing.joined(fits, *courses.shape), self.reader.bases)
 
-    def _fit(self, series: FloatArray) -> Timing:
-        block = self.block(series)
+    def fit_block(self, series: FloatArray) -> Timing:
+        """`timing` of an array."""
+        block = replace(self.reader, series=series).whole(even_weights)
         return self.time_courses(*self.pooling.pool(block.cleaned, block.noise.precision))
 
 

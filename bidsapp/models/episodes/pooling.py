@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bidsapp.models.arrays import FloatArray
+from bidsapp.models.arrays import BoolArray, FloatArray
 
 _SHARED = 0.02
 """A direction of which people keep less than this on average is nuisance to the group."""
@@ -64,6 +64,19 @@ class Pooling:
     def cleaned(self, courses: FloatArray) -> FloatArray:
         """(people, series, volumes): what each one's nuisance leaves of (series, volumes)."""
         return courses - courses @ self.bases @ self.bases.mT
+
+
+def even_weights(cleaned: FloatArray, present: BoolArray) -> FloatArray:
+    """Weights (series, people) for (people, series, volumes), which no response changes.
+
+    Noise is measured by the median step between volumes. People's responses differ too, so nobody
+    counts more than twice as much as a person with typical noise.
+    """
+    steps = np.abs(np.diff(cleaned))
+    variance = np.partition(steps, steps.shape[2] // 2)[..., steps.shape[2] // 2] ** 2
+    typical = np.nanmedian(np.where(present, variance, np.nan), axis=0)
+    relative = np.divide(variance, typical, where=typical > 0, out=np.ones_like(variance))
+    return (present / (1 + relative)).T.astype(np.float32)
 
 
 def _ratio(above: FloatArray, below: FloatArray) -> FloatArray:

@@ -1,6 +1,6 @@
 """A group's series, read and cleaned a block at a time."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -16,6 +16,9 @@ MIN_PEOPLE = 2
 _NOISE_SAMPLE = 256
 _BLOCK_VALUES = 2**19 + 2**17
 """Values in a block of series: few enough to stay near the processor."""
+
+Weighing = Callable[[FloatArray, BoolArray], FloatArray]
+"""Other weights (series, people) than the baselines', from a block's `cleaned` and `present`."""
 
 
 @dataclass(frozen=True)
@@ -69,11 +72,14 @@ class BlockReader:
         """A reader that holds these rows alone, as the arguments of work that may travel."""
         return (replace(self, series=self.series[rows]),)
 
-    def whole(self) -> Block:
-        return self.read(np.arange(self.series.shape[0]))
+    def whole(self, weigh: Weighing | None = None) -> Block:
+        return self.read(np.arange(self.series.shape[0]), weigh)
 
-    def read(self, rows: IntArray) -> Block:
+    def read(self, rows: IntArray, weigh: Weighing | None = None) -> Block:
         block = self._residuals(rows)
+        if weigh:
+            precision = weigh(block.cleaned, block.present)
+            block = replace(block, noise=replace(block.noise, precision=precision))
         return _contrasted(block, self.contrast) if self.contrast else block
 
     def typical_noise(self) -> FloatArray:
