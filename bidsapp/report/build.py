@@ -15,6 +15,7 @@ from bidsapp.report.page import Section
 from bidsapp.report.reading import Stored
 
 _SECTIONS = {
+    "episodes": ("episodes", "Episodes"),
     "ewma": ("changes", "Change points (EWMA)"),
     "hewma": ("changes", "Change points (HEWMA)"),
     "multipath": ("multipath", "Timing between people (multi-path)"),

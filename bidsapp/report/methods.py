@@ -125,13 +125,65 @@ def _compared(keys: Keys) -> str:
     )
 
 
+def _times(keys: Keys, interval: str) -> str:
+    """How `ewma` or `hewma` was timed. Results from before `episodes` hold one sharp epoch."""
+    if "Timing" in keys:
+        return (
+            "onset, duration and effect were those of the first episode of a curve that was "
+            "fitted with drift and confounds, and could be gradual or repeated."
+        )
+    return f"onset and duration came from a joint fit of one epoch{interval}."
+
+
+def _episode_fit(keys: Keys) -> str:
+    curved = (
+        ", and polynomials up to the fourth degree were added where they improved the fit enough"
+        if setting(keys, "detrend") == "auto"
+        else ""
+    )
+    baseline = (
+        "No baseline was assumed."
+        if keys["BaselineSource"] == "guess"
+        else f"No onset could lie before {keys['BaselineEnd']:g} s."
+    )
+    return (
+        "Series that passed were fitted with a sum of episodes, each a rise and a fall with "
+        "gamma-shaped edges, whose number was chosen by penalised likelihood. "
+        f"{_drift(keys).removesuffix('.')}{curved}. {baseline} An episode's start and onset are "
+        "when the fitted curve passed 10% and 50% of its height, and its duration runs until the "
+        "curve was back through 50%."
+    )
+
+
+def _episodes(keys: Keys) -> str:
+    return (
+        "Each run's episodes, of any number and either sign, were found with boldwhen's own "
+        "episodes method. A series was tested by the likelihood ratio of its best candidate "
+        "responses, with a noise spectrum whose prior was learned from the whole run, against "
+        f"simulated noise. {_fdr(keys)} {_episode_fit(keys)} Intervals of 95% came from the delta "
+        "method, and from scans of the likelihood at sharp edges."
+    )
+
+
+def _group_episodes(keys: Keys) -> str:
+    combined = " Each participant's runs were first averaged." * setting(keys, "combine_runs")
+    return (
+        f"Episodes shared by {len(keys['Participants'])} participants, of any number and either "
+        "sign, were found with boldwhen's own episodes method, from "
+        f"{keys['AnalysedTimes'][0]:g} to {keys['AnalysedTimes'][1]:g} s.{combined} Each "
+        "participant's height was estimated for each candidate response, and the largest t "
+        f"statistic over candidates was tested by {_flips(keys)}. {_fdr(keys)} "
+        f"{_episode_fit(keys)} The fit was of the time course that participants share, and its "
+        f"noise and 95% intervals came from the spread between them.{_compared(keys)}"
+    )
+
+
 def _ewma(keys: Keys) -> str:
     test = (
         "The test and the zero-crossing onset were as published."
         if _published(keys)
         else "Departing from the paper, the largest departure over time was tested against a "
-        "bootstrapped "
-        "null, and onset and duration came from a joint fit of one epoch with drift and confounds."
+        f"bootstrapped null, and {_times(keys, ' with drift and confounds')}"
     )
     return (
         "Each run's departures from baseline were found with EWMA control charts (Lindquist "
@@ -146,8 +198,7 @@ def _hewma(keys: Keys) -> str:
         "The test and the zero-crossing onset were as published."
         if _published(keys)
         else "Departing from the paper, the largest departure over time was tested by "
-        f"{_flips(keys)}, and "
-        "onset and duration came from a joint fit of one epoch, with a bootstrap interval."
+        f"{_flips(keys)}, and {_times(keys, ', with a bootstrap interval')}"
     )
     combined = " Each participant's runs were first averaged." * setting(keys, "combine_runs")
     return (
@@ -165,12 +216,17 @@ def _multipath(keys: Keys) -> str:
     screen = {"hewma": "where HEWMA found a change", "none": "in every series"}
     where = screen.get(own := setting(keys, "multipath_screen"), f"within {own}")
     validated = ", with a cross-validated penalty" * keys.get("CrossValidated", False)
+    registered = (
+        " Departing from the paper, where the response was gradual or repeated "
+        f"({keys.get('Registered', 0):,} series), each participant was instead timed by "
+        "registration to the group's curve, and the distributions are those of the first episode."
+    )
     return (
         f"Distributions of onset and duration between people were estimated {where}, by the "
         "multi-path model "
         f"(Robinson et al., 2010) with {setting(keys, 'multipath_states')} states and "
         f"{how[setting(keys, 'multipath_estimator')]}{validated}, and clustered by a hidden "
-        "Markov random field."
+        f"Markov random field.{registered * bool(keys.get('Registered'))}"
     )
 
 
@@ -197,10 +253,14 @@ def _pfm(keys: Keys) -> str:
 
 
 def _group_pfm(keys: Keys) -> str:
+    returning = (
+        " A coincidence was listed only if the signal returned after it, since the edges of a "
+        "lasting change also deconvolve into events."
+    )
     return (
         "Participants' events (Caballero Gaudes et al., 2011) were tested for coincidence "
         "within 2 s, against "
-        f"{setting(keys, 'permutations'):,} circular shifts."
+        f"{setting(keys, 'permutations'):,} circular shifts.{returning * ('SetAside' in keys)}"
     )
 
 
@@ -254,7 +314,8 @@ def _group_bayes(keys: Keys) -> str:
 
 
 _WRITERS: dict[str, Callable[[Keys], str]] = {
-    **{"scaled": _preparation, "ewma": _ewma, "pfm": _pfm, "fir": _fir, "bayes": _bayes},
+    **{"scaled": _preparation, "episodes": _episodes, "ewma": _ewma, "pfm": _pfm},
+    **{"fir": _fir, "bayes": _bayes, "group episodes": _group_episodes},
     **{"group hewma": _hewma, "group multipath": _multipath, "group pfm": _group_pfm},
     **{"group fir": _group_fir, "group bayes": _group_bayes},
 }

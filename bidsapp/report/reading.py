@@ -39,7 +39,8 @@ class Stored:
     @cached_property
     def methods(self) -> list[str]:
         descs = {name.entities["desc"] for name in self.files.values()}
-        return [one for one in dict.fromkeys(("ewma", *METHODS["group"])) if one in descs]
+        order = dict.fromkeys(("episodes", "ewma", *METHODS["group"]))
+        return [one for one in order if one in descs]
 
     def contrasts(self, method: str) -> list[str]:
         own = (name.entities for name in self.files.values() if name.entities["desc"] == method)

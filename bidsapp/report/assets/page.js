@@ -16,6 +16,7 @@ async function inflate(text, Kind = Uint8Array) {
 }
 
 const rounded = (value) => String(Number(value.toPrecision(4)));
+const tenths = (value) => String(Number(value.toFixed(1)));
 const grey = (shade) => (shade ? [shade, shade, shade] : [255, 255, 255]);
 
 function paint(canvas, width, height, colourAt) {
@@ -27,10 +28,10 @@ function paint(canvas, width, height, colourAt) {
   canvas.getContext("2d").putImageData(image, 0, 0);
 }
 
-function showScale(holder, { low, high, palette }) {
-  holder.replaceChildren(rounded(low));
+function showScale(holder, { low, high, palette }, write = rounded) {
+  holder.replaceChildren(write(low));
   paint(add(holder, "canvas"), 256, 1, (x) => palette[x]);
-  holder.append(rounded(high));
+  holder.append(write(high));
 }
 
 async function viewer(figure, holder, data) {
@@ -82,8 +83,9 @@ async function viewer(figure, holder, data) {
       slider.value = place[axis];
     }
     const position = affine.slice(0, 3).map((own) => Math.round(own[3] + place.reduce((sum, x, i) => sum + x * own[i], 0)));
-    readout.textContent = `(${position.join(", ")}) mm: ${own[index(place)] ? rounded(value(index(place))) : "no value"}`;
-    showScale(scale, layer);
+    const write = layer.label.endsWith("(s)") ? tenths : rounded;
+    readout.textContent = `(${position.join(", ")}) mm: ${own[index(place)] ? write(value(index(place))) : "no value"}`;
+    showScale(scale, layer, write);
   }
 
   choice.onchange = () => move();
@@ -133,7 +135,7 @@ function chart(holder, data, own) {
   for (const value of ticks(low, high)) add(svg, "text", { x: left - 6, y: y(value) + 4, "text-anchor": "end" }, rounded(value));
   add(svg, "text", { x: (left + right) / 2, y: bottom + 36, "text-anchor": "middle" }, "Time (s)");
   add(svg, "text", { transform: `translate(14,${(top + bottom) / 2}) rotate(-90)`, "text-anchor": "middle" }, `Change (${data.units})`);
-  add(svg, "text", { x: left, y: 15 }, `${own.title}: EWMA (black), ${own.observed ? "series (grey), " : own.traces.length ? "participants (grey), " : ""}limits (dashed), epoch (orange)`);
+  add(svg, "text", { x: left, y: 15 }, `${own.title}: EWMA (black), ${own.observed ? "series (grey), " : own.traces.length ? "participants (grey), " : ""}limits (dashed), ${data.epoch} (orange)`);
 }
 
 function table(figure, holder, data) {

@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 
 from bidsapp.data.geometry import Regions
 from bidsapp.models.arrays import FloatArray
-from bidsapp.report import plots
+from bidsapp.report import plots, wording
 from bidsapp.report.maps import Layer, show_maps
 from bidsapp.report.page import Section, counted, numbers
 from bidsapp.report.reading import Stored, setting
@@ -32,6 +32,7 @@ def _result(section: Section, contrast: str | None) -> None:
     if contrast:
         section.items.append({"kind": "heading", "text": keys["Contrast"]})
     section.findings += _findings(stored, keys, clusters, maps)
+    first = " Times are those of the first episode." * ("Timing" in keys)
     found, units = np.isfinite(maps["onset"]), plots.units(stored)
     if not found.any():
         layer = Layer("-log10 p, not corrected over space", -np.log10(maps["p"]), plots.SIZE)
@@ -47,20 +48,21 @@ def _result(section: Section, contrast: str | None) -> None:
             "Each bar runs from a region's onset for its duration. Whiskers are the onset's 95% "
             "interval."
         )
-        section.figure(name + "timeline", text, lambda: _timeline(stored, clusters))
+        section.figure(name + "timeline", text + first, lambda: _timeline(stored, clusters))
     else:
         layers = [
             Layer("Onset (s)", maps["onset"]),
             Layer("Duration (s)", maps["duration"], plots.SIZE),
             Layer(f"Effect ({units})", np.where(found, maps["effect"], np.nan), plots.SIGNED),
         ]
-        text = f"Where q is at most {setting(keys, 'alpha'):g}."
+        text = f"Where q is at most {setting(keys, 'alpha'):g}.{first}"
         show_maps(section, name + "maps", text, layers, viewer=True)
 
     charts = Charts.of(stored, method, contrast, clusters)
     if len(clusters):
         text = "Click a heading to sort, and a row for its chart. Effects and times are medians."
-        section.table(text, clusters, _columns(units), **(_widget(charts) if charts else {}))
+        widget = _widget(charts) if charts else {}
+        section.table(text + first, clusters, _columns(units), **widget)
     if charts:
         text = "The largest clusters' peaks." if len(clusters) else "The series with the least p."
         text += " Limits allow for the search over time, but not over space."
@@ -69,7 +71,7 @@ def _result(section: Section, contrast: str | None) -> None:
         text = "At the first of those: the participants, and the test by flipping their signs."
         section.figure(name + "people", text, charts.people_figure)
     if found.sum() >= _FEWEST_IN_HISTOGRAM:
-        text = f"How many {stored.noun} have each onset and duration."
+        text = f"How many {stored.noun} have each onset and duration.{first}"
         section.figure(name + "timing", text, lambda: _histogram(stored, maps, found))
 
 
@@ -90,22 +92,22 @@ def _findings(
     told = [
         f"{clusters['size'].sum():,} of {counted(tested, stored.noun)} {what}{who}, at {level}."
     ]
+    if "Timing" in keys:
+        told[0] += " Times are those of the first episode."
+    # An unfinished episode ends a step after the last volume, and any other by that volume.
+    last = keys["AnalysedTimes"][1] + keys["RepetitionTime"] / 2
     for one in clusters[:_TOLD].to_dict("records"):
-        where = one.get("region") or f"{counted(one['size'], stored.noun)} around {_place(one)}"
-        known = np.isfinite(one["onsetlow"])
-        interval = f" (95%: {one['onsetlow']:g} to {one['onsethigh']:g} s)" * bool(known)
-        lasts = one["onset"] + one["duration"] > keys["AnalysedTimes"][1]
-        length = "until the end of the run" if lasts else f"for {one['duration']:g} s"
-        size = f"{abs(one['effect']):.2g}{plots.units(stored).replace('a.u.', ' units')}"
+        where = one.get("region") or (
+            f"{counted(one['size'], stored.noun)} around {wording.position(one)}"
+        )
+        onset, duration = (wording.seconds(stored, one[x]) for x in ("onset", "duration"))
+        interval = wording.interval(stored, one["onsetlow"], one["onsethigh"])
+        lasts = one["onset"] + one["duration"] > last
+        length = "until the end of the run" if lasts else f"for {duration} s"
+        size = wording.magnitude(one["effect"]) + wording.signal_unit(stored)
         change = "rose" if one["effect"] > 0 else "fell"
-        told.append(f"{where} {change} by {size} at {one['onset']:g} s{interval}, {length}.")
+        told.append(f"{where} {change} by {size} at {onset} s{interval}, {length}.")
     return told
-
-
-def _place(cluster: dict[Any, Any]) -> str:
-    if "structure" in cluster:
-        return f"{cluster['structure']} {cluster['place']}"
-    return "({x:.0f}, {y:.0f}, {z:.0f}) mm".format(**cluster)
 
 
 def _columns(units: str) -> dict[str, str]:
@@ -132,6 +134,7 @@ def _widget(charts: Charts) -> dict[str, Any]:
     return {
         "charts": found,
         "time": charts.one(charts.numbers[0])["time"].tolist(),
+        "epoch": charts.epoch.lower(),
         "baseline": keys["BaselineEnd"],
         "events": plots.known_events(charts.stored),
         "units": plots.units(charts.stored),

@@ -23,6 +23,8 @@ class Charts:
     traces: pd.DataFrame | None
     null: pd.DataFrame | None
     weights: pd.DataFrame | None
+    epoch: str = "Epoch"
+    """What the times are of."""
 
     @classmethod
     def of(
@@ -30,8 +32,9 @@ class Charts:
     ) -> "Charts | None":
         """None for results that were stored without them."""
         suffixes = "charts", "traces", "null", "weights"
-        table, *others = (stored.table(method, suffix, contrast) for suffix in suffixes)
-        return None if table is None else cls(stored, clusters, table, *others)
+        table, traces, null, weights = (stored.table(method, x, contrast) for x in suffixes)
+        epoch = "First episode" if "Timing" in stored.sidecar(method, contrast) else "Epoch"
+        return None if table is None else cls(stored, clusters, table, traces, null, weights, epoch)
 
     @property
     def numbers(self) -> list[int]:
@@ -86,7 +89,9 @@ class Charts:
             )
         if cluster:
             end = cluster["onset"] + cluster["duration"]
-            axes.axvspan(cluster["onset"], end, color=plots.RISE, alpha=0.12, lw=0, label="Epoch")
+            axes.axvspan(
+                cluster["onset"], end, color=plots.RISE, alpha=0.12, lw=0, label=self.epoch
+            )
         axes.axhline(0, color=plots.FAINT, lw=0.5)
         axes.set(title=self.title(number), ylabel=f"Change ({plots.units(self.stored)})")
         plots.time_axis(axes, self.stored)

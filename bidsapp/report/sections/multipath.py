@@ -5,12 +5,14 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from bidsapp.data.geometry import Regions
-from bidsapp.report import plots
+from bidsapp.models.arrays import FloatArray
+from bidsapp.report import plots, timelines, wording
 from bidsapp.report.maps import Layer, show_maps
 from bidsapp.report.page import Section, counted
 from bidsapp.report.reading import Stored, setting
+from bidsapp.report.sections.episodes.people import shows_multipath
 
-_TOLD, _DRAWN = 3, 8
+_TOLD = 3
 _COLUMNS = {
     **{"index": "Cluster", "size": "Size", "onset": "Onset (s)", "onsetsd": "Its SD (s)"},
     **{"duration": "Duration (s)", "durationsd": "Its SD (s)", "responders": "Share who respond"},
@@ -30,6 +32,9 @@ def fill(section: Section) -> None:
         return
     count, labels = people["participant_id"].nunique(), stored.labels("multipath")
     largest = clusters.sort_values("size", ascending=False, kind="stable")
+    episodes = stored.table("multipath", "episodes")
+    repeats = episodes is not None and episodes["episode"].max() > 1
+    first = " Times are those of the first episode." if repeats else ""
     for one in largest[:_TOLD].to_dict("records"):
         length = (
             f"at least {one['duration']:.0f} s"
@@ -41,6 +46,7 @@ def fill(section: Section) -> None:
             f"{one['responders'] * count:.0f} of {count} people "
             f"{'rose' if one['effect'] > 0 else 'fell'}, "
             f"at {one['onset']:.0f} s (SD {one['onsetsd']:.0f} s) for {length}."
+            + _first_of(stored, episodes, labels, one["index"])
         )
     layers = [
         Layer("Cluster", np.where(labels > 0, labels, np.nan), classes=len(clusters)),
@@ -49,25 +55,48 @@ def fill(section: Section) -> None:
         Layer("Share who respond", stored.map("multipath", "responders"), limits=(0, 1)),
     ]
     show_maps(
-        section, "maps", "Clusters of like timing, where the screen passes.", layers, viewer=True
+        section,
+        "maps",
+        f"Clusters of like timing, where the screen passes.{first}",
+        layers,
+        viewer=True,
     )
     section.table(
-        "Each cluster's means.", clusters, _COLUMNS | {"effect": f"Effect ({plots.units(stored)})"}
+        f"Each cluster's means.{first}",
+        clusters,
+        _COLUMNS | {"effect": f"Effect ({plots.units(stored)})"},
     )
     text = "The probability that a participant is in the new state."
     section.figure("activation", text, lambda: _activation(stored, activation))
-    named = isinstance(stored.geometry, Regions)
-    shown = list(
-        people["region"].unique() if named else sorted(map(str, largest["index"][:_DRAWN]), key=int)
-    )[:_DRAWN]
-    titles = {x: plots.short(x) if named else f"Cluster {x}" for x in shown}
-    text = "Onsets and durations among those who respond."
+    titles = timelines.multipath_titles(stored, people["region"])
+    text = f"Onsets and durations among those who respond.{first}"
     section.figure("distributions", text, lambda: _distributions(stored, distributions, titles))
-    text = "Each participant's epoch. Pale bars are unlikely to be responses."
-    section.figure("timelines", text, lambda: _timelines(stored, people, titles))
+    if episodes is None:
+        text = "Each participant's epoch. Pale bars are unlikely to be responses."
+        section.figure("timelines", text, lambda: _epochs(stored, clusters, people, titles))
+    elif not shows_multipath(stored):
+        text = "Each participant's episodes. Pale bars are unlikely to be responses."
+        names = list(people["participant_id"].unique())
+        section.figure(
+            "timelines", text, lambda: timelines.people_figure(stored, names, episodes, titles)
+        )
     for label in stored.contrasts("multipath"):
         with section.guarded(f"contrast {label}"):
             _contrast(section, label)
+
+
+def _first_of(stored: Stored, episodes: pd.DataFrame | None, labels: FloatArray, index: int) -> str:
+    """What to add to a cluster's sentence if it has more episodes."""
+    if episodes is None:
+        return ""
+    regions = [str(index)]
+    if isinstance(stored.geometry, Regions):
+        regions = stored.geometry.describe(np.flatnonzero(labels == index))
+    counts = episodes[episodes["region"].isin(regions)].groupby("region")["episode"].max()
+    if not (counts > 1).any():
+        return ""
+    most = "up to " * (counts.nunique() > 1) + wording.number(counts.max())
+    return f" That is the first of {most} episodes."
 
 
 def _contrast(section: Section, label: str) -> None:
@@ -122,14 +151,13 @@ def _distributions(stored: Stored, table: pd.DataFrame, titles: dict[str, str]) 
     return figure
 
 
-def _timelines(stored: Stored, table: pd.DataFrame, titles: dict[str, str]) -> Figure:
-    people = list(table["participant_id"].unique())
-    figure, axes = plots.grid_of(len(titles), 4, min(0.7 + 0.11 * len(people), 4), sharey=True)
-    for own, (name, title) in zip(axes, titles.items(), strict=True):
-        rows = table[table["region"] == name]
-        shades = [(plots.FALL, 0.12 + 0.88 * x) for x in rows["probability"].fillna(0).clip(0, 1)]
-        own.barh(range(len(rows)), rows["duration"], 0.7, rows["onset"], color=shades)
-        own.set_title(title)
-        plots.time_axis(own, stored)
-    plots.name_rows(axes[0], people, 30)
-    return figure
+def _epochs(
+    stored: Stored, clusters: pd.DataFrame, table: pd.DataFrame, titles: dict[str, str]
+) -> Figure:
+    """For results that hold one epoch a person, which takes the sign of its region or cluster."""
+    effects = dict(zip(map(str, clusters["index"]), clusters["effect"], strict=True))
+    if isinstance(stored.geometry, Regions):
+        names = stored.geometry.describe(np.arange(stored.geometry.count))
+        effects = dict(zip(names, stored.map("multipath", "effect"), strict=True))
+    epochs = table.assign(height=table["region"].map(effects))
+    return timelines.people_figure(stored, list(table["participant_id"].unique()), epochs, titles)

@@ -77,7 +77,7 @@ def _mask(section: Section) -> None:
 
 
 def _onsets(stored: Stored) -> FloatArray:
-    method = next((one for one in ("ewma", "hewma") if one in stored.methods), None)
+    method = next((one for one in ("ewma", "hewma", "episodes") if one in stored.methods), None)
     onsets = stored.map(method, "onset") if method else np.empty(0)
     return onsets[np.isfinite(onsets)]
 

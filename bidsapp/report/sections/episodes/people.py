@@ -1,0 +1,59 @@
+"""The timeline of a group's participants."""
+
+from collections import Counter
+
+import pandas as pd
+
+from bidsapp.report import plots, timelines
+from bidsapp.report.page import Section
+from bidsapp.report.reading import Stored
+from bidsapp.report.sections.episodes.found import Found
+
+
+def shows_multipath(stored: Stored) -> bool:
+    """Whether the episodes' section draws multi-path's timing of each person."""
+    if "episodes" not in stored.methods:
+        return False
+    tables = stored.table("episodes", "clusters"), stored.table("multipath", "episodes")
+    return all(table is not None and len(table) for table in tables)
+
+
+def show_people(section: Section, found: Found) -> None:
+    """As multi-path times them or else, in named regions, as each run was fitted alone."""
+    stored = section.stored
+    titles = {x.region: plots.short(x.name) for x in found.places(timelines.MOST_PANELS)}
+    if shows_multipath(stored):
+        episodes = stored.table("multipath", "episodes")
+        assert episodes is not None
+        people = list(episodes["participant_id"].unique())
+        timed = set(episodes["region"]) if found.named else set()
+        titles = {region: title for region, title in titles.items() if region in timed}
+        titles = titles or timelines.multipath_titles(
+            stored, episodes["region"], "Multi-path cluster"
+        )
+        text = "Each participant's episodes, as multi-path times them. Pale bars are unlikely to "
+        text += "be responses." + " Its clusters are its own: see its maps." * (not found.named)
+    elif found.named and (tables := _own_events(stored)):
+        people = list(tables)
+        episodes = pd.concat([x.assign(participant_id=person) for person, x in tables.items()])
+        text = "Each participant's episodes, from their own run alone. A row is empty where the "
+        text += "region does not pass in that run."
+    else:
+        return
+    section.figure(
+        "people",
+        text,
+        lambda: timelines.people_figure(stored, people, episodes, titles, shade=found.has_baseline),
+    )
+
+
+def _own_events(stored: Stored) -> dict[str, pd.DataFrame]:
+    """By participant, or by run for those who have several."""
+    runs = [run for run in stored.runs if "episodes" in run.methods]
+    counts, tables = Counter(run.destination.entities["sub"] for run in runs), {}
+    for run in runs:
+        entities = run.destination.entities
+        keys = ("sub", "ses", "dir", "run") if counts[entities["sub"]] > 1 else ("sub",)
+        if (table := run.table("episodes", "events")) is not None:
+            tables["_".join(f"{key}-{entities[key]}" for key in keys if key in entities)] = table
+    return tables

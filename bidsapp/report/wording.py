@@ -1,0 +1,55 @@
+"""Times, sizes and places as a sentence gives them."""
+
+import math
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+from bidsapp.report import plots
+from bidsapp.report.reading import Stored
+
+_NUMBERS = ("two", "three", "four", "five", "six", "seven", "eight", "nine")
+
+
+def seconds(stored: Stored, time: float) -> str:
+    """Without the unit: whole, or to a tenth if volumes are under a second apart."""
+    return f"{round(time, _digits(stored)) + 0.0:g}"
+
+
+def interval(stored: Stored, low: float, high: float) -> str:
+    """To follow a time, and empty if unknown. It is rounded outwards, so it never narrows."""
+    if not (math.isfinite(low) and math.isfinite(high)):
+        return ""
+    scale = 10 ** _digits(stored)
+    low, high = math.floor(round(low * scale, 3)), math.ceil(round(high * scale, 3))
+    return f" (95%: {low / scale:g} to {high / scale:g} s)"
+
+
+def magnitude(value: float) -> str:
+    """Two digits, without the sign."""
+    return f"{abs(value):.0f}" if abs(value) >= 10 else f"{abs(value):.2g}"
+
+
+def signal_unit(stored: Stored) -> str:
+    """To follow a magnitude."""
+    return plots.units(stored).replace("a.u.", " units")
+
+
+def number(count: int) -> str:
+    """From 2 upwards."""
+    return _NUMBERS[count - 2] if count - 2 < len(_NUMBERS) else str(count)
+
+
+def listed(words: Iterable[str]) -> str:
+    *others, last = words
+    return f"{', '.join(others)} and {last}" if others else last
+
+
+def position(cluster: Mapping[Any, Any]) -> str:
+    """Of a row of a clusters table, for an image."""
+    if "structure" in cluster:
+        return f"{cluster['structure']} {cluster['place']}"
+    return "({}, {}, {}) mm".format(*(round(cluster[axis]) for axis in "xyz"))
+
+
+def _digits(stored: Stored) -> int:
+    return int(stored.keys["RepetitionTime"] < 1)
