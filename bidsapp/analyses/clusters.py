@@ -1,10 +1,11 @@
 """Connected sets of series that respond in one direction."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import pandas as pd
 
+from bidsapp import memory
 from bidsapp.data.geometry import Geometry
 from bidsapp.models.arrays import FloatArray, IntArray
 from bidsapp.models.group import GroupSeries
@@ -34,6 +35,14 @@ def mean_series(series: GroupSeries, rows: IntArray, signs: IntArray) -> FloatAr
         total += np.nansum(values, axis=0, dtype=np.float64)
         covered += np.isfinite(values).sum(axis=0)
     return np.divide(total, covered, where=covered > 0, out=np.full_like(total, np.nan))
+
+
+def mean_of_each(series: GroupSeries, members: Sequence[IntArray], signs: IntArray) -> FloatArray:
+    """(sets, people, volumes), for sets of rows. `signs` has one for every row of `series`."""
+    means = memory.empty((len(members), *series.shape[1:]))
+    for mean, rows in zip(means, members, strict=True):
+        mean[:] = mean_series(series, rows, signs[rows])
+    return means
 
 
 def cluster_peaks(thresholded: FloatArray, labels: IntArray) -> IntArray:

@@ -75,8 +75,8 @@ def hewma(people: Sequence[Run], **options: Unpack[Options]) -> Result:
 
 
 def multipath(people: Sequence[Run], **options: Unpack[Options]) -> Result:
-    """How onset and duration vary between people, where HEWMA finds a response."""
-    return _analyse([HEWMA, MULTIPATH], "group", people, _group, options)
+    """How onset and duration vary between people, in each episode that the group has."""
+    return _analyse([HEWMA, GROUP_EPISODES, MULTIPATH], "group", people, _group, options)
 
 
 def fir(runs: Run | Sequence[Run], **options: Unpack[Options]) -> Result:
@@ -118,9 +118,10 @@ def _analyse(
         check_alike(_members(prepared), "leave it out")
         data = gather(prepared, settings)
         for analysis in analyses:
-            if reason := analysis.obstacle(data, settings):
+            if not (reason := analysis.obstacle(data, settings)):
+                found[analysis.name] = analysis.run(Job(data, settings, workers, found))
+            elif analysis.name == method:
                 raise DataError(method, reason, analysis.remedy)
-            found[analysis.name] = analysis.run(Job(data, settings, workers, found))
     return Result(found[method], data.frame, warnings)
 
 

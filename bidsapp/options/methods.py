@@ -177,7 +177,7 @@ def multipath(add: Add) -> None:
     )
     add(
         "--multipath-screen",
-        "fit where HEWMA finds a response, everywhere, or within a NIfTI mask",
+        "fit where hewma or episodes finds a response, everywhere, or within a NIfTI mask",
         metavar="{hewma,none,FILE}",
         type=name_or_file("hewma", "none"),
     )

@@ -99,4 +99,4 @@ def usable_events(
 
 def _found_in(run: StoredRun, events: Path) -> bool:
     name = Name.parse(events.name)
-    return bool(name and name.entities in ({**run.entities, "desc": x} for x in _FINDERS))
+    return bool(name and name.entities in [{**run.entities, "desc": x} for x in _FINDERS])

@@ -4,9 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from bidsapp import memory
 from bidsapp.analyses.base import Analysis, Job
-from bidsapp.analyses.clusters import mean_series
+from bidsapp.analyses.clusters import mean_of_each
 from bidsapp.analyses.episodes.results import episode_results
 from bidsapp.analyses.episodes.settings import OPTIONS, known_baseline, model_arguments
 from bidsapp.analyses.hewma import group_nuisance, warn_if_too_few
@@ -42,9 +41,7 @@ def _fit(job: Job[Group], comparison: Comparison | None) -> Results:
     )
 
     def time_means(members: list[IntArray]) -> episodes.Timing:
-        means = memory.empty((len(members), *series.shape[1:]))
-        for mean, rows in zip(means, members, strict=True):
-            mean[:] = mean_series(series, rows, np.ones_like(rows))
+        means = mean_of_each(series, members, np.ones(series.shape[0], dtype=int))
         return model.timing(means, workers=job.workers)
 
     details = comparison.details(group.participants) if comparison else {}

@@ -1,6 +1,7 @@
 """The tables of group `multipath`. Labels run from 1, and 0 belongs to no cluster."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,8 @@ from bidsapp.data.clock import Clock
 from bidsapp.data.series import Group
 from bidsapp.models.arrays import FloatArray, IntArray
 from bidsapp.models.multipath import MultipathFit, spline_smoothed
+from bidsapp.models.records import concatenate, take
+from bidsapp.models.registration import PeopleEpisodes, Registration
 
 Names = Sequence[Any] | IntArray
 
@@ -51,6 +54,48 @@ def participants(fit: MultipathFit, names: Names, group: Group) -> pd.DataFrame:
             "onset": group.clock.time(fit.participant_onset.ravel()),
             "duration": group.clock.step * fit.participant_duration.ravel(),
             "probability": fit.participant_probability.ravel(),
+        }
+    )
+
+
+def episodes(
+    fit: MultipathFit,
+    heights: FloatArray,
+    registration: Registration,
+    places: IntArray,
+    signs: IntArray,
+    names: Names,
+    group: Group,
+) -> pd.DataFrame:
+    """From the registration of the series at `places` among `names`, and elsewhere from `fit`."""
+    sharp = np.delete(np.arange(len(names)), places)
+    columns = fit.participant_onset, fit.participant_duration, heights, fit.participant_probability
+    single = PeopleEpisodes(sharp, 0 * sharp, *(values[sharp] for values in columns))
+    shaped = replace(registration.people, series=places[registration.people.series])
+    found, people = concatenate([single, shaped]), len(group.participants)
+    found = take(found, np.argsort(found.series, kind="stable"))
+    return pd.DataFrame(
+        {
+            "participant_id": np.tile(group.participants, len(found.series)),
+            "region": np.repeat(np.asarray(names)[found.series], people),
+            "episode": np.repeat(found.number + 1, people),
+            "onset": group.clock.time(found.onset.ravel()),
+            "duration": group.clock.step * found.duration.ravel(),
+            "height": (signs[found.series, None] * found.height).ravel(),
+            "probability": found.probability.ravel(),
+        }
+    )
+
+
+def courses(
+    registration: Registration, signs: IntArray, names: Names, clock: Clock
+) -> pd.DataFrame:
+    return pd.DataFrame(
+        {
+            "region": np.repeat(names, clock.volumes),
+            "time": np.tile(clock.times, len(names)),
+            "observed": (signs[:, None] * registration.observed).ravel(),
+            "fitted": (signs[:, None] * registration.fitted).ravel(),
         }
     )
 

@@ -15,9 +15,7 @@ from bidsapp.models.episodes.result import EpisodesFit, Timing, with_retained
 from bidsapp.models.episodes.search import Prices, Search
 from bidsapp.models.episodes.spectrum import (
     SpectrumPrior,
-    broad_prior,
-    first_guess,
-    fit_spectra,
+    pooled_spectra,
     smooth_covariance,
 )
 from bidsapp.models.episodes.timing import time_series
@@ -87,7 +85,9 @@ class GroupModel:
         cosines, pooling = Cosines.unfiltered(noise), Pooling.of(bases)
         squares = cosines.band_sums(cosines.transform(noise) ** 2).mean(axis=0, keepdims=True)
         freedom = np.mean([_freedom(cosines, basis) for basis in bases], axis=0)
-        power = np.exp(_smoothed(cosines, squares + 1e-9 * freedom, freedom, len(noise))[0])
+        power = np.exp(
+            pooled_spectra(squares + 1e-9 * freedom, freedom, cosines.frequency, len(noise))[0]
+        )
         design = Design.of(pooling.shared, max(baseline, 1), cosines, power)
         filters = cosines.restore(design.columns / cosines.by_cosine(power)).T.astype(np.float32)
         filters = np.ascontiguousarray(filters[:, design.energy[0] < 1e30])
@@ -128,16 +128,18 @@ class GroupModel:
         floors = np.outer(_uneven_variance(design.cosines.restore(across)), design.freedom)
         floors += design.least_squares
         squares = design.cosines.band_sums(np.sum(across**2, axis=1)) + floors
-        spectra = _smoothed(design.cosines, squares, design.freedom, deviations.shape[1] - 1)
+        spectra = pooled_spectra(
+            squares, design.freedom, design.cosines.frequency, across.shape[1] - 1
+        )
         covariance = _SHARED_NOISE * smooth_covariance(design.cosines.frequency)
         prior = SpectrumPrior.of(np.linalg.inv(covariance), design.freedom)
         searches = (
-            Search(design, prices, row, mean, prior, floor, self.curved_drift, parts)
+            Search(design, prices, row, mean, mean, prior, floor, self.curved_drift, parts)
             for row, mean, floor, parts in zip(
                 coefficients, spectra, floors, deviations, strict=True
             )
         )
-        fits = map(time_series, searches, spectra, scales)
+        fits = map(time_series, searches, scales)
         return with_retained(Timing.joined(fits, *courses.shape), self.reader.bases)
 
     def fit_block(self, series: FloatArray) -> Timing:
@@ -212,12 +214,3 @@ def _uneven_variance(deviations: FloatArray) -> FloatArray:
 
 def _freedom(cosines: Cosines, basis: FloatArray) -> FloatArray:
     return np.maximum(cosines.band_sums(1 - np.sum(cosines.transform(basis.T) ** 2, axis=0)), 1e-3)
-
-
-def _smoothed(cosines: Cosines, squares: FloatArray, freedom: FloatArray, count: int) -> FloatArray:
-    """The log spectra of (series, bands), each a mean over `count` independent series."""
-    mean, covariance = broad_prior(cosines.frequency)
-    prior = SpectrumPrior.of_any_scale(covariance, count * freedom)
-    spectra = first_guess(count * squares, mean, prior)
-    fit_spectra(count * squares, mean, prior, spectra)
-    return spectra

@@ -77,7 +77,7 @@ class RunModel:
         spectra = screen.best_candidates(coefficients).spectrum
         noise = screen.mean, screen.prior, screen.design.least_squares, self.curved_drift
         fits = (
-            time_series(Search(screen.design, prices, row, *noise), spectrum, scale)
+            time_series(Search(screen.design, prices, row, spectrum, *noise), scale)
             for row, spectrum, scale in zip(coefficients, spectra, scales, strict=True)
         )
         return with_retained(Timing.joined(fits, *series.shape), [self.basis])

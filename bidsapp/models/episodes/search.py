@@ -8,7 +8,7 @@ shape for all, curved drift, a last episode that never ends, and sharp edges.
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -86,6 +86,8 @@ class Search:
     design: Design
     prices: Prices
     series: FloatArray
+    guess: FloatArray
+    """Of the noise's log spectrum: one that the response has not inflated."""
     mean: FloatArray
     prior: SpectrumPrior
     floor: FloatArray
@@ -94,31 +96,49 @@ class Search:
     deviations: FloatArray | None = None
     """For a group: (people, cosines), each person's part in the error of the series."""
 
-    def best_fit(self, spectrum: FloatArray) -> Fit:
-        """With at least one episode. `spectrum` is a guess that the response has not inflated."""
-        root = np.empty_like(self.series)
-        _fill_root(spectrum, self.prior, self.design.projection.edges, root)
-        empty = np.empty((0, PARAMETERS))
-        blank = Fit(empty, False, _NO_DRIFT, self.series, spectrum, root, _NO_DRIFT, np.inf)
-        best = min(self._starts(blank), key=_cost)
-        if self.curved_drift and self._may_drift(best):
-            curved = self._fit(best.episodes, best._replace(drift=np.zeros(CURVED_DRIFT)))
-            best = min(best, self._settled(curved), key=_cost)
-        if len(best.episodes) > 1:
-            best = min([best, *map(self._settled, self._restatements(best))], key=_cost)
-        if not best.shared:
-            best = self._unending(best)
-        return self._sharpened(best)
+    @cached_property
+    def _blank(self) -> Fit:
+        root, empty = np.empty_like(self.series), np.empty((0, PARAMETERS))
+        _fill_root(self.guess, self.prior, self.design.projection.edges, root)
+        return Fit(empty, False, _NO_DRIFT, self.series, self.guess, root, _NO_DRIFT, np.inf)
 
-    def _starts(self, blank: Fit) -> Iterator[Fit]:
-        """From the best candidate, and from the best of each other kind that comes close."""
-        candidates, gains = self.design.candidates, self._gains(blank)
+    def best_fit(self) -> Fit:
+        """With at least one episode."""
+        candidates, blank = self.design.candidates, self._blank
+        gains = self._gains(blank.residuals, blank.root)
         kinds = candidates.finished, candidates.lasting, candidates.biphasic, candidates.repeated
-        for kind in kinds:
-            if len(own := gains[kind]) and own.max() >= _CLOSE * gains.max():
-                episodes = candidates.episodes[kind.start + own.argmax()]
-                like = blank._replace(shared=kind is candidates.repeated)
-                yield self._settled(self._fit(episodes, like))
+        starts = [kind.start + gains[kind].argmax() for kind in kinds if len(gains[kind])]
+        best = blank
+        for start in sorted(starts, key=lambda start: -gains[start]):
+            # A coarse candidate may lose to one of another kind, and still lead to the better fit.
+            if gains[start] >= _CLOSE * gains.max() or self._leaves_episodes(best):
+                like = blank._replace(shared=start >= candidates.repeated.start)
+                fit = self._completed(self._fit(candidates.episodes[start], like))
+                if len(fit.episodes) > 1:
+                    fit = min([fit, *map(self._completed, self._restatements(fit))], key=_cost)
+                best = min(best, fit, key=_cost)
+        return self._sharpened(best if best.shared else self._unending(best))
+
+    def _completed(self, fit: Fit) -> Fit:
+        """Settled, with curved drift or without. Episodes and drift can stand in for each other."""
+        if not self.curved_drift:
+            return self._settled(fit)
+        if not len(fit.drift) and self._drift_gain(fit) > self.prices.drift:
+            fit = min(fit, self._other_drift(fit), key=_cost)
+        fit = self._settled(fit)
+        if len(fit.episodes) + len(fit.drift) > 1 or self._drift_gain(fit) > self.prices.drift / 2:
+            other = self._other_drift(fit)
+            if other.cost < fit.cost + self.prices.episode:
+                return min(fit, self._settled(other), key=_cost)
+        return fit
+
+    def _other_drift(self, fit: Fit) -> Fit:
+        drift = _NO_DRIFT if len(fit.drift) else np.zeros(CURVED_DRIFT)
+        return self._fit(fit.episodes, fit._replace(drift=drift))
+
+    def _leaves_episodes(self, fit: Fit) -> bool:
+        root = np.maximum(fit.root, self._blank.root)
+        return bool(self._gains(fit.residuals, root).max() > self.prices.episode)
 
     def _settled(self, fit: Fit) -> Fit:
         """The cheapest of the fits met in adding episodes and then dropping them."""
@@ -136,21 +156,22 @@ class Search:
         return best
 
     def _further(self, fit: Fit) -> FloatArray | None:
-        """The next episode, if it comes near its price while it still counts as noise."""
+        """The next episode, if it nears its price. Those yet to come must not pass for noise."""
+        root = np.maximum(fit.root, self._blank.root)
         if fit.shared:
-            return self._repeat(fit)
-        gains = self._gains(fit)[: self.design.candidates.lasting.stop]
+            return self._repeat(fit, root)
+        gains = self._gains(fit.residuals, root)[: self.design.candidates.lasting.stop]
         chosen = gains.argmax()
         if gains[chosen] < self.prices.repeat:
             return None
         if self.deviations is not None:  # one person's artefact is not the group's episode
-            weighted = self.design.columns[chosen] * fit.root**2
+            weighted = self.design.columns[chosen] * root**2
             spread = np.sum((self.deviations @ weighted) ** 2)
             if (weighted @ fit.residuals) ** 2 < self.prices.repeat * spread:
                 return None
         return self.design.candidates.episodes[chosen]
 
-    def _repeat(self, fit: Fit) -> FloatArray | None:
+    def _repeat(self, fit: Fit, root: FloatArray) -> FloatArray | None:
         design, length = self.design, fit.episodes[0, LENGTH]
         volumes, step = design.cosines.volumes, max(int(length / 6), 1)
         rises = np.arange(design.projection.first - 0.5, volumes - SHORTEST, step)
@@ -159,20 +180,15 @@ class Search:
             return None
         copies = np.tile(fit.episodes[0], (len(rises), 1))
         copies[:, RISE] = rises
-        columns = episode_shapes(copies, volumes) @ design.impulses * fit.root
-        z = columns @ (fit.root * fit.residuals) / (np.linalg.norm(columns, axis=1) + 1e-9)
+        columns = episode_shapes(copies, volumes) @ design.impulses * root
+        z = columns @ (root * fit.residuals) / (np.linalg.norm(columns, axis=1) + 1e-9)
         z *= np.sign(fit.episodes[:, HEIGHT].sum())
         return copies[z.argmax()] if z.max() > math.sqrt(self.prices.repeat / 2) else None
 
-    def _may_drift(self, fit: Fit) -> bool:
-        """Whether curved drift could pay, by what it explains or by an episode that it replaces."""
-        if len(fit.episodes) > 1:
-            return True
+    def _drift_gain(self, fit: Fit) -> float:
         columns = self.design.projection.drift * fit.root
-        explained = (columns @ (fit.root * fit.residuals)) ** 2 / (
-            np.vecdot(columns, columns) + 1e-9
-        )
-        return bool(explained.sum() > self.prices.drift / 2)
+        scores = columns @ (fit.root * fit.residuals)
+        return float(np.sum(scores**2 / (np.vecdot(columns, columns) + 1e-9)))
 
     def _restatements(self, fit: Fit) -> Iterator[Fit]:
         """The curve as one episode for each hump and trough, and as repeats of the first's sign."""
@@ -225,9 +241,9 @@ class Search:
     def scan(self, fit: Fit, episode: FloatArray, falling: bool) -> EdgeScan:
         return scan_edge(self.design.projection, fit.residuals, fit.root, episode, falling)
 
-    def _gains(self, fit: Fit) -> FloatArray:
-        weights = fit.root**2
-        scores = self.design.columns @ (weights * fit.residuals)
+    def _gains(self, residuals: FloatArray, root: FloatArray) -> FloatArray:
+        weights = root**2
+        scores = self.design.columns @ (weights * residuals)
         return scores**2 / (weights[self.design.projection.edges[:-1]] @ self.design.energy)
 
     def _fit(self, episodes: FloatArray, like: Fit, *, heights_only: bool = False) -> Fit:

@@ -29,11 +29,15 @@ class SpectrumPrior(NamedTuple):
     """(bands,): the cosines in each, less what the nuisance takes."""
     posterior: FloatArray
     """(bands, bands): the covariance that is left once a series is seen."""
+    variance: FloatArray
+    """(bands,): beforehand, about the overall level."""
 
     @classmethod
     def of(cls, precision: FloatArray, freedom: FloatArray) -> "SpectrumPrior":
         posterior = np.linalg.inv(precision + np.diag(freedom / 2))
-        return cls(np.ascontiguousarray(precision), freedom, np.ascontiguousarray(posterior))
+        variance = np.linalg.inv(precision + 1).diagonal().copy()
+        precision, posterior = map(np.ascontiguousarray, (precision, posterior))
+        return cls(precision, freedom, posterior, variance)
 
     @classmethod
     def of_any_scale(cls, covariance: FloatArray, freedom: FloatArray) -> "SpectrumPrior":
@@ -94,6 +98,17 @@ def learn_prior(
             prior = SpectrumPrior.of_any_scale(covariance, prior.freedom)
     fit_spectra(squares, mean, prior, spectra)
     return mean, prior, spectra
+
+
+def pooled_spectra(
+    squares: FloatArray, freedom: FloatArray, frequency: FloatArray, count: int
+) -> FloatArray:
+    """The log spectra of sums of squares (series, bands), each a mean over `count` people."""
+    mean, covariance = broad_prior(frequency)
+    prior = SpectrumPrior.of_any_scale(covariance, count * freedom)
+    spectra = first_guess(count * squares, mean, prior)
+    fit_spectra(count * squares, mean, prior, spectra)
+    return spectra
 
 
 def first_guess(squares: FloatArray, mean: FloatArray, prior: SpectrumPrior) -> FloatArray:

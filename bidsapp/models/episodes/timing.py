@@ -23,13 +23,15 @@ from bidsapp.models.episodes.shapes import (
     episode_derivatives,
 )
 
+_SHARED_JAGGED = math.log(6)
+"""Repeats pin a wider edge's shape, which a scan of one of them would ignore."""
 _SAMPLING = 0.15
 """In volumes: the error of a time that is read between two of them."""
 
 
-def time_series(search: Search, spectrum: FloatArray, scale: float) -> Timing:
-    """Fit one series, which was divided by `scale`, from this guess of its noise's spectrum."""
-    fit, cosines, deviations = search.best_fit(spectrum), search.design.cosines, search.deviations
+def time_series(search: Search, scale: float) -> Timing:
+    """Fit one series, which was divided by `scale`."""
+    fit, cosines, deviations = search.best_fit(), search.design.cosines, search.deviations
     curve = curve_of(fit.episodes, cosines.volumes)
     rows, slopes = reading.read_in_order(curve)
     if not len(rows):  # the run begins near the curve's extreme, so it only falls back
@@ -48,7 +50,7 @@ def time_series(search: Search, spectrum: FloatArray, scale: float) -> Timing:
         np.zeros(len(rows), int), estimate, low, high, unfinished, np.ones(len(rows))
     )
     observed = curve + cosines.restore(fit.residuals)
-    misfit = _misfit(search, fit, spectrum if deviations is not None else None)
+    misfit = _misfit(search, fit)
     return Timing(episodes, scale * curve[None], scale * observed[None], np.array([misfit]))
 
 
@@ -105,7 +107,7 @@ def _edge_errors(search: Search, fit: Fit, time: float) -> tuple[float, float, f
     nearest = np.abs(np.append(rises, rises + fit.episodes[:, LENGTH]) - time).argmin()
     falling, episode = bool(nearest >= len(rises)), fit.episodes[nearest % len(rises)]
     width = episode[FALL_WIDTH if falling else RISE_WIDTH]
-    if width > JAGGED or (fit.shared and width != SHARP):
+    if width > JAGGED or (fit.shared and width > _SHARED_JAGGED):
         return 0, 0, 0
     scan = search.scan(fit, episode, falling)
     if width == SHARP:
@@ -121,13 +123,13 @@ def _effective_people(deviations: FloatArray) -> float:
     return max(float(squares.sum() ** 2 / (squares @ squares)), 2)
 
 
-def _misfit(search: Search, fit: Fit, spectrum: FloatArray | None) -> float:
+def _misfit(search: Search, fit: Fit) -> float:
     """Residual power beyond chance under the noise that was expected, over that and the curve's."""
     freedom, squares = search.prior.freedom, search.design.cosines.band_sums(fit.residuals**2)
-    if spectrum is None:
-        variance = np.linalg.inv(search.prior.precision + 1).diagonal()
-        spectrum = search.mean + (fit.spectrum - search.mean) @ freedom / freedom.sum()
-        spectrum = spectrum + np.sqrt(variance)
+    spectrum = search.mean
+    if search.deviations is None:  # the run's spectrum at this series' level, and one SD above it
+        level = (fit.spectrum - spectrum) @ freedom / freedom.sum()
+        spectrum = spectrum + level + np.sqrt(search.prior.variance)
     expected = np.exp(spectrum) * freedom
     chance = np.sqrt(2 * np.exp(spectrum) @ expected)
     excess = max(squares.sum() - expected.sum() - 2 * chance, 0)

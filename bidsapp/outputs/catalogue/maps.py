@@ -110,7 +110,7 @@ STATS: Mapping[str, Mapping[str, Quantity]] = {
         "pfwe": probability("The same, corrected over space too"),
     },
     "multipath": {
-        "onset": seconds("Mean onset of the participants who respond"),
+        "onset": seconds("Mean onset of the first episode, in the participants who respond"),
         "onsetsd": seconds("Standard deviation of their onsets"),
         "duration": seconds("Their mean duration, within the analysed volumes"),
         "durationsd": seconds("Standard deviation of their durations"),

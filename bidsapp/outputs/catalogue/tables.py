@@ -186,15 +186,24 @@ TABLES: Mapping[str, Mapping[str, TableKind]] = {
                 "probability": probability("Probability of this value, given a response"),
             },
         ),
+        "courses": TableKind(
+            "Where responses are gradual or repeated: the group's curve, with people's lags undone",
+            {
+                "region": REGION,
+                "time": _TIME,
+                "observed": Quantity("The responders' mean, less drift and confounds", SIGNAL),
+                "fitted": Quantity("The curve that each participant is timed by", SIGNAL),
+            },
+        ),
         "episodes": TableKind(
             "Each participant's timing in each of the group's episodes",
             {
                 "participant_id": _PARTICIPANT,
                 "region": REGION,
                 "episode": Quantity("Its number within the region, from 1"),
-                "onset": seconds("Posterior mean onset, given a response"),
-                "duration": seconds("Posterior mean duration, given a response"),
-                "height": Quantity("Posterior mean height, given a response", SIGNAL),
+                "onset": seconds("Their onset, given a response"),
+                "duration": seconds("Their duration, given a response"),
+                "height": Quantity("Their height, by least squares at those times", SIGNAL),
                 "probability": probability("Probability that the participant responded"),
             },
         ),
@@ -203,8 +212,8 @@ TABLES: Mapping[str, Mapping[str, TableKind]] = {
             {
                 "participant_id": _PARTICIPANT,
                 "region": REGION,
-                "onset": seconds("Posterior mean onset, given a response"),
-                "duration": seconds("Posterior mean duration, given a response"),
+                "onset": seconds("Their onset, given a response"),
+                "duration": seconds("Their duration, given a response"),
                 "probability": probability("Probability that the participant responded"),
             },
         ),
