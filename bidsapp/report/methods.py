@@ -213,7 +213,8 @@ def _hewma(keys: Keys) -> str:
 
 def _multipath(keys: Keys) -> str:
     how = {"mple": "penalised likelihood", "mle": "maximum likelihood", "smoothed": "smoothed EM"}
-    screen = {"hewma": "where HEWMA found a change", "none": "in every series"}
+    either = " or the episodes method" * ("Registered" in keys and not _published(keys))
+    screen = {"hewma": f"where HEWMA{either} found a change", "none": "in every series"}
     where = screen.get(own := setting(keys, "multipath_screen"), f"within {own}")
     validated = ", with a cross-validated penalty" * keys.get("CrossValidated", False)
     registered = (

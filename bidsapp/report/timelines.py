@@ -1,6 +1,7 @@
 """Episodes as bars in time, with a row for each region or person."""
 
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -37,7 +38,8 @@ def legend(figure: Figure, axes: Axes, heights: pd.Series, *more: Line2D) -> Non
     signs = (("Rise", plots.RISE, heights > 0), ("Fall", plots.FALL, heights <= 0))
     handles = [Patch(color=shade, label=label) for label, shade, side in signs if side.any()]
     if entries := [*handles, *more, *axes.get_legend_handles_labels()[0]]:
-        figure.legend(handles=entries, loc="outside lower center", ncols=len(entries))
+        tight: dict[str, Any] = {"columnspacing": 1.2, "handlelength": 1.4, "handletextpad": 0.5}
+        figure.legend(handles=entries, loc="outside lower center", ncols=len(entries), **tight)
 
 
 def people_figure(

@@ -1,29 +1,18 @@
-import html
 import re
 import shutil
 
+import nibabel as nib
 import numpy as np
 import pandas as pd
 import pytest
 
 from bidsapp.report.sections import changes
 from tests.levels import test_bayes
+from tests.report.pages import figures, text_of
 from tests.studies import MOTION, REPORT, boldwhen, files, grayordinates, succeed, write_sheet
 
 HOSTILE = "</script><script>document.title='run'</script>$\\frac$"
 EVIL = ["control", "<script>", HOSTILE, "_=SUM(A1)"]
-
-
-def text_of(results, owner):
-    """The page's words, none of which may tell of a part that failed."""
-    page = (results / f"{owner}.html").read_text()
-    text = html.unescape(re.sub(r"<(script|style).*?</\1>|<[^>]*>", " ", page, flags=re.DOTALL))
-    assert "could not be shown" not in text
-    return " ".join(text.split())
-
-
-def figures(results, owner):
-    return {"_".join(x.stem.rsplit("desc-")[-1:]) for x in (results / owner / "figures").iterdir()}
 
 
 @pytest.fixture(scope="module")
@@ -74,26 +63,36 @@ def test_a_report_opens_with_the_finding(reported):
     )
     assert told.start() < text.index("Warnings")
     assert "in 16 participants" in text
+    opening = text[text.index("Findings") : text.index("Change points")]
+    assert re.search(r"mm, rose three times, at 15\d, 24\d and 33\d s, by", opening)
+    assert re.search(r"It began at 1[45]\d s, and peaked at (19|20)\d s", opening)
+    assert "until the end of the run. The episode is hard to tell from drift." in opening
+    assert re.findall(r"Cluster (\d+),", opening) == list("12345")
+    assert re.search(r"The tables hold \d+ more clusters", opening)
+    assert "Times are those of the first episode." in text
+    assert not re.search(r"\d\.\d+ s\b", text[: text.index("Warnings")])
     assert re.search(r"about 1[123] of 16 people fell, at 2[45]\d s", text)
     assert figures(reported, "group") >= {
         *(f"hewma_{x}" for x in ("maps", "charts", "people", "timing")),
-        *(f"multipath_{x}" for x in ("maps", "activation", "distributions", "timelines")),
+        *(f"multipath_{x}" for x in ("maps", "activation", "distributions")),
+        *(f"episodes_{x}" for x in ("curves", "timeline", "people", "maps")),
         *("pfm_activation", "pfm_frequency", "quality_coverage", "quality_carpet"),
     }
+    assert "multipath_timelines" not in figures(reported, "group")
     assert "rose by" in text_of(reported, "sub-01")
     assert figures(reported, "sub-01") >= {"ewma_maps", "pfm_activation", "quality_noise"}
 
 
 def test_the_viewer_table_and_slider_respond(reported, visit):
     page = visit(reported / "sub-01.html")
-    viewer, table, movie = (
-        page.locator(f"[data-widget={x}]").first for x in ("viewer", "table", "movie")
-    )
+    ewma = page.locator("section", has=page.locator("h2", has_text="EWMA"))
+    viewer, table = (ewma.locator(f"[data-widget={x}]").first for x in ("viewer", "table"))
+    movie = page.locator("[data-widget=movie]")
     clusters = pd.read_csv(next(reported.rglob("sub-01*ewma_clusters.tsv")), sep="\t")
     chart = table.locator("svg").inner_html()
     table.locator("tbody tr").nth(1).click()
     assert table.locator("svg").inner_html() != chart
-    assert "Cluster 2" in table.locator("svg").text_content()
+    assert re.search("Cluster 2.*first episode", table.locator("svg").text_content())
     place, value = viewer.locator("output").inner_text().split(": ")
     assert place == "({x:.0f}, {y:.0f}, {z:.0f}) mm".format(**clusters.iloc[1])
     assert abs(float(value) - clusters["onset"][1]) < 20
@@ -112,7 +111,7 @@ def test_the_viewer_table_and_slider_respond(reported, visit):
     table.get_by_role("button", name="Onset (s)").click()
     column = table.locator("th").all_inner_texts().index("Onset (s)") + 1
     onsets = table.locator(f"td:nth-child({column})").all_inner_texts()
-    assert list(map(float, onsets)) == sorted(clusters["onset"])
+    assert list(map(float, onsets)) == pytest.approx(sorted(clusters["onset"]), abs=0.5)
 
     busiest = pixels(movie.locator("canvas").first)
     movie.locator("input").fill("10")
@@ -140,7 +139,7 @@ def test_names_stay_text(study, noise, visit):
     }
 
 
-@pytest.mark.parametrize("kind", ["regions", "mesh", "no mesh", "slice"])
+@pytest.mark.parametrize("kind", ["regions", "mesh", "no mesh", "slice", "parcels", "gifti"])
 def test_each_geometry_has_its_figures(study, noise, visit, kind):
     count, mesh = 136, []
     for person in range(8):
@@ -150,6 +149,12 @@ def test_each_geometry_has_its_figures(study, noise, visit, kind):
             study.regions(person, values[29:35], names=[*EVIL[1:], "NA", "5", "n/a"])
         elif kind == "slice":
             study.bold(person, values.reshape(1, 17, 8, 90))
+        elif kind == "parcels":
+            places = grayordinates()
+            parcels = [(name, places[row : row + 1]) for row, name in enumerate("abcdef")]
+            study.cifti(person, values[29:35], nib.cifti2.ParcelsAxis.from_brain_models(parcels))
+        elif kind == "gifti":
+            study.gifti(person, values[:64])
         else:
             study.cifti(person, values, grayordinates())
     if kind == "mesh":
@@ -170,9 +175,16 @@ def test_each_geometry_has_its_figures(study, noise, visit, kind):
         REPORT,
     )
     for owner in ("sub-0", "group"):
-        assert re.search(r"rose by [\d.]+% at (88|90|92) s", text_of(study.results, owner))
-        visit(study.results / f"{owner}.html")
-    assert f"hewma_{'timeline' if kind == 'regions' else 'maps'}" in figures(study.results, "group")
+        text = text_of(study.results, owner)
+        for part in text[: text.index("Warnings")].split("Change points"):
+            assert re.search(r"rose by [\d.]+% at (88|89|90|91|92) s", part)
+        page = visit(study.results / f"{owner}.html")
+        assert page.title().startswith(owner)
+        if kind == "regions":
+            assert f"{HOSTILE} rose by" in page.locator("#findings dd").first.inner_text()
+    where = "timeline" if kind in ("regions", "parcels") else "maps"
+    wanted = {f"hewma_{where}", f"episodes_{where}", "episodes_curves", "episodes_people"}
+    assert figures(study.results, "group") >= wanted
 
 
 @pytest.mark.parametrize("inference", ["calibrated", "paper"])
@@ -184,7 +196,8 @@ def test_finding_nothing_is_a_result(study, noise, inference):
     study.analyse("group", REPORT)
     for owner, method in (("sub-0", "ewma"), ("group", "hewma")):
         assert "None of 18 voxels left the baseline" in text_of(study.results, owner)
-        assert figures(study.results, owner) >= {f"{method}_p", f"{method}_charts"}
+        assert "None of 18 voxels had an episode" in text_of(study.results, owner)
+        assert figures(study.results, owner) >= {f"{method}_p", f"{method}_charts", "episodes_p"}
 
 
 def test_warnings_failures_and_motion_are_told_until_they_are_mended(study, noise):

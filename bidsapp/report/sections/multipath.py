@@ -12,7 +12,7 @@ from bidsapp.report.page import Section, counted
 from bidsapp.report.reading import Stored, setting
 from bidsapp.report.sections.episodes.people import shows_multipath
 
-_TOLD = 3
+_TOLD = 6
 _COLUMNS = {
     **{"index": "Cluster", "size": "Size", "onset": "Onset (s)", "onsetsd": "Its SD (s)"},
     **{"duration": "Duration (s)", "durationsd": "Its SD (s)", "responders": "Share who respond"},

@@ -59,6 +59,7 @@ def _maps(section: Section, found: Found, name: str) -> None:
         found.stored.map("episodes", stat, found.contrast)
         for stat in ("onset", "duration", "effect", "count")
     )
+    effect = np.where(count > 0, effect, np.nan)
     layers = [
         Layer("First onset (s)", onset),
         Layer("Its duration (s)", duration, plots.SIZE),

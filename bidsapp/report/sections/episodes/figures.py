@@ -38,7 +38,9 @@ def curves(found: Found, places: Sequence[Place]) -> Figure:
 
 
 def timeline(found: Found, places: Sequence[Place]) -> Figure:
-    places = sorted(places, key=lambda place: np.nan_to_num(place.episodes["onset"].min()))
+    """Regions by their first onset, and clusters by size."""
+    if found.named:
+        places = sorted(places, key=lambda place: np.nan_to_num(place.episodes["onset"].min()))
     figure, (axes,) = plots.panels(1, 1, 1.2 + 0.18 * len(places))
     episodes = pd.concat([place.episodes for place in places])
     rows = [row for row, place in enumerate(places) for _ in range(len(place.episodes))]

@@ -45,8 +45,10 @@ def findings(found: Found) -> list[str]:
     told += [_sentence(found, place) for place in places]
     if len(rest := found.clusters[len(places) :]):
         more = counted(len(rest), f"more {stored.noun if found.named else 'clusters'}")
-        sizes = f", of at most {counted(rest['size'].max(), stored.noun)}" * (not found.named)
-        told.append(f"The tables hold {more}{sizes}.")
+        bound = "at most " * (rest["size"].nunique() > 1)
+        sizes = f", of {bound}{counted(rest['size'].max(), stored.noun)}" * (not found.named)
+        each = " each" * (len(rest) > 1 and not found.named)
+        told.append(f"The tables hold {more}{sizes}{each}.")
     return told
 
 
@@ -103,10 +105,10 @@ def _one(stored: Stored, episode: dict[Any, Any]) -> str:
 
 def _several(stored: Stored, episodes: pd.DataFrame) -> str:
     rising = episodes["height"] > 0
-    if rising.nunique() == 1:
-        return _of_one_sign(stored, episodes)
-    if len(episodes) <= _MOST_IN_TURN:
-        return ", then ".join(_briefly(stored, x) for x in episodes.to_dict("records"))
+    turns = [turn for _, turn in episodes.groupby((rising != rising.shift()).cumsum())]
+    if len(turns) <= _MOST_IN_TURN:
+        then = ", then " if len(turns) == len(episodes) else "; then "
+        return then.join(_of_one_sign(stored, turn) for turn in turns)
     first = rising == rising.iloc[0]
     return "; and ".join(_of_one_sign(stored, episodes[side]) for side in (first, ~first))
 
