@@ -21,6 +21,10 @@ from tests.studies import AFFINE, SPACE, Study, find_one, read, read_one
 
 CHANGES = "t p q tthresh effect onset onsetlow onsethigh duration retained"
 STATES = "state episodes longest"
+EPISODES = """p q count start onset onsetlow onsethigh peaktime duration effect area retained misfit
+    fitted"""
+EPISODE_FILES = """desc-episodes_events.tsv desc-episodes_clusters.tsv desc-episodes_courses.tsv
+    desc-episodes_dseg.nii.gz desc-episodes_dseg.tsv"""
 RUN = f"task-drug_{SPACE}"
 
 
@@ -47,8 +51,9 @@ def test_output_names(demo):
 
     assert listing("sub-01/func") == names(
         f"sub-01_{RUN}",
-        {"ewma": f"{CHANGES} {STATES}", "pfm": "activity t tthresh"},
-        """desc-scaled_bold.nii.gz desc-brain_mask.nii.gz desc-nuisance_design.tsv
+        {"ewma": f"{CHANGES} {STATES}", "episodes": EPISODES, "pfm": "activity t tthresh"},
+        f"""{EPISODE_FILES}
+        desc-scaled_bold.nii.gz desc-brain_mask.nii.gz desc-nuisance_design.tsv
         desc-ewma_clusters.tsv desc-pfm_timeseries.tsv desc-pfm_events.tsv
         desc-ewma_dseg.nii.gz desc-ewma_dseg.tsv desc-pfm_responses.tsv
         desc-ewma_charts.tsv desc-quality_timeseries.tsv desc-known_events.tsv
@@ -58,17 +63,19 @@ def test_output_names(demo):
         RUN,
         {
             "hewma": f"{CHANGES} {STATES} pfwe chart effectlow effecthigh",
+            "episodes": f"{EPISODES} pfwe",
             "multipath": "onset onsetsd duration durationsd effect responders unfinished active",
             "pfm": "frequency rate",
             "coverage": "count",
         },
-        """desc-hewma_clusters.tsv desc-multipath_dseg.nii.gz desc-multipath_dseg.tsv
+        f"""{EPISODE_FILES} desc-multipath_episodes.tsv desc-multipath_courses.tsv
+        desc-hewma_clusters.tsv desc-multipath_dseg.nii.gz desc-multipath_dseg.tsv
         desc-multipath_distributions.tsv desc-multipath_participants.tsv
         desc-multipath_timeseries.tsv desc-hewma_weights.tsv
         desc-hewma_dseg.nii.gz desc-hewma_dseg.tsv
         desc-hewma_charts.tsv desc-hewma_traces.tsv desc-hewma_null.tsv
         desc-pfm_events.tsv desc-pfm_timeseries.tsv desc-pfm_participants.tsv""",
-    ) | names(f"{RUN}_contrast-event01", {"pfm": "frequency"}, "")
+    )
     assert listing("logs") == {"CITATION.md", "CITATION.bib", "manifests"}
     top = {name for name in listing(".") if not name.startswith("sub-")}
     assert top == {"dataset_description.json", ".bidsignore", "logs", "group"}
@@ -96,7 +103,12 @@ def test_maps_hold_nan_or_zero_where_there_is_no_value(demo, prefix):
 def test_sources_lead_to_files(demo):
     links = read(demo.results / "dataset_description.json")["DatasetLinks"]
     roots = {name: Path(unquote(urlparse(uri).path)) for name, uri in links.items()}
-    for pattern, count in (("sub-01*stat-p_*.json", 4), ("task*stat-p_*.json", 16)):
+    for pattern, count in (
+        ("sub-01*stat-p_desc-ewma*.json", 4),
+        ("sub-01*stat-p_desc-episodes*.json", 4),
+        ("task*stat-p_desc-hewma*.json", 16),
+        ("task*stat-p_desc-episodes*.json", 16),
+    ):
         sources = [uri.split(":") for uri in read_one(demo.results, pattern)["Sources"]]
         assert len(sources) == count
         assert all((roots.get(name, demo.results) / path).is_file() for _, name, path in sources)
@@ -115,16 +127,18 @@ def test_the_validator_accepts_other_spaces_and_can_refuse(study, noise):
     assert validator_errors(study.results) != []
 
 
-def test_found_events_are_valid_in_a_raw_data_set(demo, tmp_path, noise):
+@pytest.mark.parametrize("method", ["pfm", "episodes"])
+def test_found_events_are_valid_in_a_raw_data_set(demo, tmp_path, noise, method):
     raw = Study(tmp_path, "raw")
     raw.image("sub-01_task-drug_bold.nii.gz", noise(2, 2, 2, 215))
     raw.json("task-drug_bold.json", {"RepetitionTime": 2.0, "TaskName": "drug"})
     table = shutil.copy(
-        find_one(demo.results, "sub-01*pfm_events.tsv"), raw.path("sub-01_task-drug_events.tsv")
+        find_one(demo.results, f"sub-01*{method}_events.tsv"),
+        raw.path("sub-01_task-drug_events.tsv"),
     )
     assert len(read(table)) > 0
     assert validator_errors(raw.root) == []
-    table.write_text(table.read_text().replace("onset", "start"))
+    table.write_text(table.read_text().replace("onset", "beginning"))
     assert validator_errors(raw.root) != []
 
 
@@ -134,7 +148,7 @@ def test_pybids_reads_the_results(demo):
     assert len(layout.get_subjects()) == 16
     (onset,) = layout.get(subject="02", stat="onset", desc="ewma", extension=".nii.gz")
     assert onset.get_metadata()["Units"] == "s"
-    (group,) = layout.get(stat="pfwe", extension=".nii.gz")
+    (group,) = layout.get(stat="pfwe", desc="episodes", extension=".nii.gz")
     assert len(group.get_metadata()["Participants"]) == 16
 
 

@@ -11,6 +11,8 @@ def test_both_levels_recover_the_truth(demo):
     """To two volumes, which is the accuracy that the methods promise at this SNR."""
     table = compare.onset_table(demo.root, demo.results)
     assert table["region"].tolist() == ["early", "late", "lasting", "gradual", "repeated"]
+    assert table["found count"].tolist() == table["true count"].tolist() == [1, 1, 1, 1, 3]
+    np.testing.assert_allclose(table["episodes"], table["true onset"], atol=4)
     table = table[:3]
     for method in ("HEWMA", "multi-path", "EWMA"):
         np.testing.assert_allclose(table[method], table["true onset"], atol=4)
