@@ -12,7 +12,7 @@ demo: $(VENV)/.runtime  ## Simulate a small study, analyse it, and compare with 
 	$(BIN)/python -m bidsapp.simulate.compare demo/study demo/results
 
 figure: demo  ## The README's figure
-	cp demo/results/group/figures/*_desc-hewma_maps.png docs/demo.png
+	cp demo/results/group/figures/*_desc-episodes_curves.png docs/demo.png
 
 test: $(VENV)/.test
 	$(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 --dist worksteal
