@@ -188,3 +188,17 @@ def motion_against_nilearn(data, results):
     )
     kinds = sorted(set(events["trial_type"]))
     return ours, np.array([[theirs[f"{kind}_delay_{k}"] for k in range(10)] for kind in kinds])
+
+
+def percent_tables(data, name):
+    """(people, regions, volumes) of a folder of region tables, about each series' mean."""
+    tables = np.array([table.to_numpy().T for table in read_all(data / name, "*seg-*series.tsv")])
+    return 100 * (tables / tables.mean(axis=2, keepdims=True) - 1)
+
+
+def co2_alone(results):
+    """How many rises each person has in the global signal, by their own `episodes`."""
+    tables = read_all(results, "sub-*desc-episodes_events.tsv")
+    return np.array(
+        [len(x.query("region == 'global_signal' and trial_type == 'increase'")) for x in tables]
+    )

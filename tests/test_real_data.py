@@ -5,11 +5,26 @@ from tests import real
 from tests.studies import read_all, read_one, succeed
 
 
-def test_co2_responds_in_every_tissue(data, tmp_path):
-    hewma, _ = real.co2(data, tmp_path)
+def test_co2_rises_three_times(data, tmp_path):
+    hewma, multipath = real.co2(data, tmp_path)
     assert len(hewma) == 3
     assert (hewma["p"] < 0.001).all()
     assert (hewma["effect"] > 0).all()
+    events = read_one(tmp_path, "task*episodes_events.tsv").query("region == 'global_signal'")
+    assert events["trial_type"].tolist() == ["increase"] * 3
+    np.testing.assert_allclose(events["onset"], [33, 144, 267], atol=6)
+    assert hewma.loc["global_signal", "onset"] == pytest.approx(33, abs=9)
+    assert 22 <= multipath.loc["global_signal", "onset"] <= 42
+    assert 45 <= multipath.loc["global_signal", "duration"] <= 70
+    assert np.sum(real.co2_alone(tmp_path) == 3) >= 33
+
+
+def test_twelve_blocks_are_timed_in_one_person(data, tmp_path):
+    succeed(data / "blocks-voxels", tmp_path, "participant", "--methods", "episodes")
+    events = read_one(tmp_path, "*episodes_events.tsv").query("region == 1")
+    listed = read_one(data / "blocks-voxels", "*_events.tsv")["onset"]
+    assert len(events) == len(listed)
+    assert np.all(np.abs(events["onset"].to_numpy() - listed - 4) <= 3)  # the BOLD delay
 
 
 def test_co2_timing_in_the_first_block(data, tmp_path):
@@ -89,8 +104,9 @@ def test_rest_does_not_respond_to_made_up_blocks(data, tmp_path, name):
 
 
 @pytest.mark.parametrize("name", ["rest-regions", "rest-slice"])
-def test_ewma_keeps_its_level_on_real_rest(data, tmp_path, name):
-    succeed(data / name, tmp_path, "participant", "--methods", "ewma", "--baseline", 120)
+@pytest.mark.parametrize("method", ["ewma", "episodes"])
+def test_one_persons_tests_keep_their_level_on_real_rest(data, tmp_path, name, method):
+    succeed(data / name, tmp_path, "participant", "--methods", method, "--baseline", 120)
     p = [own.ravel() for own in read_all(tmp_path, "*stat-p_*.gz")]
-    p = np.concatenate(p or [own["p"] for own in read_all(tmp_path, "*ewma_stats.tsv")])
+    p = np.concatenate(p or [own["p"] for own in read_all(tmp_path, f"*{method}_stats.tsv")])
     assert np.mean(p[np.isfinite(p)] < 0.05) <= 0.08

@@ -4,5 +4,16 @@ from benchmarks.runner import run_modules
 
 run_modules(
     __package__,
-    ["study", "growth", "starting", "ewma", "hewma", "multipath", "pfm", "fir", "bayes"],
+    [
+        "study",
+        "growth",
+        "starting",
+        "ewma",
+        "hewma",
+        "episodes",
+        "multipath",
+        "pfm",
+        "fir",
+        "bayes",
+    ],
 )

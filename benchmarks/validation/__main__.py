@@ -11,6 +11,7 @@ run_modules(
         "recovery",
         "real",
         "changes",
+        "episodes",
         "lindquist",
         "pfm",
         "sparse",

@@ -13,7 +13,7 @@ from bidsapp.outputs.formats import json_text
 
 _NOT_IN_BIDS = (
     *("statmap", "stats", "timeseries", "design"),
-    *("clusters", "events", "responses", "correlations"),
+    *("clusters", "courses", "events", "responses", "correlations"),
     *("regions", "extent", "curves", "differences", "fits", "chains"),
     *("charts", "traces", "null", "mesh", "boldref"),
 )

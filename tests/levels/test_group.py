@@ -109,7 +109,7 @@ def test_voxels_that_enough_people_cover_are_used(study, responding):
         study.image(f"sub-{person}_task-a_{SPACE}_desc-brain_mask.nii.gz", mask)
     study.store()
     study.analyse("group")
-    assert study.read("*stat-count*.nii.gz")[0].tolist() == [[8, 7], [10, 10]]
+    assert study.read("*stat-count_desc-coverage*.nii.gz")[0].tolist() == [[8, 7], [10, 10]]
     onset = study.read("*stat-onset_desc-hewma_statmap.nii.gz")[0]
     np.testing.assert_array_equal(onset, [[100, np.nan], [100, 100]])
     assert study.read("*multipath_dseg.nii.gz")[0].tolist() == [[1, 0], [1, 1]]

@@ -1,20 +1,22 @@
-"""Responses that are not made of the method's own edges, with their true times in volumes."""
+"""Responses of several shapes, with their true times in volumes."""
 
 import numpy as np
 from scipy.stats import gamma
 
 from tests.models.changes import VOLUMES
+from tests.reference.noise import ar_noise
 
 _FINE = 20
 _TIME = np.arange(VOLUMES * _FINE) / _FINE
+_HRF = gamma.pdf(2 * _TIME[: 16 * _FINE], 6)
+"""The canonical response's main lobe. Its undershoot would leave the true height undefined."""
 
 
 def blocks(onsets, length, signs=1):
     """Through a haemodynamic response, for volumes of 2 s."""
     onsets = np.array(onsets, dtype=float)[:, None]
     boxes = (onsets <= _TIME) & (onsets + length > _TIME)
-    kernel = gamma.pdf(2 * _TIME[: 16 * _FINE], 6)
-    return np.convolve(np.broadcast_to(signs, len(boxes)) @ boxes, kernel)[: len(_TIME)]
+    return np.convolve(np.broadcast_to(signs, len(boxes)) @ boxes, _HRF)[: len(_TIME)]
 
 
 def _drug():
@@ -55,3 +57,16 @@ def true_episodes(name):
             start = np.flatnonzero(curve[:onset] < 0.1)[-1] + 1
             rows.append([start / _FINE, onset / _FINE, (end - onset) / _FINE, sign])
     return np.array(sorted(rows))
+
+
+def lagged_blocks(rng, count, people, size, noise=(0.4, 0.1)):
+    """Six blocks of 20 s a minute apart, on each person's own curved drift of three times their size.
+
+    First onsets are spread evenly over 60 s. Gives (count, people, 300), and those onsets.
+    """
+    time, begun = np.arange(300), rng.uniform(52, 82, (count, people))
+    since = 2 * (time - begun[..., None] - 30 * np.arange(6)[:, None, None, None])
+    train = np.sum(gamma.cdf(since, 6) - gamma.cdf(since - 20, 6), axis=0)
+    height, drift = rng.normal(1, [[[[0.2]]], [[[0.5]]]], (2, count, people, 1))
+    series = size * (height * train + 3 * drift * np.exp(-time / 150))
+    return series + ar_noise(rng, series.shape, noise), begun + gamma.median(6) / 2

@@ -41,7 +41,7 @@ def episode_results(
         peaks, sizes, timing = found, np.ones(len(found), dtype=int), fit.timing
     else:
         labels = _clusters(fit, geometry)
-        ordered = found[np.lexsort((fit.p[found], labels[found]))]
+        ordered = found[np.lexsort((-np.abs(maps["effect"][found]), fit.p[found], labels[found]))]
         sizes = np.bincount(labels[found])[1:]
         members: list[IntArray] = [*np.split(ordered, np.cumsum(sizes))[:-1]]
         peaks, timing = ordered[np.cumsum(sizes) - sizes], time_means(members)

@@ -108,7 +108,9 @@ def _screened(job: Job[Group]) -> BoolArray:
     for contrast in hewma.contrasts.values():
         passed |= contrast.maps["tthresh"] != 0
     if not published and "episodes" in job.earlier:
-        passed |= job.earlier["episodes"].maps["count"] > 0
+        episodes, labels = job.earlier["episodes"].maps["count"] > 0, job.earlier["episodes"].labels
+        # A lone voxel that only one of the two tests passes is most often a false discovery.
+        passed |= episodes if labels is None else episodes & (np.bincount(labels)[labels] > 1)
     return passed
 
 

@@ -11,6 +11,7 @@ import numpy as np
 
 from bidsapp.models.arrays import FloatArray
 from bidsapp.models.episodes.shapes import NEVER, curve_of, new_episode
+from bidsapp.models.epochs import MIN_DURATION
 
 _SHORTEST, _MOST_IN_RUN = 5, 128
 """The briefest candidate has this many volumes, or else fits this often into a long run."""
@@ -48,11 +49,15 @@ def candidates_of(volumes: int, first: int) -> Candidates:
     lengths = shortest * _RATIO ** np.arange(count)
     widths = 1, span / 12, span / 4
     by_length = np.minimum(lengths / _BRIEF, 1) ** 2
+    openings = [
+        first,
+        *([volumes // 4] if first < volumes / 8 else []),
+    ]  # a baseline may be unknown
     kinds = [
         ([_single(length, first, volumes) for length in lengths], by_length),
         ([_lasting(width, first, volumes) for width in widths], np.ones(len(widths))),
         ([_biphasic(length, first, volumes) for length in lengths[1:]], by_length[1:]),
-        ([_repeats(first, volumes, 2 * shortest)], np.ones(1)),
+        ([_repeats(x, volumes, 2 * shortest) for x in openings], np.ones(len(openings))),
     ]
     episodes: list[FloatArray] = []
     prior, parts = [], []
@@ -75,6 +80,7 @@ def _single(length: float, first: int, volumes: int) -> list[FloatArray]:
 def _lasting(width: float, first: int, volumes: int) -> list[FloatArray]:
     step = max(width / 2, (volumes - first) / 40, 1)
     rises = np.arange(first - 0.5 + (width - 1) / 2, volumes - 1 - width, step)
+    rises = np.append(rises, [volumes - MIN_DURATION - 0.5] if width == 1 else [])
     return [np.array([new_episode(rise, NEVER, max(width, 1), 1)]) for rise in rises]
 
 

@@ -12,6 +12,7 @@ from scipy.fft import dct, idct
 
 from bidsapp.models.arrays import BoolArray, FloatArray, IntArray
 from bidsapp.models.compiled import kernel
+from bidsapp.models.episodes.boxes import Boxes
 from bidsapp.models.episodes.candidates import Candidates, candidates_of
 from bidsapp.models.episodes.spectrum import band_edges
 
@@ -99,6 +100,7 @@ class Design:
     """(candidates, cosines)."""
     energy: FloatArray
     """(bands, candidates): their sums of squares; infinite for one that the nuisance holds."""
+    boxes: Boxes
 
     @classmethod
     def of(cls, basis: FloatArray, first: int, cosines: Cosines, power: FloatArray) -> "Design":
@@ -119,7 +121,16 @@ class Design:
         energy = np.ascontiguousarray(cosines.band_sums(columns**2).T, dtype=np.float32)
         energy[:, energy.sum(axis=0) < _HIDDEN * volumes * candidates.curves.var(axis=1)] = 1e30
         projection = Projection(steps, drift, cosines.edges, first)
-        return cls(cosines, impulses, freedom, projection, candidates, columns, energy)
+        return cls(
+            cosines,
+            impulses,
+            freedom,
+            projection,
+            candidates,
+            columns,
+            energy,
+            Boxes.of(steps, root**-2, first),
+        )
 
     def squares(self, coefficients: FloatArray) -> FloatArray:
         """(series, bands), of series that have been scaled to a mean square of 1."""

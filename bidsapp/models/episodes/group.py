@@ -82,6 +82,7 @@ class GroupModel:
         ]
         # Nothing here depends on people's signs, so the flips stay exact.
         noise = unit_scale(np.vstack(sample))[0]
+        noise = noise[noise.any(axis=1)] if noise.any() else noise
         cosines, pooling = Cosines.unfiltered(noise), Pooling.of(bases)
         squares = cosines.band_sums(cosines.transform(noise) ** 2).mean(axis=0, keepdims=True)
         freedom = np.mean([_freedom(cosines, basis) for basis in bases], axis=0)
@@ -128,15 +129,17 @@ class GroupModel:
         floors = np.outer(_uneven_variance(design.cosines.restore(across)), design.freedom)
         floors += design.least_squares
         squares = design.cosines.band_sums(np.sum(across**2, axis=1)) + floors
-        spectra = pooled_spectra(
-            squares, design.freedom, design.cosines.frequency, across.shape[1] - 1
-        )
+        spectra, people = np.empty_like(squares), np.count_nonzero(deviations.any(axis=2), axis=1)
+        for count in np.unique(people).tolist():
+            noise = design.freedom, design.cosines.frequency, max(count - 1, 1)
+            spectra[people == count] = pooled_spectra(squares[people == count], *noise)
         covariance = _SHARED_NOISE * smooth_covariance(design.cosines.frequency)
         prior = SpectrumPrior.of(np.linalg.inv(covariance), design.freedom)
+        boxes = design.boxes.best(coefficients)[0]
         searches = (
-            Search(design, prices, row, mean, mean, prior, floor, self.curved_drift, parts)
-            for row, mean, floor, parts in zip(
-                coefficients, spectra, floors, deviations, strict=True
+            Search(design, prices, row, box, mean, mean, prior, floor, self.curved_drift, parts)
+            for row, box, mean, floor, parts in zip(
+                coefficients, boxes, spectra, floors, deviations, strict=True
             )
         )
         fits = map(time_series, searches, scales)

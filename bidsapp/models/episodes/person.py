@@ -45,15 +45,24 @@ class RunModel:
 
     @classmethod
     def of(
-        cls, series: FloatArray, basis: FloatArray, baseline: int, curved_drift: bool
+        cls,
+        series: FloatArray,
+        basis: FloatArray,
+        baseline: int,
+        curved_drift: bool,
+        known: BoolArray | None = None,
     ) -> tuple["RunModel", BoolArray]:
-        """With which rows of (series, volumes) hold more than nuisance, and no NaN."""
+        """With which rows of (series, volumes) hold more than nuisance, and no NaN.
+
+        Another test may have shown that some rows are `known` to respond.
+        """
         varies = varying(series, basis)
         if not varies.any():
             raise ValueError("no series varies beyond its drift and confounds")
-        rows = np.flatnonzero(varies)
-        sample = residuals(series[rows[even_sample(len(rows), _NOISE_SAMPLE)]], basis)
-        screen = Screen.learned(unit_scale(sample)[0], basis, max(baseline, 1))
+        rows = np.flatnonzero(varies)[even_sample(int(varies.sum()), _NOISE_SAMPLE)]
+        sample = unit_scale(residuals(series[rows], basis))[0]
+        responding = np.zeros(len(rows), dtype=bool) if known is None else known[rows]
+        screen = Screen.learned(sample, basis, max(baseline, 1), responding)
         return cls(screen, basis, curved_drift), varies
 
     def scores(self, series: FloatArray) -> FloatArray:
@@ -75,10 +84,11 @@ class RunModel:
         screen, prices = self.screen, Prices.of(self.screen.design)
         coefficients, scales = self._coefficients(series)
         spectra = screen.best_candidates(coefficients).spectrum
+        boxes = screen.design.boxes.best(coefficients)[0]
         noise = screen.mean, screen.prior, screen.design.least_squares, self.curved_drift
         fits = (
-            time_series(Search(screen.design, prices, row, spectrum, *noise), scale)
-            for row, spectrum, scale in zip(coefficients, spectra, scales, strict=True)
+            time_series(Search(screen.design, prices, row, box, spectrum, *noise), scale)
+            for row, box, spectrum, scale in zip(coefficients, boxes, spectra, scales, strict=True)
         )
         return with_retained(Timing.joined(fits, *series.shape), [self.basis])
 

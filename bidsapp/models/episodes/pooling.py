@@ -13,7 +13,7 @@ from bidsapp.models.arrays import BoolArray, FloatArray
 
 _SHARED = 0.02
 """A direction of which people keep less than this on average is nuisance to the group."""
-_STEPS = 6
+_STEPS, _CONVERGED = 6, 1e-9
 
 
 @dataclass(frozen=True)
@@ -48,10 +48,11 @@ class Pooling:
         weights = (precision / precision.sum(axis=1, keepdims=True)).T[..., None]
         left = np.sum(weights * cleaned, axis=0)
         course, direction = np.zeros_like(left), np.zeros_like(left)
-        size = np.ones((len(left), 1))
+        size, least = np.ones((len(left), 1)), _CONVERGED * np.vecdot(left, left, dtype=np.float64)
         for _ in range(_STEPS):  # conjugate gradients, with equal weights as the preconditioner
             step = left @ self.inverse
             size, before = np.vecdot(left, step, dtype=np.float64)[:, None], size
+            size[size[:, 0] < least] = 0
             direction = step + _ratio(size, before) * direction
             change = np.sum(weights * self.cleaned(direction), axis=0)
             length = _ratio(size, np.vecdot(direction, change, dtype=np.float64)[:, None])

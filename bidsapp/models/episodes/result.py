@@ -84,6 +84,12 @@ class Timing:
         return values
 
     @property
+    def is_box(self) -> BoolArray:
+        """(series,): those that have one episode, with sharp edges."""
+        start, onset, duration = (self.of_first(name)[0] for name in ("start", "onset", "duration"))
+        return (self.count == 1) & (start == onset) & (duration % 1 == 0)
+
+    @property
     def count(self) -> IntArray:
         return np.bincount(self.episodes.series, minlength=len(self.misfit))
 

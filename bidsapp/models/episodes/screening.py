@@ -10,7 +10,7 @@ import numpy as np
 from scipy.ndimage import uniform_filter1d
 from scipy.special import expit
 
-from bidsapp.models.arrays import FloatArray, IntArray
+from bidsapp.models.arrays import BoolArray, FloatArray, IntArray
 from bidsapp.models.episodes.design import Cosines, Design, unit_scale
 from bidsapp.models.episodes.spectrum import (
     SpectrumPrior,
@@ -23,9 +23,18 @@ from bidsapp.models.episodes.spectrum import (
 _HEIGHT_PRICE = 4.0
 """Twice the log of a height's prior SD over its error, for a response at the edge of detection."""
 _MOST_CANDIDATES = 6
+_LENIENCY = 3.5
+"""Of that price is waived in learning the noise, lest a weak response of many series pass for it.
+
+With all of it, slow simulated noise can be taken for responses. So can real drift with any of it,
+unless the run has a baseline.
+"""
+_MISFIT, _SHARP_PRICE, _SHORTEST_SHARP = 8, 10, 8
+"""Of the test alone, and chosen on real rest, where movements leave sharp steps and bursts."""
 _NEARBY = 9
 """The volumes over which the noise's variance is taken as steady."""
-_ROUNDS = 3
+_ROUNDS, _TOO_FEW = 5, 8
+"""Of learning the noise. So few series hardly move the prior, and get one."""
 
 
 @dataclass(frozen=True)
@@ -52,18 +61,25 @@ class Screen:
     """(series, bands): those of the sample that the prior was learned from."""
 
     @classmethod
-    def learned(cls, sample: FloatArray, basis: FloatArray, first: int) -> "Screen":
-        """From a run's (series, volumes), of which any share may respond."""
+    def learned(
+        cls, sample: FloatArray, basis: FloatArray, first: int, known: BoolArray
+    ) -> "Screen":
+        """From a run's (series, volumes). Any share may respond, and some are `known` to."""
         cosines = Cosines.unfiltered(sample)
         mean, covariance = broad_prior(cosines.frequency)
         design = Design.of(basis, first, cosines, np.exp(mean))
         prior = SpectrumPrior.of_any_scale(covariance, design.freedom)
         screen = cls(design, mean, prior, mean[None])
-        for _ in range(_ROUNDS):
+        leniency = _LENIENCY if first >= len(basis) / 8 else 0
+        for _ in range(_ROUNDS if len(sample) > _TOO_FEW else 1):
             series = unit_scale(sample @ design.impulses)[0]
             found = screen.best_candidates(series)
-            responds = _response_probability(found.gain - found.price)[:, None]
-            squares = design.squares(found.residuals) * responds
+            responds = _response_probability(found.gain - found.price + leniency)
+            responds = np.maximum(responds, known)[:, None]
+            # A fitted height takes some noise with it, which is given back.
+            taken = cosines.band_sums((series - found.residuals) ** 2)
+            taken /= np.vecdot(taken, screen._weights(found.spectrum))[:, None] + 1e-30
+            squares = (design.squares(found.residuals) + taken) * responds
             squares += design.squares(series) * (1 - responds)
             mean, prior, spectra = learn_prior(squares, cosines.frequency, mean, screen.prior)
             design = Design.of(basis, first, cosines, np.exp(mean))
@@ -71,14 +87,19 @@ class Screen:
         return screen
 
     def scores(self, series: FloatArray) -> FloatArray:
-        """As in White's error, the gain is divided by the excess of the noise where it arises."""
-        found, cosines = self.best_candidates(series), self.design.cosines
+        """As in White's error, a gain is divided by the excess of the noise where it arises.
+
+        Candidates miss a very large response's edges, which then look like such noise. Its squared
+        z is far above its gain, and takes the division in its place.
+        """
+        found, cosines = self.best_candidates(series, testing=True), self.design.cosines
         root = cosines.by_cosine(np.sqrt(self._weights(found.spectrum)))
         noise = cosines.restore(found.residuals * root) ** 2
         signal = cosines.restore((series - found.residuals) * root) ** 2
+        wald = signal.sum(axis=1, dtype=np.float64)
         local = np.vecdot(signal, uniform_filter1d(noise, _NEARBY))
-        excess = local / np.maximum(signal.sum(axis=1) * noise.mean(axis=1), 1e-30)
-        return found.gain / np.maximum(excess, 1) - found.price
+        excess = np.maximum(local / (wald * noise.mean(axis=1) + 1e-30), 1)
+        return np.minimum(found.gain, np.maximum(found.gain, wald / _MISFIT) / excess) - found.price
 
     def null_scores(self, count: int, rng: np.random.Generator) -> FloatArray:
         """Of noise whose spectra are drawn from the posteriors of the run's own."""
@@ -90,43 +111,72 @@ class Screen:
         noise *= rng.standard_normal(noise.shape, dtype=np.float32)
         return self.scores(unit_scale(cosines.restore(noise) @ self.design.impulses)[0])
 
-    def best_candidates(self, series: FloatArray) -> Screened:
-        """A large response passes for noise in its own series, so the run's noise chooses too."""
+    def best_candidates(self, series: FloatArray, *, testing: bool = False) -> Screened:
+        """A large response passes for noise in its own series, so the run's noise chooses too.
+
+        In `testing`, sharp boxes cost more, and brief ones are left out.
+        """
         design, rows = self.design, np.arange(len(series))
         squares = design.squares(series)
         own = first_guess(squares, self.mean, self.prior)
         null = fit_spectra(squares, self.mean, self.prior, own)
         best = Screened(np.full(len(rows), -np.inf), np.zeros(len(rows)), own.copy(), series.copy())
 
-        def consider(rows: IntArray, chosen: IntArray, spectrum: FloatArray) -> FloatArray:
-            """Keep the candidates (rows, k) where they beat the best, and give their residuals."""
+        def consider(
+            rows: IntArray, columns: FloatArray, price: FloatArray, spectrum: FloatArray
+        ) -> FloatArray:
+            """Keep (rows, k, cosines) where they beat the best, and give their residuals."""
             weights = design.cosines.by_cosine(self._weights(spectrum))
-            residuals = _residuals(series[rows], design.columns[chosen], weights)
-            spectrum = spectrum.copy()
+            residuals, spectrum = _residuals(series[rows], columns, weights), spectrum.copy()
             deviance = fit_spectra(design.squares(residuals), self.mean, self.prior, spectrum)
-            gain = null[rows] - deviance
-            price = np.sum(design.candidates.price[chosen] + _HEIGHT_PRICE, axis=1)
+            gain, price = null[rows] - deviance, price + _HEIGHT_PRICE * columns.shape[1]
             better = gain - price > (best.gain - best.price)[rows]
             kept = rows[better]
             best.gain[kept], best.price[kept] = gain[better], price[better]
             best.spectrum[kept], best.residuals[kept] = spectrum[better], residuals[better]
             return residuals
 
-        consider(rows, self._net_gains(series, own).argmax(axis=1)[:, None], own)
+        prices, repeated = design.candidates.price, design.candidates.repeated.start
+        chosen = self._net_gains(series, own).argmax(axis=1)
+        consider(rows, design.columns[chosen, None], prices[chosen], own)
         typical = self.mean + (own - self.mean) @ design.freedom[:, None] / design.freedom.sum()
         gains = self._net_gains(series, typical)
-        single, repeated = np.hsplit(gains, [design.candidates.repeated.start])
-        if repeated.size and len(hopeful := rows[repeated.max(axis=1) > 0]):
-            chosen = single.shape[1] + repeated[hopeful].argmax(axis=1)
-            consider(hopeful, chosen[:, None], typical[hopeful])
-        chosen = np.empty((len(rows), 0), dtype=int)
-        for _ in range(min(_MOST_CANDIDATES, int(design.freedom.sum()) // 8)):
-            if not (hopeful := single.max(axis=1) > 0).any():
-                break
-            rows, chosen = rows[hopeful], np.column_stack([chosen, single.argmax(axis=1)])[hopeful]
-            residuals = consider(rows, chosen, typical[rows])
-            single = self._net_gains(residuals, typical[rows])[:, : single.shape[1]]
+        if len(hopeful := rows[gains[:, repeated:].max(axis=1, initial=0) > 0]):
+            chosen = repeated + gains[hopeful, repeated:].argmax(axis=1)
+            consider(hopeful, design.columns[chosen, None], prices[chosen], typical[hopeful])
+        hopeful = rows[gains.max(axis=1) > 0]
+        for sharp in (False, True):
+            rows, left, price = (
+                hopeful,
+                series[hopeful],
+                np.full(len(hopeful), 1.0 * sharp * testing * _SHARP_PRICE),
+            )
+            columns = np.empty((len(rows), 0, series.shape[1]), dtype=np.float32)
+            for _ in range(min(_MOST_CANDIDATES, int(design.freedom.sum()) // 8)):
+                column, cost, pays = self._next(left, typical[rows], sharp, testing)
+                if not pays.any():
+                    break
+                columns = np.concatenate([columns, column[:, None]], axis=1)[pays]
+                rows, price = rows[pays], (price + cost)[pays]
+                left = consider(rows, columns, price, typical[rows])
         return best
+
+    def _next(
+        self, series: FloatArray, spectra: FloatArray, sharp: bool, testing: bool
+    ) -> tuple[FloatArray, FloatArray, BoolArray]:
+        """Each series' best sharp box or irregular candidate, its price, and whether it may pay."""
+        design = self.design
+        if sharp:
+            spans, columns = design.boxes.best(series)
+            weighted = columns * design.cosines.by_cosine(self._weights(spectra))
+            pays = np.vecdot(weighted, series) ** 2 > design.boxes.price * np.vecdot(
+                weighted, columns
+            )
+            pays &= spans[:, 1] - spans[:, 0] >= testing * _SHORTEST_SHARP
+            return columns, np.full(len(series), design.boxes.price), pays
+        gains = self._net_gains(series, spectra)[:, : design.candidates.repeated.start]
+        chosen = gains.argmax(axis=1)
+        return design.columns[chosen], design.candidates.price[chosen], gains.max(axis=1) > 0
 
     def _net_gains(self, series: FloatArray, spectra: FloatArray) -> FloatArray:
         """(series, candidates): each one's squared z under these spectra, less its price."""

@@ -38,14 +38,23 @@ from bidsapp.models.episodes.spectrum import SpectrumPrior, band_weights, fit_sp
 from bidsapp.models.epochs import UNFINISHED_BONUS
 
 MOST_EPISODES = 32
-_CHANCE = 0.025
-"""Each price is what noise pays this often, by Bonferroni's bound."""
+_CHANCE, _RARELY = 0.025, 0.001
+"""Each price is what noise pays this often, by Bonferroni's bound.
+
+A false episode of a new shape, or false drift, changes the first episode, and so is made rare.
+"""
 _SHARED_SHARP = math.log(3)
 """A shared edge that is wider than this is known to be gradual from its repeats."""
 _CLOSE = 0.8
 """Of the best gain. A coarse candidate can fall this far short of its episode."""
 _CLEAR = 4
 """An episode whose squared z is this many times its price is not tried for dropping."""
+_CERTAIN = 0.8
+"""A box whose edges are this surely sharp, and that leaves nothing, ends the search."""
+_REGULAR = 0.15
+"""An interval between repeats that is within this share of their median is the same."""
+_DRIFT_SD = 0.5
+"""Of curved drift beforehand, over the series'. Vast drift and episodes could cancel otherwise."""
 _WIDTHS = [RISE_WIDTH, FALL_WIDTH]
 _NO_DRIFT = np.zeros(0)
 
@@ -54,15 +63,17 @@ class Prices(NamedTuple):
     episode: float
     repeat: float
     """Of an episode whose shape and sign are known, but not its time."""
+    regular: float
+    """Of a repeat that comes at the interval of the others."""
     drift: float
     width: float
 
     @classmethod
     def of(cls, design: Design) -> "Prices":
         span = design.cosines.volumes - design.projection.first
-        episode = chdtri(1, _CHANCE / design.candidates.lasting.stop)
-        repeat, drift = chdtri(1, 2 * _CHANCE / span), chdtri(CURVED_DRIFT, _CHANCE)
-        return cls(episode, repeat, drift, chdtri(2, 2 * _CHANCE))
+        episode = chdtri(1, _RARELY / design.candidates.lasting.stop)
+        repeat, drift = chdtri(1, 2 * _CHANCE / span), chdtri(CURVED_DRIFT, _RARELY)
+        return cls(episode, repeat, chdtri(1, _CHANCE), drift, chdtri(2, 2 * _CHANCE))
 
 
 class Fit(NamedTuple):
@@ -86,6 +97,8 @@ class Search:
     design: Design
     prices: Prices
     series: FloatArray
+    box: IntArray
+    """The first volume in, and after, its best single sharp episode."""
     guess: FloatArray
     """Of the noise's log spectrum: one that the response has not inflated."""
     mean: FloatArray
@@ -103,7 +116,24 @@ class Search:
         return Fit(empty, False, _NO_DRIFT, self.series, self.guess, root, _NO_DRIFT, np.inf)
 
     def best_fit(self) -> Fit:
-        """With at least one episode."""
+        """With at least one episode. One sharp box stands unless a width's price is gained on it."""
+        onset, end = self.box.tolist()
+        length = end - onset if end < self.design.cosines.volumes else NEVER
+        episodes = np.array([new_episode(onset - 0.5, length, 1, 1)])
+        episodes[:, _WIDTHS] = SHARP
+        box = self._fit(episodes, self._blank, heights_only=True)
+        sharpened, certainty = self._sharpened(box)
+        if certainty > _CERTAIN and self._further(box) is None and not self._may_drift(box):
+            return sharpened
+        best = self._from_candidates()
+        if len(best.episodes) + len(best.drift) > 1 or self._further(box) is not None:
+            episodes[:, _WIDTHS] = math.log(NARROWEST)
+            best = min(best, self._completed(self._fit(episodes, box)), key=_cost)
+        if best.cost > box.cost - self.prices.width:
+            return sharpened
+        return self._sharpened(best if best.shared else self._unending(best))[0]
+
+    def _from_candidates(self) -> Fit:
         candidates, blank = self.design.candidates, self._blank
         gains = self._gains(blank.residuals, blank.root)
         kinds = candidates.finished, candidates.lasting, candidates.biphasic, candidates.repeated
@@ -117,7 +147,7 @@ class Search:
                 if len(fit.episodes) > 1:
                     fit = min([fit, *map(self._completed, self._restatements(fit))], key=_cost)
                 best = min(best, fit, key=_cost)
-        return self._sharpened(best if best.shared else self._unending(best))
+        return best
 
     def _completed(self, fit: Fit) -> Fit:
         """Settled, with curved drift or without. Episodes and drift can stand in for each other."""
@@ -126,7 +156,7 @@ class Search:
         if not len(fit.drift) and self._drift_gain(fit) > self.prices.drift:
             fit = min(fit, self._other_drift(fit), key=_cost)
         fit = self._settled(fit)
-        if len(fit.episodes) + len(fit.drift) > 1 or self._drift_gain(fit) > self.prices.drift / 2:
+        if len(fit.episodes) + len(fit.drift) > 1 or self._may_drift(fit):
             other = self._other_drift(fit)
             if other.cost < fit.cost + self.prices.episode:
                 return min(fit, self._settled(other), key=_cost)
@@ -185,6 +215,9 @@ class Search:
         z *= np.sign(fit.episodes[:, HEIGHT].sum())
         return copies[z.argmax()] if z.max() > math.sqrt(self.prices.repeat / 2) else None
 
+    def _may_drift(self, fit: Fit) -> bool:
+        return self.curved_drift and self._drift_gain(fit) > self.prices.drift / 2
+
     def _drift_gain(self, fit: Fit) -> float:
         columns = self.design.projection.drift * fit.root
         scores = columns @ (fit.root * fit.residuals)
@@ -223,20 +256,21 @@ class Search:
         episodes[last, LENGTH] = NEVER
         return min(fit, self._fit(episodes, fit), key=_cost)
 
-    def _sharpened(self, fit: Fit) -> Fit:
-        """With a step for each edge whose width does not pay."""
-        episodes = fit.episodes.copy()
+    def _sharpened(self, fit: Fit) -> tuple[Fit, float]:
+        """With a step for each edge that is probably one, and the least such probability."""
+        episodes, certainty = fit.episodes.copy(), 1.0
         for episode, before in zip(episodes, fit.episodes, strict=True):
             times = [before[RISE], before[RISE] + before[LENGTH]]
             for falling, width in enumerate((RISE_WIDTH, FALL_WIDTH)[: 1 + (times[1] < NEVER)]):
                 if before[width] < (_SHARED_SHARP if fit.shared else JAGGED):
                     scan = self.scan(fit, before, bool(falling))
+                    certainty = min(certainty, scan.sharp)
                     if scan.sharp > 0.5 and scan.loss < self.prices.width:
                         times[falling], episode[width] = scan.time, SHARP
             episode[RISE] = times[0]
             episode[LENGTH] = max(times[1] - times[0], 1) if times[1] < NEVER else NEVER
-        unchanged = np.array_equal(episodes[:, _WIDTHS], fit.episodes[:, _WIDTHS])
-        return fit if unchanged else self._fit(episodes, fit, heights_only=True)
+        unchanged = np.array_equal(episodes, fit.episodes)
+        return fit if unchanged else self._fit(episodes, fit, heights_only=True), certainty
 
     def scan(self, fit: Fit, episode: FloatArray, falling: bool) -> EdgeScan:
         return scan_edge(self.design.projection, fit.residuals, fit.root, episode, falling)
@@ -257,7 +291,13 @@ class Search:
         noise = self.floor, self.mean, self.prior, projection.edges
         cost = _refit_noise(residuals, *noise, spectrum, root)
         cost += prices.episode + (count - 1) * (prices.repeat if like.shared else prices.episode)
-        cost += prices.drift * bool(len(drift)) - UNFINISHED_BONUS * sum(lasting)
+        if like.shared and count > 2:
+            gaps = np.diff(np.sort(episodes[:, RISE]))
+            regular = np.abs(gaps - np.median(gaps)) < _REGULAR * np.median(gaps)
+            cost -= (prices.repeat - prices.regular) * max(regular.sum() - 1, 0)
+        cost -= UNFINISHED_BONUS * sum(lasting)
+        if len(drift):
+            cost += prices.drift + np.mean((drift @ projection.drift) ** 2) / _DRIFT_SD**2
         return Fit(episodes, like.shared, drift, residuals, spectrum, root, squared_z, cost)
 
 

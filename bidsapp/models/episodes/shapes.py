@@ -20,8 +20,8 @@ SHARP = math.log(0.01)
 """The width of an edge that lies between two volumes."""
 NEVER = 1e6
 """The length of an episode that outlasts the run."""
-TYPICAL_SKEW, SKEW_SD = 0.5, 0.3
-"""The skew's prior has the moments of a uniform distribution."""
+TYPICAL_SKEW, SKEW_SD = 0.5, 0.5
+"""The skew's prior is normal, and has either end of its range one SD away."""
 
 _FIRST, _LAST, _PER_WIDTH = -1.5, 3.5, 64
 """Edges are tabulated between these widths from their middle."""

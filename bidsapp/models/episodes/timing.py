@@ -40,8 +40,10 @@ def time_series(search: Search, scale: float) -> Timing:
     estimate = rows[:, : len(reading.MEASURES)]
     freedom = len(search.series) if deviations is None else _effective_people(deviations) - 1
     margin = stdtrit(freedom, 0.975) * _errors(search, fit, rows, slopes)
-    low, high = estimate - margin, estimate + margin
     times, sizes = slice(reading.HEIGHT), slice(reading.HEIGHT, None)
+    # A step's time is a volume's, and so are the ends of its interval.
+    margin[:, times] = np.where(estimate[:, times] % 1, margin[:, times], np.rint(margin[:, times]))
+    low, high = estimate - margin, estimate + margin
     low[:, times], high[:, times] = low[:, times].clip(0), high[:, times].clip(None, len(curve))
     for values in (estimate, low, high):
         values[:, sizes] *= scale

@@ -12,7 +12,7 @@ from bidsapp.models.episodes.person import RunModel
 from bidsapp.models.episodes.result import Timing
 from bidsapp.models.epochs import MIN_DURATION, EpochDesign, epoch_edges
 from bidsapp.models.ewma.baseline import Baseline
-from bidsapp.models.ewma.onsets import fit_epochs
+from bidsapp.models.ewma.onsets import fit_epochs, posterior_epochs
 from bidsapp.models.ewma.peaks import Peaks, PeakTest, p_values
 from bidsapp.models.inference.fdr import q_values
 from bidsapp.models.noise.autoregressive import ar_coefficients
@@ -99,11 +99,18 @@ def fit_ewma(
     significant = spread(q, tested) <= alpha
     timing = Timing.joined([], 0, series.shape[1])
     if found.any():
-        model = RunModel.of(series, basis, baseline, curved_drift)[0]
+        model = RunModel.of(series, basis, baseline, curved_drift, significant)[0]
         timing = model.timing(series, np.flatnonzero(significant), workers)
     effect = _by_process(fit_epochs, test, standard, peaks.process, workers).effect * scale
     effect[found] = timing.of_first("height")[0]
-    onset, low, high = timing.of_first("onset")
+    (onset, low, high), duration = timing.of_first("onset"), timing.of_first("duration")[0]
+    # A weak box can lie anywhere, which its posterior shows better than any one fit does.
+    box, rows = timing.is_box, np.flatnonzero(found)[timing.is_box]
+    boxes = _by_process(
+        posterior_epochs, test, memory.taken(standard, rows), peaks.process[rows], workers
+    )
+    effect[rows], duration[box] = boxes.effect * scale[rows], boxes.end - boxes.onset
+    onset[box], low[box], high[box] = boxes.onset, boxes.onset_low, boxes.onset_high
 
     critical = np.quantile(null.height / null.discount**0.5, 1 - alpha) * peaks.discount**0.5
     return EwmaFit(
@@ -116,7 +123,7 @@ def fit_ewma(
         onset=spread(onset, significant),
         onset_low=spread(low, significant),
         onset_high=spread(high, significant),
-        duration=spread(timing.of_first("duration")[0], significant),
+        duration=spread(duration, significant),
         tested=tested,
         noise_coefficients=ar_coefficients(noise.weights @ noise.reflection),
         dispersion=float(np.median(peaks.mean_square) / np.median(null.mean_square)),
