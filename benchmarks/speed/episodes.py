@@ -13,7 +13,7 @@ from tests.models.changes import BASELINE, VOLUMES, trend
 from tests.models.shapes import response
 from tests.reference.noise import ar_noise
 
-VOXELS = 30_000
+VOXELS = 20_000
 
 
 def row(name, episodes, chart, series, nuisance):
@@ -22,7 +22,7 @@ def row(name, episodes, chart, series, nuisance):
         partial(fit, series, BASELINE, nuisance=nuisance, curved_drift=True)
         for fit in (episodes, chart)
     )
-    taken = seconds([ours, partial(ours, alpha=0), theirs, partial(theirs, alpha=0)], rounds=2)
+    taken = seconds([ours, partial(ours, alpha=0), theirs, partial(theirs, alpha=0)], rounds=1)
     return {
         "Data": name,
         "Pass: episodes, chart": f"{ours()[0].significant.sum()}, {theirs().significant.sum()}",

@@ -3,13 +3,14 @@
 import numpy as np
 from scipy.linalg import block_diag
 from scipy.optimize import brentq, least_squares, minimize, minimize_scalar
-from scipy.stats import gamma, ttest_1samp
+from scipy.special import gammainc, gammaincinv
+from scipy.stats import ttest_1samp
 
 
 def edge(time, middle, width, skew):
     """The gamma distribution function with this median, 10-90% width and 1 / sqrt(shape)."""
-    law = gamma(skew**-2)
-    return law.cdf(law.median() + (time - middle) / width * (law.ppf(0.9) - law.ppf(0.1)))
+    low, median, high = gammaincinv(skew**-2, [0.1, 0.5, 0.9])
+    return gammainc(skew**-2, np.maximum(median + (time - middle) / width * (high - low), 0))
 
 
 def episode(time, rise, log_rise_width, rise_skew, length, log_fall_width, fall_skew, height):

@@ -48,7 +48,7 @@ def candidates_of(volumes: int, first: int) -> Candidates:
     count = max(math.ceil(math.log(span / shortest) / math.log(_RATIO)), 1)
     lengths = shortest * _RATIO ** np.arange(count)
     widths = 1, span / 12, span / 4
-    by_length = np.minimum(lengths / _BRIEF, 1) ** 2
+    by_length = np.exp(-brevity_price(lengths) / 2)
     openings = [
         first,
         *([volumes // 4] if first < volumes / 8 else []),
@@ -69,6 +69,11 @@ def candidates_of(volumes: int, first: int) -> Candidates:
         parts.append(slice(begin, len(episodes)))
     curves = np.array([curve_of(one, volumes) for one in episodes], dtype=np.float32)
     return Candidates(episodes, curves, -2 * np.log(prior, dtype=np.float32), *parts)
+
+
+def brevity_price(lengths: FloatArray) -> FloatArray:
+    """What episodes of these lengths cost more than long ones: their prior grows as the square."""
+    return 4 * np.log(np.maximum(_BRIEF / lengths, 1))
 
 
 def _single(length: float, first: int, volumes: int) -> list[FloatArray]:

@@ -13,7 +13,7 @@ START, ONSET, PEAK, DURATION, HEIGHT, AREA, UNFINISHED, RISE_TIME, FALL_TIME = r
 MEASURES = ("start", "onset", "peak", "duration", "height", "area")
 LEAST_HEIGHT = 0.2
 """Of the largest. Undershoots and uneven baselines are smaller, and are no episodes."""
-_JUMP = 5
+_JUMP = 2.5
 """A curve has jumped if it moves this many times as far as in the volumes before and after."""
 
 

@@ -29,7 +29,7 @@ _LENIENCY = 3.5
 With all of it, slow simulated noise can be taken for responses. So can real drift with any of it,
 unless the run has a baseline.
 """
-_MISFIT, _SHARP_PRICE, _SHORTEST_SHARP = 8, 10, 8
+_MISFIT, _SHARP_PRICE, _SHORTEST_SHARP = 3, 10, 8
 """Of the test alone, and chosen on real rest, where movements leave sharp steps and bursts."""
 _NEARBY = 9
 """The volumes over which the noise's variance is taken as steady."""

@@ -17,6 +17,7 @@ from scipy.special import chdtri
 from bidsapp.models.arrays import FloatArray, IntArray
 from bidsapp.models.compiled import kernel
 from bidsapp.models.episodes import reading
+from bidsapp.models.episodes.candidates import brevity_price
 from bidsapp.models.episodes.design import CURVED_DRIFT, Design
 from bidsapp.models.episodes.edges import JAGGED, EdgeScan, scan_edge
 from bidsapp.models.episodes.refinement import NARROWEST, SHORTEST, refine
@@ -295,6 +296,7 @@ class Search:
             gaps = np.diff(np.sort(episodes[:, RISE]))
             regular = np.abs(gaps - np.median(gaps)) < _REGULAR * np.median(gaps)
             cost -= (prices.repeat - prices.regular) * max(regular.sum() - 1, 0)
+        cost += brevity_price(episodes[: 1 if like.shared else None, LENGTH]).sum()
         cost -= UNFINISHED_BONUS * sum(lasting)
         if len(drift):
             cost += prices.drift + np.mean((drift @ projection.drift) ** 2) / _DRIFT_SD**2

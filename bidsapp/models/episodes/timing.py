@@ -46,6 +46,7 @@ def time_series(search: Search, scale: float) -> Timing:
     low, high = estimate - margin, estimate + margin
     low[:, times], high[:, times] = low[:, times].clip(0), high[:, times].clip(None, len(curve))
     for values in (estimate, low, high):
+        values[:, times] = values[:, times].round(3)  # the rest is rounding error
         values[:, sizes] *= scale
     unfinished = rows[:, reading.UNFINISHED] > 0
     episodes = Episodes(

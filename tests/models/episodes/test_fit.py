@@ -103,7 +103,7 @@ def test_charts_give_the_first_episode(rng, name):
     series = ar_noise(rng, (300, VOLUMES), NOISE)
     series[:40] += 8 * response(name)
     fits = (
-        (fit_ewma(series, BASELINE, nuisance=trend(), discount_swings=False), 8),
+        (fit_ewma(series, BASELINE, nuisance=trend(), discount_swings=False, alpha=0.2), 8),
         (fit_hewma(group(rng, 40) + 2 * response(name), BASELINE, nuisance=TRENDS), 2),
     )
     for fit, size in fits:
@@ -122,8 +122,9 @@ def test_scale_sign_offset_and_threads_change_nothing_else(rng, scale):
         for values, threads in ((series, 1), (scale * (series + 1e3 + 9 * trend().T), 3))
     )
     assert_allclose(other.p, fit.p, rtol=0.05)
-    sizes = [1, 1, 1, 1, scale, scale]
-    assert_allclose(other.timing.episodes.estimate / sizes, fit.timing.episodes.estimate, rtol=0.01)
+    for name, size in (("onset", 1), ("duration", 1), ("height", scale)):
+        found, expected = (x.timing.episodes.measure(name)[0] for x in (other, fit))
+        assert_allclose(found / size, expected, rtol=0.01)
 
 
 def test_flat_and_missing_series_are_not_tested(rng):

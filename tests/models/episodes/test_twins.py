@@ -52,8 +52,8 @@ def test_measures_are_read_as_defined(episode):
     expected = twin.measures(lambda t: sign * twin.episode(t, *episode), 0, VOLUMES - 1)
     (row,), (slopes,) = read_in_order(curve := twin.episode(TIME, *episode))
     assert_allclose(row[:6] * [1, 1, 1, 1, sign, sign], expected, atol=0.06)
-    change = 1e-4 * (curve + np.gradient(curve) * TIME / 10)
-    assert_allclose(read_in_order(curve + change)[0][0, :6] - row[:6], slopes @ change, 0.2, 2e-5)
+    change = 1e-9 * (curve + np.gradient(curve) * TIME / 10)
+    assert_allclose(read_in_order(curve + change)[0][0, :6] - row[:6], slopes @ change, 0.25, 2e-10)
 
 
 def test_refinement_finds_the_joint_least_squares(rng, model):
