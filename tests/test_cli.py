@@ -46,7 +46,7 @@ def test_the_manual_lists_every_option():
         ("participant --alpha 2", 64, "between 0 and 1"),
         ("participant --baseline nan", 64, "above 0"),
         ("participant --crop 50 10", 64, "START is not before END"),
-        ("participant --methods hewma", 64, "ewma, pfm"),
+        ("participant --methods hewma", 64, "ewma, episodes, pfm"),
         ("participant --frobnicate", 64, "--frobnicate"),
         ("participant --confounds none motion", 64, "none is given"),
         ("participant --smoothing-fwhm 5", 64, "is for images"),
@@ -88,7 +88,7 @@ def test_a_dry_run_lists_the_files_and_writes_nothing(study, noise, capsys):
     lines = [line.strip() for line in capsys.readouterr().out.splitlines()]
     assert lines[:-1] == [
         *map(str, paths),
-        "methods: ewma pfm, where they apply",
+        "methods: ewma episodes pfm, where they apply",
         "series: 2 regions, 40 volumes of 2 s",
         "baseline: until 26 s, 13 volumes, a guess",
     ]

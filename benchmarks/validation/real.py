@@ -9,23 +9,22 @@ from tests.studies import real_data
 
 
 def co2(data):
-    for name, options in {
-        "whole": (),
-        "first 120 s": ("--crop", 0, 120, "--detrend", "none"),
-    }.items():
-        with quiet_study() as study:
-            hewma, multipath = real.co2(data, study.results, *options)
-        for region, own in hewma.iterrows():
-            timing = multipath.loc[region]
-            yield {
-                "Run": name,
-                "Region": region,
-                "HEWMA p": f"{own['p']:.0e}",
-                "Onset (interval), s": "{onset:g} ({onsetlow:g} to {onsethigh:g})".format(**own),
-                "Duration, s": f"{own['duration']:g}",
-                "Multi-path onset (SD), s": "{onset:.1f} ({onsetsd:.1f})".format(**timing),
-                "Duration (SD), s": "{duration:.1f} ({durationsd:.1f})".format(**timing),
-            }
+    with quiet_study() as study:
+        hewma, multipath = real.co2(data, study.results)
+        events = study.read("task*episodes_events.tsv").sort_values("episode")
+        alone = np.sum(real.co2_alone(study.results) == 3)
+    for region, own in hewma.iterrows():
+        timing, found = multipath.loc[region], events[events["region"] == region]
+        yield {
+            "Region": region,
+            "Onsets, s": ", ".join(f"{time:.1f}" for time in found["onset"]),
+            "Heights, %": ", ".join(f"{height:.1f}" for height in found["height"]),
+            "HEWMA p": f"{own['p']:.0e}",
+            "Onset (interval), s": "{onset:.1f} ({onsetlow:.1f} to {onsethigh:.1f})".format(**own),
+            "Multi-path onset (SD), s": "{onset:.1f} ({onsetsd:.1f})".format(**timing),
+            "Duration (SD), s": "{duration:.1f} ({durationsd:.1f})".format(**timing),
+            "People with three rises": alone if region == "global_signal" else "",
+        }
 
 
 def injected(data, size):

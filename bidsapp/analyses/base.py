@@ -34,6 +34,8 @@ class Analysis(Generic[Data]):
     options: tuple[str, ...]
     """The settings on which its results depend, besides those of the preparation."""
     needs: tuple[str, ...] = ()
+    revision: int = 0
+    """Rises when its results are corrected, so that stored ones are no longer up to date."""
 
 
 def neighbours(geometry: Geometry, settings: Settings, reach: Reach) -> Adjacency | None:

@@ -72,4 +72,5 @@ EWMA = Analysis(
     "Give a longer --baseline if the run has one, or fewer --confounds",
     _run,
     (*OPTIONS, "ewma_swings"),
+    revision=1,
 )

@@ -144,4 +144,5 @@ HEWMA = Analysis(
     "Check --baseline and --crop, which the group level can set anew",
     _run,
     (*OPTIONS, "permutations", "group_column", "covariates"),
+    revision=1,
 )

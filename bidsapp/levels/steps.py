@@ -73,8 +73,12 @@ def produce(unit: Unit[Data], analyses: Sequence[Analysis[Data]]) -> None:
         )
     }
     for analysis in _with_needs(analyses, settings.methods):
-        own = settings.record(analysis.options), unit.method_inputs.get(analysis.name, ())
-        wanted[analysis.name] = Step(preparation, fingerprint(*own))
+        options, files = (
+            settings.record(analysis.options),
+            unit.method_inputs.get(analysis.name, ()),
+        )
+        options |= {"revision": analysis.revision} if analysis.revision else {}
+        wanted[analysis.name] = Step(preparation, fingerprint(options, files))
     finished = finished_steps(unit.destination, preparation)
     due = [
         name for name in wanted if not _is_done(name, finished.get(name), wanted[name], settings)

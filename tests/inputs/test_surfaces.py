@@ -77,7 +77,11 @@ def test_cifti_keeps_its_kind_its_clock_and_its_places(study, noise):
     study.analyse("participant", "--baseline", 70)
     series, p, labels = (
         nib.load(find_one(study.results, x))
-        for x in ("*scaled_bold.dtseries.nii", "*stat-p_*.dscalar.nii", "*dseg.dlabel.nii")
+        for x in (
+            "*scaled_bold.dtseries.nii",
+            "*stat-p_desc-ewma*.dscalar.nii",
+            "*ewma_dseg.dlabel.nii",
+        )
     )
     assert series.header.get_axis(0) == nib.cifti2.SeriesAxis(1, 2, 90)
     assert all(image.header.get_axis(1) == axis for image in (series, p, labels))
@@ -99,7 +103,7 @@ def test_hemispheres_are_runs_with_the_participants_own_mesh(study, noise):
     for side in "LR":
         assert study.read(f"*hemi-{side}*ewma_clusters.tsv")["size"].tolist() == [3, 1]
     assert study.read("*hemi-R*stat-t_desc-pfm*.json")["Neighbourhoods"] == "mesh"
-    image = nib.load(find_one(study.results, "*hemi-R*stat-onset_*.func.gii"))
+    image = nib.load(find_one(study.results, "*hemi-R*stat-onset_desc-ewma*.func.gii"))
     assert image.meta["AnatomicalStructurePrimary"] == "CortexRight"
     assert validator_errors(study.results) == []
 

@@ -35,10 +35,10 @@ def regions(tmp_path_factory):
 
 def test_every_episode_is_listed_in_seconds(regions):
     events = regions.read("sub-02*episodes_events.tsv")
-    assert list(events.columns[:12]) == (
+    assert " ".join(events.columns[:12]) == (
         "onset duration trial_type region episode start peak height area onsetlow onsethigh "
         "unfinished"
-    ).split(" ")
+    )
     assert events["onset"].is_monotonic_increasing
     for name in NAMES:
         found, truth = events[events["region"] == name], true_episodes(name)

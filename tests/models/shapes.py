@@ -60,7 +60,7 @@ def true_episodes(name):
 
 
 def lagged_blocks(rng, count, people, size, noise=(0.4, 0.1)):
-    """Six blocks of 20 s a minute apart, on each person's own curved drift of three times their size.
+    """Six blocks of 20 s a minute apart, on curved drift of three times their size.
 
     First onsets are spread evenly over 60 s. Gives (count, people, 300), and those onsets.
     """

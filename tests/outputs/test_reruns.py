@@ -1,9 +1,13 @@
 import resource
 import subprocess
 import sys
+from dataclasses import replace
 
 import pytest
 
+from bidsapp.analyses.ewma import EWMA
+from bidsapp.analyses.pfm import PFM
+from bidsapp.levels import participant
 from tests.studies import Study, boldwhen, find_one
 
 OPTIONS = ("participant", "--baseline", 80)
@@ -104,5 +108,16 @@ def test_threads_and_job_order_change_no_byte_but_the_seed_does(study, noise, tm
     assert results("b", 3, 0, people[4:], people[:4]) == first
     other = results("c", 2, 1, people)
     maps = [name for name in first if "stat-p_" in name and name.endswith(".gz")]
-    assert len(maps) == 9
+    assert len(maps) == 18
     assert all(other[name] != first[name] for name in maps)
+
+
+def test_a_corrected_method_is_computed_again(study, noise, monkeypatch, capsys):
+    study.regions("01", noise(3, 100))
+    with monkeypatch.context() as patch:
+        patch.setattr(participant, "ANALYSES", (replace(EWMA, revision=0), PFM))
+        study.analyse("participant", "--baseline", 80)
+    capsys.readouterr()
+    study.analyse("participant", "--baseline", 80)
+    told = capsys.readouterr().err
+    assert ("ewma: " in told, "episodes: " in told, "pfm: " in told) == (True, True, False)

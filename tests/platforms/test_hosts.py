@@ -104,7 +104,7 @@ def test_main_runs_a_brainlife_task_and_no_value_reaches_a_shell(study, task):
     assert any(kind == "success" and "at 160 s" in text for kind, text in product())
     assert Path("product.json").stat().st_size < 4000
     assert Path("report/index.html").exists()
-    keys = read_one(study.root / "output", "*stat-p_*.json")
+    keys = read_one(study.root / "output", "*stat-p_desc-ewma*.json")
     assert (keys["RepetitionTime"], keys["Confounds"]) == (2, MOTION)
 
 
@@ -121,7 +121,7 @@ def test_several_participants_get_their_own_masks_and_a_group(study, task):
     study.json("config.json", given | {"methods": ["ewma"], "baseline": 100})
     assert brainlife.main() == 0
     assert read_one(study.root / "output", "sub-s1*mask.nii.gz").sum() == 50
-    assert read_one(study.root / "output", "*stat-pfwe*.json")["Participants"] == [
+    assert read_one(study.root / "output", "*stat-pfwe_desc-hewma*.json")["Participants"] == [
         "sub-s1",
         "sub-s2",
     ]

@@ -1,4 +1,4 @@
-"""Episodes by their definitions: dense matrices, SciPy's distributions and optimisers, and loops."""
+"""Episodes by their definitions: dense matrices, SciPy's functions and optimisers, and loops."""
 
 import numpy as np
 from scipy.linalg import block_diag

@@ -143,4 +143,5 @@ MULTIPATH = Analysis(
     _run,
     (*HEWMA.options, *MULTIPATH_OPTIONS, "neighbourhoods"),
     needs=("hewma", "episodes"),
+    revision=1,
 )

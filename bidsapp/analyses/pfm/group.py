@@ -180,4 +180,5 @@ GROUP_PFM = Analysis(
     "Run pfm at the participant level, with the same options for everyone",
     _run,
     ("alpha", "permutations", "random_seed"),
+    revision=1,
 )

@@ -32,11 +32,11 @@ class Boxes:
 
     @property
     def price(self) -> float:
-        """Minus twice the log prior of each, when together they have half the candidates' weight."""
-        return float(2 * np.log(2 * max(np.count_nonzero(self.energy), 1)))
+        """Minus twice the log prior of each. Together they have half the candidates' weight."""
+        return float(2 * np.log(2 * max(int(np.count_nonzero(self.energy)), 1)))
 
     def best(self, series: FloatArray) -> tuple[IntArray, FloatArray]:
-        """For (series, cosines): the first volume in and after each box (series, 2), and its column."""
+        """The first volume in, and after, each row's box (series, 2); and its column."""
         weighted = series * self.weights
         precision = (series.shape[1] / (np.vecdot(weighted, series) + 1e-30))[:, None]
         gain, ends = best_ends(precision * (weighted @ self.steps.T), self.energy, precision)

@@ -19,7 +19,9 @@ from bidsapp.parallel import SERIAL, Workers, blocks
 
 MIN_FREEDOM = 16
 """The volumes that drift and confounds must leave: half for the noise, and half for an episode."""
-_NOISE_SAMPLE, _NULL_DRAWS = 2048, 10_000
+_NOISE_SAMPLE = 2048
+_FEWEST_DRAWS, _DRAWS_A_SERIES, _MOST_DRAWS = 2000, 20, 10_000
+"""Of the null. FDR over more series needs smaller p-values."""
 _BLOCK, _TIMING_BLOCK = 500, 64
 
 
@@ -139,7 +141,8 @@ def fit_episodes(
     scores = workers.map(
         lambda block: model.scores(series[rows[block]]), blocks(len(rows), _BLOCK), "Episodes"
     )
-    null = workers.map(simulated, blocks(_NULL_DRAWS, _BLOCK), "Episodes' null")
+    draws = min(max(_DRAWS_A_SERIES * len(rows), _FEWEST_DRAWS), _MOST_DRAWS)
+    null = workers.map(simulated, blocks(draws, _BLOCK), "Episodes' null")
     p = p_values(np.concatenate([*scores]) / -2, np.concatenate([*null]) / -2)
     q = spread(q_values(p), tested)
     timing = model.timing(series, np.flatnonzero(q <= alpha), workers)

@@ -18,6 +18,7 @@ from bidsapp.models.episodes.spectrum import (
     first_guess,
     fit_spectra,
     learn_prior,
+    learned_share,
 )
 
 _HEIGHT_PRICE = 4.0
@@ -102,8 +103,12 @@ class Screen:
         return np.minimum(found.gain, np.maximum(found.gain, wald / _MISFIT) / excess) - found.price
 
     def null_scores(self, count: int, rng: np.random.Generator) -> FloatArray:
-        """Of noise whose spectra are drawn from the posteriors of the run's own."""
-        cosines, root = self.design.cosines, np.linalg.cholesky(self.prior.posterior)
+        """Of noise whose spectra are drawn from the posteriors of the run's own.
+
+        A learned prior's spread holds its own sampling error, so half of what it leaves is drawn.
+        """
+        spread = self.prior.posterior * (1 - learned_share(len(self.spectra)) / 2)
+        cosines, root = self.design.cosines, np.linalg.cholesky(spread)
         spectra = rng.choice(self.spectra, count) + rng.standard_normal((count, len(root))) @ root.T
         places = np.log(np.pi / cosines.volumes * cosines.numbers), np.log(cosines.frequency)
         between_bands = np.array([np.interp(*places, band) for band in np.eye(len(root))])

@@ -51,7 +51,10 @@ _CLOSE = 0.8
 _CLEAR = 4
 """An episode whose squared z is this many times its price is not tried for dropping."""
 _CERTAIN = 0.8
-"""A box whose edges are this surely sharp, and that leaves nothing, ends the search."""
+"""A box whose edges are this surely sharp, and that leaves nothing, ends the search.
+
+One with an edge that is as surely gradual gives way to any like episode.
+"""
 _REGULAR = 0.15
 """An interval between repeats that is within this share of their median is the same."""
 _DRIFT_SD = 0.5
@@ -68,13 +71,18 @@ class Prices(NamedTuple):
     """Of a repeat that comes at the interval of the others."""
     drift: float
     width: float
+    """Of an edge's width, and its time between volumes."""
+    shape: float
+    """Of those of both edges, against one sharp box."""
 
     @classmethod
     def of(cls, design: Design) -> "Prices":
         span = design.cosines.volumes - design.projection.first
         episode = chdtri(1, _RARELY / design.candidates.lasting.stop)
         repeat, drift = chdtri(1, 2 * _CHANCE / span), chdtri(CURVED_DRIFT, _RARELY)
-        return cls(episode, repeat, chdtri(1, _CHANCE), drift, chdtri(2, 2 * _CHANCE))
+        return cls(
+            episode, repeat, chdtri(1, _CHANCE), drift, *chdtri([2, 4], [2 * _CHANCE, _RARELY])
+        )
 
 
 class Fit(NamedTuple):
@@ -117,7 +125,7 @@ class Search:
         return Fit(empty, False, _NO_DRIFT, self.series, self.guess, root, _NO_DRIFT, np.inf)
 
     def best_fit(self) -> Fit:
-        """With at least one episode. One sharp box stands unless a width's price is gained on it."""
+        """With at least one episode. One sharp box stands unless it clearly loses."""
         onset, end = self.box.tolist()
         length = end - onset if end < self.design.cosines.volumes else NEVER
         episodes = np.array([new_episode(onset - 0.5, length, 1, 1)])
@@ -130,7 +138,10 @@ class Search:
         if len(best.episodes) + len(best.drift) > 1 or self._further(box) is not None:
             episodes[:, _WIDTHS] = math.log(NARROWEST)
             best = min(best, self._completed(self._fit(episodes, box)), key=_cost)
-        if best.cost > box.cost - self.prices.width:
+        margin = self.prices.width
+        if (best.episodes[:, HEIGHT] * box.episodes[0, HEIGHT] > 0).tolist() == [True]:
+            margin = self.prices.shape if certainty > 1 - _CERTAIN else -np.inf
+        if best.cost > box.cost - margin:
             return sharpened
         return self._sharpened(best if best.shared else self._unending(best))[0]
 
@@ -258,7 +269,7 @@ class Search:
         return min(fit, self._fit(episodes, fit), key=_cost)
 
     def _sharpened(self, fit: Fit) -> tuple[Fit, float]:
-        """With a step for each edge that is probably one, and the least such probability."""
+        """With a step for each edge that may well be one, and the least such probability."""
         episodes, certainty = fit.episodes.copy(), 1.0
         for episode, before in zip(episodes, fit.episodes, strict=True):
             times = [before[RISE], before[RISE] + before[LENGTH]]
@@ -266,7 +277,7 @@ class Search:
                 if before[width] < (_SHARED_SHARP if fit.shared else JAGGED):
                     scan = self.scan(fit, before, bool(falling))
                     certainty = min(certainty, scan.sharp)
-                    if scan.sharp > 0.5 and scan.loss < self.prices.width:
+                    if scan.sharp > 1 - _CERTAIN and scan.loss < self.prices.width:
                         times[falling], episode[width] = scan.time, SHARP
             episode[RISE] = times[0]
             episode[LENGTH] = max(times[1] - times[0], 1) if times[1] < NEVER else NEVER

@@ -72,6 +72,11 @@ def broad_prior(frequency: FloatArray) -> tuple[FloatArray, FloatArray]:
     return spectra.mean(axis=0), np.cov(spectra.T) + 0.5 * smooth_covariance(frequency)
 
 
+def learned_share(count: int) -> float:
+    """How much of a prior comes from so many series, and not from the broad one."""
+    return 1 / (1 + (_FEW_SERIES / count) ** 2)
+
+
 def learn_prior(
     squares: FloatArray, frequency: FloatArray, mean: FloatArray, prior: SpectrumPrior
 ) -> tuple[FloatArray, SpectrumPrior, FloatArray]:
@@ -81,7 +86,7 @@ def learn_prior(
     with the likelihood as a normal one, for which the first two moments of all series suffice.
     """
     broad_mean, broad_covariance = broad_prior(frequency)
-    share = 1 / (1 + (_FEW_SERIES / len(squares)) ** 2)
+    share = learned_share(len(squares))
     centring = np.eye(len(mean)) - 1 / len(mean)
     spectra = first_guess(squares, mean, prior)
     for _ in range(_LINEARISATIONS):

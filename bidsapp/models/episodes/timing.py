@@ -25,7 +25,7 @@ from bidsapp.models.episodes.shapes import (
 
 _SHARED_JAGGED = math.log(6)
 """Repeats pin a wider edge's shape, which a scan of one of them would ignore."""
-_SAMPLING = 0.15
+_SAMPLING = 0.1
 """In volumes: the error of a time that is read between two of them."""
 
 

@@ -71,6 +71,9 @@ def fill(section: Section) -> None:
     titles = timelines.multipath_titles(stored, people["region"])
     text = f"Onsets and durations among those who respond.{first}"
     section.figure("distributions", text, lambda: _distributions(stored, distributions, titles))
+    if (courses := stored.table("multipath", "courses")) is not None and len(courses):
+        text = "The responders' mean with their lags undone, and the curve that each is timed by."
+        section.figure("courses", text, lambda: _courses(stored, courses))
     if episodes is None:
         text = "Each participant's epoch. Pale bars are unlikely to be responses."
         section.figure("timelines", text, lambda: _epochs(stored, clusters, people, titles))
@@ -120,6 +123,20 @@ def _contrast(section: Section, label: str) -> None:
     ]
     if layers:
         show_maps(section, f"{label} maps", f"{keys['Contrast']}, where q passes.", layers)
+
+
+def _courses(stored: Stored, table: pd.DataFrame) -> Figure:
+    titles = timelines.multipath_titles(stored, table["region"])
+    titles = {name: title for name, title in titles.items() if name in set(table["region"])}
+    figure, panels = plots.grid_of(max(len(titles), 1), 2, 1.7)
+    for axes, (name, title) in zip(panels, titles.items(), strict=False):
+        course = table[table["region"] == name]
+        axes.plot(course["time"], course["observed"], color=plots.FAINT, label="Aligned mean")
+        axes.plot(course["time"], course["fitted"], color=plots.INK, label="Fitted curve")
+        axes.set(title=title, ylabel=f"Signal ({plots.units(stored)})")
+        plots.time_axis(axes, stored)
+    plots.legend(figure, panels[0])
+    return figure
 
 
 def _activation(stored: Stored, table: pd.DataFrame) -> Figure:

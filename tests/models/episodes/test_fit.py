@@ -123,8 +123,11 @@ def test_scale_sign_offset_and_threads_change_nothing_else(rng, scale):
     )
     assert_allclose(other.p, fit.p, rtol=0.05)
     for name, size in (("onset", 1), ("duration", 1), ("height", scale)):
-        found, expected = (x.timing.episodes.measure(name)[0] for x in (other, fit))
-        assert_allclose(found / size, expected, rtol=0.01)
+        # Rounding changes where the search stops, by a small part of the estimate's error.
+        expected, low, high = fit.timing.episodes.measure(name)
+        change = other.timing.episodes.measure(name)[0] / size - expected
+        assert np.all(np.abs(change) <= (high - low) / 8)
+        assert np.median(np.abs(change)) < 1e-3
 
 
 def test_flat_and_missing_series_are_not_tested(rng):
