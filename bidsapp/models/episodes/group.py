@@ -11,8 +11,9 @@ from bidsapp.models.arrays import FloatArray, IntArray, even_sample
 from bidsapp.models.episodes import person
 from bidsapp.models.episodes.design import Cosines, Design, unit_scale
 from bidsapp.models.episodes.pooling import Pooling, even_weights
+from bidsapp.models.episodes.prices import Prices
 from bidsapp.models.episodes.result import EpisodesFit, Timing, with_retained
-from bidsapp.models.episodes.search import Prices, Search
+from bidsapp.models.episodes.search import Search
 from bidsapp.models.episodes.spectrum import (
     SpectrumPrior,
     pooled_spectra,

@@ -7,9 +7,10 @@ import numpy as np
 from bidsapp import memory
 from bidsapp.models.arrays import ROUNDING, BoolArray, FloatArray, IntArray, even_sample, spread
 from bidsapp.models.episodes.design import unit_scale
+from bidsapp.models.episodes.prices import Prices
 from bidsapp.models.episodes.result import EpisodesFit, Timing, with_retained
 from bidsapp.models.episodes.screening import Screen
-from bidsapp.models.episodes.search import Prices, Search
+from bidsapp.models.episodes.search import Search
 from bidsapp.models.episodes.timing import time_series
 from bidsapp.models.epochs import MIN_DURATION
 from bidsapp.models.inference.fdr import q_values

@@ -5,6 +5,7 @@ and episodes that share a parameter have one number. Those of any curved drift f
 """
 
 import math
+from functools import lru_cache
 
 import numpy as np
 
@@ -19,6 +20,7 @@ from bidsapp.models.episodes.shapes import (
     PARAMETERS,
     RISE,
     RISE_SKEW,
+    RISE_WIDTH,
     SKEW_SD,
     TYPICAL_SKEW,
     episode_derivatives,
@@ -30,6 +32,19 @@ NARROWEST = 0.8
 SHORTEST = 2.0
 _STEPS, _TOLERANCE = 30, 0.03
 """The search ends when a step gains less than this, in squared z."""
+
+
+@lru_cache(maxsize=1024)
+def unknowns(lasting: tuple[bool, ...], shared: bool, heights_only: bool = False) -> IntArray:
+    """The index for `refine`, of episodes of which these outlast the run."""
+    free = np.full((len(lasting), PARAMETERS), not heights_only)
+    free[np.array(lasting), LENGTH : FALL_SKEW + 1] = False
+    free[1:, RISE_WIDTH:HEIGHT] &= not shared
+    free[:, HEIGHT] = True
+    index = np.where(free, np.cumsum(free).reshape(free.shape) - 1, -1)
+    if shared:
+        index[1:, RISE_WIDTH:HEIGHT] = index[0, RISE_WIDTH:HEIGHT]
+    return index
 
 
 @kernel

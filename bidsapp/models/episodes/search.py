@@ -8,21 +8,19 @@ shape for all, curved drift, a last episode that never ends, and sharp edges.
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import chdtri
 
 from bidsapp.models.arrays import FloatArray, IntArray
-from bidsapp.models.compiled import kernel
 from bidsapp.models.episodes import reading
 from bidsapp.models.episodes.candidates import brevity_price
 from bidsapp.models.episodes.design import CURVED_DRIFT, Design
 from bidsapp.models.episodes.edges import JAGGED, EdgeScan, scan_edge
-from bidsapp.models.episodes.refinement import NARROWEST, SHORTEST, refine
+from bidsapp.models.episodes.prices import Prices
+from bidsapp.models.episodes.refinement import NARROWEST, SHORTEST, refine, unknowns
 from bidsapp.models.episodes.shapes import (
-    FALL_SKEW,
     FALL_WIDTH,
     HEIGHT,
     LENGTH,
@@ -35,15 +33,10 @@ from bidsapp.models.episodes.shapes import (
     episode_shapes,
     new_episode,
 )
-from bidsapp.models.episodes.spectrum import SpectrumPrior, band_weights, fit_spectrum
+from bidsapp.models.episodes.spectrum import SpectrumPrior, fill_root, refit_noise
 from bidsapp.models.epochs import UNFINISHED_BONUS
 
 MOST_EPISODES = 32
-_CHANCE, _RARELY = 0.025, 0.001
-"""Each price is what noise pays this often, by Bonferroni's bound.
-
-A false episode of a new shape, or false drift, changes the first episode, and so is made rare.
-"""
 _SHARED_SHARP = math.log(3)
 """A shared edge that is wider than this is known to be gradual from its repeats."""
 _CLOSE = 0.8
@@ -61,28 +54,6 @@ _DRIFT_SD = 0.5
 """Of curved drift beforehand, over the series'. Vast drift and episodes could cancel otherwise."""
 _WIDTHS = [RISE_WIDTH, FALL_WIDTH]
 _NO_DRIFT = np.zeros(0)
-
-
-class Prices(NamedTuple):
-    episode: float
-    repeat: float
-    """Of an episode whose shape and sign are known, but not its time."""
-    regular: float
-    """Of a repeat that comes at the interval of the others."""
-    drift: float
-    width: float
-    """Of an edge's width, and its time between volumes."""
-    shape: float
-    """Of those of both edges, against one sharp box."""
-
-    @classmethod
-    def of(cls, design: Design) -> "Prices":
-        span = design.cosines.volumes - design.projection.first
-        episode = chdtri(1, _RARELY / design.candidates.lasting.stop)
-        repeat, drift = chdtri(1, 2 * _CHANCE / span), chdtri(CURVED_DRIFT, _RARELY)
-        return cls(
-            episode, repeat, chdtri(1, _CHANCE), drift, *chdtri([2, 4], [2 * _CHANCE, _RARELY])
-        )
 
 
 class Fit(NamedTuple):
@@ -121,7 +92,7 @@ class Search:
     @cached_property
     def _blank(self) -> Fit:
         root, empty = np.empty_like(self.series), np.empty((0, PARAMETERS))
-        _fill_root(self.guess, self.prior, self.design.projection.edges, root)
+        fill_root(self.guess, self.prior, self.design.projection.edges, root)
         return Fit(empty, False, _NO_DRIFT, self.series, self.guess, root, _NO_DRIFT, np.inf)
 
     def best_fit(self) -> Fit:
@@ -301,7 +272,7 @@ class Search:
         index = unknowns(lasting, like.shared, heights_only)
         squared_z = refine(projection, self.series, like.root, episodes, index, drift, residuals)
         noise = self.floor, self.mean, self.prior, projection.edges
-        cost = _refit_noise(residuals, *noise, spectrum, root)
+        cost = refit_noise(residuals, *noise, spectrum, root)
         cost += prices.episode + (count - 1) * (prices.repeat if like.shared else prices.episode)
         if like.shared and count > 2:
             gaps = np.diff(np.sort(episodes[:, RISE]))
@@ -314,49 +285,5 @@ class Search:
         return Fit(episodes, like.shared, drift, residuals, spectrum, root, squared_z, cost)
 
 
-@lru_cache(maxsize=1024)
-def unknowns(lasting: tuple[bool, ...], shared: bool, heights_only: bool = False) -> IntArray:
-    """The index for `refine`, of episodes of which these outlast the run."""
-    free = np.full((len(lasting), PARAMETERS), not heights_only)
-    free[np.array(lasting), LENGTH : FALL_SKEW + 1] = False
-    free[1:, RISE_WIDTH:HEIGHT] &= not shared
-    free[:, HEIGHT] = True
-    index = np.where(free, np.cumsum(free).reshape(free.shape) - 1, -1)
-    if shared:
-        index[1:, RISE_WIDTH:HEIGHT] = index[0, RISE_WIDTH:HEIGHT]
-    return index
-
-
 def _cost(fit: Fit) -> float:
     return fit.cost
-
-
-@kernel
-def _refit_noise(
-    residuals: FloatArray,
-    floor: FloatArray,
-    mean: FloatArray,
-    prior: SpectrumPrior,
-    edges: IntArray,
-    spectrum: FloatArray,
-    root: FloatArray,
-) -> float:
-    """Update `spectrum`, fill `root`, and give the deviance."""
-    squares = floor.copy()
-    for band in range(len(squares)):
-        for f in range(edges[band], edges[band + 1]):
-            squares[band] += residuals[f] ** 2
-    deviance = fit_spectrum(squares, mean, prior, spectrum)
-    _fill_root(spectrum, prior, edges, root)
-    return deviance
-
-
-@kernel
-def _fill_root(
-    spectrum: FloatArray, prior: SpectrumPrior, edges: IntArray, root: FloatArray
-) -> None:
-    weights = np.empty(len(spectrum))
-    band_weights(spectrum, prior, weights)
-    for band in range(len(spectrum)):
-        for f in range(edges[band], edges[band + 1]):
-            root[f] = math.sqrt(weights[band])

@@ -171,3 +171,35 @@ def fit_spectra(
     for row in range(len(squares)):
         deviance[row] = fit_spectrum(squares[row], mean, prior, spectra[row])
     return deviance
+
+
+@kernel
+def refit_noise(
+    residuals: FloatArray,
+    floor: FloatArray,
+    mean: FloatArray,
+    prior: SpectrumPrior,
+    edges: IntArray,
+    spectrum: FloatArray,
+    root: FloatArray,
+) -> float:
+    """Update `spectrum`, fill `root`, and give the deviance."""
+    squares = floor.copy()
+    for band in range(len(squares)):
+        for f in range(edges[band], edges[band + 1]):
+            squares[band] += residuals[f] ** 2
+    deviance = fit_spectrum(squares, mean, prior, spectrum)
+    fill_root(spectrum, prior, edges, root)
+    return deviance
+
+
+@kernel
+def fill_root(
+    spectrum: FloatArray, prior: SpectrumPrior, edges: IntArray, root: FloatArray
+) -> None:
+    """With the root of each cosine's weight."""
+    weights = np.empty(len(spectrum))
+    band_weights(spectrum, prior, weights)
+    for band in range(len(spectrum)):
+        for f in range(edges[band], edges[band + 1]):
+            root[f] = math.sqrt(weights[band])

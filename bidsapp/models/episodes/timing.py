@@ -8,9 +8,9 @@ from scipy.special import stdtrit
 from bidsapp.models.arrays import FloatArray, IntArray
 from bidsapp.models.episodes import reading
 from bidsapp.models.episodes.edges import JAGGED
-from bidsapp.models.episodes.refinement import information, jacobian
+from bidsapp.models.episodes.refinement import information, jacobian, unknowns
 from bidsapp.models.episodes.result import Episodes, Timing
-from bidsapp.models.episodes.search import Fit, Search, unknowns
+from bidsapp.models.episodes.search import Fit, Search
 from bidsapp.models.episodes.shapes import (
     FALL_WIDTH,
     LENGTH,

@@ -7,7 +7,7 @@ import numpy as np
 
 from bidsapp.models.arrays import FloatArray, IntArray
 from bidsapp.models.episodes import GroupModel, reading
-from bidsapp.models.episodes.search import Prices
+from bidsapp.models.episodes.prices import Prices
 from bidsapp.models.episodes.shapes import curve_of, new_episode
 from bidsapp.models.registration.episodes import split_curve
 from bidsapp.models.registration.evidence import Evidence

@@ -9,8 +9,7 @@ from bidsapp.models.episodes.design import Cosines, Design
 from bidsapp.models.episodes.edges import scan_edge
 from bidsapp.models.episodes.pooling import Pooling
 from bidsapp.models.episodes.reading import read_in_order
-from bidsapp.models.episodes.refinement import refine
-from bidsapp.models.episodes.search import unknowns
+from bidsapp.models.episodes.refinement import refine, unknowns
 from bidsapp.models.episodes.shapes import SHARP, curve_of, episode_derivatives
 from bidsapp.models.episodes.spectrum import SpectrumPrior, broad_prior, first_guess, fit_spectra
 from bidsapp.models.hewma.flips import sign_flips

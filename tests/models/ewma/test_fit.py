@@ -94,7 +94,10 @@ def test_scale_sign_offset_and_drift_change_nothing_else(rng, run, scale):
     assert_allclose(other.p, fit.p, rtol=1e-2)
     assert_allclose(other.t, np.sign(scale) * fit.t, rtol=1e-3)
     assert_allclose(other.effect, scales * fit.effect, rtol=1e-3)
-    assert_array_equal(other.onset, fit.onset)
+    # A step's onset is a volume. A gradual one is found by a search, which rounding moves a little.
+    assert_array_equal(np.where(fit.onset % 1, fit.onset, other.onset), fit.onset)
+    assert_array_equal(other.significant, fit.significant)
+    assert not np.any(np.abs(other.onset - fit.onset) > (fit.onset_high - fit.onset_low) / 8)
 
 
 def test_threads_change_nothing(run):

@@ -1,0 +1,35 @@
+"""What each part of a fit must gain, in deviance."""
+
+from typing import NamedTuple
+
+from scipy.special import chdtri
+
+from bidsapp.models.episodes.design import CURVED_DRIFT, Design
+
+_CHANCE, _RARELY = 0.025, 0.001
+"""Each price is what noise pays this often, by Bonferroni's bound.
+
+A false episode of a new shape, or false drift, changes the first episode, and so is made rare.
+"""
+
+
+class Prices(NamedTuple):
+    episode: float
+    repeat: float
+    """Of an episode whose shape and sign are known, but not its time."""
+    regular: float
+    """Of a repeat that comes at the interval of the others."""
+    drift: float
+    width: float
+    """Of an edge's width, and its time between volumes."""
+    shape: float
+    """Of those of both edges, against one sharp box."""
+
+    @classmethod
+    def of(cls, design: Design) -> "Prices":
+        span = design.cosines.volumes - design.projection.first
+        episode = chdtri(1, _RARELY / design.candidates.lasting.stop)
+        repeat, drift = chdtri(1, 2 * _CHANCE / span), chdtri(CURVED_DRIFT, _RARELY)
+        return cls(
+            episode, repeat, chdtri(1, _CHANCE), drift, *chdtri([2, 4], [2 * _CHANCE, _RARELY])
+        )
