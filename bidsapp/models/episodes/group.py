@@ -22,13 +22,7 @@ from bidsapp.models.episodes.spectrum import (
 from bidsapp.models.episodes.timing import time_series
 from bidsapp.models.group import GroupSeries
 from bidsapp.models.hewma.blocks import MIN_PEOPLE, BlockReader
-from bidsapp.models.hewma.flips import (
-    FlipTest,
-    contrast_flip_test,
-    familywise_p,
-    flip_test,
-    sign_flips,
-)
+from bidsapp.models.hewma.flips import FlipTest, familywise_p, sign_flips
 from bidsapp.models.inference.contrast import Contrast
 from bidsapp.models.inference.fdr import q_values
 from bidsapp.parallel import SERIAL, Workers
@@ -103,11 +97,7 @@ class GroupModel:
     def test(self, signs: IntArray, series: FloatArray) -> FlipTest:
         """Of (series, people, volumes)."""
         block = replace(self.reader, series=series).whole()
-        heights = block.cleaned @ self.filters
-        if block.contrast:
-            return contrast_flip_test(heights, block.contrast, signs)
-        heights *= (block.noise.precision / block.noise.precision.max(axis=1)[:, None]).T[..., None]
-        return flip_test(heights, block.present.sum(axis=0), signs)
+        return block.test(block.cleaned @ self.filters, signs)
 
     def timing(
         self, series: GroupSeries, rows: IntArray | None = None, workers: Workers = SERIAL

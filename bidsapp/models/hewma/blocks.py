@@ -7,6 +7,7 @@ import numpy as np
 
 from bidsapp.models.arrays import ROUNDING, BoolArray, FloatArray, IntArray, even_sample
 from bidsapp.models.group import GroupSeries
+from bidsapp.models.hewma.flips import FlipTest, contrast_flip_test, flip_test
 from bidsapp.models.hewma.noise import GroupNoise, group_noise
 from bidsapp.models.inference.contrast import Contrast, WeightedContrast
 from bidsapp.models.nuisance import nuisance_basis, residuals
@@ -29,6 +30,13 @@ class Block:
     """(people, series)."""
     noise: GroupNoise
     contrast: WeightedContrast | None = None
+
+    def test(self, values: FloatArray, signs: IntArray) -> FlipTest:
+        """Flip the signs of any linear functions (people, series, k) of `cleaned`."""
+        if self.contrast:
+            return contrast_flip_test(values, self.contrast, signs)
+        weights = self.noise.precision / self.noise.precision.max(axis=1, keepdims=True)
+        return flip_test(values * weights.T[:, :, None], self.present.sum(axis=0), signs)
 
 
 @dataclass(frozen=True)

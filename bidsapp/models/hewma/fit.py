@@ -16,13 +16,7 @@ from bidsapp.models.ewma.chart import control_chart
 from bidsapp.models.group import GroupSeries
 from bidsapp.models.hewma.blocks import MIN_PEOPLE, Block, BlockReader
 from bidsapp.models.hewma.effects import Estimates, estimate
-from bidsapp.models.hewma.flips import (
-    FlipTest,
-    contrast_flip_test,
-    familywise_p,
-    flip_test,
-    sign_flips,
-)
+from bidsapp.models.hewma.flips import FlipTest, familywise_p, sign_flips
 from bidsapp.models.hewma.onsets import GroupDesign
 from bidsapp.models.hewma.reml import reml_time_course
 from bidsapp.models.inference.contrast import Contrast
@@ -128,11 +122,7 @@ def fit_hewma(
 
 
 def block_test(block: Block, baseline: int, smoothing: float, signs: IntArray) -> FlipTest:
-    charts = control_chart(block.cleaned, baseline, smoothing)[:, :, baseline:]
-    if block.contrast:
-        return contrast_flip_test(charts, block.contrast, signs)
-    weights = block.noise.precision / block.noise.precision.max(axis=1, keepdims=True)
-    return flip_test(charts * weights.T[:, :, None], block.present.sum(axis=0), signs)
+    return block.test(control_chart(block.cleaned, baseline, smoothing)[:, :, baseline:], signs)
 
 
 def _fit_block(
