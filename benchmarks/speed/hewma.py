@@ -10,8 +10,8 @@ from benchmarks.tables import print_table
 from bidsapp.inputs.images import BoldImage, read_mask
 from bidsapp.models.arrays import even_sample
 from bidsapp.models.hewma import fit_hewma
-from bidsapp.models.hewma.flips import flipped_peaks, sign_flips
 from bidsapp.models.hewma.noise import group_noise
+from bidsapp.models.inference.flips import flipped_peaks, sign_flips
 from bidsapp.models.noise.autoregressive import ar_coefficients
 from bidsapp.models.nuisance import nuisance_basis, residuals
 from tests.models.changes import BASELINE, VOLUMES, epoch, trend, trend_and_motion

@@ -5,8 +5,8 @@ import numpy as np
 from benchmarks.tables import print_table, rate
 from bidsapp.models.ewma import fit_ewma
 from bidsapp.models.hewma import fit_hewma
-from bidsapp.models.hewma.flips import sign_flips
 from bidsapp.models.inference.contrast import Contrast, compare_values
+from bidsapp.models.inference.flips import sign_flips
 from bidsapp.models.multipath import fit_multipath
 from tests.models.changes import BASELINE, VOLUMES, epoch, trend
 from tests.reference.noise import ar_noise

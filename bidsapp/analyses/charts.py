@@ -14,11 +14,10 @@ from bidsapp.models.arrays import FloatArray, IntArray
 from bidsapp.models.changes import Changes
 from bidsapp.models.ewma import EwmaFit
 from bidsapp.models.ewma.chart import control_chart
-from bidsapp.models.group import SomePeople
 from bidsapp.models.hewma import HewmaFit
 from bidsapp.models.hewma.blocks import BlockReader
-from bidsapp.models.hewma.flips import sign_flips
 from bidsapp.models.hewma.inspection import inspect
+from bidsapp.models.inference.flips import sign_flips
 from bidsapp.models.published import PublishedHewmaFit
 from bidsapp.models.published.decision import PublishedChanges
 
@@ -59,7 +58,7 @@ def group_charts(
     group, settings, times = job.data, job.settings, job.data.clock.times
     people = comparison.people if comparison else np.arange(len(group.participants))
     reader, _ = BlockReader.of(
-        SomePeople(group.values, people),
+        group.compared(comparison),
         group.baseline_volumes,
         [nuisance[person] for person in people.tolist()],
         *(settings.noise_order, settings.moving_average),

@@ -1,5 +1,6 @@
 """A difference between groups or a slope, in a value that each participant has."""
 
+from dataclasses import astuple
 from functools import partial
 from typing import Any
 
@@ -9,29 +10,41 @@ from bidsapp.analyses.base import Job
 from bidsapp.data.results import scattered
 from bidsapp.data.series import Comparison
 from bidsapp.models.arrays import FloatArray
-from bidsapp.models.hewma.flips import sign_flips
-from bidsapp.models.inference.contrast import compare_values
 from bidsapp.models.inference.fdr import q_values
+from bidsapp.models.inference.flips import sign_flips
+from bidsapp.models.inference.values import fit_values
 from bidsapp.parallel import blocks
 
 _BLOCK_VALUES = 2**20
 
 
-def compare_people(
-    job: Job[Any], comparison: Comparison, values: FloatArray, weights: FloatArray
-) -> tuple[FloatArray, FloatArray, FloatArray]:
-    """The coefficient, p and q for each row of (series, compared people) that has any weight."""
+def compared_maps(
+    job: Job[Any], comparison: Comparison, values: FloatArray, weights: FloatArray, stat: str = ""
+) -> dict[str, FloatArray]:
+    """`stat`, and its `low`, `high`, `p` and `q`, for rows of (series, compared people).
+
+    They are NaN in a row that has no weight.
+    """
     rng = np.random.default_rng(job.settings.random_seed)
     signs = sign_flips(len(comparison.people), job.settings.permutations, rng)
     rows = np.flatnonzero(weights.any(axis=1))
     parts = [rows[span] for span in blocks(len(rows), max(_BLOCK_VALUES // signs.size, 1))]
     found = job.workers.share(
-        partial(compare_values, contrast=comparison.contrast, signs=signs),
+        partial(fit_values, contrast=comparison.contrast, signs=signs),
         lambda own: (values[own], weights[own]),
         parts,
         "Comparing people",
     )
-    both = np.hstack([np.empty((2, 0)), *map(np.array, found)])
-    estimate, p = scattered(both.T, rows, len(values)).T
+    columns = np.hstack([np.empty((4, 0)), *map(astuple, found)])
+    estimate, low, high, p = scattered(columns.T, rows, len(values)).T
     known = np.flatnonzero(np.isfinite(p))
-    return estimate, p, scattered(q_values(p[known]), known, len(p))
+    q = scattered(q_values(p[known]), known, len(p))
+    return {stat: estimate, f"{stat}low": low, f"{stat}high": high, f"{stat}p": p, f"{stat}q": q}
+
+
+def compare_people(
+    job: Job[Any], comparison: Comparison, values: FloatArray, weights: FloatArray
+) -> tuple[FloatArray, FloatArray, FloatArray]:
+    """The coefficient, p and q of `compared_maps`."""
+    maps = compared_maps(job, comparison, values, weights)
+    return maps[""], maps["p"], maps["q"]

@@ -18,7 +18,6 @@ from bidsapp.data.series import Comparison, Group
 from bidsapp.models import hewma, published
 from bidsapp.models.arrays import FloatArray, IntArray
 from bidsapp.models.ewma.chart import unsmoothed
-from bidsapp.models.group import SomePeople
 from bidsapp.models.hewma.noise import baseline_suffices
 from bidsapp.models.nuisance import nuisance_basis
 from bidsapp.prepare.drift import drift_and_confounds
@@ -89,7 +88,7 @@ def _compare(
     """Always by sign flips: the paper gives no test for a comparison."""
     group = job.data
     fit = hewma.fit_hewma(
-        SomePeople(group.values, comparison.people),
+        group.compared(comparison),
         group.baseline_volumes,
         nuisance=[nuisance[person] for person in comparison.people],
         contrast=comparison.contrast,

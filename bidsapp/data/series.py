@@ -12,7 +12,7 @@ from bidsapp import memory
 from bidsapp.data.clock import Clock
 from bidsapp.data.geometry import Geometry
 from bidsapp.models.arrays import BoolArray, FloatArray, IntArray
-from bidsapp.models.group import GroupSeries
+from bidsapp.models.group import GroupSeries, SomePeople, WeightedSum
 from bidsapp.models.inference.contrast import Contrast
 from bidsapp.models.pfm.hrf import SPM, Hrf
 
@@ -106,14 +106,24 @@ class PreparedRun:
 
 @dataclass(frozen=True)
 class Comparison:
-    """A difference between two groups, or the slope on a covariate."""
+    """A difference between two groups, or the slope on a covariate.
+
+    Where a group has two conditions, it is of each person's difference between them.
+    """
 
     label: str
     """For file names."""
     description: str
     people: IntArray
     """The places among the group's participants of those who have values."""
-    contrast: Contrast
+    contrast: Contrast | None
+    """None for the mean of the differences between two conditions."""
+    sides: Mapping[str, FloatArray] = field(default_factory=dict)
+    """Two kinds of people, by name: the groups, or a covariate one SD above and below its mean.
+
+    Each is a row of the model, `tested` and then `others`. The contrast is the first less the
+    second, over their difference in `tested`.
+    """
 
     def details(self, participants: Sequence[str]) -> dict[str, Any]:
         """Keys for sidecars."""
@@ -147,8 +157,22 @@ class RunEvents:
 
 
 @dataclass(frozen=True)
+class Condition:
+    """One of the two in which everyone in a group was scanned."""
+
+    name: str
+    values: GroupSeries
+    regressors: Sequence[FloatArray]
+    """Each participant's confounds (volumes, k)."""
+    events: Sequence[RunEvents] = ()
+
+
+@dataclass(frozen=True)
 class Group:
-    """Participants' stored series over the span of time that they share."""
+    """Participants' stored series over the span of time that they share.
+
+    With two conditions, `values` is their mean, and `regressors` has the confounds of both.
+    """
 
     participants: Sequence[str]
     values: GroupSeries
@@ -161,6 +185,17 @@ class Group:
     screen: BoolArray | None = None
     """(series,): the user's mask for the multi-path fit."""
     events: Sequence[RunEvents] = ()
+    conditions: Sequence[Condition] = ()
+    """A and B, or none."""
+
+    def compared(self, comparison: Comparison | None) -> GroupSeries:
+        """The series that a comparison tests or, with None, those of the group's mean."""
+        if comparison is None:
+            return self.values
+        if not self.conditions:
+            return SomePeople(self.values, comparison.people)
+        difference = WeightedSum([own.values for own in self.conditions], (1, -1))
+        return SomePeople(difference, comparison.people)
 
     @property
     def geometry(self) -> Geometry:

@@ -2,7 +2,10 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import reduce
 from typing import Protocol
+
+import numpy as np
 
 from bidsapp.models.arrays import FloatArray, IntArray
 
@@ -32,3 +35,19 @@ class SomePeople:
 
     def __getitem__(self, rows: IntArray, /) -> FloatArray:
         return self.series[rows][:, self.people]
+
+
+@dataclass(frozen=True)
+class WeightedSum:
+    """The `GroupSeries` of the mean or the difference of the same people's conditions."""
+
+    terms: Sequence[GroupSeries]
+    weights: Sequence[float]
+
+    @property
+    def shape(self) -> Sequence[int]:
+        return self.terms[0].shape
+
+    def __getitem__(self, rows: IntArray, /) -> FloatArray:
+        pairs = zip(self.terms, self.weights, strict=True)
+        return reduce(np.add, (weight * term[rows] for term, weight in pairs))

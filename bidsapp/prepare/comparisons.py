@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
 from itertools import combinations
 from pathlib import Path
 
@@ -19,8 +20,25 @@ from bidsapp.settings import Settings
 
 _MIN_FREEDOM = 2
 
-Term = tuple[str, str, FloatArray, list[FloatArray]]
-"""A contrast's name and description, its regressor, and the rest of its column's regressors."""
+
+@dataclass(frozen=True)
+class _Term:
+    """A contrast within one column."""
+
+    name: str
+    description: str
+    tested: FloatArray
+    others: list[FloatArray]
+    """The rest of its column's regressors, which are 0 on both sides."""
+    sides: dict[str, float]
+    """Two values of `tested`, by name."""
+
+    def adjusted(self, label: str, people: IntArray, rest: list[FloatArray]) -> Comparison:
+        """With the other columns' regressors, which are at their means on both sides."""
+        null = np.column_stack([np.ones(len(people)), *self.others, *rest])
+        usual = [1, *[0] * len(self.others), *map(np.mean, rest)]
+        sides = {name: np.array([value, *usual]) for name, value in self.sides.items()}
+        return Comparison(label, self.description, people, Contrast(self.tested, null), sides)
 
 
 def read_comparisons(
@@ -47,11 +65,10 @@ def read_comparisons(
         for name, values in columns.items()
         for term in _terms(name, values, prefixed=name not in grouping)
     ]
-    labels = distinct_labels([name for (name, *_), _ in terms])
-    constant = np.ones(len(people))
+    labels = distinct_labels([term.name for term, _ in terms])
     return [
-        Comparison(label, text, people, Contrast(tested, np.column_stack([constant, *own, *rest])))
-        for label, ((_, text, tested, own), rest) in zip(labels, terms, strict=True)
+        term.adjusted(label, people, rest)
+        for label, (term, rest) in zip(labels, terms, strict=True)
     ]
 
 
@@ -97,12 +114,15 @@ def _check_model(path: Path, regressors: Mapping[str, list[FloatArray]]) -> None
         raise DataError(path, f"the columns {names} are collinear", "Leave one of them out")
 
 
-def _terms(name: str, values: np.ndarray, *, prefixed: bool) -> Iterator[Term]:
+def _terms(name: str, values: np.ndarray, *, prefixed: bool) -> Iterator[_Term]:
     if values.dtype.kind == "f":
-        yield name, f"The slope on {name}: values are for one unit of it", values, []
+        ends = values.mean() + values.std() * np.array([1, -1])
+        sides = dict(zip((f"high {name}", f"low {name}"), ends.tolist(), strict=True))
+        yield _Term(name, f"The slope on {name}: values are for one unit of it", values, [], sides)
         return
     members = {level: (values == level).astype(float) for level in _levels(values)}
     for first, second in combinations(members, 2):
         others = [own for level, own in members.items() if level not in (first, second)]
         label = f"{name if prefixed else ''} {second} vs {first}"
-        yield label, f"{name}: {second} less {first}", members[second], others
+        text = f"{name}: {second} less {first}"
+        yield _Term(label, text, members[second], others, {second: 1, first: 0})

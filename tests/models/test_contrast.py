@@ -3,8 +3,8 @@ import pytest
 
 from bidsapp.models.combination import RunAverage
 from bidsapp.models.hewma import fit_hewma
-from bidsapp.models.hewma.flips import contrast_flip_test, sign_flips
 from bidsapp.models.inference.contrast import Contrast, compare_values
+from bidsapp.models.inference.flips import contrast_flip_test, sign_flips
 from bidsapp.models.nuisance import nuisance_basis, residuals
 from tests.models.changes import BASELINE, VOLUMES, epoch, three_errors, trend, trend_and_motion
 from tests.reference import contrast as literal

@@ -13,7 +13,6 @@ from bidsapp.data.results import Results
 from bidsapp.data.series import Comparison, Group
 from bidsapp.models import episodes
 from bidsapp.models.arrays import IntArray
-from bidsapp.models.group import SomePeople
 from bidsapp.settings import Settings
 
 
@@ -30,7 +29,7 @@ def _run(job: Job[Group]) -> Results:
 
 def _fit(job: Job[Group], comparison: Comparison | None) -> Results:
     group, nuisance = job.data, group_nuisance(job.data, job.settings)
-    series = SomePeople(group.values, comparison.people) if comparison else group.values
+    series = group.compared(comparison)
     fit, model = episodes.fit_group_episodes(
         series,
         known_baseline(group),

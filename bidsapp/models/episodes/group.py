@@ -22,9 +22,9 @@ from bidsapp.models.episodes.spectrum import (
 from bidsapp.models.episodes.timing import time_series
 from bidsapp.models.group import GroupSeries
 from bidsapp.models.hewma.blocks import MIN_PEOPLE, BlockReader
-from bidsapp.models.hewma.flips import FlipTest, familywise_p, sign_flips
 from bidsapp.models.inference.contrast import Contrast
 from bidsapp.models.inference.fdr import q_values
+from bidsapp.models.inference.flips import FlipTest, familywise_p, sign_flips
 from bidsapp.parallel import SERIAL, Workers
 
 _NOISE_SAMPLE = 64

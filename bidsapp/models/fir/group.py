@@ -7,15 +7,15 @@ import numpy as np
 
 from bidsapp.models.arrays import BoolArray, FloatArray, IntArray
 from bidsapp.models.group import GroupSeries
-from bidsapp.models.hewma.flips import (
+from bidsapp.models.inference.contrast import Contrast
+from bidsapp.models.inference.fdr import q_values
+from bidsapp.models.inference.flips import (
     FlipTest,
     contrast_flip_test,
     familywise_p,
     flip_test,
     sign_flips,
 )
-from bidsapp.models.inference.contrast import Contrast
-from bidsapp.models.inference.fdr import q_values
 from bidsapp.models.records import concatenate
 from bidsapp.parallel import SERIAL, Workers, blocks
 

@@ -7,9 +7,9 @@ import numpy as np
 
 from bidsapp.models.arrays import ROUNDING, BoolArray, FloatArray, IntArray, even_sample
 from bidsapp.models.group import GroupSeries
-from bidsapp.models.hewma.flips import FlipTest, contrast_flip_test, flip_test
 from bidsapp.models.hewma.noise import GroupNoise, group_noise
 from bidsapp.models.inference.contrast import Contrast, WeightedContrast
+from bidsapp.models.inference.flips import FlipTest, contrast_flip_test, flip_test
 from bidsapp.models.nuisance import nuisance_basis, residuals
 from bidsapp.parallel import blocks
 

@@ -16,11 +16,11 @@ from bidsapp.models.ewma.chart import control_chart
 from bidsapp.models.group import GroupSeries
 from bidsapp.models.hewma.blocks import MIN_PEOPLE, Block, BlockReader
 from bidsapp.models.hewma.effects import Estimates, estimate
-from bidsapp.models.hewma.flips import FlipTest, familywise_p, sign_flips
 from bidsapp.models.hewma.onsets import GroupDesign
 from bidsapp.models.hewma.reml import reml_time_course
 from bidsapp.models.inference.contrast import Contrast
 from bidsapp.models.inference.fdr import q_values
+from bidsapp.models.inference.flips import FlipTest, familywise_p, sign_flips
 from bidsapp.models.records import concatenate
 from bidsapp.parallel import SERIAL, Workers
 

@@ -28,7 +28,7 @@ class Contrast:
             root[:, :, None] * np.linalg.qr(self.others)[0], full_matrices=False
         )
         basis = left * (singular > 1e-8 * singular[:, :1])[:, None]
-        scaled = root * (self.tested - self.tested.mean())
+        scaled = root * (self.tested - self.tested.mean() * bool(self.others.size))
         left_over = scaled - (basis @ (basis.mT @ scaled[:, :, None]))[:, :, 0]
         size = np.linalg.norm(scaled, axis=1, keepdims=True)
         return WeightedContrast(root, basis, left_over * (np.abs(left_over) > _NEGLIGIBLE * size))

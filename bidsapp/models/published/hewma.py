@@ -9,7 +9,7 @@ import numpy as np
 from bidsapp.models.arrays import BoolArray, FloatArray, IntArray, spread
 from bidsapp.models.ewma.chart import control_chart
 from bidsapp.models.group import GroupSeries
-from bidsapp.models.hewma.flips import sign_flips
+from bidsapp.models.inference.flips import sign_flips
 from bidsapp.models.nuisance import nuisance_basis
 from bidsapp.models.published.crossings import (
     RESAMPLES,

@@ -28,3 +28,14 @@ def probability(description: str) -> Quantity:
 
 def seconds(description: str) -> Quantity:
     return Quantity(description, "s", math.nan)
+
+
+def compared(stat: str, what: str, units: str) -> dict[str, Quantity]:
+    """A difference or slope, with its interval and its test."""
+    return {
+        stat: Quantity(f"The contrast's difference or slope in {what}", units, math.nan),
+        f"{stat}low": Quantity(f"Lower end of the 95% interval for {what}", units, math.nan),
+        f"{stat}high": Quantity(f"Upper end of the 95% interval for {what}", units, math.nan),
+        f"{stat}p": probability(f"Two-sided p-value for {what}"),
+        f"{stat}q": probability(f"The p-value for {what}, adjusted for the false discovery rate"),
+    }

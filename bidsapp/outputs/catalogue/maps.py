@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping
 
 from bidsapp.outputs.catalogue import bayes, episodes
-from bidsapp.outputs.catalogue.kinds import SIGNAL, Quantity, probability, seconds
+from bidsapp.outputs.catalogue.kinds import SIGNAL, Quantity, compared, probability, seconds
 
 _CHANGES = {
     "t": Quantity("Peak of the chart's T after the baseline, with the sign of the effect"),
@@ -47,15 +47,6 @@ _CURVES = {
     "q": _CHANGES["q"],
 }
 
-
-def _compared(stat: str, what: str, units: str) -> dict[str, Quantity]:
-    return {
-        stat: Quantity(f"The contrast's difference or slope in {what}", units, math.nan),
-        f"{stat}p": probability(f"Two-sided p-value for {what}, by sign flips"),
-        f"{stat}q": probability(f"The p-value for {what}, adjusted for the false discovery rate"),
-    }
-
-
 STATS: Mapping[str, Mapping[str, Quantity]] = {
     "ewma": _CHANGES,
     "hewma": _GROUP_CHANGES,
@@ -71,9 +62,9 @@ STATS: Mapping[str, Mapping[str, Quantity]] = {
         "onsetsigns": seconds("When significantly many participants have crossed their baseline"),
     },
     "timing contrast": {
-        **_compared("onset", "participants' onsets", "s"),
-        **_compared("duration", "participants' durations", "s"),
-        **_compared("responders", "the probability of a response", "1"),
+        **compared("onset", "participants' onsets", "s"),
+        **compared("duration", "participants' durations", "s"),
+        **compared("responders", "the probability of a response", "1"),
     },
     "pfm": _PFM,
     "published pfm": {
@@ -95,6 +86,7 @@ STATS: Mapping[str, Mapping[str, Quantity]] = {
         "frequency": probability("Share of participants in whom this place took part in an event"),
         "rate": Quantity("Participants' mean rate of such events", "1/min", math.nan),
     },
+    "pfm contrast": compared("rate", "participants' rates of events", "1/min"),
     "fir": {
         **_CURVES,
         "F": Quantity("F statistic of the sidecar's Hypothesis"),
@@ -106,6 +98,7 @@ STATS: Mapping[str, Mapping[str, Quantity]] = {
     "group fir": {
         **_CURVES,
         "t": Quantity("The most extreme t over the delays from 0 s"),
+        "ttime": seconds("The delay of that t, which need not be that of the peak"),
         "p": probability("Two-sided p-value by sign flips, corrected over those delays"),
         "pfwe": probability("The same, corrected over space too"),
     },

@@ -12,7 +12,7 @@ from bidsapp.models.episodes.reading import read_in_order
 from bidsapp.models.episodes.refinement import refine, unknowns
 from bidsapp.models.episodes.shapes import SHARP, curve_of, episode_derivatives
 from bidsapp.models.episodes.spectrum import SpectrumPrior, broad_prior, first_guess, fit_spectra
-from bidsapp.models.hewma.flips import sign_flips
+from bidsapp.models.inference.flips import sign_flips
 from bidsapp.models.nuisance import nuisance_basis, residuals
 from bidsapp.models.registration.evidence import AMPLITUDE_SD, Evidence, log_ratio, shifted
 from tests.models.changes import epoch, trend_and_motion

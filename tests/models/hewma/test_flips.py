@@ -3,7 +3,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from bidsapp.models.ewma.chart import control_chart
-from bidsapp.models.hewma.flips import familywise_p, flip_test, flipped_peaks, sign_flips
+from bidsapp.models.inference.flips import familywise_p, flip_test, flipped_peaks, sign_flips
 from tests.reference import hewma as dense
 
 

@@ -1,7 +1,7 @@
 import numpy as np
 from scipy.stats import binom
 
-from bidsapp.models.hewma.flips import sign_flips
+from bidsapp.models.inference.flips import sign_flips
 from bidsapp.models.published.crossings import bootstrap_interval, permutation_onset, zero_crossing
 
 

@@ -1,0 +1,164 @@
+"""The test over time, by flipping the signs of whole participants.
+
+With u = w z / sqrt(sum (w z)^2) at each time, the flipped statistic is |signs @ u|, which is
+monotone in the one-sample t of w z. The shares u are rounded to 16-bit integers. Rounding keeps
+their symmetry, so the test stays exact, and sums over six people can be looked up in a table.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from bidsapp.models.arrays import SMALLEST_P, FloatArray, IntArray
+from bidsapp.models.compiled import kernel
+from bidsapp.models.inference.contrast import WeightedContrast
+
+_PER_TABLE = 6
+_TABLES_AT_ONCE = 4
+_SPAN = 160
+"""Times in a table. A constant lets the compiler unroll their loops."""
+_TAIL_RANK = 25
+"""With fewer flips than this at or above a peak, its p comes from the tail formula."""
+
+
+@dataclass(frozen=True)
+class FlipTest:
+    """One value a series, but for `null_maximum`."""
+
+    peak: FloatArray
+    """max |sum u| over time, as rounded: at most the root of the number of people."""
+    t: FloatArray
+    p: FloatArray
+    null_maximum: FloatArray
+    """(1, flips): the largest peak of all these series under each flip."""
+
+
+def sign_flips(people: int, count: int, rng: np.random.Generator) -> IntArray:
+    """(flips, people) of +1 and -1, the first all +1. Every flip, if there are at most `count`.
+
+    A flip and its opposite give the same |T|, so a full list holds one of each pair.
+    """
+    if 2 ** (people - 1) <= count:
+        flipped = (np.arange(2 ** (people - 1))[:, None] >> np.arange(people)) & 1
+    else:
+        flipped = rng.integers(0, 2, (count, people))
+        flipped[0] = 0
+    return 1 - 2 * flipped
+
+
+def flip_test(weighted: FloatArray, present: IntArray, signs: IntArray) -> FlipTest:
+    """Test weighted charts (people, series, times), which are 0 for the people not `present`."""
+    size = np.sqrt(np.einsum("ivt,ivt->vt", weighted, weighted))
+    return _tested(weighted / np.maximum(size, np.finfo(size.dtype).tiny), present, signs)
+
+
+def contrast_flip_test(charts: FloatArray, contrast: WeightedContrast, signs: IntArray) -> FlipTest:
+    """Test the charts (people, series, times) of people's own estimates of a contrast.
+
+    The statistic is the partial correlation, which is monotone in the weighted regression's t. The
+    norm of the terms, as in `flip_test`, would be that of the few people who weigh most.
+    """
+    freedom = np.maximum(contrast.freedom, 1)
+    total = np.maximum(contrast.weights.sum(axis=1, keepdims=True), np.finfo(float).tiny)
+    weighted = charts * (contrast.weights / total).T[:, :, None].astype(np.float32)
+    size = np.sqrt(np.einsum("ivt,ivt->vt", weighted, charts) / freedom[:, None], dtype=np.float32)
+    shares = weighted / np.maximum(size, np.finfo(size.dtype).tiny)
+    return _tested(shares, freedom, signs, contrast.flip_spread(signs))
+
+
+def _tested(
+    shares: FloatArray, present: IntArray, signs: IntArray, spread: FloatArray | None = None
+) -> FlipTest:
+    """No sum of the `shares` exceeds the root of `present`. Each flip's is divided by `spread`."""
+    people = len(shares)
+    rounded, unit = flipped_peaks(shares, signs)
+    peaks = rounded if spread is None else rounded / spread
+    peak = peaks[:, 0] * unit
+    reached = np.count_nonzero(peaks >= peaks[:, :1], axis=1)
+    p = reached / len(signs)
+
+    exact = np.abs(shares.sum(axis=0, dtype=np.float64)).max(axis=1)
+    unexplained = np.maximum(1 - exact**2 / present, 1e-12)
+    if len(signs) < 2 ** (people - 1):
+        rank = min(_TAIL_RANK, len(signs) // 4)
+        rare = reached < rank
+        anchor = np.partition(peaks[rare], -rank, axis=1)[:, -rank] * unit
+        # The tube formula for a sphere: the tail falls as (1 - peak^2 / m)^((m - 2) / 2).
+        ratio = unexplained[rare] / np.maximum(1 - anchor**2 / present[rare], 1e-12)
+        p[rare] = rank / len(signs) * np.minimum(ratio, 1) ** (np.maximum(present[rare] - 2, 0) / 2)
+    t = np.sqrt((present - 1) * (1 - unexplained) / unexplained)
+    floor = np.maximum(0.5 ** (present - 1), SMALLEST_P)
+    return FlipTest(peak, t, np.maximum(p, floor), peaks.max(axis=0, keepdims=True) * unit)
+
+
+def flipped_peaks(shares: FloatArray, signs: IntArray) -> tuple[IntArray, float]:
+    """max |signs @ u| over time, as integers (series, flips), and the value of their unit."""
+    people, count, times = shares.shape
+    unit = np.sqrt(people) / (np.iinfo(np.int16).max - people)
+    tables = _TABLES_AT_ONCE * -(-people // (_PER_TABLE * _TABLES_AT_ONCE))
+    # Zeros fill the last table and the last span.
+    rounded = np.zeros((count, tables * _PER_TABLE, -(-times // _SPAN) * _SPAN), dtype=np.int16)
+    _round(np.ascontiguousarray(shares), np.float32(1 / unit), rounded)
+    bits = np.pad(signs < 0, ((0, 0), (0, tables * _PER_TABLE - people)))
+    entries = bits.reshape(len(signs), tables, _PER_TABLE) @ (1 << np.arange(_PER_TABLE))
+    rows = entries + (np.arange(tables) << _PER_TABLE)
+    return _peaks(rounded, rows.astype(np.uint32)), float(unit)
+
+
+def familywise_p(peak: FloatArray, null_maximum: FloatArray) -> FloatArray:
+    """The share of flips whose largest peak over all series reaches each `peak`."""
+    return 1 - np.searchsorted(np.sort(null_maximum), peak) / len(null_maximum)
+
+
+@kernel
+def _round(shares: FloatArray, factor: np.floating, rounded: IntArray) -> None:
+    for series in range(shares.shape[1]):
+        for person in range(len(shares)):
+            source, target = shares[person, series], rounded[series, person]
+            for t in range(len(source)):
+                target[t] = np.int32(np.rint(source[t] * factor))
+
+
+@kernel
+def _peaks(shares: IntArray, rows: IntArray) -> IntArray:
+    peaks = np.zeros((len(shares), len(rows)), dtype=np.int16)
+    sums = np.empty((rows.shape[1] << _PER_TABLE, _SPAN), dtype=np.int16)
+    for series in range(len(shares)):
+        for start in range(0, shares.shape[2], _SPAN):
+            _tabulate(shares[series], start, sums)
+            _raise_peaks(sums, rows, peaks[series])
+    return peaks
+
+
+@kernel
+def _raise_peaks(sums: IntArray, rows: IntArray, peaks: IntArray) -> None:
+    partial = np.zeros(_SPAN, dtype=np.int16)
+    for flip in range(len(rows)):
+        for table in range(_TABLES_AT_ONCE, rows.shape[1], _TABLES_AT_ONCE):
+            a, b = rows[flip, table], rows[flip, table + 1]
+            c, d = rows[flip, table + 2], rows[flip, table + 3]
+            kept = np.int16(table > _TABLES_AT_ONCE)
+            for t in range(_SPAN):
+                partial[t] = kept * partial[t] + sums[a, t] + sums[b, t] + sums[c, t] + sums[d, t]
+        a, b, c, d = rows[flip, 0], rows[flip, 1], rows[flip, 2], rows[flip, 3]
+        peak = np.int16(0)
+        for t in range(_SPAN):
+            total = np.int16(partial[t] + sums[a, t] + sums[b, t] + sums[c, t] + sums[d, t])
+            peak = max(peak, max(total, np.int16(-total)))
+        peaks[flip] = max(peaks[flip], peak)
+
+
+@kernel
+def _tabulate(shares: IntArray, start: int, sums: IntArray) -> None:
+    """Fill each table with its people's sums under all their flips: a set bit is a minus."""
+    for table in range(len(shares) // _PER_TABLE):
+        first = table << _PER_TABLE
+        sums[first] = 0
+        for bit in range(_PER_TABLE):
+            share = shares[table * _PER_TABLE + bit, start : start + _SPAN]
+            for entry in range(first, first + (1 << bit)):
+                plus, minus = sums[entry], sums[entry + (1 << bit)]
+                for t in range(len(share)):
+                    minus[t] = plus[t] - share[t]
+                for t in range(len(share)):
+                    plus[t] += share[t]
