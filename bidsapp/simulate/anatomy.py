@@ -1,5 +1,6 @@
 """A head with a brain-shaped mask, on a grid that covers the MNI template."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -51,3 +52,10 @@ class Anatomy:
         distance = np.linalg.norm(self.positions - patch.centre, axis=1)
         nearest = np.argsort(np.where(self.brain, distance, np.inf), kind="stable")
         return nearest[: round(patch.share * self.brain.sum())]
+
+    def labels(self, patches: Sequence[Patch]) -> IntArray:
+        """(head voxels,): each patch's number from 1, and 0 elsewhere."""
+        labels = np.zeros(self.head.count, dtype=int)
+        for label, patch in enumerate(patches, start=1):
+            labels[self.rows(patch)] = label
+        return labels

@@ -12,7 +12,7 @@ from bidsapp.cli import exit_code, threads
 from bidsapp.console import log
 from bidsapp.errors import CannotCreateError, UsageError
 from bidsapp.parallel import Workers
-from bidsapp.simulate.scenarios import DESCRIPTIONS, SCENARIOS
+from bidsapp.simulate.scenarios import CROSSOVER, DESCRIPTIONS, SCENARIOS
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -41,7 +41,7 @@ def _parser() -> Parser:
 
 
 def _simulate(scenario: str, root: Path, seed: int, snr: float | None) -> int:
-    if snr is not None and scenario in SCENARIOS:
+    if snr is not None and scenario in (*SCENARIOS, "crossover"):
         raise UsageError("--snr", f"{scenario} has responses of fixed sizes", "Leave it out")
     if root.is_dir() and any(root.iterdir()):
         raise CannotCreateError(root, "the folder is not empty", "Choose a new one")
@@ -59,15 +59,22 @@ def _simulate(scenario: str, root: Path, seed: int, snr: float | None) -> int:
             log.info("Wrote %s to %s", scenario, root)
     finally:
         shutil.rmtree(staging)
+    if scenario == "crossover":
+        from bidsapp.simulate.crossover import commands
+
+        print("To analyse it, and compare with the truth:", *commands(root), sep="\n  ")
     return 0
 
 
 def _write(root: Path, name: str, seed: int, snr: float | None, workers: Workers) -> None:
+    from bidsapp.simulate.crossover import write_crossover
     from bidsapp.simulate.phantoms import PHANTOMS
     from bidsapp.simulate.studies import write_phantom, write_scenario
 
     if name in SCENARIOS:
         write_scenario(root, DESCRIPTIONS[name], SCENARIOS[name], seed, workers)
+    elif name == "crossover":
+        write_crossover(root, DESCRIPTIONS[name], CROSSOVER, seed, workers)
     else:
         phantom = PHANTOMS[name] if snr is None else PHANTOMS[name].with_snr(snr)
         write_phantom(root, DESCRIPTIONS[name], phantom, seed, workers)

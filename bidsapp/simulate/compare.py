@@ -10,8 +10,17 @@ import nibabel as nib
 import numpy as np
 import pandas as pd
 
+from bidsapp.inputs.files import read_json
 from bidsapp.models.arrays import BoolArray, FloatArray
-from bidsapp.simulate.layout import SPACE, TASK, TRUTH_IMAGE, TRUTH_LABELS, TRUTH_TABLE
+from bidsapp.simulate.crossover import EVENT, OPTIONS
+from bidsapp.simulate.layout import (
+    SPACE,
+    TASK,
+    TRUTH_CONTRASTS,
+    TRUTH_IMAGE,
+    TRUTH_LABELS,
+    TRUTH_TABLE,
+)
 
 _SAME_EVENT = 6.0
 """Seconds."""
@@ -62,7 +71,42 @@ def burst_errors(study: Path, results: Path) -> FloatArray:
     return np.array(errors)
 
 
+def crossover_table(study: Path, results: Path) -> pd.DataFrame:
+    """A row for each true effect of a crossover, and each of `hewma` and `episodes` that tested it.
+
+    Times are from the injection. Found values are medians over the voxels that have one.
+    """
+    regions, rows = _regions(study), []
+    for true in _table(study / TRUTH_CONTRASTS).fillna({"contrast": ""}).to_dict("records"):
+        inside, label = regions[true["region"]], true["contrast"]
+        prefix = results / "group" / (f"{TASK}_{SPACE}" + f"_contrast-{label}" * bool(label))
+        for method in ("hewma", "episodes"):
+            if not (path := _map_path(prefix, "onset", method)).exists():
+                continue
+            if read_json(path.with_suffix("").with_suffix(".json")).get("AlignedOn") != EVENT:
+                raise ValueError(f"{path} is not on the truth's clock: it needs --align {EVENT}")
+            found = inside & np.isfinite(_image(path))
+            row = {"region": true["region"], "contrast": label or "(mean)", "method": method}
+            row["share found"] = found.sum() / inside.sum()
+            for stat in ("onset", "duration", "effect"):
+                row |= {f"true {stat}": true[stat], stat: _median(prefix, stat, method, found)}
+            rows.append(row)
+    if not rows:
+        raise ValueError(f"{results} has no results of the group level with {' '.join(OPTIONS)}")
+    return pd.DataFrame(rows)
+
+
 def main(study: Path, results: Path) -> None:
+    if (study / TRUTH_CONTRASTS).exists():
+        try:
+            table = crossover_table(study, results)
+        except ValueError as error:
+            sys.exit(str(error))
+        print(
+            "\nTimes are seconds from the injection. Effects are in percent, or percent a year.\n"
+        )
+        print(table.to_string(index=False, float_format="{:.3g}".format))
+        return
     print("\nSustained responses: how many episodes, and the times of the first, in seconds.")
     print("EWMA is the mean of the participants' own onsets.\n")
     print(onset_table(study, results).to_string(index=False, float_format="{:.1f}".format))

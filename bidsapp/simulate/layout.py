@@ -14,7 +14,7 @@ from bidsapp.outputs.formats import write_json, write_map, write_table, write_vo
 
 TASK, SPACE = "task-drug", "space-MNI152NLin2009cAsym"
 TRUTH_IMAGE, TRUTH_LABELS = "truth/regions_dseg.nii.gz", "truth/regions_dseg.tsv"
-TRUTH_TABLE = "truth/responses.tsv"
+TRUTH_TABLE, TRUTH_CONTRASTS = "truth/responses.tsv", "truth/contrasts.tsv"
 
 _IGNORED = "truth\n*_timeseries.*\n"
 
@@ -31,11 +31,15 @@ def write_run(
     brain: BoolArray,
     clock: Clock,
     confounds: pd.DataFrame | None = None,
+    *,
+    session: str | None = None,
+    events: pd.DataFrame | None = None,
 ) -> None:
-    """`values` and `brain` have a row for each voxel of the head."""
-    folder = root / participant_id(number) / "func"
+    """`values` and `brain` have a row for each voxel of the head. `session` has its `ses-`."""
+    owner = [participant_id(number), *filter(None, [session])]
+    folder = root.joinpath(*owner, "func")
     folder.mkdir(parents=True)
-    run = f"{participant_id(number)}_{TASK}"
+    run = "_".join([*owner, TASK])
     write_volumes(folder / f"{run}_{SPACE}_desc-preproc_bold.nii.gz", values, head, clock)
     sidecar = {
         "RepetitionTime": clock.step,
@@ -48,14 +52,25 @@ def write_run(
     write_json(folder / f"{run}_{SPACE}_desc-brain_mask.json", {"Type": "Brain"})
     if confounds is not None:
         write_table(folder / f"{run}_desc-confounds_timeseries.tsv", confounds)
+    if events is not None:
+        write_table(folder / f"{run}_events.tsv", events)
+
+
+def rest_until(onset: float, trial_type: str) -> pd.DataFrame:
+    """A run's events: rest, and then one of 10 s."""
+    events = [(0.0, onset, "rest"), (onset, 10.0, trial_type)]
+    return pd.DataFrame(events, columns=["onset", "duration", "trial_type"])
 
 
 def write_description(root: Path, name: str, seed: int, people: int, baseline: float) -> None:
+    """For a study in which everyone has the same events."""
     participants = [participant_id(number) for number in range(people)]
     write_table(root / "participants.tsv", pd.DataFrame({"participant_id": participants}))
-    events = [(0.0, baseline, "rest"), (baseline, 10.0, "infusion")]
-    columns = ["onset", "duration", "trial_type"]
-    write_table(root / f"{TASK}_events.tsv", pd.DataFrame(events, columns=columns))
+    write_table(root / f"{TASK}_events.tsv", rest_until(baseline, "infusion"))
+    describe_dataset(root, name, seed)
+
+
+def describe_dataset(root: Path, name: str, seed: int) -> None:
     (root / ".bidsignore").write_text(_IGNORED, encoding="utf-8")
     maker = {"Name": "boldwhen-simulate", "Version": __version__, "Description": f"Seed {seed}"}
     description = {

@@ -33,14 +33,7 @@ class Person:
 def simulate_person(
     scenario: Scenario, anatomy: Anatomy, clock: Clock, number: int, rng: np.random.Generator
 ) -> Person:
-    count, volumes = anatomy.head.count, clock.volumes
-    white = rng.standard_normal((count, volumes), dtype=np.float32)
-    percent = colour(white, ar_reflection(np.array(scenario.noise)))
-    motion = _motion(volumes, rng)
-    slow = np.column_stack([np.linspace(-1, 1, volumes), (motion - motion.mean(0)) / motion.std(0)])
-    weights = rng.standard_normal((count, 7)) * [_DRIFT_SD, *[_ARTEFACT_SD] * 6]
-    percent += weights.astype(np.float32) @ slow.T.astype(np.float32)
-
+    percent, motion = resting_run(scenario.noise, anatomy.head.count, clock.volumes, rng)
     truth = []
     for response in scenario.responses:
         # The last people are those who do not respond.
@@ -57,13 +50,32 @@ def simulate_person(
         course, rows = _shaped(shaped, clock, generator)
         percent[anatomy.rows(shaped)] += course
         truth += rows
+    return Person(*scanned(percent, motion, anatomy, rng), truth)
 
+
+def resting_run(
+    noise: tuple[float, ...], count: int, volumes: int, rng: np.random.Generator
+) -> tuple[FloatArray, FloatArray]:
+    """Noise, drift and artefacts (count, volumes) in percent, and the motion (volumes, 6)."""
+    white = rng.standard_normal((count, volumes), dtype=np.float32)
+    percent = colour(white, ar_reflection(np.array(noise)))
+    motion = _motion(volumes, rng)
+    slow = np.column_stack([np.linspace(-1, 1, volumes), (motion - motion.mean(0)) / motion.std(0)])
+    weights = rng.standard_normal((count, 7)) * [_DRIFT_SD, *[_ARTEFACT_SD] * 6]
+    percent += weights.astype(np.float32) @ slow.T.astype(np.float32)
+    return percent, motion
+
+
+def scanned(
+    percent: FloatArray, motion: FloatArray, anatomy: Anatomy, rng: np.random.Generator
+) -> tuple[FloatArray, pd.DataFrame]:
+    """Intensities and confounds. Dummy scans are added to `percent` in place."""
     dummy_scans = int(rng.integers(0, 3))
     percent[:, :dummy_scans] += 20 * 0.4 ** np.arange(dummy_scans)
-    brightness = np.where(anatomy.brain, 800, 300) * rng.uniform(0.9, 1.1, count)
+    brightness = np.where(anatomy.brain, 800, 300) * rng.uniform(0.9, 1.1, len(percent))
     values = (100 + percent) * (brightness[:, None] / 100).astype(np.float32)
     signal = values[anatomy.brain].mean(axis=0, dtype=np.float64)
-    return Person(values, _confounds(motion, signal, dummy_scans), truth)
+    return values, _confounds(motion, signal, dummy_scans)
 
 
 def _state(

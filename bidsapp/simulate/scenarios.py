@@ -56,6 +56,37 @@ class Bursts(Patch):
 
 
 @dataclass(frozen=True)
+class InjectionResponse(Patch):
+    """A curve that each injection sets off. Heights are in percent, against noise of 1%."""
+
+    episode: Episode
+    shared: float = 0.0
+    shared_sd: float = 0.0
+    """The mean and SD of the height that a person has in both sessions."""
+    drug: float = 0.0
+    """The further height on the drug."""
+    patients: float = 0.0
+    """What patients have on the drug, beyond that."""
+    per_year: float = 0.0
+    """The same for each year of age above the mean."""
+
+
+@dataclass(frozen=True)
+class Crossover:
+    """Each person has one session on a drug and one on placebo."""
+
+    people: int
+    voxels: int
+    voxel_size: float
+    responses: tuple[InjectionResponse, ...]
+    injection: tuple[float, float] = 120.0, 200.0
+    """Seconds. Each session's is uniform between the two."""
+    volumes: int = 260
+    repetition_time: float = 2.0
+    noise: tuple[float, ...] = (0.4, 0.1)
+
+
+@dataclass(frozen=True)
 class Scenario:
     people: int
     voxels: int
@@ -106,11 +137,21 @@ SCENARIOS = {
     "blocks": Scenario(20, 3_000, 8.0, (), None, volumes=280, shaped=_BLOCKS),
 }
 
+_UPTAKE, _SWELL = Episode(Bateman(30, 100), delay=20), Episode(Swell(60, 120), delay=40)
+_INJECTED = (
+    InjectionResponse("injection", (0, -80, 4), 0.03, Episode(LongBlock(40)), 2.0, 1.0),
+    InjectionResponse("drug", _RIGHT, 0.03, _UPTAKE, shared_sd=2.0, drug=1.0),
+    InjectionResponse("patients", _LEFT, 0.03, _SWELL, shared_sd=2.0, patients=-2.0),
+    InjectionResponse("age", _FRONT, 0.03, _SWELL, shared_sd=2.0, per_year=0.1),
+)
+CROSSOVER = Crossover(24, 1_500, 10.0, _INJECTED)
+
 DESCRIPTIONS = {
     "demo": "a drug study of 16 people and 3,000 voxels",
     "study": "a drug study of 24 people and 60,000 voxels",
     "drug": "20 people and 3,000 voxels, with gradual responses",
     "blocks": "20 people and 3,000 voxels, with repeated responses",
+    "crossover": "24 people and 1,500 voxels, each injected with a drug and with placebo",
     "lindquist1": "one person, four squares with different onsets",
     "lindquist2": "20 people, a small response straight after 60 volumes of rest",
     "lindquist3": "the same after 80 volumes, for baselines of any shorter length",

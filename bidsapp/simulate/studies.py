@@ -31,10 +31,8 @@ def write_scenario(root: Path, name: str, scenario: Scenario, seed: int, workers
         return pd.DataFrame([owner | row for row in person.truth])
 
     truth = pd.concat(workers.map(simulate, range(scenario.people), "Simulating"))
-    patches, labels = scenario.patches, np.zeros(head.count, dtype=int)
-    for label, patch in enumerate(patches, start=1):
-        labels[anatomy.rows(patch)] = label
-    layout.write_truth(root, truth, labels, [patch.name for patch in patches], head)
+    names = [patch.name for patch in scenario.patches]
+    layout.write_truth(root, truth, anatomy.labels(scenario.patches), names, head)
     layout.write_description(root, name, seed, scenario.people, scenario.baseline)
 
 
