@@ -1,44 +1,22 @@
-"""Contrasts by one weighted regression for each flip."""
+"""Contrasts by one weighted regression for each flip, with its sandwich error written out."""
 
 import numpy as np
 
 
-def _whitened(values, weights, contrast):
-    root = np.sqrt(weights)[:, None]
-    null, tested = root * contrast.others, root[:, 0] * contrast.tested
-    forming = np.eye(len(weights)) - null @ np.linalg.pinv(null)
-    return np.column_stack([null, tested]), forming, forming @ (root * values)
-
-
 def weighted_fit(values, weights, contrast):
-    """The tested coefficient and its t, for each column of (people, n)."""
-    model, _, residuals = _whitened(values, weights, contrast)
-    coefficients, squares, *_ = np.linalg.lstsq(model, residuals)
-    variance = np.linalg.inv(model.T @ model)[-1, -1] * squares / (len(model) - model.shape[1])
-    return coefficients[-1], coefficients[-1] / np.sqrt(variance)
+    """The tested coefficient and its HC2 error, for each column of (people, n)."""
+    design, weight = np.column_stack([contrast.others, contrast.tested]), np.diag(weights)
+    estimator = np.linalg.pinv(np.sqrt(weight) @ design) @ np.sqrt(weight)
+    hat = design @ estimator
+    squares = (values - hat @ values) ** 2 / (1 - np.diag(hat))[:, None]
+    return estimator[-1] @ values, np.sqrt(estimator[-1] ** 2 @ squares)
 
 
-def chart_p(charts, weights, contrast, signs):
-    """The share of flips whose peak partial correlation, over its SD, reaches the first's."""
-    model, forming, residuals = _whitened(charts, weights, contrast)
-    direction = forming @ model[:, -1]
-    peaks = [
-        np.max(np.abs((flip * direction) @ residuals) / np.linalg.norm(residuals, axis=0))
-        / np.linalg.norm(forming @ (flip * direction))
-        for flip in signs
-    ]
-    return np.mean(np.array(peaks) >= peaks[0])
-
-
-def value_p(values, weights, contrast, signs):
-    """The share of flips whose |t|, with an HC2 error, reaches the first's."""
-    model, _, residuals = _whitened(values[:, None], weights, contrast)
-    inverse = np.linalg.pinv(model)
-    leverage, sizes = np.diag(model @ inverse), []
-    for flip in signs:
-        flipped = flip * residuals[:, 0]
-        left = flipped - model @ inverse @ flipped
-        sizes.append(
-            abs(inverse[-1] @ flipped) / np.sqrt(inverse[-1] ** 2 @ (left**2 / (1 - leverage)))
-        )
-    return np.mean(np.array(sizes) >= sizes[0] * (1 - 1e-9))
+def flipped_peaks(values, weights, contrast, signs):
+    """The largest |t| over the columns of (people, n), for each flip of the null's residuals."""
+    root = np.sqrt(weights)[:, None]
+    null = contrast.others @ np.linalg.lstsq(root * contrast.others, root * values)[0]
+    fits = (
+        weighted_fit(null + flip[:, None] * (values - null), weights, contrast) for flip in signs
+    )
+    return np.array([np.max(np.abs(slope) / error) for slope, error in fits])

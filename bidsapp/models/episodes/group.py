@@ -183,7 +183,7 @@ def fit_group_episodes(
         raise ValueError(reason)
     model = GroupModel.of(series, baseline, nuisance, contrast, curved_drift)
     signs = sign_flips(people, permutations, np.random.default_rng(seed))
-    p, peak, null_maximum = np.empty(count), np.empty(count), np.zeros(len(signs))
+    p, peak, null_maximum = np.empty(count), np.empty(count), np.zeros(1)
     parts = model.split(np.arange(count))
     tests = workers.share(partial(model.test, signs), lambda x: (series[x],), parts, "Episodes")
     for rows, test in zip(parts, tests, strict=True):

@@ -8,8 +8,8 @@ import numpy as np
 from bidsapp.models.arrays import ROUNDING, BoolArray, FloatArray, IntArray, even_sample
 from bidsapp.models.group import GroupSeries
 from bidsapp.models.hewma.noise import GroupNoise, group_noise
-from bidsapp.models.inference.contrast import Contrast, WeightedContrast
-from bidsapp.models.inference.flips import FlipTest, contrast_flip_test, flip_test
+from bidsapp.models.inference.contrast import Contrast, WeightedContrast, contrast_flip_test
+from bidsapp.models.inference.flips import FlipTest, flip_test
 from bidsapp.models.nuisance import nuisance_basis, residuals
 from bidsapp.parallel import blocks
 
@@ -120,7 +120,7 @@ def _contrasted(block: Block, contrast: Contrast) -> Block:
     own = np.ascontiguousarray(
         fit.own_estimates(block.cleaned.transpose(1, 0, 2)).transpose(1, 0, 2)
     )
-    testable = fit.freedom >= MIN_PEOPLE
+    testable = fit.testable
     own[:, ~testable] = 0
     precision = np.where(testable[:, None], fit.weights, 1).astype(np.float32)
     return Block(own, precision.T > 0, GroupNoise(precision, block.noise.reflection), fit)

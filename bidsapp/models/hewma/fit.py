@@ -143,7 +143,7 @@ def _pool_block(reader: BlockReader, curves: FloatArray) -> FloatArray:
 def _first_pass(
     reader: BlockReader, design: GroupDesign, signs: IntArray, smoothing: float, workers: Workers
 ) -> tuple[FlipTest, Estimates, FloatArray]:
-    parts, null_maximum = [], np.zeros((1, len(signs)))
+    parts, null_maximum = [], np.zeros((1, 1))
     count, _, volumes = reader.series.shape
     course, cut = memory.empty((count, volumes)), reader.split(np.arange(count))
     fits = workers.share(partial(_fit_block, design, signs, smoothing), reader.part, cut, "HEWMA")

@@ -8,6 +8,7 @@ from bidsapp.models.arrays import FloatArray, IntArray
 from bidsapp.models.ewma.chart import control_chart
 from bidsapp.models.hewma.blocks import BlockReader
 from bidsapp.models.hewma.fit import block_test
+from bidsapp.models.inference.flips import t_of_peak
 
 
 @dataclass(frozen=True)
@@ -26,9 +27,8 @@ def inspect(
     """`response` (volumes,) is the fitted epoch, which gets back what the nuisance took of it."""
     block, baseline = reader.read(np.array([row])), len(reader.baseline_bases[0])
     present, weights = block.present[:, 0], block.noise.precision[0] / block.noise.precision.sum()
-    count = block.contrast.freedom[0] if block.contrast else present.sum()
-    explained = block_test(block, baseline, smoothing, signs).null_maximum[0] ** 2 / max(count, 1)
-    null = np.sqrt(max(count - 1, 0) * explained / np.maximum(1 - explained, 1e-6))
+    peaks = block_test(block, baseline, smoothing, signs).null_maximum[0]
+    null = peaks if block.contrast else t_of_peak(peaks, present.sum())
     courses = block.cleaned[:, 0] + [basis @ (response @ basis) for basis in reader.bases]
     traces = control_chart(courses, baseline, smoothing)
     deviations = weights[:, None] * (traces - weights @ traces)

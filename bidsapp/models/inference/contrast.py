@@ -1,14 +1,17 @@
-"""A difference between groups, or a slope on a covariate, tested by flipping signs.
+"""A linear model of people: their mean, a difference between groups, or a slope on a covariate.
 
 Labels stay with their people, and the residuals from the weighted null fit change sign. Unlike a
 permutation of labels, that holds when groups differ in variance.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from bidsapp.models.arrays import FloatArray, IntArray
+from bidsapp.models.arrays import BoolArray, FloatArray, IntArray
+from bidsapp.models.inference.flips import FlipTest
+from bidsapp.models.inference.studentised import hc2_variance, studentised_test
 
 _NEGLIGIBLE = 1e-4
 
@@ -19,6 +22,11 @@ class Contrast:
     """(people,): the regressor whose coefficient is wanted."""
     others: FloatArray
     """(people, k): the null model, with its constant."""
+
+    @classmethod
+    def mean(cls, people: int) -> "Contrast":
+        """The group's mean, whose null model is empty."""
+        return cls(np.ones(people), np.empty((people, 0)))
 
     def weighted(self, weights: FloatArray) -> "WeightedContrast":
         """The contrast in each series, for weights (series, people) that are 0 for the absent."""
@@ -32,6 +40,14 @@ class Contrast:
         left_over = scaled - (basis @ (basis.mT @ scaled[:, :, None]))[:, :, 0]
         size = np.linalg.norm(scaled, axis=1, keepdims=True)
         return WeightedContrast(root, basis, left_over * (np.abs(left_over) > _NEGLIGIBLE * size))
+
+    def of_values(
+        self, values: FloatArray, weights: FloatArray
+    ) -> tuple["WeightedContrast", FloatArray]:
+        """`weighted` without the NaN of (series, people), and their residuals as one column."""
+        present = np.isfinite(values) & (weights > 0)
+        fit = self.weighted(np.where(present, weights, 0))
+        return fit, fit.residuals(np.where(present, values, 0)[:, :, None])
 
 
 @dataclass(frozen=True)
@@ -66,16 +82,45 @@ class WeightedContrast:
         left = (1 - np.vecdot(self.basis, self.basis)) * (self.direction != 0)
         return np.rint(left.sum(axis=1)).astype(int)
 
-    def flip_spread(self, signs: IntArray) -> FloatArray:
-        """(series, flips): the SD of each flip's sum, over that of the sum without flips.
+    @cached_property
+    def model(self) -> FloatArray:
+        """(series, people, k + 1): the whole model, orthonormal, with the tested column last."""
+        size = np.maximum(np.linalg.norm(self.direction, axis=1, keepdims=True), 1e-150)
+        return np.concatenate([self.basis, (self.direction / size)[:, :, None]], axis=2)
 
-        Residuals have lost the null model's part, and a flip turns the direction towards that part.
-        Without this correction, small groups and many covariates give too many false positives.
-        """
-        size = np.maximum(np.linalg.norm(self.direction, axis=1), np.finfo(float).tiny)
-        overlap = (self.basis * (self.direction / size[:, None])[:, :, None]).astype(np.float32)
-        lost = overlap.mT @ signs.T.astype(np.float32)
+    @property
+    def testable(self) -> BoolArray:
+        """(series,): not where a person is a group alone, whose variance nothing could show."""
+        alone = (np.vecdot(self.model, self.model) > 1 - 1e-9) & (self.direction != 0)
+        return (self.freedom >= 2) & ~alone.any(axis=1)
+
+    def residuals(self, values: FloatArray) -> FloatArray:
+        """Of (series, people, n) from the null model; 0 in a series that is not `testable`."""
+        scaled = values * (self.root * self.testable[:, None])[:, :, None]
+        residuals = scaled - self.basis @ (self.basis.mT @ scaled)
+        # Values that are all alike leave only rounding error, which is no difference.
+        return residuals * (np.abs(residuals) > 1e-9 * np.abs(scaled))
+
+    def coefficient(self, residuals: FloatArray) -> tuple[FloatArray, FloatArray]:
+        """Its estimate and HC2 variance (series, n), which are NaN where not `testable`."""
+        total = np.where(self.testable, self.weights.sum(axis=1), np.nan)[:, None]
+        estimate = (self.direction[:, None] @ residuals)[:, 0] / total
+        return estimate, hc2_variance(residuals, self.model) / total
+
+    def test(self, residuals: FloatArray, signs: IntArray) -> FlipTest:
+        """Of the largest |t| over the last axis. The first of `signs` (flips, people) is all +1."""
+        return studentised_test(residuals, self.model, self.freedom, signs)
+
+    def flip_spread(self, signs: IntArray) -> FloatArray:
+        """(series, flips): under equal variances, each flip's SD over that of the plain sum."""
+        lost = (self.basis * self.model[:, :, -1:]).mT @ signs.T
         return np.sqrt(np.maximum(1 - np.einsum("vkf,vkf->vf", lost, lost), _NEGLIGIBLE))
+
+
+def contrast_flip_test(charts: FloatArray, contrast: WeightedContrast, signs: IntArray) -> FlipTest:
+    """Test the charts (people, series, times) of people's `own_estimates` of a contrast."""
+    say = contrast.direction * contrast.testable[:, None]
+    return contrast.test(charts.transpose(1, 0, 2) * say[:, :, None], signs)
 
 
 def compare_values(
@@ -83,25 +128,8 @@ def compare_values(
 ) -> tuple[FloatArray, FloatArray]:
     """The coefficient and its two-sided p-value for each row of (series, people).
 
-    The first of `signs` (flips, people) is all +1. Each flip is fitted again, and its coefficient
-    divided by its HC2 error. NaN values are left out, and both results are NaN where too few
-    people are left to tell.
+    NaN values are left out, and both results are NaN where too few people are left to tell.
     """
-    present = np.isfinite(values) & (weights > 0)
-    fit = contrast.weighted(np.where(present, weights, 0))
-    known = fit.freedom >= 2
-    size = np.where(known, np.linalg.norm(fit.direction, axis=1), np.inf)
-    unit = fit.direction / size[:, None]
-    scaled = fit.root * np.where(present, values, 0)
-    residuals = scaled - np.vecdot(fit.basis, np.vecdot(fit.basis.mT, scaled[:, None])[:, None])
-    # Values that are all alike leave only rounding error, which is no difference.
-    residuals[np.abs(residuals) <= 1e-9 * np.abs(scaled)] = 0
-
-    model = np.concatenate([fit.basis, unit[:, :, None]], axis=2)
-    influence = unit**2 / np.maximum(1 - np.vecdot(model, model), _NEGLIGIBLE)
-    flipped = residuals[:, :, None] * signs.T
-    coefficients = model.mT @ flipped
-    variance = (influence[:, None] @ (flipped - model @ coefficients) ** 2)[:, 0]
-    squared_t = coefficients[:, -1] ** 2 / np.maximum(variance, 1e-100)
-    p = np.mean(squared_t >= (1 - 1e-9) * squared_t[:, :1], axis=1)
-    return np.where(known, coefficients[:, -1, 0] / size, np.nan), np.where(known, p, np.nan)
+    fit, residuals = contrast.of_values(values, weights)
+    p = np.where(fit.testable, fit.test(residuals, signs).p, np.nan)
+    return fit.coefficient(residuals)[0][:, 0], p

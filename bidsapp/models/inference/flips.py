@@ -1,17 +1,17 @@
-"""The test over time, by flipping the signs of whole participants.
+"""The test of a mean over time, by flipping the signs of whole participants.
 
 With u = w z / sqrt(sum (w z)^2) at each time, the flipped statistic is |signs @ u|, which is
 monotone in the one-sample t of w z. The shares u are rounded to 16-bit integers. Rounding keeps
 their symmetry, so the test stays exact, and sums over six people can be looked up in a table.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
 from bidsapp.models.arrays import SMALLEST_P, FloatArray, IntArray
 from bidsapp.models.compiled import kernel
-from bidsapp.models.inference.contrast import WeightedContrast
 
 _PER_TABLE = 6
 _TABLES_AT_ONCE = 4
@@ -26,11 +26,11 @@ class FlipTest:
     """One value a series, but for `null_maximum`."""
 
     peak: FloatArray
-    """max |sum u| over time, as rounded: at most the root of the number of people."""
+    """The statistic, on the scale of `null_maximum`."""
     t: FloatArray
     p: FloatArray
     null_maximum: FloatArray
-    """(1, flips): the largest peak of all these series under each flip."""
+    """(1, flips): the largest peak of all these series under each flip that all were given."""
 
 
 def sign_flips(people: int, count: int, rng: np.random.Generator) -> IntArray:
@@ -49,46 +49,43 @@ def sign_flips(people: int, count: int, rng: np.random.Generator) -> IntArray:
 def flip_test(weighted: FloatArray, present: IntArray, signs: IntArray) -> FlipTest:
     """Test weighted charts (people, series, times), which are 0 for the people not `present`."""
     size = np.sqrt(np.einsum("ivt,ivt->vt", weighted, weighted))
-    return _tested(weighted / np.maximum(size, np.finfo(size.dtype).tiny), present, signs)
-
-
-def contrast_flip_test(charts: FloatArray, contrast: WeightedContrast, signs: IntArray) -> FlipTest:
-    """Test the charts (people, series, times) of people's own estimates of a contrast.
-
-    The statistic is the partial correlation, which is monotone in the weighted regression's t. The
-    norm of the terms, as in `flip_test`, would be that of the few people who weigh most.
-    """
-    freedom = np.maximum(contrast.freedom, 1)
-    total = np.maximum(contrast.weights.sum(axis=1, keepdims=True), np.finfo(float).tiny)
-    weighted = charts * (contrast.weights / total).T[:, :, None].astype(np.float32)
-    size = np.sqrt(np.einsum("ivt,ivt->vt", weighted, charts) / freedom[:, None], dtype=np.float32)
     shares = weighted / np.maximum(size, np.finfo(size.dtype).tiny)
-    return _tested(shares, freedom, signs, contrast.flip_spread(signs))
+    peaks, unit = flipped_peaks(shares, signs)
+    t = t_of_peak(np.abs(shares.sum(axis=0, dtype=np.float64)).max(axis=1), present)
+    complete = len(signs) >= 2 ** (len(shares) - 1)
+    p = flip_p(
+        peaks, peaks[:, :1], t, present - 1, complete, lambda x: t_of_peak(x * unit, present)
+    )
+    p = np.maximum(p, 0.5 ** (present - 1))
+    return FlipTest(peaks[:, 0] * unit, t, p, peaks.max(axis=0, keepdims=True) * unit)
 
 
-def _tested(
-    shares: FloatArray, present: IntArray, signs: IntArray, spread: FloatArray | None = None
-) -> FlipTest:
-    """No sum of the `shares` exceeds the root of `present`. Each flip's is divided by `spread`."""
-    people = len(shares)
-    rounded, unit = flipped_peaks(shares, signs)
-    peaks = rounded if spread is None else rounded / spread
-    peak = peaks[:, 0] * unit
-    reached = np.count_nonzero(peaks >= peaks[:, :1], axis=1)
-    p = reached / len(signs)
+def t_of_peak(peak: FloatArray, people: IntArray) -> FloatArray:
+    """The one-sample t whose shares sum to `peak`."""
+    unexplained = np.maximum(1 - peak**2 / people, 1e-12)
+    return np.sqrt((people - 1) * (1 - unexplained) / unexplained)
 
-    exact = np.abs(shares.sum(axis=0, dtype=np.float64)).max(axis=1)
-    unexplained = np.maximum(1 - exact**2 / present, 1e-12)
-    if len(signs) < 2 ** (people - 1):
-        rank = min(_TAIL_RANK, len(signs) // 4)
-        rare = reached < rank
-        anchor = np.partition(peaks[rare], -rank, axis=1)[:, -rank] * unit
-        # The tube formula for a sphere: the tail falls as (1 - peak^2 / m)^((m - 2) / 2).
-        ratio = unexplained[rare] / np.maximum(1 - anchor**2 / present[rare], 1e-12)
-        p[rare] = rank / len(signs) * np.minimum(ratio, 1) ** (np.maximum(present[rare] - 2, 0) / 2)
-    t = np.sqrt((present - 1) * (1 - unexplained) / unexplained)
-    floor = np.maximum(0.5 ** (present - 1), SMALLEST_P)
-    return FlipTest(peak, t, np.maximum(p, floor), peaks.max(axis=0, keepdims=True) * unit)
+
+def flip_p(
+    peaks: FloatArray,
+    level: FloatArray,
+    t: FloatArray,
+    freedom: FloatArray,
+    complete: bool,
+    as_t: Callable[[FloatArray], FloatArray] = np.asarray,
+) -> FloatArray:
+    """The share of `peaks` (series, flips) that reach `level` (series, 1), whose t is `t`.
+
+    Unless the flips are `complete`, a rare peak's p goes on from that of a less rare one by the
+    tube formula, in which the tail falls as (1 + t^2 / freedom)^((1 - freedom) / 2).
+    """
+    flips, reached = peaks.shape[1], np.count_nonzero(peaks >= level, axis=1)
+    rank = 0 if complete else min(_TAIL_RANK, flips // 4)
+    rare, anchor = reached < rank, np.zeros(len(peaks))
+    anchor[rare] = np.partition(peaks[rare], -rank, axis=1)[:, -rank]
+    ratio = (freedom + as_t(anchor) ** 2) / np.maximum(freedom + t**2, 1e-12)
+    tail = rank / flips * np.minimum(ratio, 1) ** (np.maximum(freedom - 1, 0) / 2)
+    return np.maximum(np.where(rare, tail, reached / flips), SMALLEST_P)
 
 
 def flipped_peaks(shares: FloatArray, signs: IntArray) -> tuple[IntArray, float]:

@@ -6,7 +6,8 @@ import numpy as np
 from scipy.special import stdtrit
 
 from bidsapp.models.arrays import FloatArray, IntArray
-from bidsapp.models.inference.contrast import Contrast, compare_values
+from bidsapp.models.inference.contrast import Contrast
+from bidsapp.models.inference.studentised import error_freedom
 
 
 @dataclass(frozen=True)
@@ -25,14 +26,8 @@ def fit_values(
     values: FloatArray, weights: FloatArray, contrast: Contrast | None, signs: IntArray
 ) -> Coefficient:
     """The weighted mean of each row of (series, people), or a `contrast`. NaN is left out."""
-    people = values.shape[1]
-    model = contrast or Contrast(np.ones(people), np.empty((people, 0)))
-    estimate, p = compare_values(values, weights, model, signs)
-    present = np.isfinite(values) & (weights > 0)
-    fit = model.weighted(np.where(present, weights, 0))
-    own = fit.own_estimates(np.where(present, values, 0)[:, :, None])[:, :, 0]
-    share = fit.weights / np.maximum(fit.weights.sum(axis=1, keepdims=True), 1e-300)
-    left = np.maximum(1 - share - np.vecdot(fit.basis, fit.basis), 1e-4)
-    error = np.sqrt(np.sum((share * (own - estimate[:, None])) ** 2 / left, axis=1))
-    margin = stdtrit(np.maximum(fit.freedom - 1, 1), 0.975) * error
+    fit, residuals = (contrast or Contrast.mean(values.shape[1])).of_values(values, weights)
+    estimate, variance = (column[:, 0] for column in fit.coefficient(residuals))
+    margin = stdtrit(error_freedom(fit.model), 0.975) * np.sqrt(variance)
+    p = np.where(fit.testable, fit.test(residuals, signs).p, np.nan)
     return Coefficient(estimate, estimate - margin, estimate + margin, p)
