@@ -3,8 +3,17 @@
 from pathlib import Path
 
 from bidsapp import __version__
+from bidsapp.data.names import bare_label, loose_label
 from bidsapp.errors import UnknownLevelError, UsageError
-from bidsapp.settings import BAYES_OPTIONS, FIR_OPTIONS, METHODS, RECORDED, Settings, flag
+from bidsapp.settings import (
+    BAYES_OPTIONS,
+    FIR_OPTIONS,
+    METHODS,
+    RECORDED,
+    WITHIN_ENTITIES,
+    Settings,
+    flag,
+)
 
 
 def check_settings(settings: Settings) -> None:
@@ -20,6 +29,7 @@ def check_settings(settings: Settings) -> None:
             raise UsageError(flag(name), "START is not before END", "Give the earlier time first")
     if level == "participant":
         _check_owners(settings)
+    _check_design(settings)
     if settings.reports_only and settings.no_report:
         raise UsageError("--reports-only", "--no-report is given too", "Give one or the other")
     named: dict[str, Path] = {}
@@ -39,6 +49,17 @@ def check_settings(settings: Settings) -> None:
             source = "BIDS_DIR" if name == "bids_dir" else flag(name)
             cause = f"OUTPUT_DIR is the same as {source}"
             raise UsageError(settings.output_dir, cause, "Choose a folder of its own for results")
+
+
+def _check_design(settings: Settings) -> None:
+    if settings.within:
+        factor, *levels = settings.within
+        if not all(settings.within):
+            raise UsageError("--within", "one of its values is empty", "Give FACTOR, A and B")
+        key = WITHIN_ENTITIES.get(factor.lower())
+        if len({loose_label(bare_label(level, key) if key else level) for level in levels}) == 1:
+            cause = f"{levels[0]!r} and {levels[1]!r} are the same level"
+            raise UsageError("--within", cause, "Give two different ones")
 
 
 def _check_owners(settings: Settings) -> None:

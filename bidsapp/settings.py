@@ -77,7 +77,12 @@ MULTIPATH_OPTIONS = tuple(
     f"multipath_{name}"
     for name in ("estimator", "smoothness", "duration", "states", "starts", "screen", "clusters")
 )
-GROUP_ONLY = ("group_column", "covariates", "combine_runs", *MULTIPATH_OPTIONS)
+DESIGN = ("within", "align")
+"""The settings that shape a group's data, and so every method's results."""
+WITHIN_ENTITIES = {name: name for name in ("ses", "task", "run", "acq")}
+WITHIN_ENTITIES |= {"session": "ses", "session_id": "ses", "acquisition": "acq"}
+"""By the factors that name them. Any other factor is a column of sessions.tsv."""
+GROUP_ONLY = ("group_column", "covariates", "combine_runs", *DESIGN, *MULTIPATH_OPTIONS)
 """The further settings on which group results depend."""
 
 
@@ -147,6 +152,8 @@ class Settings:
     group_column: str | None = None
     covariates: tuple[str, ...] = ()
     combine_runs: bool = False
+    within: tuple[str, ...] = ()
+    align: str | None = None
     multipath_estimator: str = "mple"
     multipath_smoothness: tuple[float, float, float] | None = None
     multipath_duration: tuple[float, float] | None = None

@@ -39,6 +39,16 @@ def same_label(key: str, one: str | None, other: str | None) -> bool:
     return one == other
 
 
+def bare_label(text: str, key: str) -> str:
+    """Without a prefix such as `sub-`."""
+    return re.sub(rf"^{key}-", "", text, flags=re.IGNORECASE)
+
+
+def loose_label(text: str) -> str:
+    """What is left of a label whose case and zeros a spreadsheet may have changed."""
+    return " ".join(text.split()).casefold().removesuffix(".0").lstrip("0")
+
+
 def without(entities: Entities, *keys: str) -> dict[str, str]:
     return {key: value for key, value in entities.items() if key not in keys}
 

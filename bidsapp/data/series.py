@@ -124,11 +124,13 @@ class Comparison:
     Each is a row of the model, `tested` and then `others`. The contrast is the first less the
     second, over their difference in `tested`.
     """
+    unpaired: Sequence[str] = ()
+    """Those who are not among the group's participants, since they lack a condition."""
 
     def details(self, participants: Sequence[str]) -> dict[str, Any]:
         """Keys for sidecars."""
         compared = [participants[person] for person in self.people]
-        left_out = [name for name in participants if name not in compared]
+        left_out = sorted({*participants, *self.unpaired}.difference(compared))
         return {"Contrast": self.description, "Participants": compared, "LeftOut": left_out}
 
 

@@ -1,7 +1,8 @@
 """The participant results that make up each group."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 
 from bidsapp.console import log
 from bidsapp.data.names import Entities, stem, without
@@ -15,8 +16,8 @@ from bidsapp.settings import Settings
 
 def find_groups(settings: Settings) -> list[tuple[Entities, Sequence[File]]]:
     """Each group's entities and stored series: those that differ only in their participant."""
-    files = _stored_series(settings)
-    dropped = ["sub", "desc", *(_combined_keys(files) if settings.combine_runs else ())]
+    files = stored_series(settings)
+    dropped = ["sub", "desc", *(combined_keys(files) if settings.combine_runs else ())]
     return _grouped(files, dropped)
 
 
@@ -24,39 +25,58 @@ def find_response_groups(
     settings: Settings, method: str = "fir"
 ) -> list[tuple[Entities, Sequence[File]]]:
     """The same for a method that joins runs. There need be none, unless it is named."""
-    root, suffix = settings.output_dir, {"fir": "design", "bayes": "regions"}[method]
-    index = Index(root, settings.participant_label, desc=method) if root.is_dir() else None
-    files = index.query({"desc": method, "suffix": suffix, "extension": ".tsv"}) if index else []
+    with skipped_unless_named(method, settings):
+        files = stored_sessions(settings, method)
+        return _grouped(files, ["sub", "desc"]) if files else []
+    return []
+
+
+@contextmanager
+def skipped_unless_named(method: str, settings: Settings) -> Iterator[None]:
+    """Make a warning of an error that stops a method which is only a default."""
     try:
-        if not index or not files:
-            remedy = f"Run the participant level with --methods {method} and the same OUTPUT_DIR"
-            raise MissingInputError(root, f"there are no {method} results", remedy)
-        return _grouped(select(index, files, settings), ["sub", "desc"])
+        yield
     except UserError as error:
         if settings.methods:
             raise
-        if files:
-            log.warning("%s is skipped: %s", method, error)
-        return []
+        log.warning("%s is skipped: %s", method, error)
+
+
+def stored_sessions(settings: Settings, method: str) -> list[File]:
+    """The selected results of a method that joins runs."""
+    root, suffix = settings.output_dir, {"fir": "design", "bayes": "regions"}[method]
+    index = Index(root, settings.participant_label, desc=method) if root.is_dir() else None
+    files = index.query({"desc": method, "suffix": suffix, "extension": ".tsv"}) if index else []
+    if settings.methods and not files:
+        remedy = f"Run the participant level with --methods {method} and the same OUTPUT_DIR"
+        raise MissingInputError(root, f"there are no {method} results", remedy)
+    return select(index, files, settings) if index and files else []
+
+
+def alike_files(files: Sequence[File], dropped: Sequence[str]) -> list[list[File]]:
+    """Those whose names differ only in the `dropped` entities."""
+    alike = defaultdict(list)
+    for file in files:
+        entities = without(file.entities, *dropped)
+        alike[stem(entities | {"run": entities.get("run", "").lstrip("0")})].append(file)
+    return list(alike.values())
 
 
 def _grouped(
     files: Sequence[File], dropped: Sequence[str]
 ) -> list[tuple[Entities, Sequence[File]]]:
-    alike = defaultdict(list)
-    for file in files:
-        entities = without(file.entities, *dropped)
-        alike[stem(entities | {"run": entities.get("run", "").lstrip("0")})].append(file)
-    alone = [own for own in alike.values() if len({file.entities["sub"] for file in own}) == 1]
+    alike = alike_files(files, dropped)
+    alone = [own for own in alike if len({file.entities["sub"] for file in own}) == 1]
     cause = "no other participant has such a run, and a group needs at least two"
     if len(alone) == len(alike):
         raise DataError(files[0].path, cause, "Run the participant level for more participants")
     for own in alone:
         log.warning("%s is skipped: %s", own[0].path.name, cause)
-    return [(without(own[0].entities, *dropped), own) for own in alike.values() if own not in alone]
+    return [(without(own[0].entities, *dropped), own) for own in alike if own not in alone]
 
 
-def _stored_series(settings: Settings) -> list[File]:
+def stored_series(settings: Settings) -> list[File]:
+    """The selected runs, but for those that were skipped for motion."""
     root = settings.output_dir
     extensions = [own.series for own in EXTENSIONS.values()]
     index = Index(root, settings.participant_label, desc=SCALED) if root.is_dir() else None
@@ -76,7 +96,7 @@ def _stored_series(settings: Settings) -> list[File]:
     return usable
 
 
-def _combined_keys(files: Sequence[File]) -> list[str]:
+def combined_keys(files: Sequence[File]) -> list[str]:
     """The entities that tell apart the runs of one session and task."""
     varying = (key for key in ("acq", "dir") if len({file.entities.get(key) for file in files}) > 1)
     return ["run", *varying]

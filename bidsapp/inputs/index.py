@@ -26,6 +26,10 @@ class File:
     def entities(self) -> Entities:
         return self.name.entities
 
+    @property
+    def participant(self) -> str:
+        return f"sub-{self.entities['sub']}"
+
 
 class Index:
     def __init__(self, root: Path, participants: Sequence[str] = (), desc: str = "") -> None:

@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from bidsapp.console import log
+from bidsapp.data.names import bare_label, loose_label
 from bidsapp.errors import DataError, MissingInputError
 from bidsapp.inputs.datasets import raw_of
 from bidsapp.inputs.limits import check_table_size
@@ -19,14 +20,20 @@ from bidsapp.settings import Settings
 _NAME = "participants.tsv"
 
 
-def find_participants(settings: Settings) -> Path:
-    """In BIDS_DIR or its other half, since fMRIPrep does not copy the table; or in OUTPUT_DIR."""
+def table_folders(settings: Settings) -> list[Path]:
+    """BIDS_DIR and its other half, since fMRIPrep does not copy tables; and OUTPUT_DIR."""
     root = settings.bids_dir
-    for folder in (settings.raw_dir, root, raw_of(root), settings.derivatives, settings.output_dir):
-        if folder and ((path := folder / _NAME).exists() or path.is_symlink()):
+    folders = (settings.raw_dir, root, raw_of(root), settings.derivatives, settings.output_dir)
+    return list(dict.fromkeys(filter(None, folders)))
+
+
+def find_participants(settings: Settings) -> Path:
+    for folder in table_folders(settings):
+        if (path := folder / _NAME).exists() or path.is_symlink():
             return path
     cause = "groups and covariates need this table, which does not exist"
-    raise MissingInputError(root / _NAME, cause, "Add it, or name the raw data with --raw-dir")
+    remedy = "Add it, or name the raw data with --raw-dir"
+    raise MissingInputError(settings.bids_dir / _NAME, cause, remedy)
 
 
 @dataclass(frozen=True)
@@ -41,11 +48,11 @@ class Participants:
     def read(cls, path: Path, participants: Sequence[str]) -> "Participants":
         check_table_size(path)
         table = read_table(path)
-        listed = table.text(_column(table, "participant_id"))
+        listed = table.text(required_column(table, "participant_id"))
         return cls(table, [_row(table, listed, one, participants) for one in participants])
 
     def column(self, name: str) -> str:
-        return _column(self.table, name)
+        return required_column(self.table, name)
 
     def is_numeric(self, column: str) -> bool:
         """Whether most values open with a number, so that a slip among them is an error."""
@@ -72,31 +79,29 @@ class Participants:
         return [None if row is None else cells[row] for row in self.rows]
 
 
-def _column(table: Table, name: str) -> str:
+def required_column(table: Table, name: str) -> str:
     if column := table.find(name):
         return column
     cause = f"there is no column {name!r}"
     raise DataError(table.path, cause, f"Its columns are {', '.join(table.columns)}")
 
 
+def rows_of(label: str, listed: Sequence[str | None], labels: Sequence[str], key: str) -> list[int]:
+    """The places in a column of IDs that name one of `labels`, with or without the prefix `key`.
+
+    Failing an exact match, case and zeros are ignored, unless two labels differ only in those.
+    """
+    label, names = bare_label(label, key), [name and bare_label(name, key) for name in listed]
+    rows, loose = [row for row, name in enumerate(names) if name == label], loose_label(label)
+    if not rows and [loose_label(bare_label(other, key)) for other in labels].count(loose) == 1:
+        return [row for row, name in enumerate(names) if name and loose_label(name) == loose]
+    return rows
+
+
 def _row(
     table: Table, listed: Sequence[str | None], participant: str, everyone: Sequence[str]
 ) -> int | None:
-    """Match with or without sub-; failing that, as spreadsheets change case and drop zeros."""
-    rows = [row for row, name in enumerate(listed) if name and _bare(name) == _bare(participant)]
-    if not rows and [_loose(other) for other in everyone].count(_loose(participant)) == 1:
-        rows = [
-            row for row, name in enumerate(listed) if name and _loose(name) == _loose(participant)
-        ]
-    if len(rows) > 1:
+    if len(rows := rows_of(participant, listed, everyone, "sub")) > 1:
         lines = " and ".join(str(table.rows[row][0]) for row in rows)
         raise DataError(table.path, f"{participant} is on lines {lines}", "Keep one row for each")
     return rows[0] if rows else None
-
-
-def _bare(name: str) -> str:
-    return re.sub(r"^sub-", "", name, flags=re.IGNORECASE)
-
-
-def _loose(name: str) -> str:
-    return _bare(name).casefold().removesuffix(".0").lstrip("0")

@@ -13,7 +13,7 @@ from bidsapp.analyses.multipath import MULTIPATH
 from bidsapp.analyses.pfm import GROUP_PFM
 from bidsapp.console import log
 from bidsapp.data.results import Results
-from bidsapp.data.series import Comparison, Group
+from bidsapp.data.series import Group
 from bidsapp.inputs.files import require_content
 from bidsapp.levels.failures import run_all
 from bidsapp.levels.plans import GroupPlan, plan_groups
@@ -42,7 +42,12 @@ def run(settings: Settings, workers: Workers) -> int:
     if settings.dry_run:
         for plan in plans:
             contrasts = (f"  contrast-{one.label}: {one.description}" for one in plan.comparisons)
-            paths = (f"  {file.path}" for file in plan.files)
+            sides = plan.within.sides if plan.within else {"": plan.files}
+            paths = (
+                f"  {level and level + ': '}{file.path}"
+                for level, files in sides.items()
+                for file in files
+            )
             print(plan.destination.label, *paths, *contrasts, sep="\n")
         return 0
     claim_folder(settings.output_dir)
@@ -62,13 +67,15 @@ def run(settings: Settings, workers: Workers) -> int:
 @dataclass(frozen=True)
 class _GroupUnit(Unit[Group]):
     runs: Sequence[StoredRun]
-    comparisons: Sequence[Comparison]
+    plan: GroupPlan
 
     def open(self) -> AbstractContextManager[Group]:
-        return open_group(self.runs, self.comparisons, self.settings, self.workers)
+        plan = self.plan
+        sides = plan.within.split(self.runs) if plan.within else None
+        return open_group(self.runs, plan.comparisons, self.settings, self.workers, sides)
 
     def describe(self, data: Group) -> dict[str, Any]:
-        return {"Participants": list(data.participants)}
+        return {"Participants": list(data.participants), **self.plan.details}
 
     def store(self, data: Group, writer: Writer) -> None:
         covered = replace(data.geometry, mask=data.coverage > 0)
@@ -79,7 +86,7 @@ class _GroupUnit(Unit[Group]):
 def _analyse(plan: GroupPlan, settings: Settings, workers: Workers) -> None:
     runs = [StoredRun.open(settings.output_dir, file) for file in plan.files]
     log.info("%d runs of %d participants", len(runs), len({run.participant for run in runs}))
-    given = [path for path in (plan.table, settings.multipath_screen) if isinstance(path, Path)]
+    given = [path for path in (*plan.tables, settings.multipath_screen) if isinstance(path, Path)]
     unit = _GroupUnit(
         plan.destination,
         group_settings(runs, settings),
@@ -92,6 +99,6 @@ def _analyse(plan: GroupPlan, settings: Settings, workers: Workers) -> None:
         links={},
         warnings=plan.warnings,
         runs=runs,
-        comparisons=plan.comparisons,
+        plan=plan,
     )
     produce(unit, ANALYSES)

@@ -1,17 +1,21 @@
-"""The groups of a job, planned first, so that a mistake in participants.tsv costs no time."""
+"""The groups of a job, planned first, so that a mistake in a table costs no time."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 from bidsapp.console import collected_warnings, log
+from bidsapp.data.names import Entities
 from bidsapp.data.series import Comparison
 from bidsapp.inputs.groups import find_groups, find_response_groups
 from bidsapp.inputs.index import File
+from bidsapp.inputs.pairs import Within, find_pairs
 from bidsapp.inputs.participants import find_participants
 from bidsapp.models.arrays import IntArray
 from bidsapp.outputs.names import Destination
-from bidsapp.prepare.comparisons import read_comparisons, read_subgroups
+from bidsapp.outputs.provenance import bids_uris
+from bidsapp.prepare.comparisons import paired_comparisons, read_comparisons, read_subgroups
 from bidsapp.settings import JOINING, Settings
 
 
@@ -23,38 +27,75 @@ class GroupPlan:
     comparisons: Sequence[Comparison]
     warnings: Sequence[str]
     subgroups: Mapping[str, IntArray]
+    within: Within | None = None
+
+    @property
+    def participants(self) -> list[str]:
+        """In the order in which comparisons and subgroups count them."""
+        return _participants(self.files)
+
+    @property
+    def tables(self) -> list[Path]:
+        """Those of the data set on which the results depend."""
+        return [*filter(None, [self.table]), *(self.within.tables if self.within else ())]
+
+    @property
+    def details(self) -> dict[str, Any]:
+        """Keys for sidecars."""
+        if not (within := self.within):
+            return {}
+        sources = {
+            level: bids_uris((file.path for file in files), {"": self.destination.root})
+            for level, files in within.sides.items()
+        }
+        described = {"Factor": within.factor, "Levels": within.levels, "Label": within.label}
+        more = {"Sources": sources, "Unpaired": within.left_out}
+        return {"Within": described | more, "LeftOut": list(within.left_out)}
 
 
 def plan_groups(settings: Settings) -> list[GroupPlan]:
     table = find_participants(settings) if settings.group_column or settings.covariates else None
     of_runs = not settings.methods or set(settings.methods).difference(JOINING)
+    kinds = [*[""] * bool(of_runs), *filter(settings.wants, JOINING)]
     with collected_warnings() as warnings:
-        found = {"": find_groups(settings) if of_runs else []}
-        found |= {
-            one: find_response_groups(settings, one) for one in JOINING if settings.wants(one)
-        }
+        found = {apart: _find(apart, settings) for apart in kinds}
     return [
-        _plan(Destination(settings.output_dir, entities, apart), files, table, settings, warnings)
+        _plan(Destination(settings.output_dir, entities, apart), members, table, settings, warnings)
         for apart, groups in found.items()
-        for entities, files in groups
+        for entities, members in groups
     ]
+
+
+def _find(apart: str, settings: Settings) -> Sequence[tuple[Entities, Sequence[File] | Within]]:
+    if settings.within:
+        return find_pairs(settings, apart)
+    return find_response_groups(settings, apart) if apart else find_groups(settings)
 
 
 def _plan(
     destination: Destination,
-    files: Sequence[File],
+    members: Sequence[File] | Within,
     table: Path | None,
     settings: Settings,
     earlier: Sequence[str],
 ) -> GroupPlan:
-    participants = list(dict.fromkeys(f"sub-{file.entities['sub']}" for file in files))
+    within, files = (members, members.files) if isinstance(members, Within) else (None, members)
+    participants, unpaired = _participants(files), within.left_out if within else {}
     roots = (settings.bids_dir, settings.output_dir)
     known = {path.name for root in roots for path in root.glob("sub-*") if path.is_dir()}
     expected = {f"sub-{label}" for label in settings.participant_label} or known
     with collected_warnings(earlier) as warnings:
-        if absent := ", ".join(sorted(expected.difference(participants))):
+        if absent := ", ".join(sorted(expected.difference(participants, unpaired))):
             log.warning("Left out of %s, having no such results: %s", destination.label, absent)
+        if absent := ", ".join(f"{name} ({why})" for name, why in unpaired.items()):
+            log.warning("Left out of %s, lacking a condition: %s", destination.label, absent)
         comparisons = read_comparisons(table, participants, settings) if table else []
+    if within:
+        comparisons = paired_comparisons(within, len(participants), comparisons)
     column = settings.group_column
     subgroups = read_subgroups(table, participants, column) if table and column else {}
-    return GroupPlan(destination, files, table, comparisons, warnings, subgroups)
+    return GroupPlan(destination, files, table, comparisons, warnings, subgroups, within)
+
+
+def _participants(files: Sequence[File]) -> list[str]:
+    return list(dict.fromkeys(file.participant for file in files))

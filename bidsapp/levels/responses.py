@@ -1,6 +1,6 @@
 """Group `fir` and `bayes`, which read each participant's session, not their runs."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
 from typing import Any, TypeVar
@@ -49,6 +49,7 @@ def analyse_posteriors(plan: GroupPlan, settings: Settings, workers: Workers) ->
 @dataclass(frozen=True)
 class _SessionsUnit(Unit[Data]):
     gather: Callable[[], Data]
+    details: Mapping[str, Any]
 
     def open(self) -> AbstractContextManager[Data]:
         return nullcontext(self.gather())
@@ -57,7 +58,7 @@ class _SessionsUnit(Unit[Data]):
         # The frame's clock is not a run's, and so has no baseline.
         absent = ["AnalysedTimes", "BaselineEnd", "BaselineVolumes", "BaselineSource"]
         absent += ["RepetitionTime", "StartTime"] * isinstance(data, PosteriorGroup)
-        return {"Participants": list(data.participants), **dict.fromkeys(absent)}
+        return {"Participants": list(data.participants), **self.details, **dict.fromkeys(absent)}
 
 
 def _unit(
@@ -72,9 +73,10 @@ def _unit(
         settings,
         workers,
         sources=[own.path for own in people],
-        inputs=[*(path for own in people for path in own.files), *filter(None, [plan.table])],
+        inputs=[*(path for own in people for path in own.files), *plan.tables],
         method_inputs={},
         links={},
         warnings=plan.warnings,
         gather=gather,
+        details=plan.details,
     )

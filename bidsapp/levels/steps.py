@@ -21,7 +21,7 @@ from bidsapp.outputs.names import Destination
 from bidsapp.outputs.provenance import bids_uris, common_metadata
 from bidsapp.outputs.writer import Writer
 from bidsapp.parallel import Workers
-from bidsapp.settings import PREPARATION, Settings
+from bidsapp.settings import DESIGN, PREPARATION, Settings
 
 Data = TypeVar("Data", bound=PreparedRun | Group | Joined | ResponseGroup | PosteriorGroup)
 
@@ -66,7 +66,8 @@ class Unit(ABC, Generic[Data]):
 def produce(unit: Unit[Data], analyses: Sequence[Analysis[Data]]) -> None:
     """Bring the unit's results up to date, or leave them as they were."""
     settings = unit.settings
-    preparation = fingerprint(settings.record(PREPARATION), unit.inputs)
+    design = [x for x in DESIGN if getattr(settings, x) and settings.analysis_level == "group"]
+    preparation = fingerprint(settings.record([*PREPARATION, *design]), unit.inputs)
     wanted = {
         SERIES: Step(
             preparation, fingerprint(settings.record(), unit.method_inputs.get(SERIES, ()))

@@ -106,6 +106,15 @@ def analysis(add: Add) -> None:
 def group(add: Add) -> None:
     add("--group-column", "compare the groups in this column of participants.tsv", metavar="COL")
     add("--covariates", "columns to test and adjust for", shown="none", metavar="COL", **MANY)
+    add(
+        "--within",
+        "test A less B in the same people; FACTOR is ses, task, run, acq or a column of "
+        "sessions.tsv",
+        shown="none",
+        nargs=3,
+        metavar=("FACTOR", "A", "B"),
+        type=str.strip,
+    )
     add("--combine-runs", "first average each participant's runs", **SWITCH)
 
 

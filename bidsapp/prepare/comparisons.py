@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import combinations
 from pathlib import Path
 
@@ -12,6 +12,7 @@ from bidsapp.console import log, muted
 from bidsapp.data.names import distinct_labels
 from bidsapp.data.series import Comparison
 from bidsapp.errors import DataError
+from bidsapp.inputs.pairs import Within
 from bidsapp.inputs.participants import Participants
 from bidsapp.models.arrays import FloatArray, IntArray
 from bidsapp.models.inference.contrast import Contrast
@@ -69,6 +70,19 @@ def read_comparisons(
     return [
         term.adjusted(label, people, rest)
         for label, (term, rest) in zip(labels, terms, strict=True)
+    ]
+
+
+def paired_comparisons(
+    within: Within, people: int, between: Sequence[Comparison]
+) -> list[Comparison]:
+    """A less B in everyone, and then each comparison `between` people, of that difference."""
+    labels = distinct_labels([within.label, *(f"{within.label} {x.label}" for x in between)])
+    found = [Comparison("", within.description, np.arange(people), None)]
+    found += [replace(x, description=f"{within.description}. {x.description}") for x in between]
+    return [
+        replace(comparison, label=label, unpaired=list(within.left_out))
+        for label, comparison in zip(labels, found, strict=True)
     ]
 
 

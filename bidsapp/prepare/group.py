@@ -1,25 +1,28 @@
 """A group, from its participants' stored series."""
 
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
+
+import numpy as np
 
 from bidsapp.console import log
 from bidsapp.data.clock import Clock
 from bidsapp.data.geometry import Geometry, Regions, Volume
-from bidsapp.data.series import Baseline, Comparison, Frame, Group
+from bidsapp.data.series import Baseline, Comparison, Condition, Frame, Group, RunEvents
 from bidsapp.errors import DataError, UsageError
 from bidsapp.inputs.images import mask_on_grid
 from bidsapp.inputs.selection import NATIVE_SPACES
 from bidsapp.models.arrays import BoolArray, FloatArray
 from bidsapp.models.combination import RunAverage
+from bidsapp.models.group import WeightedSum
 from bidsapp.outputs.stored import StoredRun
 from bidsapp.outputs.stored_events import read_found_events
 from bidsapp.parallel import Workers
 from bidsapp.prepare.alignment import Member, check_alike, shared_clock, shared_geometry
 from bidsapp.prepare.drift import drift_and_confounds
-from bidsapp.prepare.scratch import scratch_series
+from bidsapp.prepare.scratch import ScratchSeries, scratch_series
 from bidsapp.prepare.window import analysed_window, stated_baseline
 from bidsapp.settings import Settings
 
@@ -33,8 +36,9 @@ def open_group(
     comparisons: Sequence[Comparison],
     settings: Settings,
     workers: Workers,
+    sides: Mapping[str, Sequence[StoredRun]] | None = None,
 ) -> Iterator[Group]:
-    """A participant's runs, if there are several, are averaged."""
+    """`sides` parts the runs into two conditions. A participant's runs in one are averaged."""
     members = [(run.path, run.frame()) for run in runs]
     check_alike(members)
     participants = list(dict.fromkeys(run.participant for run in runs))
@@ -51,24 +55,62 @@ def open_group(
     baseline = _baseline(members, clock.during(window), settings)
     frame = Frame(geometry, clock, window, members[0][1].units, baseline)
 
-    found = (read_found_events(run, geometry) for run in runs if settings.wants("pfm"))
-    events = [own for own in found if own]
-
-    parts: list[list[_Part]] = [[] for _ in participants]
-    for run, (_, own), owner, offset in zip(runs, members, owners, offsets, strict=True):
+    parts = {}
+    for run, (_, own), offset in zip(runs, members, offsets, strict=True):
         span = slice(window.start + offset, window.stop + offset)
-        parts[owner].append(_Part(run, span, run.confounds(own.clock.volumes)[span]))
+        events = read_found_events(run, geometry) if settings.wants("pfm") else None
+        confounds = run.confounds(own.clock.volumes)[span]
+        parts[run.path] = _Part(run, span, confounds, own.geometry.holds(geometry), events)
+    covered = [
+        np.all([part.covered for part in parts.values() if part.run.participant == name], axis=0)
+        for name in participants
+    ]
     shape = geometry.count, len(participants), window.stop - window.start
-    with scratch_series(shape, settings.work_dir) as values:
+    readers = Workers(min(workers.threads, _READERS), workers.progress)
 
+    def condition(name: str, chosen: Sequence[StoredRun], values: ScratchSeries) -> Condition:
         def copy(person: int) -> FloatArray:
-            series, regressors = _one_series(parts[person], geometry, settings.detrend)
+            own = [parts[run.path] for run in chosen if run.participant == participants[person]]
+            series, regressors = _one_series(own, geometry, settings.detrend)
+            series[~covered[person]] = np.nan
             values.put(person, series)
             return regressors
 
-        readers = Workers(min(workers.threads, _READERS), workers.progress)
         regressors = list(readers.map(copy, range(len(participants)), "Reading participants"))
-        yield Group(participants, values, regressors, frame, coverage, comparisons, screen, events)
+        events = [own for run in chosen if (own := parts[run.path].events)]
+        return Condition(name, values, regressors, events)
+
+    with ExitStack() as stack:
+        conditions = [
+            condition(name, own, stack.enter_context(scratch_series(shape, settings.work_dir)))
+            for name, own in (sides or {"": runs}).items()
+        ]
+        whole = _mean(conditions) if sides else conditions[0]
+        yield Group(
+            *(participants, whole.values, whole.regressors, frame, coverage, comparisons, screen),
+            whole.events,
+            conditions if sides else (),
+        )
+
+
+def _mean(conditions: Sequence[Condition]) -> Condition:
+    """It holds the confounds of both, and so does their difference.
+
+    They cannot be removed first, as those of a condition's runs are: the two share no response
+    that would tell a confound from the effect of the condition.
+    """
+    first, second = conditions
+    return Condition(
+        "",
+        WeightedSum([first.values, second.values], (0.5, 0.5)),
+        [_distinct(np.hstack(x)) for x in zip(first.regressors, second.regressors, strict=True)],
+        [*first.events, *second.events],
+    )
+
+
+def _distinct(regressors: FloatArray) -> FloatArray:
+    """Without repeated columns, such as the cosines of a high-pass filter."""
+    return regressors[:, np.sort(np.unique(regressors, axis=1, return_index=True)[1])]
 
 
 @dataclass(frozen=True)
@@ -78,6 +120,9 @@ class _Part:
     run: StoredRun
     span: slice
     confounds: FloatArray
+    covered: BoolArray
+    """Which of the group's series it has."""
+    events: RunEvents | None
 
 
 def _one_series(

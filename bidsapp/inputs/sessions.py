@@ -1,0 +1,85 @@
+"""sessions.tsv, for the condition of each participant's sessions."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from itertools import chain
+from pathlib import Path
+
+from bidsapp.console import log
+from bidsapp.data.names import loose_label
+from bidsapp.errors import DataError, MissingInputError
+from bidsapp.inputs.limits import check_table_size
+from bidsapp.inputs.participants import required_column, rows_of, table_folders
+from bidsapp.inputs.tables import Table, read_table
+from bidsapp.settings import Settings
+
+_NAME = "sessions.tsv"
+
+
+@dataclass(frozen=True)
+class SessionColumn:
+    values: Mapping[tuple[str, str], str]
+    """By participant and session label. Those with no value are absent."""
+    paths: Sequence[Path]
+    """The tables that have the column."""
+
+
+def read_session_column(
+    column: str, sessions: Mapping[str, Sequence[str]], settings: Settings
+) -> SessionColumn:
+    """For these sessions of each participant, from the first table that gives a value.
+
+    A participant's own table comes before that of the whole data set.
+    """
+    found = {label: list(_paths(label, settings)) for label in sessions}
+    tables = {path: _read(path) for path in dict.fromkeys(chain(*found.values()))}
+    if not tables:
+        person = f"sub-{next(iter(sessions))}"
+        cause = f"{column!r} is not ses, task, run or acq, so it needs this table, which is missing"
+        remedy = "Add one for each participant, or name the raw data with --raw-dir"
+        raise MissingInputError(settings.bids_dir / person / f"{person}_{_NAME}", cause, remedy)
+    usable = {path: name for path, table in tables.items() if (name := table.find(column))}
+    if not usable:
+        required_column(next(iter(tables.values())), column)
+    values: dict[tuple[str, str], str] = {}
+    for label, own in sessions.items():
+        for path in filter(usable.__contains__, found[label]):
+            rows = _own_rows(tables[path], label, list(sessions))
+            for session in own:
+                if value := _value(tables[path], usable[path], rows, session, own):
+                    values.setdefault((label, session), value)
+    if unknown := [(x, y) for x, own in sessions.items() for y in own if (x, y) not in values]:
+        names = ", ".join(f"sub-{label}_ses-{session}" for label, session in unknown)
+        log.warning("Left out, having no %s in %s: %s", column, _NAME, names)
+    return SessionColumn(values, list(usable))
+
+
+def _paths(participant: str, settings: Settings) -> Iterator[Path]:
+    for folder in table_folders(settings):
+        for path in (folder / f"sub-{participant}" / f"sub-{participant}_{_NAME}", folder / _NAME):
+            if path.exists() or path.is_symlink():
+                yield path
+
+
+def _read(path: Path) -> Table:
+    check_table_size(path)
+    return read_table(path)
+
+
+def _own_rows(table: Table, participant: str, everyone: Sequence[str]) -> Sequence[int]:
+    """A table that names no participants applies to all who lie below it."""
+    if table.path.name == _NAME and (column := table.find("participant_id")):
+        return rows_of(participant, table.text(column), everyone, "sub")
+    return range(len(table.rows))
+
+
+def _value(
+    table: Table, column: str, rows: Sequence[int], session: str, sessions: Sequence[str]
+) -> str | None:
+    listed, cells = table.text(required_column(table, "session_id")), table.text(column)
+    own = [rows[place] for place in rows_of(session, [listed[x] for x in rows], sessions, "ses")]
+    if len({loose_label(cells[row] or "n/a") for row in own}) > 1:
+        lines = " and ".join(str(table.rows[row][0]) for row in own)
+        cause = f"ses-{session} is on lines {lines}, which differ in {column!r}"
+        raise DataError(table.path, cause, "Keep one row for each participant's session")
+    return cells[own[0]] if own else None
