@@ -1,6 +1,7 @@
 """The control charts of the first clusters' peaks, as tables."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -9,17 +10,19 @@ from bidsapp.analyses.base import Job
 from bidsapp.analyses.clusters import cluster_peaks, signed_clusters
 from bidsapp.analyses.states import Courses
 from bidsapp.data.geometry import Geometry
-from bidsapp.data.series import Comparison, Group, PreparedRun
+from bidsapp.data.series import Comparison, Condition, Group, PreparedRun
 from bidsapp.models.arrays import FloatArray, IntArray
 from bidsapp.models.changes import Changes
 from bidsapp.models.ewma import EwmaFit
 from bidsapp.models.ewma.chart import control_chart
+from bidsapp.models.group import GroupSeries, SomePeople
 from bidsapp.models.hewma import HewmaFit
 from bidsapp.models.hewma.blocks import BlockReader
 from bidsapp.models.hewma.inspection import inspect
 from bidsapp.models.inference.flips import sign_flips
 from bidsapp.models.published import PublishedHewmaFit
 from bidsapp.models.published.decision import PublishedChanges
+from bidsapp.models.sides import less_nuisance, side_mean
 
 _MOST_CHARTS, _MOST_GROUP_CHARTS, _NULL_BINS = 100, 30, 40
 
@@ -53,8 +56,12 @@ def group_charts(
     maps: Mapping[str, FloatArray],
     nuisance: Sequence[FloatArray],
     comparison: Comparison | None = None,
+    shared: Changes | None = None,
 ) -> dict[str, pd.DataFrame]:
-    """A comparison has no traces, and the published test no null of sign flips."""
+    """A comparison has sides in place of traces, and the published test no null of sign flips.
+
+    `shared` is the fit of what the sides have in common, which their drift must not take.
+    """
     group, settings, times = job.data, job.settings, job.data.clock.times
     people = comparison.people if comparison else np.arange(len(group.participants))
     reader, _ = BlockReader.of(
@@ -69,15 +76,19 @@ def group_charts(
     numbers, rows = _charted(maps, group.geometry, _MOST_GROUP_CHARTS)
     limits = _published_limit(fit)
     responses = fit.curves(rows, len(times))
-    found: dict[str, list[pd.DataFrame]] = {"charts": [], "traces": [], "null": []}
-    for number, row, response in zip(numbers, rows, responses, strict=True):
+    means = shared.curves(rows, len(times)) if shared else np.zeros_like(responses)
+    found: dict[str, list[pd.DataFrame]] = {"charts": [], "traces": [], "sides": [], "null": []}
+    for number, row, response, mean in zip(numbers, rows, responses, means, strict=True):
         own = inspect(reader, row, response, settings.ewma_lambda, signs)
         limit = (
             own.error * np.quantile(own.null, 1 - settings.alpha) if limits is None else limits[row]
         )
         chart = {"time": times, "chart": fit.chart[row], "se": own.error, "limit": limit}
         found["charts"].append(pd.DataFrame({"cluster": number, **chart}))
-        if not comparison:
+        if comparison:
+            for side in _sides(job, comparison, reader, row, mean, response):
+                found["sides"].append(pd.DataFrame({"cluster": number, **side}))
+        else:
             traces = {"participant_id": np.repeat(group.participants, len(times))}
             traces |= {"time": np.tile(times, len(people)), "chart": own.traces.ravel()}
             found["traces"].append(pd.DataFrame({"cluster": number, **traces}))
@@ -88,6 +99,38 @@ def group_charts(
             null = {"t": (edges[1:] + edges[:-1]) / 2, "share": counts / counts.sum()}
             found["null"].append(pd.DataFrame({"cluster": number, **null}))
     return {suffix: pd.concat(parts) for suffix, parts in found.items() if parts}
+
+
+def _sides(
+    job: Job[Group],
+    comparison: Comparison,
+    reader: BlockReader,
+    row: int,
+    shared: FloatArray,
+    difference: FloatArray,
+) -> Iterator[dict[str, Any]]:
+    """The columns of each side's chart, with the weights that people have in the test."""
+    group, rows = job.data, np.array([row])
+    block = reader.read(rows)
+    weights = block.contrast.root[0] ** 2 if block.contrast else block.noise.precision[0]
+    for name, series, model, side in comparison_sides(comparison, reader.series, group.conditions):
+        courses = less_nuisance(series[rows][0], reader.bases, shared, difference)
+        charts = control_chart(courses, group.baseline_volumes, job.settings.ewma_lambda)
+        chart, error = side_mean(charts, weights, model, side)
+        yield {"side": name, "time": group.clock.times, "chart": chart, "se": error}
+
+
+def comparison_sides(
+    comparison: Comparison, compared: GroupSeries, conditions: Sequence[Condition]
+) -> Iterator[tuple[str, GroupSeries, FloatArray, FloatArray]]:
+    """Each side's name, its people's series, their model, and the side's row of that model."""
+    if (contrast := comparison.contrast) is None:
+        constant = np.ones((len(comparison.people), 1))
+        for own in conditions:
+            yield own.name, SomePeople(own.values, comparison.people), constant, np.ones(1)
+    else:
+        for name, side in comparison.sides.items():
+            yield name, compared, np.column_stack([contrast.tested, contrast.others]), side
 
 
 def _charted(

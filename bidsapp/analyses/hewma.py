@@ -17,6 +17,7 @@ from bidsapp.data.results import Results
 from bidsapp.data.series import Comparison, Group
 from bidsapp.models import hewma, published
 from bidsapp.models.arrays import FloatArray, IntArray
+from bidsapp.models.changes import Changes
 from bidsapp.models.ewma.chart import unsmoothed
 from bidsapp.models.hewma.noise import baseline_suffices
 from bidsapp.models.nuisance import nuisance_basis
@@ -78,13 +79,22 @@ def _run(job: Job[Group]) -> Results:
         "weights": weights,
         **group_charts(job, fit, results.maps, nuisance),
     }
-    contrasts = {one.label: _compare(job, one, nuisance, arguments) for one in group.comparisons}
+    contrasts = {}
+    shared: Changes = fit
+    for one in group.comparisons:
+        contrasts[one.label], own = _compare(job, one, nuisance, arguments, shared)
+        # The sides of an interaction share the mean difference between the conditions.
+        shared = own if one.contrast is None else shared
     return replace(results, tables=tables, contrasts=contrasts)
 
 
 def _compare(
-    job: Job[Group], comparison: Comparison, nuisance: list[FloatArray], arguments: dict[str, Any]
-) -> Results:
+    job: Job[Group],
+    comparison: Comparison,
+    nuisance: list[FloatArray],
+    arguments: dict[str, Any],
+    shared: Changes,
+) -> tuple[Results, Changes]:
     """Always by sign flips: the paper gives no test for a comparison."""
     group = job.data
     fit = hewma.fit_hewma(
@@ -98,8 +108,8 @@ def _compare(
     maps = {"pfwe": fit.familywise_p, "chart": fit.chart, **_effect_interval(fit)}
     details = {"SignFlips": fit.flips, **comparison.details(group.participants)}
     results = change_results(fit, group.clock, group.geometry, maps, details)
-    charts = group_charts(job, fit, results.maps, nuisance, comparison)
-    return replace(results, tables={**results.tables, **charts})
+    charts = group_charts(job, fit, results.maps, nuisance, comparison, shared)
+    return replace(results, tables={**results.tables, **charts}), fit
 
 
 def _effect_interval(fit: hewma.HewmaFit) -> dict[str, FloatArray]:

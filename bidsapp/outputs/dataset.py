@@ -15,7 +15,7 @@ _NOT_IN_BIDS = (
     *("statmap", "stats", "timeseries", "design"),
     *("clusters", "courses", "events", "responses", "correlations"),
     *("regions", "extent", "curves", "differences", "fits", "chains"),
-    *("charts", "traces", "null", "mesh", "boldref"),
+    *("charts", "traces", "sides", "null", "mesh", "boldref"),
 )
 _ON_SURFACES = (
     "*_hemi-*",

@@ -1,7 +1,7 @@
 """The look that all figures share. Colours are perceptually uniform and colour-blind safe."""
 
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Any
 
@@ -22,6 +22,8 @@ RISE, FALL, INK, FAINT = "#D55E00", "#0072B2", "#222222", "#999999"
 COLOURS = (FALL, RISE, "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#F0E442")
 """Okabe and Ito's."""
 ORDERED, SIZE, SIGNED = "viridis", "plasma", "RdBu_r"
+SIDES = "#9C2F86", "#1B8A8F"
+"""For A and B of a comparison. Orange and blue are taken: they mean a rise and a fall."""
 _MOST_ONSET_LINES = 10
 
 _STYLE: dict[Any, Any] = {
@@ -85,6 +87,33 @@ def legend(figure: Figure, axes: Axes) -> None:
         figure.legend(handles, labels, loc="outside lower center", ncols=min(len(labels), 6))
 
 
+def legend_text(text: object) -> str:
+    """A user's name for a legend, which would hide one that begins with an underscore."""
+    return " " * str(text).startswith("_") + short(text, 40)
+
+
+def band(
+    axes: Axes, times: Any, middle: Any, margin: Any, shade: str, label: str | None = None
+) -> None:
+    """A curve, with a band of `margin` on either side."""
+    axes.fill_between(times, middle - margin, middle + margin, color=shade, alpha=0.2, lw=0)
+    axes.plot(times, middle, color=shade, label=label and legend_text(label))
+
+
+def sides(axes: Axes, times: Any, curves: Mapping[str, tuple[Any, Any]]) -> None:
+    """A and then B of a comparison, by name: each a curve and its margin. B is dashed."""
+    for number, (name, (middle, margin)) in enumerate(curves.items()):
+        band(axes, times, middle, margin, SIDES[number], name)
+        axes.lines[-1].set_linestyle("--" if number else "-")
+    axes.axhline(0, color=FAINT, lw=0.5)
+
+
+def time_label(stored: Stored, what: str = "Time") -> str:
+    """For an axis of times on the results' clock."""
+    event = stored.keys.get("AlignedOn")
+    return f"{what} from {short(event, 24)} (s)" if event else f"{what} (s)"
+
+
 def known_events(stored: Stored) -> list[list[float]]:
     """The onset and end of each that is not rest."""
     if (events := stored.events) is None:
@@ -113,7 +142,7 @@ def time_axis(axes: Axes, stored: Stored, *, label: bool = True, shade: bool = T
             axes.axvline(onset, color=COLOURS[2], lw=0.6, ls=":")
     axes.set_xlim(first, last)
     if label:
-        axes.set_xlabel("Time (s)")
+        axes.set_xlabel(time_label(stored))
 
 
 def heat(axes: Axes, values: FloatArray, times: FloatArray, **more: Any) -> Any:

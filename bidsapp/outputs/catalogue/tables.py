@@ -15,6 +15,10 @@ _CHARTED = {
     "time": seconds("Time of the volume"),
     "chart": Quantity("The EWMA, less its baseline mean", SIGNAL),
 }
+_SIDE = Quantity(
+    "A condition, a group, or a covariate one SD above or below its mean. The contrast is the "
+    "first less the second. In an interaction, each is of people's differences between conditions"
+)
 _SIZE = Quantity("Number of voxels or regions")
 
 
@@ -49,6 +53,14 @@ def _change_tables(kind: str) -> dict[str, TableKind]:
         ),
         "traces": TableKind(
             "Each participant's chart at those peaks", {**_CHARTED, "participant_id": _PARTICIPANT}
+        ),
+        "sides": TableKind(
+            "At a contrast's peaks, the chart of each side of it",
+            {
+                **_CHARTED,
+                "side": _SIDE,
+                "se": Quantity("The chart's standard error, from the spread of people", SIGNAL),
+            },
         ),
         "null": TableKind(
             "The distribution of the largest |t| over time at those peaks, under sign flips",
