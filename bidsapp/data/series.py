@@ -126,12 +126,16 @@ class Comparison:
     """
     unpaired: Sequence[str] = ()
     """Those who are not among the group's participants, since they lack a condition."""
+    covariate: str | None = None
+    """The column, if it is a slope."""
 
     def details(self, participants: Sequence[str]) -> dict[str, Any]:
         """Keys for sidecars."""
         compared = [participants[person] for person in self.people]
         left_out = sorted({*participants, *self.unpaired}.difference(compared))
-        return {"Contrast": self.description, "Participants": compared, "LeftOut": left_out}
+        keys = {"Contrast": self.description, "Participants": compared, "LeftOut": left_out}
+        named = {"Sides": list(self.sides), "Covariate": self.covariate}
+        return keys | {key: value for key, value in named.items() if value}
 
 
 @dataclass(frozen=True)

@@ -33,13 +33,15 @@ class _Term:
     """The rest of its column's regressors, which are 0 on both sides."""
     sides: dict[str, float]
     """Two values of `tested`, by name."""
+    covariate: str | None = None
 
     def adjusted(self, label: str, people: IntArray, rest: list[FloatArray]) -> Comparison:
         """With the other columns' regressors, which are at their means on both sides."""
         null = np.column_stack([np.ones(len(people)), *self.others, *rest])
         usual = [1, *[0] * len(self.others), *map(np.mean, rest)]
         sides = {name: np.array([value, *usual]) for name, value in self.sides.items()}
-        return Comparison(label, self.description, people, Contrast(self.tested, null), sides)
+        model = Contrast(self.tested, null)
+        return Comparison(label, self.description, people, model, sides, covariate=self.covariate)
 
 
 def read_comparisons(
@@ -132,7 +134,8 @@ def _terms(name: str, values: np.ndarray, *, prefixed: bool) -> Iterator[_Term]:
     if values.dtype.kind == "f":
         ends = values.mean() + values.std() * np.array([1, -1])
         sides = dict(zip((f"high {name}", f"low {name}"), ends.tolist(), strict=True))
-        yield _Term(name, f"The slope on {name}: values are for one unit of it", values, [], sides)
+        text = f"The slope on {name}: values are for one unit of it"
+        yield _Term(name, text, values, [], sides, covariate=name)
         return
     members = {level: (values == level).astype(float) for level in _levels(values)}
     for first, second in combinations(members, 2):
