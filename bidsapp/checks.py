@@ -8,6 +8,7 @@ from bidsapp.errors import UnknownLevelError, UsageError
 from bidsapp.settings import (
     BAYES_OPTIONS,
     FIR_OPTIONS,
+    JOINING,
     METHODS,
     RECORDED,
     WITHIN_ENTITIES,
@@ -29,7 +30,8 @@ def check_settings(settings: Settings) -> None:
             raise UsageError(flag(name), "START is not before END", "Give the earlier time first")
     if level == "participant":
         _check_owners(settings)
-    _check_design(settings)
+    _check_within(settings)
+    _check_align(settings)
     if settings.reports_only and settings.no_report:
         raise UsageError("--reports-only", "--no-report is given too", "Give one or the other")
     named: dict[str, Path] = {}
@@ -51,7 +53,26 @@ def check_settings(settings: Settings) -> None:
             raise UsageError(settings.output_dir, cause, "Choose a folder of its own for results")
 
 
-def _check_design(settings: Settings) -> None:
+def _check_align(settings: Settings) -> None:
+    if settings.align == "":
+        raise UsageError("--align", "its value is empty", "Give a trial_type of events.tsv")
+    if not settings.align or settings.analysis_level != "group":
+        if settings.crop and settings.crop[0] < 0:
+            remedy = "Give 0 or more. Only a group with --align has earlier times"
+            raise UsageError("--crop", "START is negative", remedy)
+        return
+    if settings.methods and set(settings.methods) <= set(JOINING):
+        cause = "fir and bayes already count time from each event"
+        raise UsageError("--align", cause, "Leave it out")
+    if settings.crop and settings.baseline is not None:
+        cause = "with --align, the baseline is all that --crop leaves before the event"
+        raise UsageError("--baseline", cause, "Give one or the other")
+    if settings.crop and not settings.crop[0] < 0 < settings.crop[1]:
+        cause = "with --align its times count from the event, and they must enclose it"
+        raise UsageError("--crop", cause, "Give a START below 0 and an END above, such as -120 300")
+
+
+def _check_within(settings: Settings) -> None:
     if settings.within:
         factor, *levels = settings.within
         if not all(settings.within):

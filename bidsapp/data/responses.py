@@ -2,13 +2,16 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import AbstractContextManager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from bidsapp.data.clock import Clock
 from bidsapp.data.series import Comparison, Frame
 from bidsapp.models.arrays import FloatArray
 from bidsapp.models.fir import FirRun, Restriction
 from bidsapp.models.group import GroupSeries
+
+Curves = Callable[[], AbstractContextManager[GroupSeries]]
+"""What opens (series, people, delays), with NaN for those who lack the response."""
 
 
 @dataclass(frozen=True)
@@ -56,10 +59,12 @@ class Session(Joined):
 @dataclass(frozen=True)
 class ResponseGroup:
     participants: Sequence[str]
-    curves: Mapping[str, Callable[[], AbstractContextManager[GroupSeries]]]
-    """By contrast: what opens its (series, people, delays), with NaN for those who lack it."""
+    curves: Mapping[str, Curves]
+    """By contrast. With two conditions, they are the mean of both."""
     lacking: Mapping[str, Sequence[str]]
     delays: Clock
     comparisons: Sequence[Comparison]
     circular: bool
     frame: Frame
+    differences: Mapping[str, Curves] = field(default_factory=dict)
+    """With two conditions, each contrast's curves in A less those in B."""

@@ -157,6 +157,11 @@ class RunEvents:
     covered: BoolArray
     """(series,): those that the run has."""
 
+    def since(self, origin: float) -> "RunEvents":
+        """On a clock that has its 0 at this time."""
+        first, last = (time - origin for time in self.tested)
+        return replace(self, tested=(first, last), onset=self.onset - origin, end=self.end - origin)
+
     def during(self, clock: Clock) -> BoolArray:
         """The events that have a volume among the clock's."""
         return (self.end > clock.start + clock.step / 2) & (self.onset < clock.end - clock.step / 2)

@@ -17,6 +17,7 @@ from bidsapp.data.series import Group
 from bidsapp.inputs.files import require_content
 from bidsapp.levels.failures import run_all
 from bidsapp.levels.plans import GroupPlan, plan_groups
+from bidsapp.levels.preview import preview_group
 from bidsapp.levels.reporting import report, report_only
 from bidsapp.levels.responses import analyse_posteriors, analyse_responses
 from bidsapp.levels.steps import Unit, produce
@@ -41,25 +42,15 @@ def run(settings: Settings, workers: Workers) -> int:
     plans = plan_groups(settings)
     if settings.dry_run:
         for plan in plans:
-            contrasts = (f"  contrast-{one.label}: {one.description}" for one in plan.comparisons)
-            sides = plan.within.sides if plan.within else {"": plan.files}
-            paths = (
-                f"  {level and level + ': '}{file.path}"
-                for level, files in sides.items()
-                for file in files
-            )
-            print(plan.destination.label, *paths, *contrasts, sep="\n")
+            print(*preview_group(plan), sep="\n")
         return 0
     claim_folder(settings.output_dir)
     by_kind = {"": _analyse, "fir": analyse_responses, "bayes": analyse_posteriors}
-    outcome = run_all(
-        {
-            plan.destination.label: partial(
-                by_kind[plan.destination.apart], plan, settings, workers
-            )
-            for plan in plans
-        }
-    )
+    tasks = {}
+    for plan in plans:
+        own = settings if plan.timeline else replace(settings, align=None)
+        tasks[plan.destination.label] = partial(by_kind[plan.destination.apart], plan, own, workers)
+    outcome = run_all(tasks)
     reported = report(settings, ["group"], outcome.errors)
     return outcome.code or reported
 
@@ -72,7 +63,9 @@ class _GroupUnit(Unit[Group]):
     def open(self) -> AbstractContextManager[Group]:
         plan = self.plan
         sides = plan.within.split(self.runs) if plan.within else None
-        return open_group(self.runs, plan.comparisons, self.settings, self.workers, sides)
+        return open_group(
+            self.runs, plan.comparisons, self.settings, self.workers, sides, plan.timeline
+        )
 
     def describe(self, data: Group) -> dict[str, Any]:
         return {"Participants": list(data.participants), **self.plan.details}

@@ -1,7 +1,7 @@
 """The groups of a job, planned first, so that a mistake in a table costs no time."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -10,12 +10,15 @@ from bidsapp.data.names import Entities
 from bidsapp.data.series import Comparison
 from bidsapp.inputs.groups import find_groups, find_response_groups
 from bidsapp.inputs.index import File
+from bidsapp.inputs.onsets import first_onsets, known_events_path, warn_of_uneven_onsets
 from bidsapp.inputs.pairs import Within, find_pairs
 from bidsapp.inputs.participants import find_participants
 from bidsapp.models.arrays import IntArray
 from bidsapp.outputs.names import Destination
 from bidsapp.outputs.provenance import bids_uris
+from bidsapp.outputs.stored import StoredRun
 from bidsapp.prepare.comparisons import paired_comparisons, read_comparisons, read_subgroups
+from bidsapp.prepare.timeline import Timeline, aligned_timeline
 from bidsapp.settings import JOINING, Settings
 
 
@@ -28,6 +31,10 @@ class GroupPlan:
     warnings: Sequence[str]
     subgroups: Mapping[str, IntArray]
     within: Within | None = None
+    timeline: Timeline | None = None
+    """That of --align."""
+    details: Mapping[str, Any] = field(default_factory=dict)
+    """Keys for sidecars."""
 
     @property
     def participants(self) -> list[str]:
@@ -36,21 +43,9 @@ class GroupPlan:
 
     @property
     def tables(self) -> list[Path]:
-        """Those of the data set on which the results depend."""
-        return [*filter(None, [self.table]), *(self.within.tables if self.within else ())]
-
-    @property
-    def details(self) -> dict[str, Any]:
-        """Keys for sidecars."""
-        if not (within := self.within):
-            return {}
-        sources = {
-            level: bids_uris((file.path for file in files), {"": self.destination.root})
-            for level, files in within.sides.items()
-        }
-        described = {"Factor": within.factor, "Levels": within.levels, "Label": within.label}
-        more = {"Sources": sources, "Unpaired": within.left_out}
-        return {"Within": described | more, "LeftOut": list(within.left_out)}
+        """Those on which the design rests."""
+        events = map(known_events_path, self.files if self.timeline else ())
+        return [*filter(None, [self.table]), *(self.within.tables if self.within else ()), *events]
 
 
 def plan_groups(settings: Settings) -> list[GroupPlan]:
@@ -90,11 +85,39 @@ def _plan(
         if absent := ", ".join(f"{name} ({why})" for name, why in unpaired.items()):
             log.warning("Left out of %s, lacking a condition: %s", destination.label, absent)
         comparisons = read_comparisons(table, participants, settings) if table else []
+        timeline, details = (None, {}) if destination.apart else _timing(files, settings)
     if within:
+        details |= _pairing(within, settings.output_dir)
         comparisons = paired_comparisons(within, len(participants), comparisons)
     column = settings.group_column
     subgroups = read_subgroups(table, participants, column) if table and column else {}
-    return GroupPlan(destination, files, table, comparisons, warnings, subgroups, within)
+    return GroupPlan(
+        destination, files, table, comparisons, warnings, subgroups, within, timeline, details
+    )
+
+
+def _timing(files: Sequence[File], settings: Settings) -> tuple[Timeline | None, dict[str, Any]]:
+    """The clock that --align asks for, and keys for sidecars."""
+    if not settings.align:
+        return None, warn_of_uneven_onsets(files)
+    onsets = first_onsets(files, settings.align)
+    runs = [StoredRun.open(settings.output_dir, file) for file in files]
+    by_source = dict(
+        zip(bids_uris(onsets, {"": settings.output_dir}), onsets.values(), strict=True)
+    )
+    details = {"AlignedOn": settings.align, "AlignedOnsets": by_source}
+    return aligned_timeline(runs, onsets, settings), details
+
+
+def _pairing(within: Within, root: Path) -> dict[str, Any]:
+    """Keys for sidecars."""
+    sources = {
+        level: bids_uris((file.path for file in files), {"": root})
+        for level, files in within.sides.items()
+    }
+    described = {"Factor": within.factor, "Levels": within.levels, "Label": within.label}
+    more = {"Sources": sources, "Unpaired": within.left_out}
+    return {"Within": described | more, "LeftOut": list(within.left_out)}
 
 
 def _participants(files: Sequence[File]) -> list[str]:

@@ -1,4 +1,4 @@
-"""What `--dry-run` says of a run, from its headers and small tables."""
+"""What `--dry-run` says of a run or a group, from headers and small tables."""
 
 from collections.abc import Iterator
 
@@ -10,6 +10,7 @@ from bidsapp.inputs.images import BoldImage, mask_on_grid
 from bidsapp.inputs.meshes import mesh_files
 from bidsapp.inputs.series import open_series
 from bidsapp.inputs.timing import run_clock
+from bidsapp.levels.plans import GroupPlan
 from bidsapp.prepare.window import analysed_window, find_baseline
 from bidsapp.resources import expected_megabytes
 from bidsapp.settings import Settings
@@ -29,6 +30,16 @@ def preview(run: Run, settings: Settings, threads: int) -> Iterator[str]:
     except UserError as error:
         lines = [f"problem: {error}"]
     yield from (f"  {line}" for line in lines)
+
+
+def preview_group(plan: GroupPlan) -> Iterator[str]:
+    yield plan.destination.label
+    for level, files in (plan.within.sides if plan.within else {"": plan.files}).items():
+        for file in files:
+            origin = plan.timeline.placements[file.path].origin if plan.timeline else None
+            notes = [level, "" if origin is None else f"time 0 is its {origin:g} s"]
+            yield "  " + ", ".join(filter(None, [str(file.path), *notes]))
+    yield from (f"  contrast-{one.label}: {one.description}" for one in plan.comparisons)
 
 
 def _sizes(run: Run, settings: Settings, threads: int) -> list[str]:

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, TypeVar
 
 from bidsapp.analyses.bayes import GROUP_BAYES
@@ -25,10 +26,9 @@ Data = TypeVar("Data", ResponseGroup, PosteriorGroup)
 def analyse_responses(plan: GroupPlan, settings: Settings, workers: Workers) -> None:
     people = [StoredResponses.open(settings.output_dir, file) for file in plan.files]
     agreed = group_settings(people, settings, fixed=("crop", *FIR_MODEL))
-    unit = _unit(
-        plan, people, agreed, workers, lambda: response_group(people, plan.comparisons, agreed)
-    )
-    produce(unit, [GROUP_FIR])
+    sides = plan.within.split(people) if plan.within else None
+    gather = partial(response_group, people, plan.comparisons, agreed, sides)
+    produce(_unit(plan, people, agreed, workers, gather), [GROUP_FIR])
 
 
 def analyse_posteriors(plan: GroupPlan, settings: Settings, workers: Workers) -> None:

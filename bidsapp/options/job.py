@@ -2,7 +2,15 @@
 
 from collections.abc import Callable
 
-from bidsapp.arguments import Number, absolute_path, count, not_negative, positive, positive_count
+from bidsapp.arguments import (
+    Number,
+    absolute_path,
+    any_number,
+    count,
+    not_negative,
+    positive,
+    positive_count,
+)
 from bidsapp.options.adding import MANY, SWITCH, Add
 from bidsapp.settings import METHODS
 
@@ -52,7 +60,7 @@ def analysis(add: Add) -> None:
         shown="the whole run",
         nargs=2,
         metavar=("START", "END"),
-        type=not_negative,
+        type=any_number,
     )
     add(
         "--inference",
@@ -113,6 +121,13 @@ def group(add: Add) -> None:
         shown="none",
         nargs=3,
         metavar=("FACTOR", "A", "B"),
+        type=str.strip,
+    )
+    add(
+        "--align",
+        "count time from each run's first such event; the baseline is what precedes it",
+        shown="the runs' own clock",
+        metavar="TRIAL_TYPE",
         type=str.strip,
     )
     add("--combine-runs", "first average each participant's runs", **SWITCH)

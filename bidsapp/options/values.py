@@ -28,5 +28,5 @@ def as_words(action: argparse.Action, value: Any) -> list[str]:
     if not isinstance(count, int):
         return [f"{option}={item}" for item in items]
     if len(items) != count or any(item.startswith(("--", "-h", "-v", "-w")) for item in items):
-        raise UsageError(option, f"it is {value!r}", f"Give {count} numbers")
+        raise UsageError(option, f"it is {value!r}", f"Give {count} values")
     return [option, *items]

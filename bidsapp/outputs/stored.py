@@ -132,9 +132,14 @@ class StoredRun(StoredResult):
         geometry, volumes = self.geometry(), file.volumes
         if not geometry.same_grid(file.grid):
             raise DataError(self.path, "it is on another grid than its mask", REDO)
-        clock = Clock(keys["StartTime"], keys["RepetitionTime"], volumes)
+        clock = self.clock(volumes)
         baseline = Baseline(keys["BaselineEnd"], keys["BaselineSource"])
         return Frame(geometry, clock, slice(keys["DummyScans"], volumes), keys["Units"], baseline)
+
+    def clock(self, volumes: int | None = None) -> Clock:
+        """The series are opened for their length, unless it is given."""
+        volumes = volumes or open_series(self.path).volumes
+        return Clock(self.metadata["StartTime"], self.metadata["RepetitionTime"], volumes)
 
     def confounds(self, volumes: int) -> FloatArray:
         table = read_table(self._design)

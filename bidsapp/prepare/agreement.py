@@ -12,6 +12,8 @@ from bidsapp.settings import PFM_ONLY, RECORDED, STORED, Settings, flag
 
 _PERSONAL = ("dummy_scans", "mask", "mesh", "pfm_compare", *PFM_ONLY)
 """These may differ between participants. Group pfm looks at its own."""
+_OWN_CLOCK = ("baseline", "crop")
+"""A participant's mean nothing on the clock of --align, and so may differ."""
 
 
 def group_settings(
@@ -20,6 +22,8 @@ def group_settings(
     """Options that the user gave hold, unless `fixed`; the others must be the same in all runs."""
     inherited: dict[str, Any] = {}
     for name, given in settings.record([*RECORDED, *fixed]).items():
+        if settings.align and name in _OWN_CLOCK:
+            continue
         if name in settings.given and name not in fixed:
             if name in STORED:
                 _require_stored(runs, name, given)

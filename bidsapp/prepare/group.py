@@ -1,16 +1,16 @@
 """A group, from its participants' stored series."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 
 from bidsapp.console import log
-from bidsapp.data.clock import Clock
 from bidsapp.data.geometry import Geometry, Regions, Volume
-from bidsapp.data.series import Baseline, Comparison, Condition, Frame, Group, RunEvents
+from bidsapp.data.series import Comparison, Condition, Frame, Group, RunEvents
 from bidsapp.errors import DataError, UsageError
 from bidsapp.inputs.images import mask_on_grid
 from bidsapp.inputs.selection import NATIVE_SPACES
@@ -20,10 +20,10 @@ from bidsapp.models.group import WeightedSum
 from bidsapp.outputs.stored import StoredRun
 from bidsapp.outputs.stored_events import read_found_events
 from bidsapp.parallel import Workers
-from bidsapp.prepare.alignment import Member, check_alike, shared_clock, shared_geometry
+from bidsapp.prepare.alignment import check_alike, shared_geometry
 from bidsapp.prepare.drift import drift_and_confounds
 from bidsapp.prepare.scratch import ScratchSeries, scratch_series
-from bidsapp.prepare.window import analysed_window, stated_baseline
+from bidsapp.prepare.timeline import Timeline, shared_timeline
 from bidsapp.settings import Settings
 
 _READERS = 4
@@ -37,8 +37,12 @@ def open_group(
     settings: Settings,
     workers: Workers,
     sides: Mapping[str, Sequence[StoredRun]] | None = None,
+    timeline: Timeline | None = None,
 ) -> Iterator[Group]:
-    """`sides` parts the runs into two conditions. A participant's runs in one are averaged."""
+    """`sides` parts the runs into two conditions. A participant's runs in one are averaged.
+
+    Without a `timeline`, the runs keep their own clock.
+    """
     members = [(run.path, run.frame()) for run in runs]
     check_alike(members)
     participants = list(dict.fromkeys(run.participant for run in runs))
@@ -49,18 +53,18 @@ def open_group(
     if runs[0].metadata.get("Components"):
         log.warning("Components are matched by name, which is right only for a group's own ICA")
     screen = _screen(settings.multipath_screen, geometry)
-    clock, dummy_scans, offsets = shared_clock(members)
-    shortest = min(members, key=lambda member: member[1].clock.end)[0]
-    window = analysed_window(shortest, clock, dummy_scans, settings)
-    baseline = _baseline(members, clock.during(window), settings)
-    frame = Frame(geometry, clock, window, members[0][1].units, baseline)
+    timeline = timeline or shared_timeline(members, settings)
+    window = timeline.window
+    frame = Frame(geometry, timeline.clock, window, members[0][1].units, timeline.baseline)
 
     parts = {}
-    for run, (_, own), offset in zip(runs, members, offsets, strict=True):
-        span = slice(window.start + offset, window.stop + offset)
+    for run, (_, own) in zip(runs, members, strict=True):
+        placement = timeline.placements[run.path]
+        resample = partial(placement.resample, window=window)
         events = read_found_events(run, geometry) if settings.wants("pfm") else None
-        confounds = run.confounds(own.clock.volumes)[span]
-        parts[run.path] = _Part(run, span, confounds, own.geometry.holds(geometry), events)
+        events = events and events.since(placement.origin)
+        confounds = resample(run.confounds(own.clock.volumes).T).T
+        parts[run.path] = _Part(run, resample, confounds, own.geometry.holds(geometry), events)
     covered = [
         np.all([part.covered for part in parts.values() if part.run.participant == name], axis=0)
         for name in participants
@@ -118,7 +122,7 @@ class _Part:
     """The volumes of a run that the group shares."""
 
     run: StoredRun
-    span: slice
+    resample: Callable[[FloatArray], FloatArray]
     confounds: FloatArray
     covered: BoolArray
     """Which of the group's series it has."""
@@ -129,7 +133,7 @@ def _one_series(
     parts: Sequence[_Part], geometry: Geometry, detrend: str
 ) -> tuple[FloatArray, FloatArray]:
     """A participant's (series, volumes), and the confounds that it holds."""
-    series = (part.run.read(geometry)[:, part.span] for part in parts)
+    series = (part.resample(part.run.read(geometry)) for part in parts)
     if len(parts) == 1:
         return next(series), parts[0].confounds
     average = RunAverage.of([drift_and_confounds(part.confounds, detrend) for part in parts])
@@ -146,15 +150,3 @@ def _screen(choice: str | Path, geometry: Geometry) -> BoolArray | None:
     if not inside.any():
         raise DataError(choice, "the mask holds none of the group's voxels", "Check its space")
     return inside
-
-
-def _baseline(members: Sequence[Member], clock: Clock, settings: Settings) -> Baseline:
-    if settings.baseline is not None:
-        return stated_baseline(members[0][0], settings.baseline, clock, settings)
-    path, shortest = min(members, key=lambda member: member[1].baseline.end)
-    baseline = shortest.baseline
-    if any(frame.baseline.end != baseline.end for _, frame in members):
-        log.info("The shortest baseline is used: until %g s, from %s", baseline.end, path.name)
-    if baseline.source == "guess":
-        log.warning("The baseline, until %g s, is a guess. State it with --baseline", baseline.end)
-    return baseline

@@ -1,5 +1,7 @@
 """Group `fir`: each contrast's mean curve, and each comparison of it."""
 
+from contextlib import nullcontext
+
 import numpy as np
 
 from bidsapp.analyses.base import Analysis, Job
@@ -20,8 +22,11 @@ def _run(job: Job[ResponseGroup]) -> Results:
     for name, opened in group.curves.items():
         with opened() as curves:
             found.append((name, _test(job, name, curves, None)))
-            for one in group.comparisons:
-                found.append((f"{name} {one.label}", _test(job, name, curves, one)))
+            with (
+                group.differences[name]() if group.differences else nullcontext(curves) as compared
+            ):
+                for one in group.comparisons:
+                    found.append((f"{name} {one.label}", _test(job, name, compared, one)))
     names, results = zip(*found, strict=True)
     return Results(
         f"{len(group.curves)} responses of {len(group.participants)} participants",
@@ -44,12 +49,14 @@ def _test(
         workers=job.workers,
     )
     maps = {"t": fit.t, "p": fit.p, "q": fit.q, "pfwe": fit.familywise_p}
+    maps["ttime"] = np.where(np.isnan(fit.t), np.nan, group.delays.time(fit.delay))
     people = comparison.people if comparison else range(len(group.participants))
     used = [own for one in people if (own := group.participants[one]) not in group.lacking[name]]
+    unpaired = [own for one in group.comparisons for own in one.unpaired]
     details = {
         "Contrast": f"{name}. {comparison.description}" if comparison else name,
         "Participants": used,
-        "LeftOut": [own for own in group.participants if own not in used],
+        "LeftOut": sorted({*group.participants, *unpaired}.difference(used)),
         "SignFlips": fit.flips,
     }
     return Results(
