@@ -1,10 +1,12 @@
 import numpy as np
 import pytest
+from scipy.stats import ttest_ind
 
 from bidsapp.models.combination import RunAverage
 from bidsapp.models.hewma import fit_hewma
-from bidsapp.models.inference.contrast import Contrast, compare_values
-from bidsapp.models.inference.flips import contrast_flip_test, sign_flips
+from bidsapp.models.inference.contrast import Contrast, compare_values, contrast_flip_test
+from bidsapp.models.inference.flips import sign_flips
+from bidsapp.models.inference.values import fit_values
 from bidsapp.models.nuisance import nuisance_basis, residuals
 from tests.models.changes import BASELINE, VOLUMES, epoch, three_errors, trend, trend_and_motion
 from tests.reference import contrast as literal
@@ -24,29 +26,56 @@ def test_charts_are_tested_as_by_a_regression_for_each_flip(rng, adjusted):
     signs, fit = sign_flips(28, 400, rng), adjusted.weighted(weights)
     own = fit.own_estimates(charts)
     test = contrast_flip_test(own.transpose(1, 0, 2).astype("f4"), fit, signs)
+    rows = zip(charts, weights, strict=True)
+    peaks = np.array([literal.flipped_peaks(*row, adjusted, signs) for row in rows])
+    np.testing.assert_allclose(test.t, peaks[:, 0], rtol=2e-3)
+    np.testing.assert_allclose(test.null_maximum[0], peaks.max(axis=0), rtol=2e-3)
+    expected = np.mean(peaks >= peaks[:, :1], axis=1)
+    counted = expected >= 25 / 400
+    np.testing.assert_allclose(test.p[counted], expected[counted], atol=1 / 400)
     for row in range(6):
-        slope, t = literal.weighted_fit(charts[row], weights[row], adjusted)
+        slope, _ = literal.weighted_fit(charts[row], weights[row], adjusted)
         np.testing.assert_allclose(np.average(own[row], 0, fit.weights[row]), slope, atol=1e-3)
-        assert test.t[row] == pytest.approx(np.abs(t).max(), rel=2e-3)
-        expected = literal.chart_p(charts[row], weights[row], adjusted, signs)
-        assert expected < 25 / 400 or test.p[row] == pytest.approx(expected, abs=2 / 400)
 
 
-def test_values_are_tested_as_by_a_regression_for_each_flip(rng, adjusted):
+@pytest.mark.parametrize("mean", [False, True])
+def test_values_are_tested_as_by_a_regression_for_each_flip(rng, adjusted, mean):
     values, weights = rng.standard_normal((6, 28)) + SMALL / 2, rng.random((6, 28))
-    signs = sign_flips(28, 300, rng)
-    found = np.transpose(compare_values(values, weights, adjusted, signs))
-    for own, weight, (estimate, p) in zip(values, weights, found, strict=True):
-        slope = literal.weighted_fit(own[:, None], weight, adjusted)[0][0]
-        assert estimate == pytest.approx(slope, abs=1e-3)
-        assert p == pytest.approx(literal.value_p(own, weight, adjusted, signs), abs=1 / 300)
+    signs, model = sign_flips(28, 1500, rng), Contrast.mean(28) if mean else adjusted
+    found = fit_values(values, weights, None if mean else adjusted, signs)
+    released = compare_values(values, weights, model, signs)
+    np.testing.assert_array_equal(released, [found.estimate, found.p])
+    for row, (own, weight) in enumerate(zip(values[:, :, None], weights, strict=True)):
+        slope, error = literal.weighted_fit(own, weight, model)
+        assert found.estimate[row] == pytest.approx(slope[0], abs=1e-3)
+        assert 1.96 < (found.high[row] - slope[0]) / error[0] < 2.6
+        peaks = literal.flipped_peaks(own, weight, model, signs)
+        first, every = np.mean(peaks[:1000] >= peaks[0]), np.mean(peaks >= peaks[0])
+        expected = first if first > 0.1 else every
+        assert max(found.p[row], 0.05) == pytest.approx(max(expected, 0.05), abs=1e-3)
 
 
-def test_equal_values_do_not_differ_and_an_absent_group_has_no_test(rng):
-    values = np.full((2, 28), 123.456)
-    values[1, :8] = np.nan
-    estimate, p = compare_values(values, rng.random((2, 28)), GROUPS, sign_flips(28, 100, rng))
-    np.testing.assert_array_equal([estimate, p], [[0, np.nan], [1, np.nan]])
+@pytest.mark.parametrize("noise", [1, 3])
+def test_the_far_tail_of_a_small_group_follows_welch(rng, noise):
+    values = (rng.standard_normal((400, 28)) + 2.5 * SMALL) * np.where(SMALL, noise, 1)
+    p = fit_values(values, np.ones_like(values), GROUPS, sign_flips(28, 2000, rng)).p
+    welch = ttest_ind(values[:, :8], values[:, 8:], axis=1, equal_var=False).pvalue
+    assert np.median(welch) < 2.0**-10
+    assert 1 / 3 < np.median(p / welch) < 3
+
+
+def test_the_interval_of_a_difference_covers_it(rng):
+    values = rng.standard_normal((4000, 28)) * (1 + SMALL) + 3 * SMALL
+    found = fit_values(values, np.ones_like(values), GROUPS, sign_flips(28, 10, rng))
+    covered = (found.low <= 3) & (found.high >= 3)
+    assert covered.mean() == pytest.approx(0.95, abs=three_errors(0.05, 4000))
+
+
+def test_equal_values_do_not_differ_and_a_group_of_none_or_one_has_no_test(rng):
+    values = np.full((3, 28), 123.456)
+    values[1, :8] = values[2, :7] = np.nan
+    estimate, p = compare_values(values, rng.random((3, 28)), GROUPS, sign_flips(28, 100, rng))
+    np.testing.assert_array_equal([estimate, p], [[0, np.nan, np.nan], [1, np.nan, np.nan]])
 
 
 def unequal_groups(rng, count, difference=0):

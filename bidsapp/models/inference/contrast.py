@@ -4,14 +4,15 @@ Labels stay with their people, and the residuals from the weighted null fit chan
 permutation of labels, that holds when groups differ in variance.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from bidsapp.models.arrays import BoolArray, FloatArray, IntArray
 from bidsapp.models.inference.flips import FlipTest
-from bidsapp.models.inference.studentised import hc2_variance, studentised_test
+from bidsapp.models.inference.studentised import studentised_test
+from bidsapp.models.inference.variances import error_freedom, hc2_variance, people_variances
 
 _NEGLIGIBLE = 1e-4
 
@@ -39,7 +40,8 @@ class Contrast:
         scaled = root * (self.tested - self.tested.mean() * bool(self.others.size))
         left_over = scaled - (basis @ (basis.mT @ scaled[:, :, None]))[:, :, 0]
         size = np.linalg.norm(scaled, axis=1, keepdims=True)
-        return WeightedContrast(root, basis, left_over * (np.abs(left_over) > _NEGLIGIBLE * size))
+        direction = left_over * (np.abs(left_over) > _NEGLIGIBLE * size)
+        return WeightedContrast(root, basis, direction, self.tested)
 
     def of_values(
         self, values: FloatArray, weights: FloatArray
@@ -60,6 +62,8 @@ class WeightedContrast:
     """(series, people, k): the null model, orthonormal."""
     direction: FloatArray
     """(series, people): the tested regressor less the null model; 0 where a person has no say."""
+    tested: FloatArray | None = None
+    """(people,): that regressor as given. People who are near in it may be alike in variance."""
 
     def own_estimates(self, values: FloatArray) -> FloatArray:
         """Each person's estimate of the coefficient, from (series, people, n).
@@ -109,7 +113,16 @@ class WeightedContrast:
 
     def test(self, residuals: FloatArray, signs: IntArray) -> FlipTest:
         """Of the largest |t| over the last axis. The first of `signs` (flips, people) is all +1."""
-        return studentised_test(residuals, self.model, self.freedom, signs)
+        test = studentised_test(residuals, self.model, self._variances(residuals), signs)
+        return replace(test, p=np.maximum(test.p, 0.5 ** np.maximum(self.freedom - 1, 0)))
+
+    def error_freedom(self, residuals: FloatArray) -> FloatArray:
+        """(series,): the degrees of freedom of the coefficient's variance."""
+        return error_freedom(self.model, self._variances(residuals))
+
+    def _variances(self, residuals: FloatArray) -> FloatArray:
+        tested = np.zeros(residuals.shape[1]) if self.tested is None else self.tested
+        return people_variances(residuals, self.model, tested)
 
     def flip_spread(self, signs: IntArray) -> FloatArray:
         """(series, flips): under equal variances, each flip's SD over that of the plain sum."""

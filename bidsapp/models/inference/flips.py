@@ -18,7 +18,6 @@ _TABLES_AT_ONCE = 4
 _SPAN = 160
 """Times in a table. A constant lets the compiler unroll their loops."""
 _TAIL_RANK = 25
-"""With fewer flips than this at or above a peak, its p comes from the tail formula."""
 
 
 @dataclass(frozen=True)
@@ -52,11 +51,13 @@ def flip_test(weighted: FloatArray, present: IntArray, signs: IntArray) -> FlipT
     shares = weighted / np.maximum(size, np.finfo(size.dtype).tiny)
     peaks, unit = flipped_peaks(shares, signs)
     t = t_of_peak(np.abs(shares.sum(axis=0, dtype=np.float64)).max(axis=1), present)
-    complete = len(signs) >= 2 ** (len(shares) - 1)
-    p = flip_p(
-        peaks, peaks[:, :1], t, present - 1, complete, lambda x: t_of_peak(x * unit, present)
-    )
-    p = np.maximum(p, 0.5 ** (present - 1))
+
+    def fall(anchor: FloatArray) -> FloatArray:
+        # The tube formula for a sphere: the tail falls as (1 + t^2 / (m - 1))^((2 - m) / 2).
+        ratio = (present - 1 + t_of_peak(anchor * unit, present) ** 2) / (present - 1 + t**2)
+        return np.log(ratio) * (present - 2) / 2
+
+    p = np.maximum(flip_p(peaks, peaks[:, :1], fall, tail_rank(signs)), 0.5 ** (present - 1))
     return FlipTest(peaks[:, 0] * unit, t, p, peaks.max(axis=0, keepdims=True) * unit)
 
 
@@ -66,25 +67,24 @@ def t_of_peak(peak: FloatArray, people: IntArray) -> FloatArray:
     return np.sqrt((people - 1) * (1 - unexplained) / unexplained)
 
 
-def flip_p(
-    peaks: FloatArray,
-    level: FloatArray,
-    t: FloatArray,
-    freedom: FloatArray,
-    complete: bool,
-    as_t: Callable[[FloatArray], FloatArray] = np.asarray,
-) -> FloatArray:
-    """The share of `peaks` (series, flips) that reach `level` (series, 1), whose t is `t`.
+def tail_rank(signs: IntArray) -> int:
+    """A p is counted from at least so many flips; from any number if these are all there are."""
+    return min(_TAIL_RANK, len(signs) // 4) if len(signs) < 2 ** (signs.shape[1] - 1) else 0
 
-    Unless the flips are `complete`, a rare peak's p goes on from that of a less rare one by the
-    tube formula, in which the tail falls as (1 + t^2 / freedom)^((1 - freedom) / 2).
+
+def flip_p(
+    peaks: FloatArray, level: FloatArray, fall: Callable[[FloatArray], FloatArray], rank: int
+) -> FloatArray:
+    """The share of `peaks` (series, flips) that reach `level` (series, 1).
+
+    Where fewer than `rank` do, p goes on from the peak of that rank. `fall` gives the change in
+    log p from such peaks to the observed ones.
     """
     flips, reached = peaks.shape[1], np.count_nonzero(peaks >= level, axis=1)
-    rank = 0 if complete else min(_TAIL_RANK, flips // 4)
     rare, anchor = reached < rank, np.zeros(len(peaks))
     anchor[rare] = np.partition(peaks[rare], -rank, axis=1)[:, -rank]
-    ratio = (freedom + as_t(anchor) ** 2) / np.maximum(freedom + t**2, 1e-12)
-    tail = rank / flips * np.minimum(ratio, 1) ** (np.maximum(freedom - 1, 0) / 2)
+    with np.errstate(invalid="ignore"):  # in a series that one person has, which is never rare
+        tail = rank / flips * np.exp(np.minimum(fall(anchor), 0))
     return np.maximum(np.where(rare, tail, reached / flips), SMALLEST_P)
 
 

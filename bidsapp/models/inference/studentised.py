@@ -6,82 +6,67 @@ That is sum c x^2, which no flip changes, plus g'W'x with W = QQ'CQ - 2CQ. So a 
 sums with the columns of Q and W, and all flips are one matrix product.
 """
 
+from functools import partial
+
 import numpy as np
 
 from bidsapp.models.arrays import FloatArray, IntArray
 from bidsapp.models.compiled import kernel
-from bidsapp.models.inference.flips import FlipTest, flip_p
+from bidsapp.models.inference.flips import FlipTest, flip_p, tail_rank
+from bidsapp.models.inference.variances import hc2_variance, influence, log_tail, null_residuals
 
 _SHARED_FLIPS, _SHARED_PART = 1000, 5
-"""Every series gets so many flips, or one in so many if that is more. They give the familywise p."""
+"""All series get so many flips, or one in so many if that is more. They give the familywise p."""
 _PROMISING = 0.1
 """The other flips go only to series whose p is at most this."""
+_COUNTED = 0.05
+"""Below this, a comparison's p is no larger than the tail formula's.
+
+Flips that give a whole small group one sign restore its difference, however large that is. So
+counting alone would never put 8 people's p much below 2^-7.
+"""
 _SUMS_AT_ONCE = 2**17
 _TIE = 1e-4
 _LEAST_VARIANCE = 1e-5
 """Of sum c x^2. Single precision resolves no less."""
-_NEGLIGIBLE = 1e-4
-
-
-def hc2_variance(residuals: FloatArray, model: FloatArray) -> FloatArray:
-    """(series, n): of the last coefficient, for `residuals` (series, people, n)."""
-    return (_influence(model)[:, None] @ _left_over(residuals, model) ** 2)[:, 0]
-
-
-def error_freedom(model: FloatArray, variances: FloatArray | float = 1) -> FloatArray:
-    """(series,): Satterthwaite's degrees of freedom of that variance, given people's own."""
-    share, leverage = _influence(model) * variances, np.vecdot(model, model)
-    overlap = model.mT @ (share[:, :, None] * model)
-    squares = np.vecdot(share**2, 1 - 2 * leverage) + np.sum(overlap**2, axis=(1, 2))
-    return np.maximum(np.vecdot(share, 1 - leverage) ** 2 / np.maximum(squares, 1e-100), 1)
 
 
 def studentised_test(
-    residuals: FloatArray, model: FloatArray, freedom: IntArray, signs: IntArray
+    values: FloatArray, model: FloatArray, variances: FloatArray, signs: IntArray
 ) -> FlipTest:
-    """Test the largest |t| of `residuals` (series, people, n), from `model` (series, people, k).
+    """Test the largest |t| of `values` (series, people, n), under `model` (series, people, k).
 
-    The null model leaves each series `freedom` dimensions. A peak is itself a t.
+    `variances` (series, people) serve the null fit and the tail. A peak is itself a t.
     """
-    size = np.sqrt(np.einsum("vin,vin->vn", residuals, residuals, dtype=np.float64))
-    residuals = residuals / np.maximum(size, 1e-100)[:, None]
-    complete = len(signs) >= 2 ** (signs.shape[1] - 1)
-    shared = len(signs) if complete else max(_SHARED_FLIPS, len(signs) // _SHARED_PART)
+    residuals = null_residuals(values, model, variances)
+    residuals /= np.sqrt(np.einsum("vin,vin->vn", residuals, residuals) + 1e-200)[:, None]
+    error = np.sqrt(hc2_variance(residuals, model) + 1e-14)
+    t = np.max(np.abs(model[:, :, -1:].mT @ residuals)[:, 0] / error, axis=1)
+
+    rank = tail_rank(signs)
+    shared = max(_SHARED_FLIPS, len(signs) // _SHARED_PART) if rank else len(signs)
     peaks = _flipped_peaks(residuals, model, signs[:shared])
     level = (1 - _TIE) * peaks[:, :1]
     p = np.mean(peaks >= level, axis=1)
 
-    squares = _left_over(residuals, model) ** 2
-    variance = (_influence(model)[:, None] @ squares)[:, 0]
-    t = np.max(np.abs(model[:, :, -1:].mT @ residuals)[:, 0] / np.sqrt(variance + 1e-14), axis=1)
     rows = np.flatnonzero(p <= _PROMISING)
-    own = squares[rows].mean(axis=2) / _unfitted(model[rows])
     every = np.hstack([peaks[rows], _flipped_peaks(residuals[rows], model[rows], signs[shared:])])
-    p[rows] = flip_p(every, level[rows], t[rows], error_freedom(model[rows], own), complete)
-    p = np.maximum(p, 0.5 ** np.maximum(freedom - 1, 0))
+    tail = partial(log_tail, model[rows], variances[rows])
+    beyond = partial(flip_p, every, level[rows], lambda anchor: tail(t[rows]) - tail(anchor))
+    p[rows] = beyond(rank)
+    if rank and model.shape[2] > 1:
+        p[rows] = np.minimum(p[rows], beyond(max(rank, int(_COUNTED * len(signs)))))
     return FlipTest(level[:, 0], t, p, peaks.max(axis=0, keepdims=True))
-
-
-def _unfitted(model: FloatArray) -> FloatArray:
-    return np.maximum(1 - np.vecdot(model, model), _NEGLIGIBLE)
-
-
-def _influence(model: FloatArray) -> FloatArray:
-    return model[:, :, -1] ** 2 / _unfitted(model)
-
-
-def _left_over(residuals: FloatArray, model: FloatArray) -> FloatArray:
-    return residuals - model @ (model.mT @ residuals)
 
 
 def _flipped_peaks(residuals: FloatArray, model: FloatArray, signs: IntArray) -> FloatArray:
     """(series, flips): the largest |t|."""
     count, people, columns = residuals.shape
     squared_peaks = np.zeros((count, len(signs)), dtype=np.float32)
-    weighted = _influence(model)[:, :, None] * model
+    weighted = influence(model)[:, :, None] * model
     factors = np.concatenate([model, model @ (model.mT @ weighted) - 2 * weighted], axis=2)
     factors = np.ascontiguousarray(factors.mT, dtype=np.float32)
-    constant = (_influence(model)[:, None] @ residuals**2).astype(np.float32).ravel()
+    constant = (influence(model)[:, None] @ residuals**2).astype(np.float32).ravel()
     flat = np.ascontiguousarray(residuals.mT, dtype=np.float32).reshape(-1, 1, people)
     series, flips = np.repeat(np.arange(count), columns), signs.T.astype(np.float32)
     step = max(_SUMS_AT_ONCE // factors.shape[1] // _SHARED_FLIPS, 1)

@@ -7,7 +7,6 @@ from scipy.special import stdtrit
 
 from bidsapp.models.arrays import FloatArray, IntArray
 from bidsapp.models.inference.contrast import Contrast
-from bidsapp.models.inference.studentised import error_freedom
 
 
 @dataclass(frozen=True)
@@ -28,6 +27,6 @@ def fit_values(
     """The weighted mean of each row of (series, people), or a `contrast`. NaN is left out."""
     fit, residuals = (contrast or Contrast.mean(values.shape[1])).of_values(values, weights)
     estimate, variance = (column[:, 0] for column in fit.coefficient(residuals))
-    margin = stdtrit(error_freedom(fit.model), 0.975) * np.sqrt(variance)
+    margin = stdtrit(fit.error_freedom(residuals), 0.975) * np.sqrt(variance)
     p = np.where(fit.testable, fit.test(residuals, signs).p, np.nan)
     return Coefficient(estimate, estimate - margin, estimate + margin, p)
