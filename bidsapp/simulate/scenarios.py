@@ -140,9 +140,10 @@ SCENARIOS = {
 _UPTAKE, _SWELL = Episode(Bateman(30, 100), delay=20), Episode(Swell(60, 120), delay=40)
 _INJECTED = (
     InjectionResponse("injection", (0, -80, 4), 0.03, Episode(LongBlock(40)), 2.0, 1.0),
-    InjectionResponse("drug", _RIGHT, 0.03, _UPTAKE, shared_sd=2.0, drug=1.0),
-    InjectionResponse("patients", _LEFT, 0.03, _SWELL, shared_sd=2.0, patients=-2.0),
-    InjectionResponse("age", _FRONT, 0.03, _SWELL, shared_sd=2.0, per_year=0.1),
+    InjectionResponse("drug", _RIGHT, 0.03, _UPTAKE, shared_sd=2.0, drug=3.0),
+    InjectionResponse("patients", _LEFT, 0.03, _SWELL, shared_sd=2.0, patients=-4.0),
+    InjectionResponse("age", _FRONT, 0.03, _SWELL, shared_sd=2.0, per_year=0.2),
+    InjectionResponse("weak", (-38, 4, 8), 0.03, _UPTAKE, shared_sd=2.0, drug=1.0),
 )
 CROSSOVER = Crossover(24, 1_500, 10.0, _INJECTED)
 

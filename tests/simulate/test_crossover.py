@@ -69,7 +69,7 @@ def test_the_true_contrasts_are_those_of_the_people(root):
     labels = [f"drugVsPlacebo{x}" for x in ("", "PatientVsControl", "Age")]
     found = pd.DataFrame(fitted, labels, difference.columns)
     listed = read(root / layout.TRUTH_CONTRASTS).dropna(subset="contrast")
-    assert len(listed) == 4
+    assert len(listed) == 5
     for row in listed.itertuples():
         assert found[row.region][row.contrast] == pytest.approx(row.effect, rel=0.2)
     assert not found["injection"].any()
