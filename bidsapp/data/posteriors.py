@@ -8,10 +8,11 @@ from scipy import sparse
 
 from bidsapp.data.responses import Joined
 from bidsapp.data.series import Comparison, Frame
-from bidsapp.models.arrays import FloatArray, IntArray
+from bidsapp.models.arrays import BoolArray, FloatArray, IntArray
 from bidsapp.models.bayes import BayesRun, Model
 from bidsapp.models.bayes.fit import Checkpoints
-from bidsapp.models.bayes.questions import Question
+from bidsapp.models.bayes.population import Members
+from bidsapp.models.bayes.questions import Linear, Question, gaps
 
 
 @dataclass(frozen=True)
@@ -23,6 +24,21 @@ class Enquiry:
     steps: Sequence[str]
     """The questions that are successive differences."""
     control: int | None
+
+    @property
+    def sums(self) -> dict[str, Linear]:
+        """The questions that turn on one sum of effects, which has an unbiased estimate."""
+        return {name: own[0] for name, own in self._gaps.items() if len(own) == 1}
+
+    @property
+    def compounds(self) -> dict[str, list[list[float]]]:
+        """For each other question, the conditions' weights in each of its gaps."""
+        several = {name: own for name, own in self._gaps.items() if len(own) > 1}
+        return {name: [gap.weights.tolist() for gap in own] for name, own in several.items()}
+
+    @property
+    def _gaps(self) -> dict[str, list[Linear]]:
+        return {name: gaps(one, len(self.conditions)) for name, one in self.questions.items()}
 
 
 @dataclass(frozen=True)
@@ -39,11 +55,17 @@ class BayesSession(Joined):
 @dataclass(frozen=True)
 class PosteriorGroup:
     participants: Sequence[str]
-    summaries: Mapping[str, Callable[[], FloatArray]]
-    """By question: what reads its effect, sd and probability, as (3, series, people)."""
-    tables: Mapping[str, pd.DataFrame]
-    """Everyone's `regions` and `extent` rows, with a column `person`."""
+    summaries: Mapping[str, Callable[[], Members]]
+    """By question: what reads every session's answer."""
+    tables: Mapping[str, tuple[pd.DataFrame, Members]]
+    """By suffix: each row's `region` and `contrast`, and every session's answer."""
     subgroups: Mapping[str, IntArray]
     comparisons: Sequence[Comparison]
     circular: bool
     frame: Frame
+    owners: IntArray
+    """(sessions,): the participant of each."""
+    conditions: Mapping[str, FloatArray]
+    """A and B of `--within`: each session's share in its participant's value for that condition."""
+    estimated: BoolArray
+    """(sessions,): False for older results whose estimates could not be made."""

@@ -41,7 +41,7 @@ def analyse_posteriors(plan: GroupPlan, settings: Settings, workers: Workers) ->
         people,
         agreed,
         workers,
-        lambda: posterior_group(people, plan.subgroups, plan.comparisons),
+        lambda: posterior_group(people, plan.subgroups, plan.comparisons, plan.within),
     )
     produce(unit, [GROUP_BAYES])
 

@@ -56,7 +56,7 @@ def bayes_session(
     names, members = _regions(regions, joined.frame.geometry)
     return BayesSession(
         **vars(joined),
-        runs=[_run(part, conditions) for part in parts],
+        runs=[bayes_run(part, conditions) for part in parts],
         model=model,
         enquiry=make_enquiry(conditions, silent, model.threshold, settings),
         region_names=names,
@@ -65,7 +65,7 @@ def bayes_session(
     )
 
 
-def _run(part: Part, conditions: Sequence[str]) -> BayesRun:
+def bayes_run(part: Part, conditions: Sequence[str]) -> BayesRun:
     events = part.events[part.events["trial_type"].isin(conditions)]
     kinds = np.array([conditions.index(name) for name in events["trial_type"]], dtype=int)
     onsets, durations = events[["onset", "duration"]].to_numpy(dtype=float).T

@@ -1,4 +1,4 @@
-"""A group's posterior summaries, from its participants' Bayesian results."""
+"""A group's posteriors and estimates, from its participants' Bayesian results."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -11,17 +11,29 @@ from bidsapp.console import log
 from bidsapp.data.geometry import Geometry
 from bidsapp.data.posteriors import PosteriorGroup
 from bidsapp.data.series import Comparison
+from bidsapp.errors import UserError
+from bidsapp.inputs.pairs import Within
 from bidsapp.models.arrays import FloatArray, IntArray
-from bidsapp.outputs.stored_posteriors import TABLES, StoredPosteriors
+from bidsapp.models.bayes.population import Members
+from bidsapp.outputs.stored_posteriors import STATS, TABLES, StoredPosteriors
 from bidsapp.prepare.alignment import check_alike, same_grid, shared_geometry
+from bidsapp.prepare.estimates import REFIT, recover_estimates
 from bidsapp.prepare.responses import shared_contrasts
+
+_UNTESTED = (
+    "What lacks one gets no test, and its effect is of posterior means, which noise shrinks."
+)
 
 
 def posterior_group(
     people: Sequence[StoredPosteriors],
     subgroups: Mapping[str, IntArray],
     comparisons: Sequence[Comparison],
+    within: Within | None = None,
 ) -> PosteriorGroup:
+    """`people` has a session of each participant or, with `within`, those of both conditions."""
+    participants = list(dict.fromkeys(own.participant for own in people))
+    owners = [participants.index(own.participant) for own in people]
     members = [(own.path, own.frame()) for own in people]
     frame, (names, _) = members[0][1], shared_contrasts(people)
     # Regions drawn for each person need no common grid: that is the point of section 8.3.
@@ -31,21 +43,84 @@ def posterior_group(
         names = []
     else:
         check_alike(members)
-        frame = replace(frame, geometry=shared_geometry(members, range(len(people)))[0])
-    tables = {
-        suffix: pd.concat(own.table(suffix).assign(person=i) for i, own in enumerate(people))
-        for suffix in TABLES
-    }
+        frame = replace(frame, geometry=shared_geometry(members, owners)[0])
+    people = _with_estimates(people)
     return PosteriorGroup(
-        [own.participant for own in people],
-        {name: partial(_summaries, people, name, frame.geometry) for name in names},
-        tables,
+        participants,
+        {name: partial(_maps, people, name, frame.geometry) for name in names},
+        {suffix: _table(people, suffix) for suffix in TABLES},
         subgroups,
         comparisons,
         any(own.metadata.get("Circular") for own in people),
         frame,
+        np.array(owners),
+        _conditions(people, np.array(owners), within) if within else {},
+        np.array([own.has_estimates or bool(own.recovered) for own in people]),
     )
 
 
-def _summaries(people: Sequence[StoredPosteriors], name: str, geometry: Geometry) -> FloatArray:
-    return np.stack([own.summaries(name, geometry) for own in people], axis=2)
+def _with_estimates(people: Sequence[StoredPosteriors]) -> list[StoredPosteriors]:
+    whole, failures = [], {}
+    for own in people:
+        try:
+            whole.append(own if own.has_estimates else recover_estimates(own))
+        except UserError as error:
+            whole.append(own)
+            failures[own.participant] = error
+    recovered = [own for own in whole if own.recovered]
+    if recovered:
+        log.info("Estimates for %d older results were made from their series", len(recovered))
+    if failures:
+        log.warning(
+            "The results of %s lack stat-estimate, and it cannot be made here. "
+            + _UNTESTED
+            + " %s",
+            *(", ".join(failures), next(iter(failures.values()))),
+        )
+    if who := dict.fromkeys(own.participant for own in recovered if own.setting("bayes_regions")):
+        log.warning(
+            "The results of %s lack estimates for the regions of --bayes-regions. "
+            + _UNTESTED
+            + " %s",
+            *(", ".join(who), REFIT),
+        )
+    return whole
+
+
+def _conditions(
+    people: Sequence[StoredPosteriors], owners: IntArray, within: Within
+) -> dict[str, FloatArray]:
+    shares = {}
+    for level, files in within.sides.items():
+        paths = {file.path for file in files}
+        inside = np.array([own.path in paths for own in people], dtype=float)
+        shares[level] = inside / np.bincount(owners, inside)[owners]
+    return shares
+
+
+def _maps(people: Sequence[StoredPosteriors], name: str, geometry: Geometry) -> Members:
+    posteriors = [own.summaries(name, geometry) for own in people]
+    return _members(posteriors, [own.estimates(name, geometry) for own in people])
+
+
+def _table(people: Sequence[StoredPosteriors], suffix: str) -> tuple[pd.DataFrame, Members]:
+    tables, keys = [own.table(suffix) for own in people], ["region", "contrast"]
+    rows = pd.MultiIndex.from_frame(pd.concat(tables)[keys].drop_duplicates())
+    posteriors = [table.set_index(keys).reindex(rows)[list(STATS)].to_numpy().T for table in tables]
+    pairs = zip(people, tables, strict=True)
+    estimates = [_stacked(own.row_estimates(table, rows)) for own, table in pairs]
+    return rows.to_frame(index=False), _members(posteriors, estimates)
+
+
+def _members(posteriors: Sequence[FloatArray], estimates: Sequence[FloatArray]) -> Members:
+    """From each session's (3, rows) and (gaps, 2, rows)."""
+    (mean, sd, probability), each = _stacked(posteriors), _stacked(estimates)
+    return Members(mean, sd, probability, each[:, 0], each[0, 1])
+
+
+def _stacked(arrays: Sequence[FloatArray]) -> FloatArray:
+    """Along a new last axis, with NaN after those whose first axis is shorter."""
+    stack = np.full((max(map(len, arrays)), *arrays[0].shape[1:], len(arrays)), np.nan)
+    for place, own in enumerate(arrays):
+        stack[: len(own), ..., place] = own
+    return stack

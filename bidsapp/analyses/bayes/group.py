@@ -1,76 +1,142 @@
-"""Group `bayes`: the population's mean and spread of each answer, and comparisons of them."""
+"""Group `bayes`: the population's mean and spread of each answer, and comparisons of them.
+
+Means and tests are of unshrunk estimates. Posterior means depend on each person's noise, so what
+has only those is described, and never tested.
+"""
 
 from collections.abc import Iterator
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from bidsapp.analyses.base import Analysis, Job
-from bidsapp.analyses.comparing import compare_people
+from bidsapp.analyses.comparing import compared_maps
 from bidsapp.analyses.fir.curves import warn_if_circular
+from bidsapp.console import log
 from bidsapp.data.names import question_labels
 from bidsapp.data.posteriors import PosteriorGroup
 from bidsapp.data.results import Results
-from bidsapp.models.arrays import FloatArray
-from bidsapp.models.bayes.population import pool
+from bidsapp.data.series import Comparison
+from bidsapp.models.arrays import FloatArray, spread
+from bidsapp.models.bayes.population import Members, combine, pool, pool_estimates
+from bidsapp.models.inference.fdr import q_values
 
-_Summary = tuple[str, str, dict[str, FloatArray], dict[str, Any]]
-"""Whom it is of, its kind in the catalogue, its stats, and keys for its sidecars."""
+_Job = Job[PosteriorGroup]
 
 
-def _run(job: Job[PosteriorGroup]) -> Results:
-    group, found = job.data, []
+@dataclass(frozen=True)
+class _Summary:
+    whom: str
+    kind: str
+    """Its entry in the catalogue."""
+    stats: dict[str, FloatArray]
+    details: dict[str, Any]
+
+
+def _run(job: _Job) -> Results:
+    group, found = job.data, {}
     warn_if_circular(group.circular)
-    for name, read in group.summaries.items():
-        for whom, kind, maps, details in _summaries(job, read()):
-            details["Contrast"] = ". ".join(filter(None, [name, details.get("Contrast")]))
-            maps = {stat: values.astype(np.float32) for stat, values in maps.items()}
-            found.append((f"{name} {whom}".strip(), Results("", maps, details=details, kind=kind)))
-    names = [name for name, _ in found]
-    labels = question_labels(names)
+    for question, read in group.summaries.items():
+        sessions = read()
+        _warn_if_untested(group, question, sessions)
+        for one in _summaries(job, sessions):
+            told = ". ".join(filter(None, [question, one.details["Contrast"]]))
+            details = one.details | {"Contrast": told, "Question": question, "Group": one.whom}
+            maps = {stat: values.astype(np.float32) for stat, values in one.stats.items()}
+            name = f"{question} {one.whom}".strip()
+            while name in found:  # a group may have the name of a condition
+                name += " again"
+            found[name] = Results("", maps, details=details, kind=one.kind)
+    labels = question_labels(list(found))
     return Results(
         f"{len(group.summaries)} questions of {len(group.participants)} participants",
         {},
-        {suffix: _pooled(job, table) for suffix, table in group.tables.items()},
-        details={"Contrasts": dict(zip(names, labels, strict=True)), "Circular": group.circular},
-        contrasts={label: own for label, (_, own) in zip(labels, found, strict=True)},
+        {suffix: _table(job, *own) for suffix, own in group.tables.items()},
+        details={"Contrasts": dict(zip(found, labels, strict=True)), "Circular": group.circular},
+        contrasts=dict(zip(labels, found.values(), strict=True)),
         kind="group bayes",
     )
 
 
-def _summaries(job: Job[PosteriorGroup], values: FloatArray) -> Iterator[_Summary]:
-    """From (3, series, people)."""
-    group, everyone = job.data, np.arange(values.shape[2])
-    for whom, people in {"": everyone, **group.subgroups}.items():
-        used = [group.participants[one] for one in people if np.isfinite(values[2, :, one]).any()]
-        details = {"Participants": used, "Contrast": whom and f"In the group {whom}"}
-        yield whom, "group bayes", vars(pool(*values[:, :, people])), details
-    for one in group.comparisons:
-        effect, _, probability = values[:, :, one.people]
-        # Where no one may respond, all effects are near 0. The choice owes nothing to the labels.
-        weights = 1.0 * np.isfinite(probability) * (probability > 0.05).any(axis=1, keepdims=True)
-        maps = dict(
-            zip(("effect", "p", "q"), compare_people(job, one, effect, weights), strict=True)
+def _warn_if_untested(group: PosteriorGroup, question: str, sessions: Members) -> None:
+    lacking = np.any(sessions.present & np.isnan(sessions.estimates[0]), axis=0) & group.estimated
+    if who := [group.participants[one] for one in np.unique(group.owners[lacking])]:
+        log.warning(
+            "%r is not tested in a group with %s, whose events do not tell it apart from other "
+            "conditions or confounds. --participant-label can leave them out",
+            *(question, ", ".join(who)),
         )
-        yield one.label, "bayes comparison", maps, one.details(group.participants)
 
 
-def _pooled(job: Job[PosteriorGroup], table: pd.DataFrame) -> pd.DataFrame:
-    keys, people = ["region", "contrast"], range(len(job.data.participants))
-    rows = pd.MultiIndex.from_frame(table[keys].drop_duplicates())
-    values = np.array(
-        [
-            table.pivot(index=keys, columns="person", values=stat).reindex(rows, columns=people)
-            for stat in ("effect", "sd", "probability")
-        ]
+def _table(job: _Job, rows: pd.DataFrame, sessions: Members) -> pd.DataFrame:
+    return pd.concat(
+        rows.assign(group=x.whom or "all", **x.stats) for x in _summaries(job, sessions)
     )
-    parts = [
-        rows.to_frame(index=False).assign(group=whom or "all", **stats)
-        for whom, _, stats, _ in _summaries(job, values)
+
+
+def _summaries(job: _Job, sessions: Members) -> Iterator[_Summary]:
+    """Everyone and each subgroup, over both conditions and in each; and then the comparisons."""
+    group, compared, conditions = job.data, sessions, {"": sessions}
+    if group.conditions:
+        first, second = group.conditions.values()
+        weights = {"": (first + second) / 2, **group.conditions}
+        conditions = {name: combine(sessions, group.owners, own) for name, own in weights.items()}
+        compared = combine(sessions, group.owners, first - second)
+    for level, people in {"": np.arange(len(group.participants)), **group.subgroups}.items():
+        for condition, everyone in conditions.items():
+            members = everyone.only(people)
+            used = [group.participants[one] for one in people[members.present.any(axis=0)]]
+            told = level and f"In the group {level}", condition and f"In the condition {condition}"
+            details = {"Participants": used, "Contrast": ". ".join(filter(None, told))}
+            whom = f"{level} {condition}".strip()
+            yield _Summary(whom, "group bayes", _population(job, members), details)
+    for one in group.comparisons:
+        stats = _comparison(job, one, compared.only(one.people))
+        details = one.details(group.participants) | {"Means": _means_compared(group, one)}
+        yield _Summary(one.label, "bayes comparison", stats, details)
+
+
+def _means_compared(group: PosteriorGroup, comparison: Comparison) -> list[str]:
+    """The groups and conditions whose means show what a comparison is about."""
+    levels, model = list(comparison.sides), comparison.contrast
+    first = group.subgroups.get(levels[0], []) if levels else []
+    if not (model and np.array_equal(model.tested, np.isin(comparison.people, first))):
+        levels = [""]  # it is not of --group-column
+    return [f"{level} {name}".strip() for level in levels for name in group.conditions or [""]]
+
+
+def _population(job: _Job, members: Members) -> dict[str, FloatArray]:
+    """A hypothesis of several gaps has no one estimate."""
+    single, people = members.gaps == 1, np.arange(members.mean.shape[1])
+    shrunk = pool(members.mean, members.sd, members.probability)
+    unshrunk = pool_estimates(members.estimates[0], members.se, members.probability)
+    stats = {x: np.where(single, own, getattr(shrunk, x)) for x, own in vars(unshrunk).items()}
+    mean = Comparison("", "", people, None)
+    test = compared_maps(job, mean, members.estimates[0], 1.0 * members.present * single[:, None])
+    stats |= {"effectlow": test["low"], "effecthigh": test["high"], "p": test["p"], "q": test["q"]}
+    return stats | {"posteriormean": shrunk.effect, "posteriorsd": shrunk.sd}
+
+
+def _comparison(job: _Job, comparison: Comparison, members: Members) -> dict[str, FloatArray]:
+    """Of several gaps, the one with the least p, which is multiplied by their number."""
+    gaps, first, rows = members.gaps, members.estimates[0], np.arange(len(members.mean))
+    values = [np.where(gaps[:, None] > 0, first, members.mean), *members.estimates[1:]]
+    tests = [
+        compared_maps(
+            job, comparison, own, 1.0 * members.present * (np.maximum(gaps, 1) > gap)[:, None]
+        )
+        for gap, own in enumerate(values)
     ]
-    return pd.concat(parts)
+    effect, p = (np.array([test[stat] for test in tests]) for stat in ("", "p"))
+    surest = np.nan_to_num(p, nan=2).argmin(axis=0), rows
+    corrected = np.where(gaps > 0, np.minimum(gaps * p[surest], 1), np.nan)
+    known = np.isfinite(corrected)
+    interval = {f"effect{x}": np.where(gaps == 1, tests[0][x], np.nan) for x in ("low", "high")}
+    q = spread(q_values(corrected[known]), known)
+    return {"effect": effect[surest], **interval, "p": corrected, "q": q}
 
 
 _OPTIONS = ("permutations", "random_seed", "group_column", "covariates")
-GROUP_BAYES = Analysis("bayes", lambda *_: None, "", _run, _OPTIONS)
+GROUP_BAYES = Analysis("bayes", lambda *_: None, "", _run, _OPTIONS, revision=1)

@@ -15,6 +15,7 @@ from bidsapp.data.results import Results
 from bidsapp.errors import DataError
 from bidsapp.models.arrays import FloatArray
 from bidsapp.models.bayes import BayesFit, Model, fit_bayes
+from bidsapp.models.bayes.estimates import estimate_contrasts
 from bidsapp.models.bayes.parameters import OVERLAP, PARTIAL, PRECISION, SHAPE_NAMES
 from bidsapp.models.bayes.sampler import MIXED
 from bidsapp.settings import BAYES_OPTIONS
@@ -46,6 +47,7 @@ def _run(job: Job[BayesSession]) -> Results:
     details = {
         "Contrasts": dict(zip(names, labels, strict=True)),
         "Conditions": list(enquiry.conditions),
+        "Gaps": enquiry.compounds,
         "EventCounts": {name: session.counts[name] for name in enquiry.conditions},
         "Geometry": noun,
         "SignalUnits": session.frame.units,
@@ -54,7 +56,11 @@ def _run(job: Job[BayesSession]) -> Results:
         **_diagnosis(fit, settings.bayes_sample, settings.bayes_ess, noun),
     }
     sure = 1 - settings.alpha
-    answers = [_answer(fit, column, name, sure, noun) for column, name in enumerate(names)]
+    estimates = _estimates(job, fit)
+    answers = [
+        _answer(fit, column, name, sure, noun, estimates.get(name, {}))
+        for column, name in enumerate(names)
+    ]
     return Results(
         f"{len(enquiry.conditions)} conditions in {len(fit.failed)} {noun}, "
         f"of which {details['Sampled']} were sampled",
@@ -109,16 +115,32 @@ def _maps(fit: BayesFit, model: Model) -> dict[str, FloatArray]:
     return maps
 
 
-def _answer(fit: BayesFit, column: int, name: str, sure: float, noun: str) -> Results:
+def _estimates(job: Job[BayesSession], fit: BayesFit) -> dict[str, dict[str, FloatArray]]:
+    """By question, the maps that no prior has shrunk."""
+    session, sums = job.data, job.data.enquiry.sums
+    found = estimate_contrasts(session.runs, session.model, list(sums.values()), job.workers)
+    effect, se = (np.where(fit.failed, np.nan, own.T) for own in (found.effect, found.se))
+    if unknown := [name for name, own in zip(sums, effect, strict=True) if np.isnan(own).all()]:
+        log.warning(
+            "Only the priors tell %s apart from other conditions or confounds, so there is no "
+            "stat-estimate for a group to test",
+            ", ".join(map(repr, unknown)),
+        )
+    return {name: {"estimate": effect[i], "se": se[i]} for i, name in enumerate(sums)}
+
+
+def _answer(
+    fit: BayesFit, column: int, name: str, sure: float, noun: str, estimates: dict[str, FloatArray]
+) -> Results:
     effect, sd, low, high, probability = (own[:, column] for own in vars(fit.answers).values())
     z = np.divide(effect, sd, where=sd > 0, out=np.zeros(len(sd)))
     return Results(
         f"{np.sum(probability > sure)} {noun} have a probability over {sure:g}",
         {"effect": effect, "sd": sd, "z": z, "effectlow": low, "effecthigh": high}
-        | {"probability": probability},
+        | {"probability": probability, **estimates},
         details={"Contrast": name},
         kind="bayes question",
     )
 
 
-BAYES = Analysis("bayes", lambda *_: None, "", _run, BAYES_OPTIONS)
+BAYES = Analysis("bayes", lambda *_: None, "", _run, BAYES_OPTIONS, revision=1)

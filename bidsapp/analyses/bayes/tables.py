@@ -12,6 +12,7 @@ from bidsapp.models.bayes import BayesFit
 from bidsapp.models.bayes.parts import fitted_parts
 from bidsapp.models.bayes.questions import Question, Response, answer
 from bidsapp.models.bayes.sampler import CHAINS
+from bidsapp.prepare.estimates import region_estimates
 
 _CURVE_POINTS, _JOINT_DRAWS, _FITS_SHOWN = 51, 200, 6
 
@@ -28,6 +29,9 @@ def region_tables(session: BayesSession, fit: BayesFit) -> dict[str, pd.DataFram
     regions = regions.assign(
         integrated=regions["effect"] * volume, integratedsd=regions["sd"] * volume
     )
+    members = session.regions[kept].multiply(~fit.failed)
+    estimates = region_estimates(session.runs, session.model, enquiry, names.tolist(), members)
+    regions = regions.merge(estimates, how="left", on=["region", "contrast"])
     # A hypothesis with a number in it is about percent, and says nothing of counts.
     counted = {
         name: Response(one.condition) if isinstance(one, Response) else one

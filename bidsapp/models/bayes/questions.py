@@ -5,7 +5,7 @@ Effects are arrays whose last axis is the conditions.
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import pairwise
+from itertools import pairwise, product
 from typing import Literal, TypeAlias
 
 import numpy as np
@@ -97,6 +97,22 @@ class Compound:
 Term: TypeAlias = Linear | Extreme
 Hypothesis: TypeAlias = Relation | Compound
 Question: TypeAlias = Response | Linear | Hypothesis
+
+
+def gaps(question: Question, conditions: int) -> list[Linear]:
+    """The sums of effects on which the answer turns: one for each pair that a hypothesis orders."""
+    if isinstance(question, Response):
+        return [Linear(np.eye(conditions)[question.condition])]
+    if isinstance(question, Linear):
+        return [question]
+    if isinstance(question, Compound):
+        return [gap for part in question.parts for gap in gaps(part, conditions)]
+    pairs = product(_sums(question.left), _sums(question.right))
+    return [Linear(high.weights - low.weights, high.constant - low.constant) for high, low in pairs]
+
+
+def _sums(term: Term) -> list[Linear]:
+    return [term] if isinstance(term, Linear) else [x for own in term.terms for x in _sums(own)]
 
 
 def slope(order: Sequence[FloatArray]) -> Linear:

@@ -33,19 +33,38 @@ def _answers(what: str, units: str) -> dict[str, Quantity]:
     }
 
 
-def _population(units: str) -> dict[str, Quantity]:
+_ESTIMATES = {
+    "estimate": Quantity(
+        "An estimate that no prior has shrunk, at the prior's mean shape; groups test this",
+        *(SIGNAL, math.nan),
+    ),
+    "se": Quantity("Its standard error", SIGNAL, math.nan),
+}
+
+
+def _tests(units: str) -> dict[str, Quantity]:
     return {
-        "effect": Quantity("Mean of the participants' posterior means", units),
-        "sd": Quantity("SD in the population, from their means and posterior variances", units),
-        "se": Quantity("Standard error of the mean", units),
-        "probability": probability(f"Participants' mean probability {_PROBABILITY}"),
+        "effectlow": Quantity("Lower end of the effect's 95% interval", units, math.nan),
+        "effecthigh": Quantity("Upper end of that interval", units, math.nan),
+        "p": probability("Two-sided p-value by sign flips of the participants' estimates"),
+        "q": probability("That p-value adjusted for the false discovery rate"),
     }
 
 
-_TESTS = {
-    "p": probability("Two-sided p-value of a comparison by sign flips, where anyone may respond"),
-    "q": probability("That p-value adjusted for the false discovery rate"),
-}
+def _population(units: str) -> dict[str, Quantity]:
+    return {
+        "effect": Quantity(
+            "Mean of the participants' unshrunk estimates; where p is blank, of posterior means",
+            units,
+        ),
+        "sd": Quantity("SD of the true values in the population", units),
+        "se": Quantity("Standard error of the mean", units),
+        "probability": probability(f"Participants' mean probability {_PROBABILITY}"),
+        "posteriormean": Quantity("Mean of their posterior means, which noise shrinks", units),
+        "posteriorsd": Quantity("SD in the population, from their posteriors", units),
+        **_tests(units),
+    }
+
 
 STATS = {
     "bayes": {
@@ -63,11 +82,15 @@ STATS = {
     "bayes question": {
         **_answers("the plateau's height", SIGNAL),
         "z": Quantity("The normalised contrast: effect over sd"),
+        **_ESTIMATES,
     },
     "group bayes": _population(SIGNAL),
     "bayes comparison": {
-        "effect": Quantity("The difference or slope in posterior means", SIGNAL, math.nan),
-        **_TESTS,
+        "effect": Quantity(
+            "The difference or slope in unshrunk estimates; where p is blank, in posterior means",
+            *(SIGNAL, math.nan),
+        ),
+        **_tests(SIGNAL),
     },
 }
 
@@ -75,7 +98,7 @@ _ROW = {
     "region": Quantity("A region of --bayes-regions, all for the whole mask, or a single series"),
     "contrast": Quantity("The condition, contrast or hypothesis"),
     "size": Quantity("Number of series in the region"),
-    "group": Quantity("all, one of --group-column, or a comparison, whose effect is a difference"),
+    "group": Quantity("all, a group or condition, or a comparison, whose effect is a difference"),
 }
 _INTEGRATED = Quantity(
     "The effect times the region's millilitres or, if it has none, its size", "arbitrary"
@@ -91,6 +114,7 @@ TABLES = {
                 **_answers("the region's mean", SIGNAL),
                 "integrated": _INTEGRATED,
                 "integratedsd": Quantity("Its posterior SD", "arbitrary"),
+                **_ESTIMATES,
             },
         ),
         "extent": TableKind(_EXTENT, {**_ROW, **_answers("that count", "1")}),
@@ -128,10 +152,11 @@ TABLES = {
     "group bayes": {
         "regions": TableKind(
             "Each region's mean responsiveness in the population",
-            {**_ROW, **_population(SIGNAL), **_TESTS},
+            {**_ROW, **_population(SIGNAL)},
         ),
         "extent": TableKind(
-            f"{_EXTENT}, in the population", {**_ROW, **_population("1"), **_TESTS}
+            f"{_EXTENT}, in the population. Noise lowers these counts, so they are not tested",
+            {**_ROW, **_population("1")},
         ),
     },
 }
