@@ -10,6 +10,7 @@ from bidsapp.analyses.base import Analysis, Job
 from bidsapp.analyses.changes import OPTIONS, change_results, model_arguments, with_classes
 from bidsapp.analyses.charts import group_charts
 from bidsapp.analyses.clusters import signed_clusters
+from bidsapp.analyses.drift import group_nuisance, with_drift_check
 from bidsapp.analyses.states import state_maps
 from bidsapp.console import log
 from bidsapp.data.geometry import Regions
@@ -21,14 +22,11 @@ from bidsapp.models.changes import Changes
 from bidsapp.models.ewma.chart import unsmoothed
 from bidsapp.models.hewma.noise import baseline_suffices
 from bidsapp.models.nuisance import nuisance_basis
-from bidsapp.prepare.drift import drift_and_confounds
 from bidsapp.settings import Settings
 
+__all__ = ["HEWMA", "group_nuisance", "warn_if_too_few"]
+
 _MIN_FREEDOM = 5
-
-
-def group_nuisance(group: Group, settings: Settings) -> list[FloatArray]:
-    return [drift_and_confounds(own, settings.detrend) for own in group.regressors]
 
 
 def _obstacle(group: Group, settings: Settings) -> str | None:
@@ -73,6 +71,12 @@ def _run(job: Job[Group]) -> Results:
     results = with_classes(
         change_results(fit, group.clock, group.geometry, maps, details), settings
     )
+
+    def retest(series: FloatArray, curved: list[FloatArray]) -> FloatArray:
+        return hewma.fit_hewma(series, baseline, nuisance=curved, **arguments | {"alpha": 0}).p
+
+    if settings.inference != "paper":
+        results = with_drift_check(job, results, retest)
     weights = _weights(fit.case_weights, results.maps["tthresh"], group)
     tables = {
         **results.tables,
@@ -82,7 +86,7 @@ def _run(job: Job[Group]) -> Results:
     contrasts = {}
     shared: Changes = fit
     for one in group.comparisons:
-        contrasts[one.label], own = _compare(job, one, nuisance, arguments, shared)
+        contrasts[one.label], own = _compare(job, one, arguments, shared)
         # The sides of an interaction share the mean difference between the conditions.
         shared = own if one.contrast is None else shared
     return replace(results, tables=tables, contrasts=contrasts)
@@ -91,12 +95,11 @@ def _run(job: Job[Group]) -> Results:
 def _compare(
     job: Job[Group],
     comparison: Comparison,
-    nuisance: list[FloatArray],
     arguments: dict[str, Any],
     shared: Changes,
 ) -> tuple[Results, Changes]:
     """Always by sign flips: the paper gives no test for a comparison."""
-    group = job.data
+    group, nuisance = job.data, group_nuisance(job.data, job.settings, compared=True)
     fit = hewma.fit_hewma(
         group.compared(comparison),
         group.baseline_volumes,
@@ -153,5 +156,5 @@ HEWMA = Analysis(
     "Check --baseline and --crop, which the group level can set anew",
     _run,
     (*OPTIONS, "permutations", "group_column", "covariates"),
-    revision=1,
+    revision=2,
 )

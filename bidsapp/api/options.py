@@ -14,7 +14,7 @@ class Options(TypedDict, total=False):
     baseline: float
     crop: tuple[float, float]
     dummy_scans: int
-    detrend: Literal["auto", "none", "linear", "quadratic", "cubic", "pfm"]
+    detrend: Literal["auto", "none", "linear", "settling", "quadratic", "cubic", "pfm"]
     smoothing_fwhm: float
     inference: Literal["calibrated", "paper"]
     alpha: float

@@ -14,7 +14,7 @@ from bidsapp.arguments import (
 from bidsapp.options.adding import MANY, SWITCH, Add
 from bidsapp.settings import METHODS
 
-DRIFT_MODELS = ("auto", "none", "linear", "quadratic", "cubic", "pfm")
+DRIFT_MODELS = ("auto", "none", "linear", "settling", "quadratic", "cubic", "pfm")
 
 
 def selection(add: Add) -> None:
@@ -144,8 +144,8 @@ def preparation(add: Add) -> None:
     )
     add(
         "--detrend",
-        "drift model; auto is linear for change points, and for PFM is pfm: a quartic with one "
-        "cycle of a sine and a cosine",
+        "drift model; auto is linear, but for a group's mean is settling: a line and an early "
+        "decay; and for PFM is pfm: a quartic with one cycle of a sine and a cosine",
         choices=DRIFT_MODELS,
     )
     add(

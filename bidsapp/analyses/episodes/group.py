@@ -1,18 +1,20 @@
 """Group `episodes`: those of the mean response, and of each comparison."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from bidsapp.analyses.base import Analysis, Job
 from bidsapp.analyses.clusters import mean_of_each
+from bidsapp.analyses.drift import group_nuisance, with_drift_check
 from bidsapp.analyses.episodes.results import episode_results
 from bidsapp.analyses.episodes.settings import OPTIONS, known_baseline, model_arguments
-from bidsapp.analyses.hewma import group_nuisance, warn_if_too_few
+from bidsapp.analyses.hewma import warn_if_too_few
 from bidsapp.data.results import Results
 from bidsapp.data.series import Comparison, Group
 from bidsapp.models import episodes
-from bidsapp.models.arrays import IntArray
+from bidsapp.models.arrays import FloatArray, IntArray
 from bidsapp.settings import Settings
 
 
@@ -23,12 +25,18 @@ def _obstacle(group: Group, settings: Settings) -> str | None:
 
 def _run(job: Job[Group]) -> Results:
     warn_if_too_few(len(job.data.participants), job.settings.alpha)
-    results = _fit(job, None)
+    results = with_drift_check(job, _fit(job, None), partial(_retest, job))
     return replace(results, contrasts={one.label: _fit(job, one) for one in job.data.comparisons})
 
 
+def _retest(job: Job[Group], series: FloatArray, nuisance: list[FloatArray]) -> FloatArray:
+    untimed = model_arguments(job) | {"alpha": 0, "permutations": job.settings.permutations}
+    baseline = known_baseline(job.data)
+    return episodes.fit_group_episodes(series, baseline, nuisance=nuisance, **untimed)[0].p
+
+
 def _fit(job: Job[Group], comparison: Comparison | None) -> Results:
-    group, nuisance = job.data, group_nuisance(job.data, job.settings)
+    group, nuisance = job.data, group_nuisance(job.data, job.settings, comparison is not None)
     series = group.compared(comparison)
     fit, model = episodes.fit_group_episodes(
         series,

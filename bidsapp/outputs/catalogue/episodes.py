@@ -4,6 +4,7 @@ import math
 
 from bidsapp.outputs.catalogue.kinds import SIGNAL, Quantity, TableKind, probability, seconds
 
+DRIFT_P = probability("Where q is at most alpha, the p-value if people may share a cubic drift")
 _MEASURES = {
     "start": seconds("When the fitted curve passes 10% of the episode's height"),
     "onset": seconds(
@@ -27,6 +28,7 @@ _STATS = {
     "p": probability("Two-sided p-value, corrected for the search over times and shapes"),
     "q": probability("The p-value adjusted for the false discovery rate over space"),
     "pfwe": probability("The p-value corrected for the search over space too"),
+    "pdrift": DRIFT_P,
     "count": Quantity("Number of episodes, where q is at most alpha"),
     **{
         stat: Quantity(f"Of the first episode. {one.description}", one.units, one.blank)
