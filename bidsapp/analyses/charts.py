@@ -10,7 +10,7 @@ from bidsapp.analyses.base import Job
 from bidsapp.analyses.clusters import cluster_peaks, signed_clusters
 from bidsapp.analyses.states import Courses
 from bidsapp.data.geometry import Geometry
-from bidsapp.data.series import Comparison, Condition, Group, PreparedRun
+from bidsapp.data.series import Comparison, Group, PreparedRun
 from bidsapp.models.arrays import FloatArray, IntArray
 from bidsapp.models.changes import Changes
 from bidsapp.models.ewma import EwmaFit
@@ -113,7 +113,8 @@ def _sides(
     group, rows = job.data, np.array([row])
     block = reader.read(rows)
     weights = block.contrast.root[0] ** 2 if block.contrast else block.noise.precision[0]
-    for name, series, model, side in comparison_sides(comparison, reader.series, group.conditions):
+    conditions = {own.name: own.values for own in group.conditions}
+    for name, series, model, side in comparison_sides(comparison, reader.series, conditions):
         courses = less_nuisance(series[rows][0], reader.bases, shared, difference)
         charts = control_chart(courses, group.baseline_volumes, job.settings.ewma_lambda)
         chart, error = side_mean(charts, weights, model, side)
@@ -121,13 +122,13 @@ def _sides(
 
 
 def comparison_sides(
-    comparison: Comparison, compared: GroupSeries, conditions: Sequence[Condition]
+    comparison: Comparison, compared: GroupSeries, conditions: Mapping[str, GroupSeries]
 ) -> Iterator[tuple[str, GroupSeries, FloatArray, FloatArray]]:
     """Each side's name, its people's series, their model, and the side's row of that model."""
     if (contrast := comparison.contrast) is None:
         constant = np.ones((len(comparison.people), 1))
-        for own in conditions:
-            yield own.name, SomePeople(own.values, comparison.people), constant, np.ones(1)
+        for name, series in conditions.items():
+            yield name, SomePeople(series, comparison.people), constant, np.ones(1)
     else:
         for name, side in comparison.sides.items():
             yield name, compared, np.column_stack([contrast.tested, contrast.others]), side

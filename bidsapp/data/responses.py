@@ -68,3 +68,5 @@ class ResponseGroup:
     frame: Frame
     differences: Mapping[str, Curves] = field(default_factory=dict)
     """With two conditions, each contrast's curves in A less those in B."""
+    conditions: Sequence[str] = ()
+    """The names of A and B, or none."""

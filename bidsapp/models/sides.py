@@ -4,8 +4,14 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from bidsapp.models.arrays import FloatArray
+from bidsapp.models.arrays import BoolArray, FloatArray, IntArray
 from bidsapp.models.nuisance import residuals
+
+
+def clearest(t: FloatArray, passed: BoolArray) -> IntArray:
+    """(1,): the series of largest |t| among those that pass or, with none, among all."""
+    size = np.where(np.isfinite(t) & (passed | ~passed.any()), np.abs(t), -1)
+    return np.array([size.argmax()])
 
 
 def side_mean(

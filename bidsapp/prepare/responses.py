@@ -50,6 +50,7 @@ def response_group(
         any(own.metadata.get("Circular") for own in people),
         Frame(geometry, first.clock, first.window, first.units, first.baseline),
         {name: opener(name, (1, -1)) for name in shared if sides},
+        list(sides or ()),
     )
 
 

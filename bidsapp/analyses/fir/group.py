@@ -1,10 +1,13 @@
 """Group `fir`: each contrast's mean curve, and each comparison of it."""
 
 from contextlib import nullcontext
+from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 
 from bidsapp.analyses.base import Analysis, Job
+from bidsapp.analyses.charts import comparison_sides
 from bidsapp.analyses.fir.curves import curve_maps, delay_keys, warn_if_circular
 from bidsapp.analyses.hewma import warn_if_too_few
 from bidsapp.data.names import question_labels
@@ -12,7 +15,8 @@ from bidsapp.data.responses import ResponseGroup
 from bidsapp.data.results import Results
 from bidsapp.data.series import Comparison
 from bidsapp.models.fir import fit_group_curves
-from bidsapp.models.group import GroupSeries, SomePeople
+from bidsapp.models.group import GroupSeries, SomePeople, WeightedSum
+from bidsapp.models.sides import clearest, side_mean
 
 
 def _run(job: Job[ResponseGroup]) -> Results:
@@ -26,7 +30,9 @@ def _run(job: Job[ResponseGroup]) -> Results:
                 group.differences[name]() if group.differences else nullcontext(curves) as compared
             ):
                 for one in group.comparisons:
-                    found.append((f"{name} {one.label}", _test(job, name, compared, one)))
+                    own = _test(job, name, compared, one)
+                    tables = {"sides": _sides(job, one, own, curves, compared)}
+                    found.append((f"{name} {one.label}", replace(own, tables=tables)))
     names, results = zip(*found, strict=True)
     return Results(
         f"{len(group.curves)} responses of {len(group.participants)} participants",
@@ -54,6 +60,8 @@ def _test(
     used = [own for one in people if (own := group.participants[one]) not in group.lacking[name]]
     unpaired = [own for one in group.comparisons for own in one.unpaired]
     details = {
+        **(comparison.details(group.participants) if comparison else {}),
+        "Response": name,
         "Contrast": f"{name}. {comparison.description}" if comparison else name,
         "Participants": used,
         "LeftOut": sorted({*group.participants, *unpaired}.difference(used)),
@@ -66,6 +74,28 @@ def _test(
         kind="group fir",
         clock=group.delays,
     )
+
+
+def _sides(
+    job: Job[ResponseGroup],
+    comparison: Comparison,
+    results: Results,
+    means: GroupSeries,
+    compared: GroupSeries,
+) -> pd.DataFrame:
+    """With two conditions, `means` is the mean of A and B, and `compared` is A less B."""
+    group, tables = job.data, []
+    row = clearest(results.maps["t"], results.maps["q"] <= job.settings.alpha)
+    conditions = {
+        name: WeightedSum([means, compared], (1, half))
+        for name, half in zip(group.conditions, (0.5, -0.5), strict=False)
+    }
+    people, weights = SomePeople(compared, comparison.people), np.ones(len(comparison.people))
+    for name, series, model, side in comparison_sides(comparison, people, conditions):
+        effect, error = side_mean(series[row][0], weights, model, side)
+        columns = {"delay": group.delays.times, "effect": effect, "se": error}
+        tables.append(pd.DataFrame({"side": name, **columns}))
+    return pd.concat(tables)
 
 
 _OPTIONS = ("alpha", "permutations", "random_seed", "group_column", "covariates")

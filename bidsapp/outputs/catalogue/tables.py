@@ -181,6 +181,17 @@ TABLES: Mapping[str, Mapping[str, TableKind]] = {
             {"source": Quantity("The run"), "time": _TIME},
         ),
     },
+    "group fir": {
+        "sides": TableKind(
+            "Each side of a comparison, in the series of largest |t| among any that pass",
+            {
+                "side": _SIDE,
+                "delay": seconds("Time from the event's onset"),
+                "effect": Quantity("The side's response", SIGNAL),
+                "se": Quantity("Its standard error, from the spread of people", SIGNAL),
+            },
+        ),
+    },
     **bayes.TABLES,
     **episodes.TABLES,
     "multipath": {
