@@ -10,8 +10,9 @@ from markupsafe import Markup
 
 from bidsapp import __version__
 from bidsapp.report import plots
+from bidsapp.report.comparisons import preface
 from bidsapp.report.methods import describe, references
-from bidsapp.report.page import Section
+from bidsapp.report.page import Detail, Section
 from bidsapp.report.reading import Stored
 
 _SECTIONS = {
@@ -42,12 +43,14 @@ def build_page(
         trim_blocks=True,
         lstrip_blocks=True,
     )
+    environment.tests["detail"] = lambda text: isinstance(text, Detail)
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
     page = environment.get_template("page.html").render(
         owner=owner,
         version=__version__,
         digest=digest,
         findings=_findings(sections),
+        prefaces=_prefaces(sections),
         sections=sections,
         warnings=[*failures, *_warnings(units)],
         paragraphs=paragraphs,
@@ -74,6 +77,15 @@ def _findings(sections: Sequence[Section]) -> dict[str, list[tuple[int, Section]
     for number, section in enumerate(sections, start=1):
         if section.findings:
             found[section.stored.title].append((number, section))
+    return found
+
+
+def _prefaces(sections: Sequence[Section]) -> dict[str, dict[str, None]]:
+    """By the title of their runs, each sentence once."""
+    found: dict[str, dict[str, None]] = defaultdict(dict)
+    for section in sections:
+        with section.guarded("design"):
+            found[section.stored.title] |= dict.fromkeys(preface(section.stored.keys))
     return found
 
 

@@ -25,6 +25,10 @@ _PNG: dict[str, Any] = {
 _MOST_ROWS = 100
 
 
+class Detail(str):
+    """A finding that belongs to the one before it, and is indented under that."""
+
+
 @dataclass
 class Section:
     """What one method found in one run, session or group."""

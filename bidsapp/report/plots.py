@@ -21,9 +21,10 @@ WIDTH = 8.0
 RISE, FALL, INK, FAINT = "#D55E00", "#0072B2", "#222222", "#999999"
 COLOURS = (FALL, RISE, "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#F0E442")
 """Okabe and Ito's."""
+EVENT = COLOURS[2]
 ORDERED, SIZE, SIGNED = "viridis", "plasma", "RdBu_r"
-SIDES = "#9C2F86", "#1B8A8F"
-"""For A and B of a comparison. Orange and blue are taken: they mean a rise and a fall."""
+SIDES = "#AA3377", "#44546A"
+"""For A and B of a comparison. Orange, blue and green mean a rise, a fall and a known event."""
 _MOST_ONSET_LINES = 10
 
 _STYLE: dict[Any, Any] = {
@@ -80,11 +81,16 @@ def units(stored: Stored) -> str:
     return "%" if own == PERCENT else "a.u."
 
 
-def legend(figure: Figure, axes: Axes) -> None:
-    """Under the figure, from one panel's labels."""
+def legend(figure: Figure, axes: Axes, *more: Axes) -> None:
+    """Under the figure, from one panel's labels and what `more` panels add to them."""
     handles, labels = axes.get_legend_handles_labels()
+    for other in more:
+        for handle, label in zip(*other.get_legend_handles_labels(), strict=True):
+            if label not in labels:
+                handles, labels = [*handles, handle], [*labels, label]
     if handles:
-        figure.legend(handles, labels, loc="outside lower center", ncols=min(len(labels), 6))
+        columns = len(labels) if len(labels) <= 6 else min(-(-len(labels) // 2), 6)
+        figure.legend(handles, labels, loc="outside lower center", ncols=columns)
 
 
 def legend_text(text: object) -> str:
@@ -134,12 +140,12 @@ def time_axis(axes: Axes, stored: Stored, *, label: bool = True, shade: bool = T
         spans = [(onset, max(end - onset, least)) for onset, end in within]
         along_top: dict[str, Any] = {
             "transform": axes.get_xaxis_transform(),
-            "color": COLOURS[2],
+            "color": EVENT,
             "lw": 0,
         }
         axes.broken_barh(spans, (1, 0.04), label="Known events", clip_on=False, **along_top)
         for onset, _ in events if len(events) <= _MOST_ONSET_LINES else ():
-            axes.axvline(onset, color=COLOURS[2], lw=0.6, ls=":")
+            axes.axvline(onset, color=EVENT, lw=0.6, ls=":")
     axes.set_xlim(first, last)
     if label:
         axes.set_xlabel(time_label(stored))

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
+from urllib.parse import unquote
 
 import numpy as np
 import pandas as pd
@@ -22,7 +23,7 @@ from bidsapp.outputs.stored import StoredRun
 from bidsapp.outputs.stored_maps import read_series, read_stat, values_at
 from bidsapp.settings import JOINING, METHODS, Settings
 
-_TEXT = ("region", "contrast", "name", "group", "participant_id", "trial_type", "source")
+_TEXT = ("region", "contrast", "name", "group", "participant_id", "trial_type", "source", "side")
 
 
 @dataclass(frozen=True)
@@ -44,7 +45,8 @@ class Stored:
 
     def contrasts(self, method: str) -> list[str]:
         own = (name.entities for name in self.files.values() if name.entities["desc"] == method)
-        return list(dict.fromkeys(one["contrast"] for one in own if "contrast" in one))
+        # By label, so that a difference between conditions comes before its interactions.
+        return sorted({one["contrast"] for one in own if "contrast" in one})
 
     def sidecar(self, desc: str | None = None, contrast: str | None = None) -> dict[str, Any]:
         """One of a method's, or of the series'. Those of a method share all that matters here."""
@@ -118,12 +120,22 @@ class Stored:
             return [self]
         people = self.keys.get("Participants", [f"sub-{own.entities.get('sub')}"])
         listed = [one for person in people for one in find_results(root, person)]
-        shared = Name(without(own.entities, "sub"), "", "")
-        return [
-            one
-            for one in listed
-            if not one.destination.apart and shared.applies_to(one.destination.entities)
-        ]
+        runs = [one for one in listed if not one.destination.apart]
+        if "sub" not in own.entities:
+            # A group's name may have lost what tells its runs from others, such as the session.
+            return [run for run in runs if self._rests_on(run, self.keys["Sources"])]
+        shared = Name(own.entities, "", "")
+        return [run for run in runs if shared.applies_to(run.destination.entities)]
+
+    def condition_of(self, run: "Stored") -> str:
+        """A run's level of `--within`; empty without that option."""
+        sides = self.keys.get("Within", {}).get("Sources", {})
+        return next((level for level, own in sides.items() if self._rests_on(run, own)), "")
+
+    def origin_of(self, run: "Stored") -> float:
+        """The time on a run's own clock at which that of these results reads 0."""
+        onsets = self.keys.get("AlignedOnsets", {})
+        return next((float(x) for uri, x in onsets.items() if self._rests_on(run, [uri])), 0.0)
 
     @cached_property
     def background(self) -> FloatArray | None:
@@ -141,20 +153,34 @@ class Stored:
 
     @cached_property
     def events(self) -> pd.DataFrame | None:
-        """The known events, if all its runs have the same."""
-        tables = [one.table(names.KNOWN, "events") for one in self.runs]
-        first = tables[0] if tables else None
-        return (
-            first
-            if first is not None and all(x is not None and first.equals(x) for x in tables)
-            else None
-        )
+        """The known events, if all its runs have the same; if aligned, those that all have."""
+        tables = [own for run in self.runs if (own := self.events_of(run)) is not None]
+        if not tables or len(tables) < len(self.runs):
+            return None
+        if self.keys.get("AlignedOn"):
+            return _shared_events(tables, self.keys["RepetitionTime"] / 2)
+        return tables[0] if all(map(tables[0].equals, tables)) else None
+
+    def events_of(self, run: "Stored") -> pd.DataFrame | None:
+        """A run's known events, on the clock of these results."""
+        known = run.table(names.KNOWN, "events")
+        return None if known is None else known.assign(onset=known["onset"] - self.origin_of(run))
 
     def clock(self, volumes: int) -> Clock:
         return Clock(self.keys["StartTime"], self.keys["RepetitionTime"], volumes)
 
     def _at(self, contrast: str | None) -> Destination:
         return self.destination.contrast(contrast) if contrast else self.destination
+
+    def _rests_on(self, run: "Stored", sources: Sequence[str]) -> bool:
+        """Whether these URIs name the run's results or, if runs were joined, its session's."""
+        entities = run.destination.entities
+        for uri in map(unquote, sources):
+            if f"/sub-{entities['sub']}_" in uri and (name := Name.parse(uri.rpartition("/")[2])):
+                own = Name(without(name.entities, *names.OWN_KEYS), "", "")
+                if own.applies_to(entities) if self.destination.apart else own.entities == entities:
+                    return True
+        return False
 
     def _mesh(self, places: int) -> Mesh | None:
         paths = (one.destination.path(*names.MESH, desc=names.BRAIN) for one in self.runs)
@@ -182,6 +208,16 @@ def find_results(root: Path, owner: str) -> list[Stored]:
 
 def owners(root: Path) -> Sequence[str]:
     return [path.name for path in (*sorted(root.glob("sub-*")), root / "group") if path.is_dir()]
+
+
+def _shared_events(tables: Sequence[pd.DataFrame], seconds: float) -> pd.DataFrame:
+    """The rows of the first for which each table has one of the same type, within `seconds`."""
+    onsets, kinds = (tables[0][name].to_numpy()[:, None] for name in ("onset", "trial_type"))
+    near = (
+        (kinds == own["trial_type"].to_numpy()) & (abs(onsets - own["onset"].to_numpy()) <= seconds)
+        for own in tables
+    )
+    return tables[0].loc[np.all([own.any(axis=1) for own in near], axis=0)]
 
 
 def _paths(folder: Path) -> Iterator[Path]:

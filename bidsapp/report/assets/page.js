@@ -133,8 +133,8 @@ function chart(holder, data, own) {
   add(svg, "path", { d: `M${left},${top}V${bottom}H${right}`, fill: "none", stroke: "#222" });
   for (const t of ticks(time[0], time.at(-1))) add(svg, "text", { x: x(t), y: bottom + 16, "text-anchor": "middle" }, rounded(t));
   for (const value of ticks(low, high)) add(svg, "text", { x: left - 6, y: y(value) + 4, "text-anchor": "end" }, rounded(value));
-  add(svg, "text", { x: (left + right) / 2, y: bottom + 36, "text-anchor": "middle" }, "Time (s)");
-  add(svg, "text", { transform: `translate(14,${(top + bottom) / 2}) rotate(-90)`, "text-anchor": "middle" }, `Change (${data.units})`);
+  add(svg, "text", { x: (left + right) / 2, y: bottom + 36, "text-anchor": "middle" }, data.clock);
+  add(svg, "text", { transform: `translate(14,${(top + bottom) / 2}) rotate(-90)`, "text-anchor": "middle" }, data.quantity);
   add(svg, "text", { x: left, y: 15 }, `${own.title}: EWMA (black), ${own.observed ? "series (grey), " : own.traces.length ? "participants (grey), " : ""}limits (dashed), ${data.epoch} (orange)`);
 }
 

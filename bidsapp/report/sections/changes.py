@@ -9,8 +9,9 @@ from matplotlib.figure import Figure
 from bidsapp.data.geometry import Regions
 from bidsapp.models.arrays import FloatArray
 from bidsapp.report import plots, wording
+from bidsapp.report.comparisons import Compared, begin_contrast, conditions, mean_of
 from bidsapp.report.maps import Layer, show_maps
-from bidsapp.report.page import Section, counted, numbers
+from bidsapp.report.page import Detail, Section, counted, numbers
 from bidsapp.report.reading import Stored, setting
 from bidsapp.report.sections.charts import Charts
 
@@ -18,10 +19,17 @@ _TOLD, _MOST_BARS, _FEWEST_IN_HISTOGRAM = 3, 40, 5
 
 
 def fill(section: Section) -> None:
-    _result(section, None)
+    """In a paired design the differences come first, since they are what it was run for."""
+    paired = bool(conditions(section.stored.keys))
+    if not paired:
+        _result(section, None)
     for label in section.stored.contrasts(section.method):
         with section.guarded(f"contrast {label}"):
             _result(section, label)
+    if paired:
+        mean = mean_of(section.stored.keys)
+        section.items.append({"kind": "heading", "text": mean[0].upper() + mean[1:]})
+        _result(section, None)
 
 
 def _result(section: Section, contrast: str | None) -> None:
@@ -30,10 +38,10 @@ def _result(section: Section, contrast: str | None) -> None:
     assert clusters is not None
     maps = {x: stored.map(method, x, contrast) for x in ("onset", "duration", "effect", "p", "q")}
     if contrast:
-        section.items.append({"kind": "heading", "text": keys["Contrast"]})
+        begin_contrast(section, keys)
     section.findings += _findings(stored, keys, clusters, maps)
     first = " Times are those of the first episode." * ("Timing" in keys)
-    found, units = np.isfinite(maps["onset"]), plots.units(stored)
+    found, units = np.isfinite(maps["onset"]), _units(stored, keys)
     if not found.any():
         layer = Layer("-log10 p, not corrected over space", -np.log10(maps["p"]), plots.SIZE)
         show_maps(
@@ -51,7 +59,7 @@ def _result(section: Section, contrast: str | None) -> None:
         section.figure(name + "timeline", text + first, lambda: _timeline(stored, clusters))
     else:
         layers = [
-            Layer("Onset (s)", maps["onset"]),
+            Layer(plots.time_label(stored, "Onset"), maps["onset"]),
             Layer("Duration (s)", maps["duration"], plots.SIZE),
             Layer(f"Effect ({units})", np.where(found, maps["effect"], np.nan), plots.SIGNED),
         ]
@@ -65,10 +73,15 @@ def _result(section: Section, contrast: str | None) -> None:
         section.table(text + first, clusters, _columns(units), **widget)
     if charts:
         text = "The largest clusters' peaks." if len(clusters) else "The series with the least p."
+        if charts.compared:
+            text += f" Left: {charts.compared.caption} Right: what was tested. Bands are one"
+            text += " standard error."
         text += " Limits allow for the search over time, but not over space."
         section.figure(name + "charts", text, charts.figure)
     if charts and (charts.traces is not None or charts.null is not None):
         text = "At the first of those: the participants, and the test by flipping their signs."
+        if contrast:
+            text = "At the first of those: the test by flipping signs."
         section.figure(name + "people", text, charts.people_figure)
     if found.sum() >= _FEWEST_IN_HISTOGRAM:
         text = f"How many {stored.noun} have each onset and duration.{first}"
@@ -81,6 +94,10 @@ def _findings(
     tested, people = int(np.isfinite(maps["p"]).sum()), keys.get("Participants")
     who = f" in {counted(len(people), 'participants')}" if people else ""
     what = f"differ ({keys['Contrast']})" if "Contrast" in keys else "left the baseline"
+    if compared := Compared.of(keys):
+        what, who = compared.question, f",{who}"
+    elif mean := mean_of(keys):
+        what, who = f"{what} in {mean}", f",{who}"
     level = f"a false discovery rate of {setting(keys, 'alpha'):g}"
     if not len(clusters):
         least = np.nanargmin(maps["p"], keepdims=True)
@@ -105,9 +122,17 @@ def _findings(
         lasts = one["onset"] + one["duration"] > last
         length = "until the end of the run" if lasts else f"for {duration} s"
         size = wording.magnitude(one["effect"]) + wording.signal_unit(stored)
-        change = "rose" if one["effect"] > 0 else "fell"
-        told.append(f"{where} {change} by {size} at {onset} s{interval}, {length}.")
+        if compared:
+            finding = compared.finding(one["effect"], size)
+            told.append(Detail(f"In {where}, {finding}, from {onset} s{interval}, {length}."))
+        else:
+            change = "rose" if one["effect"] > 0 else "fell"
+            told.append(Detail(f"{where} {change} by {size} at {onset} s{interval}, {length}."))
     return told
+
+
+def _units(stored: Stored, keys: dict[str, Any]) -> str:
+    return plots.units(stored) + " a unit" * ("Covariate" in keys)
 
 
 def _columns(units: str) -> dict[str, str]:
@@ -137,7 +162,8 @@ def _widget(charts: Charts) -> dict[str, Any]:
         "epoch": charts.epoch.lower(),
         "baseline": keys["BaselineEnd"],
         "events": plots.known_events(charts.stored),
-        "units": plots.units(charts.stored),
+        "clock": plots.time_label(charts.stored),
+        "quantity": charts.quantity,
     }
 
 
@@ -180,7 +206,8 @@ def _histogram(stored: Stored, maps: dict[str, FloatArray], found: np.ndarray) -
             label="Lasts to the end",
         )
         plots.time_axis(own, stored)
-        own.set(title=title, xlabel="Onset (s)", ylim=(0, 1.08 * bins[1][-1]))
+        own.set_xlabel(plots.time_label(stored, "Onset"))
+        own.set(title=title, ylim=(0, 1.08 * bins[1][-1]))
     axes[0].set_ylabel("Duration (s)")
     plots.legend(figure, axes[0])
     return figure

@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 
 from bidsapp.models.arrays import FloatArray
 from bidsapp.report import plots
+from bidsapp.report.comparisons import Compared
 from bidsapp.report.reading import Stored
 
 _DRAWN = 4
@@ -25,16 +26,30 @@ class Charts:
     weights: pd.DataFrame | None
     epoch: str = "Epoch"
     """What the times are of."""
+    sides: pd.DataFrame | None = None
+    compared: Compared | None = None
+    """What a contrast compares, if its sides were stored."""
 
     @classmethod
     def of(
         cls, stored: Stored, method: str, contrast: str | None, clusters: pd.DataFrame
     ) -> "Charts | None":
         """None for results that were stored without them."""
-        suffixes = "charts", "traces", "null", "weights"
-        table, traces, null, weights = (stored.table(method, x, contrast) for x in suffixes)
-        epoch = "First episode" if "Timing" in stored.sidecar(method, contrast) else "Epoch"
-        return None if table is None else cls(stored, clusters, table, traces, null, weights, epoch)
+        suffixes = "charts", "traces", "null", "weights", "sides"
+        table, traces, null, weights, sides = (stored.table(method, x, contrast) for x in suffixes)
+        if table is None:
+            return None
+        keys = stored.sidecar(method, contrast)
+        epoch = "First episode" if "Timing" in keys else "Epoch"
+        compared = None if sides is None else Compared.of(keys)
+        return cls(stored, clusters, table, traces, null, weights, epoch, sides, compared)
+
+    @property
+    def quantity(self) -> str:
+        """What the chart is of, with its units."""
+        if self.compared:
+            return self.compared.label(self.stored)
+        return f"Change ({plots.units(self.stored)})"
 
     @property
     def numbers(self) -> list[int]:
@@ -58,6 +73,8 @@ class Charts:
 
     def figure(self) -> Figure:
         numbers = self.numbers[:_DRAWN]
+        if self.compared:
+            return self._comparison_figure(self.compared, numbers)
         figure, axes = plots.grid_of(
             len(numbers), 2 if len(numbers) % 2 == 0 else 1, 1.7 + 0.3 * (len(numbers) < 3)
         )
@@ -69,9 +86,28 @@ class Charts:
     def people_figure(self) -> Figure:
         parts = [self._traces, self._weights] * (self.traces is not None)
         parts += [self._null] * (self.null is not None)
-        figure, axes = plots.panels(1, len(parts), 2.6, width_ratios=[2, 1, 1.2][: len(parts)])
+        height = 2.6 if len(parts) > 1 else 1.5
+        figure, axes = plots.panels(1, len(parts), height, width_ratios=[2, 1, 1.2][: len(parts)])
         for own, draw in zip(axes, parts, strict=True):
             draw(own, self.numbers[0])
+        return figure
+
+    def _comparison_figure(self, compared: Compared, numbers: list[int]) -> Figure:
+        """A row a cluster: the two sides, and beside them their contrast."""
+        assert self.sides is not None
+        figure, axes = plots.grid_of(2 * len(numbers), 2, 1.65 + 0.6 * (len(numbers) < 2))
+        for left, right, number in zip(axes[::2], axes[1::2], numbers, strict=True):
+            own = self.sides[self.sides["cluster"] == number].groupby("side", sort=False)
+            curves = {str(name): (side["chart"], side["se"]) for name, side in own}
+            plots.sides(left, self.one(number)["time"], curves)
+            left.set(title=self.title(number), ylabel=compared.side_label(self.stored))
+            plots.time_axis(left, self.stored)
+            self._chart(right, number)
+            right.set_title(compared.title)
+        for above in axes[:-2]:
+            above.set_xlabel("")
+        figure.align_ylabels()
+        plots.legend(figure, *axes[:2])
         return figure
 
     def _chart(self, axes: Axes, number: int) -> None:
@@ -93,7 +129,7 @@ class Charts:
                 cluster["onset"], end, color=plots.RISE, alpha=0.12, lw=0, label=self.epoch
             )
         axes.axhline(0, color=plots.FAINT, lw=0.5)
-        axes.set(title=self.title(number), ylabel=f"Change ({plots.units(self.stored)})")
+        axes.set(title=self.title(number), ylabel=self.quantity)
         plots.time_axis(axes, self.stored)
 
     def _traces(self, axes: Axes, number: int) -> None:

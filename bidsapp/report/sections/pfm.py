@@ -11,10 +11,11 @@ from bidsapp import memory
 from bidsapp.data.geometry import Surface, Volume
 from bidsapp.models.arrays import FloatArray
 from bidsapp.report import plots
+from bidsapp.report.comparisons import Compared, begin_contrast
 from bidsapp.report.maps import Layer, palette, show_maps, show_viewer
 from bidsapp.report.page import Section, counted, packed
 from bidsapp.report.pictures import Box, side_by_side, surface_views
-from bidsapp.report.reading import Stored
+from bidsapp.report.reading import Stored, setting
 
 _TOLD, _DRAWN, _VIEWED, _MOVIE_PIXELS, _NAMED = 6, 3, 30, 110, 12
 _COLUMNS = {
@@ -68,6 +69,10 @@ def fill(section: Section) -> None:
                 show_maps(section, label, "One of the largest events.", layers)
     if len(events) > _DRAWN and viewed:
         show_viewer(section, viewed, f"The maps of the largest {min(len(events), _VIEWED)} events.")
+    for label in stored.contrasts("pfm") if not is_run else ():
+        with section.guarded(f"contrast {label}"):
+            if compared := Compared.of(stored.sidecar("pfm", label)):
+                _compared_rates(section, label, compared)
 
 
 def _event_layers(stored: Stored, label: str, title: str, is_run: bool) -> list[Layer]:
@@ -125,6 +130,39 @@ def _rates(section: Section) -> None:
     if np.isfinite(share := _hidden(stored.map("pfm", "frequency"))).any():
         layer = Layer("Share of participants with an event here", share, limits=(0, 1))
         show_maps(section, "frequency", "Where events are frequent.", [layer], viewer=True)
+
+
+def _compared_rates(section: Section, label: str, compared: Compared) -> None:
+    stored, keys, alpha = section.stored, compared.keys, setting(compared.keys, "alpha")
+    begin_contrast(section, keys, "no pfm results")
+    maps = {x: stored.map("pfm", f"rate{x}", label) for x in ("", "low", "high", "p", "q")}
+    passed, tested = maps["q"] <= alpha, np.flatnonzero(np.isfinite(maps["p"]))
+    units = "a minute" + " for each unit" * bool(compared.covariate)
+    told = f"Events {units}, {compared.name}. "
+    if overall := keys.get("OverallRate"):
+        interval = "95%: {Low:.2g} to {High:.2g}; p {P:.2g}".format(**overall)
+        told += f"Overall: {overall['Estimate']:.2g} ({interval}). "
+    if not len(tested):
+        section.findings.append(told + f"None of the {stored.noun} could be tested.")
+        return
+    told += (
+        f"Of {counted(len(tested), stored.noun)} with events, {passed.sum():,} pass, at a false "
+    )
+    told += f"discovery rate of {alpha:g}."
+    rows = tested[np.lexsort((-np.abs(maps[""][tested]), maps["p"][tested]))][:_VIEWED]
+    places, rate = stored.geometry.describe(rows), maps[""][rows[0]]
+    if passed.any():
+        finding = compared.finding(rate, f"{abs(rate):.2g} a minute", "the rate")
+        told += f" In the clearest, at {places[0]}, {finding}."
+        layer = Layer(
+            f"Events {units}: {compared.name}", np.where(passed, maps[""], np.nan), plots.SIGNED
+        )
+        show_maps(section, f"{label} rate", f"Where q is at most {alpha:g}.", [layer], viewer=True)
+    section.findings.append(told)
+    table = pd.DataFrame({"place": places, **{x: own[rows] for x, own in maps.items()}})
+    columns = {"place": "Place", "": f"Events {units}", "low": "95% from", "high": "95% to"}
+    text = f"The {stored.noun} of least p. Values are of {compared.name}."
+    section.table(text, table, columns | {"p": "p", "q": "q"})
 
 
 def _activation(stored: Stored, course: pd.DataFrame, events: pd.DataFrame, noun: str) -> Figure:

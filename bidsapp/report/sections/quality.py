@@ -1,7 +1,10 @@
 """The data: the mask, motion and the carpet, the noise, and onsets that coincide with motion."""
 
+from collections import Counter
+
 import numpy as np
 import pandas as pd
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from bidsapp.models.arrays import FloatArray, even_sample
@@ -11,6 +14,7 @@ from bidsapp.outputs import names
 from bidsapp.outputs.stored import StoredRun
 from bidsapp.prepare.drift import drift_and_confounds
 from bidsapp.report import plots
+from bidsapp.report.comparisons import conditions, left_out
 from bidsapp.report.maps import Layer, show_maps
 from bidsapp.report.page import Section, counted
 from bidsapp.report.reading import Stored, setting
@@ -189,37 +193,80 @@ def _group(section: Section) -> None:
     first, last = stored.keys["AnalysedTimes"]
     facts = {
         "Participants": ", ".join(stored.keys["Participants"]),
+        "Left out": left_out(stored.keys),
+        "Conditions": _conditions(stored),
         "Series": (
             f"{counted(len(count), stored.noun)}, of which everyone has {np.sum(count == people):,}"
         ),
         "Time": f"{first:g} to {last:g} s, with a baseline until {stored.keys['BaselineEnd']:g} s",
     }
-    section.items.append({"kind": "facts", "facts": facts})
+    if onsets := stored.keys.get("AlignedOnsets", {}).values():
+        facts["Aligned on"] = (
+            f"{stored.keys['AlignedOn']}, which came at {min(onsets):g} to {max(onsets):g} s on "
+            "the runs' own clocks"
+        )
+    section.items.append({"kind": "facts", "facts": {k: v for k, v in facts.items() if v}})
     if stored.noun == "voxels" or (count < people).any():
         layer = Layer("Participants who have a series", count, limits=(0, people))
         show_maps(section, "coverage", "The group's mask.", [layer])
-    tables = {one.destination.label: one.table(names.QUALITY, "timeseries") for one in stored.runs}
-    if found := {label: table for label, table in tables.items() if table is not None}:
+    tables = [(run, run.table(names.QUALITY, "timeseries")) for run in stored.runs]
+    if found := [(run, table) for run, table in tables if table is not None]:
         text = "Each run's mean signal in its own SDs and, where it is known, its motion."
         section.figure("carpet", text, lambda: _group_carpet(stored, found))
 
 
-def _group_carpet(stored: Stored, tables: dict[str, pd.DataFrame]) -> Figure:
+def _conditions(stored: Stored) -> str:
+    """In which sessions each was, so that an order that is not mixed can be seen."""
+    told = []
+    for level in conditions(stored.keys):
+        runs = [
+            run.destination.entities for run in stored.runs if stored.condition_of(run) == level
+        ]
+        sessions = sorted(Counter(own["ses"] for own in runs if "ses" in own).items())
+        where = ", ".join(f"{count} in ses-{label}" for label, count in sessions)
+        told.append(f"{level}: {counted(len(runs), 'runs')}" + f" ({where})" * bool(where))
+    return "; ".join(told)
+
+
+def _group_carpet(stored: Stored, tables: list[tuple[Stored, pd.DataFrame]]) -> Figure:
+    """A column for each condition."""
     (first, last), step = stored.keys["AnalysedTimes"], stored.keys["RepetitionTime"]
-    times = np.arange(first, last + step / 2, step)
-    mean, moved = (
-        np.array([np.interp(times, own["time"], own[name]) for own in tables.values()])
-        for name in ("mean", "displacement")
-    )
-    mean = (mean - mean.mean(axis=1)[:, None]) / np.maximum(mean.std(axis=1)[:, None], 1e-12)
-    shown = [(mean, "Mean signal (SD)", "gray", -2.5, 2.5)]
-    shown += [(moved, "Displacement (mm)", "magma_r", 0, 1)] * bool(np.isfinite(moved).any())
-    height = min(0.5 + 0.11 * len(mean), 2.6)
-    figure, axes = plots.panels(len(shown), 1, height * len(shown) + 0.6, sharex=True)
-    for own, (values, label, colours, low, high) in zip(axes, shown, strict=True):
-        image = plots.heat(own, values, times, cmap=colours, vmin=low, vmax=high)
-        figure.colorbar(image, ax=own, label=label, fraction=0.03, pad=0.01)
-        plots.name_rows(own, [label.partition("_")[0] for label in tables], 20)
-        plots.time_axis(own, stored, label=own is axes[-1])
-    plots.legend(figure, axes[0])
+    times, levels = np.arange(first, last + step / 2, step), conditions(stored.keys) or [""]
+    scales = {"mean": ("Mean signal (SD)", "gray", -2.5, 2.5)}
+    if any(table["displacement"].notna().any() for _, table in tables):
+        scales["displacement"] = "Displacement (mm)", "magma_r", 0, 1
+    height = min(0.5 + 0.11 * len(tables) / len(levels), 2.6)
+    figure, flat = plots.panels(len(scales), len(levels), height * len(scales) + 0.6, sharex=True)
+    grid = flat.reshape(len(scales), -1)
+    for column, level in zip(grid.T, levels, strict=True):
+        chosen = [(run, table) for run, table in tables if stored.condition_of(run) == level]
+        runs = [run for run, _ in chosen]
+        origins = np.array([stored.origin_of(run) for run in runs])
+        for axes, (name, (label, colours, low, high)) in zip(column, scales.items(), strict=True):
+            pairs = zip(times + origins[:, None], chosen, strict=True)
+            values = np.array([np.interp(at, own["time"], own[name]) for at, (_, own) in pairs])
+            if name == "mean":
+                values -= values.mean(axis=1, keepdims=True)
+                values /= np.maximum(values.std(axis=1, keepdims=True), 1e-12)
+            image = plots.heat(axes, values, times, cmap=colours, vmin=low, vmax=high)
+            if level == levels[-1]:
+                figure.colorbar(image, ax=axes, label=label, fraction=0.03, pad=0.01)
+            _mark_uneven_onsets(axes, stored, runs)
+            plots.name_rows(axes, [run.destination.label.partition("_")[0] for run in runs], 20)
+            plots.time_axis(axes, stored, label=axes is column[-1])
+        column[0].set_title(plots.short(level))
+    plots.legend(figure, flat[0])
     return figure
+
+
+def _mark_uneven_onsets(axes: Axes, stored: Stored, runs: list[Stored]) -> None:
+    if not (event := stored.keys.get("UnevenOnsets", {}).get("TrialType")):
+        return
+    onsets = [
+        np.nan if own is None else own["onset"][own["trial_type"] == event].min()
+        for own in map(stored.events_of, runs)
+    ]
+    label = f"Each run's first {plots.short(event)}"
+    axes.plot(
+        onsets, range(len(runs)), "o", ms=3.5, mec="w", mew=0.5, color=plots.EVENT, label=label
+    )
