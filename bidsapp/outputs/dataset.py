@@ -14,7 +14,7 @@ from bidsapp.outputs.formats import json_text
 _NOT_IN_BIDS = (
     *("statmap", "stats", "timeseries", "design"),
     *("clusters", "courses", "events", "responses", "correlations"),
-    *("regions", "extent", "curves", "differences", "fits", "chains"),
+    *("regions", "extent", "curves", "differences", "measures", "fits", "chains"),
     *("charts", "traces", "sides", "null", "mesh", "boldref"),
 )
 _ON_SURFACES = (
