@@ -10,7 +10,7 @@ from markupsafe import Markup
 
 from bidsapp import __version__
 from bidsapp.report import plots
-from bidsapp.report.comparisons import preface
+from bidsapp.report.designs import preface
 from bidsapp.report.methods import describe, references
 from bidsapp.report.page import Detail, Section
 from bidsapp.report.reading import Stored

@@ -1,14 +1,11 @@
-"""A group's design and its comparisons in words, from a sidecar."""
+"""A group's comparisons in words, from a sidecar."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
 
 from bidsapp.report import plots
+from bidsapp.report.designs import Keys, columns, conditions
 from bidsapp.report.page import Section
-from bidsapp.report.reading import Stored, setting
-
-Keys = Mapping[str, Any]
+from bidsapp.report.reading import Stored
 
 _DRUGS = {"treatment", "drug", "medication", "dose", "placebo", "saline", "vehicle"}
 """With such a factor or level, people are "on" a condition, and not "in" it."""
@@ -104,31 +101,6 @@ class Compared:
         on = _DRUGS.intersection(word.casefold() for word in (factor, first, second))
         where = "on" if on and factor not in _ENTITIES else f"in {_ENTITIES.get(factor, factor)}"
         return f"{lead} {where} {first} than {second}, by {size}"
-
-
-def conditions(keys: Keys) -> list[str]:
-    """A and B of `--within`, or none."""
-    return list(keys.get("Within", {}).get("Levels", ()))
-
-
-def columns(keys: Keys) -> list[str]:
-    """Those of participants.tsv that were tested."""
-    return [*filter(None, [setting(keys, "group_column")]), *setting(keys, "covariates")]
-
-
-def mean_of(keys: Keys) -> str:
-    """What a result without a contrast is of, in a paired design."""
-    return f"the mean of {' and '.join(own)}" if (own := conditions(keys)) else ""
-
-
-def preface(keys: Keys) -> list[str]:
-    """What must be known to read any of a group's findings."""
-    told = []
-    if event := keys.get("AlignedOn"):
-        told.append(f"Times are seconds from each run's first {event} event.")
-    if mean := mean_of(keys):
-        told.append(f"A finding that names no difference is of {mean}.")
-    return told
 
 
 def left_out(keys: Keys, lacking: str = "") -> str:

@@ -7,12 +7,17 @@ from pathlib import Path
 from typing import Any
 
 from bidsapp.errors import UserError
+from bidsapp.report.designs import DESIGN_WRITERS, columns, compares, conditions, knows_designs
 from bidsapp.report.reading import Stored, find_results, owners, setting
 from bidsapp.settings import BAYES_OPTIONS
 
 Keys = Mapping[str, Any]
 
-_DRIFT = {"none": "No drift", "pfm": "A quartic drift with one cycle of a sine and a cosine"}
+_DRIFT = {
+    "none": "No drift",
+    "settling": "A linear drift with an early exponential decay",
+    "pfm": "A quartic drift with one cycle of a sine and a cosine",
+}
 
 
 def citation_files(root: Path) -> dict[str, str]:
@@ -30,15 +35,16 @@ def citation_files(root: Path) -> dict[str, str]:
 
 def describe(results: Iterable[Stored]) -> list[str]:
     """A paragraph for each way in which data were prepared, and for each way a method ran."""
-    paragraphs: dict[tuple[int, str], None] = {}
+    paragraphs: set[tuple[int, str]] = set()
     for stored in results:
         level = "" if "sub" in stored.destination.entities else "group "
         for desc in ["scaled", *stored.methods]:
             # Another job may be replacing its own results.
             with suppress(UserError, OSError):
-                if (write := _WRITERS.get(level + desc)) and (keys := stored.sidecar(desc)):
-                    paragraphs[list(_WRITERS).index(level + desc), write(keys)] = None
-    return [text for _, text in sorted(paragraphs)]
+                if level + desc in _WRITERS and (keys := stored.sidecar(desc)):
+                    for name in [*DESIGN_WRITERS] * bool(level) + [level + desc]:
+                        paragraphs.add((list(_WRITERS).index(name), _WRITERS[name](keys)))
+    return [text for _, text in sorted(paragraphs) if text]
 
 
 def references(paragraphs: Iterable[str]) -> list[tuple[str, str]]:
@@ -94,7 +100,7 @@ def _preparation(keys: Keys) -> str:
 
 
 def _drift(keys: Keys, auto: str = "linear") -> str:
-    model = setting(keys, "detrend").replace("auto", auto)
+    model = keys.get("Drift") or setting(keys, "detrend").replace("auto", auto)
     return f"{_DRIFT.get(model, f'A {model} drift')} was modelled."
 
 
@@ -118,11 +124,10 @@ def _flips(keys: Keys) -> str:
 
 
 def _compared(keys: Keys) -> str:
-    columns = [*filter(None, [setting(keys, "group_column")]), *setting(keys, "covariates")]
-    return (
-        f" Effects of {', '.join(columns)} were tested by flipping the signs of residuals."
-        * bool(columns)
-    )
+    """Only for older results: the test of a newer one has a paragraph of its own."""
+    if knows_designs(keys) or not (names := columns(keys)):
+        return ""
+    return f" Effects of {', '.join(names)} were tested by flipping the signs of residuals."
 
 
 def _times(keys: Keys, interval: str) -> str:
@@ -228,6 +233,18 @@ def _multipath(keys: Keys) -> str:
         f"(Robinson et al., 2010) with {setting(keys, 'multipath_states')} states and "
         f"{how[setting(keys, 'multipath_estimator')]}{validated}, and clustered by a hidden "
         f"Markov random field.{registered * bool(keys.get('Registered'))}"
+        f"{_compared_timing(keys)}"
+    )
+
+
+def _compared_timing(keys: Keys) -> str:
+    if not (knows_designs(keys) and compares(keys)):
+        return ""
+    both = " One model was fitted to both conditions." * bool(conditions(keys))
+    return (
+        f"{both} Comparisons were of each participant's onset, duration and response, corrected "
+        "for their shrinkage towards the group, in series that were not chosen by the difference. "
+        "Durations counted only up to a horizon for which nearly everyone was followed."
     )
 
 
@@ -258,10 +275,12 @@ def _group_pfm(keys: Keys) -> str:
         " A coincidence was listed only if the signal returned after it, since the edges of a "
         "lasting change also deconvolve into events."
     )
+    rates = " Comparisons were of each participant's events a minute."
     return (
         "Participants' events (Caballero Gaudes et al., 2011) were tested for coincidence "
         "within 2 s, against "
         f"{setting(keys, 'permutations'):,} circular shifts.{returning * ('SetAside' in keys)}"
+        f"{rates * (knows_designs(keys) and compares(keys))}"
     )
 
 
@@ -308,6 +327,12 @@ def _bayes(keys: Keys) -> str:
 
 
 def _group_bayes(keys: Keys) -> str:
+    if knows_designs(keys):
+        return (
+            "Population means and SDs of the Bayesian response model's effects (Genovese, "
+            "technical report) came from estimates that no prior had shrunk, and means were tested "
+            f"by {_flips(keys)}. What had only a posterior mean was described, and not tested."
+        )
     return (
         "Population means and SDs came from participants' posterior means and variances "
         f"(Genovese, technical report).{_compared(keys)}"
@@ -316,7 +341,7 @@ def _group_bayes(keys: Keys) -> str:
 
 _WRITERS: dict[str, Callable[[Keys], str]] = {
     **{"scaled": _preparation, "episodes": _episodes, "ewma": _ewma, "pfm": _pfm},
-    **{"fir": _fir, "bayes": _bayes, "group episodes": _group_episodes},
+    **{"fir": _fir, "bayes": _bayes, **DESIGN_WRITERS, "group episodes": _group_episodes},
     **{"group hewma": _hewma, "group multipath": _multipath, "group pfm": _group_pfm},
     **{"group fir": _group_fir, "group bayes": _group_bayes},
 }

@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 from pathlib import Path
 from typing import Any
 from urllib.parse import unquote
@@ -118,14 +118,14 @@ class Stored:
         root, own = self.destination.root, self.destination
         if "sub" in own.entities and not own.apart:
             return [self]
-        people = self.keys.get("Participants", [f"sub-{own.entities.get('sub')}"])
-        listed = [one for person in people for one in find_results(root, person)]
-        runs = [one for one in listed if not one.destination.apart]
-        if "sub" not in own.entities:
-            # A group's name may have lost what tells its runs from others, such as the session.
-            return [run for run in runs if self._rests_on(run, self.keys["Sources"])]
-        shared = Name(own.entities, "", "")
-        return [run for run in runs if shared.applies_to(run.destination.entities)]
+        if "sub" in own.entities:
+            shared, listed = Name(own.entities, "", ""), _runs_of(root, own.entities["sub"])
+            return [run for run in listed if shared.applies_to(run.destination.entities)]
+        # A group's name may have lost what tells its runs from others, such as the session.
+        sources = self.keys["Sources"]
+        people = dict.fromkeys(x.entities["sub"] for x in map(_source_name, sources) if x)
+        listed = [run for person in people for run in _runs_of(root, person)]
+        return [run for run in listed if self._rests_on(run, sources)]
 
     def condition_of(self, run: "Stored") -> str:
         """A run's level of `--within`; empty without that option."""
@@ -175,12 +175,12 @@ class Stored:
     def _rests_on(self, run: "Stored", sources: Sequence[str]) -> bool:
         """Whether these URIs name the run's results or, if runs were joined, its session's."""
         entities = run.destination.entities
-        for uri in map(unquote, sources):
-            if f"/sub-{entities['sub']}_" in uri and (name := Name.parse(uri.rpartition("/")[2])):
-                own = Name(without(name.entities, *names.OWN_KEYS), "", "")
-                if own.applies_to(entities) if self.destination.apart else own.entities == entities:
-                    return True
-        return False
+        named = (
+            x for x in map(_source_name, sources) if x and x.entities["sub"] == entities["sub"]
+        )
+        if self.destination.apart:
+            return any(name.applies_to(entities) for name in named)
+        return any(name.entities == entities for name in named)
 
     def _mesh(self, places: int) -> Mesh | None:
         paths = (one.destination.path(*names.MESH, desc=names.BRAIN) for one in self.runs)
@@ -208,6 +208,19 @@ def find_results(root: Path, owner: str) -> list[Stored]:
 
 def owners(root: Path) -> Sequence[str]:
     return [path.name for path in (*sorted(root.glob("sub-*")), root / "group") if path.is_dir()]
+
+
+def _runs_of(root: Path, label: str) -> list[Stored]:
+    return [one for one in find_results(root, f"sub-{label}") if not one.destination.apart]
+
+
+@lru_cache(maxsize=2**14)
+def _source_name(uri: str) -> Name | None:
+    """The entities of the run or session that a participant's file belongs to."""
+    name = Name.parse(unquote(uri).rpartition("/")[2])
+    if not name or "sub" not in name.entities:
+        return None
+    return Name(without(name.entities, *names.OWN_KEYS), "", "")
 
 
 def _shared_events(tables: Sequence[pd.DataFrame], seconds: float) -> pd.DataFrame:

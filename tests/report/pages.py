@@ -3,6 +3,8 @@
 import html
 import re
 
+HOSTILE = "</script><script>document.title='run'</script>$\\frac$"
+
 
 def text_of(results, owner):
     """The page's words, none of which may tell of a part that failed."""

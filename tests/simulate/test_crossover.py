@@ -4,12 +4,13 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from bidsapp.simulate import layout
+from bidsapp.simulate import compare, layout
 from bidsapp.simulate.anatomy import Anatomy
 from bidsapp.simulate.cli import main
+from bidsapp.simulate.crossover import OPTIONS
 from bidsapp.simulate.scenarios import CROSSOVER
 from tests.outputs.test_dataset import validator_errors
-from tests.studies import read, read_one
+from tests.studies import read, read_one, succeed
 
 
 @pytest.fixture(scope="module")
@@ -73,3 +74,20 @@ def test_the_true_contrasts_are_those_of_the_people(root):
     for row in listed.itertuples():
         assert found[row.region][row.contrast] == pytest.approx(row.effect, rel=0.2)
     assert not found["injection"].any()
+
+
+def test_results_are_compared_with_the_truth_on_the_aligned_clock(root, tmp_path, capsys):
+    with pytest.raises(SystemExit, match="no results of the group level with --within"):
+        compare.main(root, tmp_path)
+    succeed(root, tmp_path, "participant", "--methods", "fir", "--nprocs", 1)
+    succeed(root, tmp_path, "group", *OPTIONS, "--methods", "hewma", "--nprocs", 1)
+    table = compare.crossover_table(root, tmp_path).set_index("region").loc[["injection", "drug"]]
+    assert table["contrast"].tolist() == ["(mean)", "drugVsPlacebo"]
+    np.testing.assert_allclose(table["onset"], table["true onset"], atol=4)
+    compare.main(root, tmp_path)
+    assert "seconds from the injection" in capsys.readouterr().out
+
+    for path in tmp_path.glob("group/*stat-onset_desc-hewma*.json"):
+        path.write_text("{}")
+    with pytest.raises(SystemExit, match="it needs --align injection"):
+        compare.main(root, tmp_path)

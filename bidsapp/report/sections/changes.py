@@ -9,7 +9,8 @@ from matplotlib.figure import Figure
 from bidsapp.data.geometry import Regions
 from bidsapp.models.arrays import FloatArray
 from bidsapp.report import plots, wording
-from bidsapp.report.comparisons import Compared, begin_contrast, conditions, mean_of
+from bidsapp.report.comparisons import Compared, begin_contrast
+from bidsapp.report.designs import conditions, mean_of
 from bidsapp.report.maps import Layer, show_maps
 from bidsapp.report.page import Detail, Section, counted, numbers
 from bidsapp.report.reading import Stored, setting

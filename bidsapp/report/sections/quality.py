@@ -14,7 +14,8 @@ from bidsapp.outputs import names
 from bidsapp.outputs.stored import StoredRun
 from bidsapp.prepare.drift import drift_and_confounds
 from bidsapp.report import plots
-from bidsapp.report.comparisons import conditions, left_out
+from bidsapp.report.comparisons import left_out
+from bidsapp.report.designs import conditions
 from bidsapp.report.maps import Layer, show_maps
 from bidsapp.report.page import Section, counted
 from bidsapp.report.reading import Stored, setting

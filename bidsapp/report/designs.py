@@ -1,0 +1,82 @@
+"""A group's design in words, from a sidecar: pairing, alignment, and the test of a comparison."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from bidsapp.report.reading import setting
+
+Keys = Mapping[str, Any]
+
+
+def conditions(keys: Keys) -> list[str]:
+    """A and B of `--within`, or none."""
+    return list(keys.get("Within", {}).get("Levels", ()))
+
+
+def columns(keys: Keys) -> list[str]:
+    """Those of participants.tsv that were tested."""
+    return [*filter(None, [setting(keys, "group_column")]), *setting(keys, "covariates")]
+
+
+def mean_of(keys: Keys) -> str:
+    """What a result without a contrast is of, in a paired design."""
+    return f"the mean of {' and '.join(own)}" if (own := conditions(keys)) else ""
+
+
+def preface(keys: Keys) -> list[str]:
+    """What must be known to read any of a group's findings."""
+    told = []
+    if event := keys.get("AlignedOn"):
+        told.append(f"Times are seconds from each run's first {event} event.")
+    if mean := mean_of(keys):
+        told.append(f"A finding that names no difference is of {mean}.")
+    return told
+
+
+def knows_designs(keys: Keys) -> bool:
+    """Results from before `--within` made their comparisons in other ways."""
+    return "within" in keys.get("Settings", {})
+
+
+def compares(keys: Keys) -> bool:
+    return bool(conditions(keys) or columns(keys))
+
+
+def _alignment(keys: Keys) -> str:
+    if not (event := keys.get("AlignedOn")):
+        return ""
+    onsets = keys["AlignedOnsets"].values()
+    return (
+        f"Runs were aligned on their first {event} event, which came at {min(onsets):g} to "
+        f"{max(onsets):g} s. Series and confounds were interpolated linearly to whole volumes from "
+        "it, and the baseline was the time before it."
+    )
+
+
+def _pairing(keys: Keys) -> str:
+    if not (levels := conditions(keys)):
+        return ""
+    unpaired = keys["Within"]["Unpaired"]
+    return (
+        f"Each participant's {' and '.join(levels)} results ({keys['Within']['Factor']}) were "
+        f"paired. The mean of their differences, {' less '.join(levels)}, was tested by flipping "
+        "its sign in whole participants. Where series were subtracted, the confounds of both runs "
+        "were fitted to the difference. Results without a contrast are of the mean of the two."
+    ) + f" Lacking one of them, {len(unpaired)} could not be included." * bool(unpaired)
+
+
+def _comparison(keys: Keys) -> str:
+    if not (knows_designs(keys) and (names := columns(keys))):
+        return ""
+    of = " on those differences" * bool(conditions(keys))
+    adjusted = ", each adjusted for the others" * (len(names) > 1)
+    return (
+        f"Effects of {', '.join(names)}{of} were tested in a weighted linear model of "
+        f"participants{adjusted}. The signs of the residuals from the null model were flipped (up "
+        f"to {setting(keys, 'permutations'):,} flips), and each flip was fitted again and "
+        "studentised by its own heteroscedasticity-consistent (HC2) standard error."
+    )
+
+
+DESIGN_WRITERS = {"alignment": _alignment, "pairing": _pairing, "comparison": _comparison}
+"""Paragraphs of the methods text that a group's methods share. Each is empty if not needed."""
