@@ -1,0 +1,41 @@
+import numpy as np
+import pytest
+
+from tests.models.changes import VOLUMES, epoch, three_errors
+from tests.reference.noise import ar_noise
+from tests.studies import Study
+
+TIME = np.arange(VOLUMES) / VOLUMES
+METHODS = "hewma", "episodes"
+
+
+def stored(folder, rng, shared, names=None):
+    study = Study(folder)
+    for person in range(16):
+        noise = ar_noise(rng, shared.shape, (0.4, 0.1))
+        study.regions(f"{person:02}", 1000 + 10 * (noise + shared), names=names)
+    study.store()
+    return study
+
+
+def test_settling_that_people_share_is_no_response(tmp_path, rng):
+    study = stored(tmp_path, rng, np.tile(1.5 * np.exp(-TIME / 0.12), (400, 1)))
+
+    def rates(*options):
+        fixed = "--baseline", 120, "--alpha", 1e-9, "--permutations", 500, "--methods", *METHODS
+        study.analyse("group", *fixed, *options)
+        return [np.mean(study.read(f"task-a_desc-{x}_stats.tsv")["p"] <= 0.05) for x in METHODS]
+
+    assert rates() == pytest.approx([0.05, 0.05], abs=three_errors(0.05, 400))
+    assert study.read("task-a_desc-hewma_stats.json")["Drift"] == "settling"
+    assert min(rates("--detrend", "linear")) > 0.3
+
+
+def test_a_finding_that_drowsiness_could_explain_is_named(tmp_path, rng, capsys):
+    shared = np.array([5 * TIME**3, 2 * epoch(80, 130)])
+    study = stored(tmp_path, rng, shared, ["drowsy", "responding"])
+    study.analyse("group", "--baseline", 120, "--methods", *METHODS)
+    assert "could explain 1 of the 2 regions" in capsys.readouterr().err
+    for method in METHODS:
+        assert study.read(f"task-a_desc-{method}_stats.json")["LikeDrift"]["Regions"] == ["drowsy"]
+        assert study.read(f"task-a_desc-{method}_stats.tsv")["pdrift"][1] < 0.001
