@@ -21,5 +21,6 @@ run_modules(
         "multipath",
         "hmrf",
         "mishaps",
+        "planning",
     ],
 )
