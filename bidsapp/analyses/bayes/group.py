@@ -101,7 +101,7 @@ def _summaries(job: _Job, sessions: Members) -> Iterator[_Summary]:
 def _means_compared(group: PosteriorGroup, comparison: Comparison) -> list[str]:
     """The groups and conditions whose means show what a comparison is about."""
     levels, model = list(comparison.sides), comparison.contrast
-    first = group.subgroups.get(levels[0], []) if levels else []
+    first = group.subgroups.get(next(iter(levels), ""), np.empty(0, dtype=int))
     if not (model and np.array_equal(model.tested, np.isin(comparison.people, first))):
         levels = [""]  # it is not of --group-column
     return [f"{level} {name}".strip() for level in levels for name in group.conditions or [""]]

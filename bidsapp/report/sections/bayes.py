@@ -1,5 +1,6 @@
 """`bayes`: probabilities, fits, regions and chains (Genovese's Figures 4 and 8 to 10)."""
 
+from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
@@ -23,21 +24,30 @@ def fill(section: Section) -> None:
         layers += (_population if people else _question)(section, keys, name, label)
     if layers:
         text = (
-            "Participants' mean probability, and comparisons."
+            "Mean responses and differences that pass, and participants' mean probability."
             if people
             else "Posterior probabilities, where they are over 0.05."
         )
         show_maps(section, "maps", text, layers[:_MOST_MAPS], viewer=True)
+    if people and (compared := _compared(stored, keys)):
+        text = (
+            "Mean responses and their difference, with 95% intervals, where each comparison has "
+            "its least p. That choice makes a difference look larger than it is."
+        )
+        section.figure("comparisons", text, partial(_comparisons, stored, compared))
     units = plots.units(stored)
     columns = {"region": "Region", "contrast": "Question", "group": "Group", "size": "Size"}
     tests = {"probability": "Probability", "p": "p", "q": "q"}
+    if people:
+        tests = {"effectlow": "95% from", "effecthigh": "To", **tests}
+    untested = " Noise lowers these counts, so they are not tested." * bool(people)
     for suffix, text, effect in (
         (
             "regions",
             "Each region's mean response, as the plateau that a long epoch would reach.",
             f"Effect ({units})",
         ),
-        ("extent", "How many of each region's series exceed the control.", "Count"),
+        ("extent", "How many of each region's series exceed the control." + untested, "Count"),
     ):
         if (table := stored.table("bayes", suffix)) is not None:
             section.table(text, table, columns | {"effect": effect, "sd": "SD", "se": "SE"} | tests)
@@ -88,21 +98,88 @@ def _question(section: Section, keys: dict[str, Any], name: str, label: str) -> 
 
 def _population(section: Section, keys: dict[str, Any], name: str, label: str) -> list[Layer]:
     stored, own = section.stored, section.stored.sidecar("bayes", label)
-    people = counted(len(own["Participants"]), "participants")
-    if "LeftOut" in own:  # a comparison
-        passed = stored.map("bayes", "q", label) <= setting(keys, "alpha")
-        section.findings.append(
-            f"{own['Contrast']}: {counted(passed.sum(), stored.noun)} pass, in {people}."
-        )
+    people, comparison = counted(len(own["Participants"]), "participants"), _is_comparison(own)
+    if own.get("Group") and not comparison and "Within" in own:
+        return []  # the figure of comparisons shows these
+    findings, layers = [], []
+    # Older results have no test of a mean.
+    q = stored.map("bayes", "q", label) if comparison or "Question" in own else np.array(np.nan)
+    if np.isfinite(q).any():
+        passed = q <= setting(keys, "alpha")
+        what = "pass" if comparison else "pass for a mean other than 0"
+        findings.append(f"{counted(passed.sum(), stored.noun)} {what}, in {people}")
         shown = np.where(passed, stored.map("bayes", "effect", label), np.nan)
-        return [Layer(f"{name} ({plots.units(stored)})", shown, plots.SIGNED)] * bool(passed.any())
-    share = stored.map("bayes", "probability", label)
-    section.findings.append(
-        f"{own['Contrast']}: probably so for most of {people} in "
-        f"{counted(int(np.sum(share > 0.5)), stored.noun)}."
-    )
-    shown = np.where(share > 0.05, share, np.nan)
-    return [Layer(name, shown, limits=(0, 1))] * bool(np.isfinite(shown).any())
+        layers += [Layer(f"{name} ({plots.units(stored)})", shown, plots.SIGNED)] * bool(
+            passed.any()
+        )
+    elif comparison:
+        findings.append("not tested")
+    if not comparison:
+        share = stored.map("bayes", "probability", label)
+        count = counted(int(np.sum(share > 0.5)), stored.noun)
+        findings.append(f"probably so for most of {people} in {count}")
+        shown = np.where(share > 0.05, share, np.nan)
+        layers += [Layer(name, shown, limits=(0, 1))] * bool(np.isfinite(shown).any())
+    section.findings.append(f"{own['Contrast']}: {'; '.join(findings)}.")
+    return layers
+
+
+def _is_comparison(sidecar: dict[str, Any]) -> bool:
+    """Results that are older than the key `Question` list those left out of comparisons alone."""
+    return "Means" in sidecar if "Question" in sidecar else "LeftOut" in sidecar
+
+
+@dataclass(frozen=True)
+class _Compared:
+    """A comparison, at the series where it has its least p."""
+
+    label: str
+    row: int
+    p: float
+    means: dict[str, str]
+    """The labels of the groups and conditions to draw beside it, by name."""
+    slope: bool
+
+
+def _compared(stored: Stored, keys: dict[str, Any]) -> list[_Compared]:
+    sidecars, found = {x: stored.sidecar("bayes", x) for x in keys["Contrasts"].values()}, []
+    labels = {
+        (x.get("Question"), x.get("Group")): y for y, x in sidecars.items() if "Means" not in x
+    }
+    for label, own in sidecars.items():
+        if "Means" not in own or np.isnan(stored.map("bayes", "effectlow", label)).all():
+            continue
+        means = {name or "Everyone": labels[own["Question"], name] for name in own["Means"]}
+        p = np.nan_to_num(stored.map("bayes", "p", label), nan=2)
+        found.append(_Compared(label, int(p.argmin()), p.min(), means, "Covariate" in own))
+    return sorted(found, key=lambda one: one.p)[:_MOST_PANELS]
+
+
+def _comparisons(stored: Stored, compared: list[_Compared]) -> Figure:
+    figure, axes = plots.grid_of(len(compared), 3, 2.3)
+    for own, one in zip(axes, compared, strict=True):
+        labels = [*one.means.values(), one.label]
+        for place, label in enumerate(labels):
+            effect, low, high = (
+                stored.map("bayes", stat, label)[one.row]
+                for stat in ("effect", "effectlow", "effecthigh")
+            )
+            shade = plots.INK if label == one.label else plots.SIDES[place % 2]
+            own.plot([place, place], [low, high], color=shade)
+            own.plot(place, effect, "o", color=shade, ms=4)
+        names = [
+            *(plots.short(name, 18) for name in one.means),
+            "Slope" if one.slope else "Difference",
+        ]
+        own.set_xticks(range(len(labels)), names, rotation=25, ha="right")
+        own.axhline(0, color=plots.FAINT, lw=0.6)
+        place_name = plots.short(stored.geometry.describe(np.array([one.row]))[0], 24)
+        own.set(
+            xlim=(-0.5, len(labels) - 0.5),
+            ylabel=f"Effect ({plots.units(stored)})",
+            title=f"{plots.short(one.label, 40)}\n{place_name}, p = {one.p:.2g}",
+        )
+    return figure
 
 
 def _fits(stored: Stored, table: pd.DataFrame) -> Figure:
