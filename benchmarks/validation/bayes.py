@@ -7,10 +7,17 @@ from scipy import stats
 
 from benchmarks.tables import print_table, rate
 from benchmarks.validation.jobs import quiet_study
-from bidsapp.models.bayes import fit_bayes
+from bidsapp.models.bayes import BayesRun, Model, fit_bayes
+from bidsapp.models.bayes.estimates import estimate_contrasts
+from bidsapp.models.bayes.questions import Linear
+from bidsapp.models.inference.contrast import Contrast
+from bidsapp.models.inference.flips import sign_flips
+from bidsapp.models.inference.values import fit_values
+from bidsapp.models.noise.autoregressive import colour
 from bidsapp.parallel import Workers
 from tests import real
 from tests.models.bayes import draws
+from tests.reference.bayes import profile
 from tests.studies import real_data
 
 FORMS = {
@@ -19,6 +26,11 @@ FORMS = {
     "Every option": draws.EVERYTHING,
 }
 PARTS = {"Responsiveness": [-3, -2], "Shape": range(4), "Noise": [9, 10, 11]}
+GROUPS = [
+    *(((size, 1), (size, 2)) for size in (0, 2)),
+    *(((size, 1), (size + 0.25, 1)) for size in (0, 2)),
+]
+"""Two groups' responses and noise."""
 WORKERS = Workers(2)
 
 
@@ -67,6 +79,47 @@ def calibration_rows():
         }
 
 
+def fitted_people(run, size, sd, rng, count=1500):
+    """(3, count): posterior means, probabilities and estimates, in AR(1) noise with drift."""
+    volumes, model = run.series.shape[1], Model(1, 2.0)
+    noise = colour(rng.standard_normal((count, volumes)), np.array([0.4]))
+    noise += rng.standard_normal((count, 1)) * np.linspace(0, 1, volumes)
+    run = replace(run, series=profile(run, 2.0, (2, 5, 1, 8), np.array([size])) + sd * noise)
+    answers = fit_bayes([run], model, sample=0).answers
+    estimates = estimate_contrasts([run], model, [Linear(np.ones(1))])
+    return np.hstack([answers.effect, answers.probability, estimates.effect]).T
+
+
+def group_rows():
+    """2,000 studies of 12 against 12, drawn from 1,500 fitted people of each kind."""
+    rng, few = np.random.default_rng(0), 1.0 * (np.arange(24) < 12)
+    contrast, signs = Contrast(few, np.ones((24, 1))), sign_flips(24, 1000, rng)
+    blocks, events = 20.0 + 40 * np.arange(9), np.cumsum(rng.uniform(4, 14, 40))
+    for name, onsets, length, unit in (
+        ("16 s blocks", blocks, 16, 1),
+        ("1 s events", events, 1, 2),
+    ):
+        kinds = np.zeros(len(onsets), dtype=int)
+        run = BayesRun(np.empty((0, 200)), onsets, kinds + float(length), kinds)
+        people = {
+            (size, sd): fitted_people(run, unit * size, sd, rng)
+            for size, sd in dict.fromkeys(kind for pair in GROUPS for kind in pair)
+        }
+        for pair in GROUPS:
+            drawn = np.dstack([rng.choice(people[x], (2000, 12), axis=1) for x in pair])
+            means, probability, estimates = drawn
+            found = (
+                fit_values(own, 1.0 * np.isfinite(probability), contrast, signs).p <= 0.05
+                for own in (means, estimates)
+            )
+            yield {
+                "Design": name,
+                "Responses": " and ".join(f"{unit * size:g}%" for size, _ in pair),
+                "Noise": " and ".join(f"{sd}%" for _, sd in pair),
+                **dict(zip(("Posterior means", "Estimates"), map(rate, found), strict=True)),
+            }
+
+
 def real_rows(data):
     with quiet_study() as study:
         ours, theirs = real.haxby_halves(data, study.root)
@@ -83,6 +136,7 @@ def main():
     print_table("Least p for uniform ranks, 600 series", list(WORKERS.map(uniformity, list(FORMS))))
     print_table("With the likelihood off", prior_row())
     print_table("Probabilities from 0.75 to 0.85, and intervals", list(calibration_rows()))
+    print_table("Groups found to differ, at 5%", list(group_rows()))
     if data := real_data():
         print_table("Real data", list(real_rows(data)))
 

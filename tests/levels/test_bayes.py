@@ -166,8 +166,10 @@ def test_the_population_by_group_and_covariate(study, noise, rng, capsys):
     study.analyse("group", "--methods", "bayes", "--group-column", "span", "--covariates", "age")
     each = np.array([stats(study, "hard", f"sub-{x}_task-a").iloc[0, 1:3] for x in people], float)
     found = stats(study, "hard", "task-a").iloc[0]
-    assert found["effect"] == pytest.approx(each[:, 0].mean())
-    assert found["sd"] ** 2 == pytest.approx(
+    estimates = [stats(study, "hard", f"sub-{x}_task-a")["estimate"][0] for x in people]
+    assert found["effect"] == pytest.approx(np.mean(estimates))
+    assert found["posteriormean"] == pytest.approx(each[:, 0].mean())
+    assert found["posteriorsd"] ** 2 == pytest.approx(
         each[:, 0].var(ddof=1) + np.mean(each[:, 1] ** 2), 1e-5
     )
     assert stats(study, "hardLow", "task-a")["effect"][0] == pytest.approx(3, abs=0.5)

@@ -1,0 +1,189 @@
+"""What group `bayes` tests: people's unshrunk estimates, whatever their noise."""
+
+import json
+import shutil
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+from scipy.stats import binom, ttest_ind
+
+from bidsapp.models.bayes import BayesRun
+from tests.levels.test_bayes import BAYES, ORDER, add, signal, stats, write_events
+from tests.reference.bayes import profile
+from tests.report.pages import figures, text_of
+from tests.studies import REPORT, files, read
+
+MODES = *BAYES, "--bayes-sample", 0
+GROUP = "--methods", "bayes"
+PEOPLE = [f"{number:02}" for number in range(24)]
+
+
+def write_groups(study, people):
+    levels = np.resize(["control", "patient"], len(people))
+    study.table("participants.tsv", {"participant_id": people, "group": levels})
+
+
+def near_five_percent(p):
+    low, high = binom.interval(0.999, len(p), 0.05)
+    return np.isfinite(p).all() and low <= np.sum(p <= 0.05) <= high
+
+
+def test_a_noisier_group_has_no_other_response(study, rng):
+    """Half the series have one response in everyone, and half have none."""
+    count, onsets = 300, 20.0 + 40 * np.arange(5)
+    run = BayesRun(np.empty((0, 110)), onsets, np.full(5, 16.0), np.zeros(5, dtype=int))
+    response = np.outer(np.repeat([2, 0], count), profile(run, 2.0, (2, 5, 1, 8), np.ones(1)))
+    for number, person in enumerate(PEOPLE):
+        noise = (1 + number % 2) * rng.standard_normal(response.shape)
+        study.regions(person, 1000 + 10 * (response + noise))
+    study.table("task-a_events.tsv", {"onset": onsets, "duration": 16, "trial_type": "go"})
+    write_groups(study, PEOPLE)
+    study.analyse("participant", *MODES)
+    study.analyse("group", *GROUP, "--group-column", "group")
+    difference, mean = (stats(study, x, "task-a") for x in ("goPatientVsControl", "go"))
+    assert near_five_percent(difference["p"][:count])
+    assert near_five_percent(difference["p"][count:])
+    assert near_five_percent(mean["p"][count:])
+    assert abs(mean["effect"][count:].mean()) < 3.3 * mean["effect"][count:].std() / count**0.5
+    missed = (difference["effectlow"] > 0) | (difference["effecthigh"] < 0)
+    assert near_five_percent(1.0 - missed)
+    assert (mean["q"][:count] < 0.05).all()
+    # The posterior means of these very fits do differ.
+    shrunk = np.array([stats(study, "go", f"sub-{x}_task-a")["effect"][:count] for x in PEOPLE])
+    assert np.mean(ttest_ind(shrunk[::2], shrunk[1::2], equal_var=False).pvalue < 0.05) > 0.2
+
+
+def test_a_crossover_with_its_interaction(study, noise, rng):
+    """r0 gains 1% a step on the drug in patients, and half that in controls. r1 gains nothing."""
+    people = PEOPLE[:16]
+    for number, person in enumerate([*people, "99"]):
+        order, own = ["drug", "placebo"][:: 1 if number % 4 < 2 else -1], rng.normal(1, 0.5)
+        for session, treatment in enumerate(order[: 1 if person == "99" else 2], start=1):
+            size = own + (treatment == "drug") * (0.5 if number % 2 else 0.25)
+            add(study, noise, person, f"ses-{session}_task-a", size)
+        table = {"session_id": ["ses-1", "ses-2"], "treatment": order}
+        pd.DataFrame(table).to_csv(
+            study.root / f"sub-{person}/sub-{person}_sessions.tsv", sep="\t", index=False
+        )
+    write_groups(study, [*people, "99"])
+    study.analyse("participant", *MODES, *ORDER)
+    within = "--within", "treatment", "drug", "placebo", "--group-column", "group"
+    study.analyse("group", *GROUP, *within, REPORT)
+
+    def found(label):
+        return stats(study, label, "task-a")
+
+    paired, interaction = found("hardDrugVsPlacebo"), found("hardDrugVsPlaceboPatientVsControl")
+    assert_allclose(paired["effect"], [2.25, 0, 0], atol=0.4)
+    assert_allclose(interaction["effect"], [1.5, 0, 0], atol=0.7)
+    assert max(paired["p"][0], interaction["p"][0]) < 0.01 < paired["p"][1:].min()
+    assert 0 < paired["effectlow"][0] < 2.25 < paired["effecthigh"][0]
+    drug, placebo = found("hardDrug")["effect"], found("hardPlacebo")["effect"]
+    assert_allclose(drug - placebo, paired["effect"], atol=1e-5)
+    assert_allclose((drug + placebo) / 2, found("hard")["effect"], atol=1e-5)
+
+    steps = ("mediumVsEasy", "hardVsMedium")
+    monotonic, least = (
+        found("monotonicDrugVsPlacebo"),
+        np.min([found(f"{step}DrugVsPlacebo")["p"] for step in steps], axis=0),
+    )
+    assert monotonic["p"][0] < 0.01
+    assert (monotonic["p"] <= 3 * least + 1e-3).all()
+    assert monotonic["effectlow"].isna().all()
+
+    regions, extent = (
+        study.read(f"task-a_desc-bayes_{x}.tsv").set_index(["group", "contrast"]).sort_index()
+        for x in ("regions", "extent")
+    )
+    row = "drugVsPlacebo", "hard"
+    assert regions.loc[row, "effect"] == pytest.approx(paired["effect"].mean(), abs=1e-5)
+    assert regions.loc[("drugVsPlacebo", "monotonic"), "p"] > 0
+    assert extent["p"].isna().all()
+    assert extent["effect"].notna().all()
+    assert study.read("task-a_contrast-hardDrugVsPlacebo_*.json")["LeftOut"] == ["sub-99"]
+    assert "bayes_comparisons" in figures(study.results, "group")
+    assert "hard. treatment: drug less placebo: 1 region" in text_of(study.results, "group")
+
+
+def without_estimates(results):
+    """Make participant results as they were before they held estimates."""
+    for path in list(results.glob("sub-*/func/*desc-bayes*")):
+        if "stat-estimate" in path.name or "stat-se_" in path.name:
+            path.unlink()
+        elif path.suffix == ".json":
+            path.write_text(json.dumps({x: y for x, y in read(path).items() if x != "Gaps"}))
+        elif path.suffix == ".tsv":
+            table = pd.read_csv(path, sep="\t", dtype=str, keep_default_na=False)
+            table = table.drop(columns=["estimate", "se"], errors="ignore")
+            table.to_csv(path, sep="\t", index=False)
+
+
+@pytest.mark.parametrize("kind", ["regions", "bold"])
+def test_older_results_get_their_estimates_from_the_stored_series(study, noise, tmp_path, kind):
+    for person in PEOPLE[:6]:
+        for run in (1, 2):
+            values = noise(4, 200) + signal(0, 1, 2, 3)
+            shaped = values if kind == "regions" else values.reshape(2, 2, 1, 200)
+            getattr(study, kind)(person, shaped, f"task-a_run-{run}")
+    write_events(study)
+    write_groups(study, PEOPLE[:6])
+    priors = study.json("priors.json", {"attack": 5, "knots": 2, "silent": ["control"]})
+    asked = "--hypothesis", "hard > easy > rest", "--contrast", "hard - control"
+    study.analyse("participant", *MODES, *asked, "--bayes-priors", priors, "--crop", 10, 380)
+    new, old = study.results, shutil.copytree(study.results, tmp_path / "old")
+    without_estimates(old)
+    priors.unlink()
+    for study.results in (new, old):
+        study.analyse("group", *GROUP, "--group-column", "group")
+    assert files(old / "group").keys() == files(new / "group").keys()
+    for path in (new / "group").glob("*[vz]"):
+        one, other = (read(root / "group" / path.name) for root in (new, old))
+        if path.suffix == ".tsv":
+            pd.testing.assert_frame_equal(one, other, atol=1e-4)
+        else:
+            assert_allclose(one, other, atol=1e-4)
+    assert (
+        study.read("task-a_desc-bayes_regions.tsv")
+        .query("group == 'patientVsControl'")["p"]
+        .notna()
+        .all()
+    )
+
+
+def test_older_results_without_their_events_are_described_and_not_tested(study, noise):
+    for person in PEOPLE[:4]:
+        add(study, noise, person)
+    write_groups(study, PEOPLE[:4])
+    events = shutil.copy(study.path("task-a_events.tsv"), study.root.parent / "mine.tsv")
+    options = *MODES, "--events", events
+    study.analyse("participant", *options)
+    without_estimates(study.results)
+    study.analyse("group", *GROUP, "--group-column", "group", REPORT)
+    mean, difference = (stats(study, x, "task-a") for x in ("hard", "hardPatientVsControl"))
+    assert mean["effect"][0] == mean["posteriormean"][0] == pytest.approx(6, abs=0.5)
+    assert difference["effect"].notna().all()
+    assert pd.concat([mean, difference])[["p", "q", "effectlow"]].isna().all(axis=None)
+    (warning,) = study.read("task-a_desc-bayes_regions.json")["Warnings"]
+    assert "sub-00, sub-01, sub-02, sub-03 lack stat-estimate" in warning
+    assert "Run the participant level again" in warning
+    assert "not tested" in text_of(study.results, "group")
+
+    study.analyse("participant", *options)
+    study.analyse("group", *GROUP, "--group-column", "group")
+    assert stats(study, "hardPatientVsControl", "task-a")["p"].notna().all()
+
+
+def test_conditions_that_always_coincide_are_not_tested(study, noise):
+    for person in PEOPLE[:4]:
+        add(study, noise, person)
+    events = read(study.path("task-a_events.tsv"))
+    twins = events.query("trial_type == 'hard'").assign(trial_type="loud")
+    study.table("task-a_events.tsv", pd.concat([events, twins]))
+    study.analyse("participant", *MODES, "--hypothesis", "hard > easy > 0")
+    study.analyse("group", *GROUP)
+    assert "'hard', 'loud' apart" in str(study.read("sub-00*bayes_regions.json")["Warnings"])
+    assert "'hard' is not tested" in str(study.read("task-a_desc-bayes_regions.json")["Warnings"])
+    assert stats(study, "hard", "task-a")["p"].isna().all()
+    assert stats(study, "easy", "task-a")["effectlow"][1] > 2
