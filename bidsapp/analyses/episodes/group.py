@@ -1,20 +1,22 @@
 """Group `episodes`: those of the mean response, and of each comparison."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 from functools import partial
-
-import numpy as np
+from typing import Any
 
 from bidsapp.analyses.base import Analysis, Job
-from bidsapp.analyses.clusters import mean_of_each
 from bidsapp.analyses.drift import group_nuisance, with_drift_check
+from bidsapp.analyses.episodes.measures import with_measures
+from bidsapp.analyses.episodes.response import Response
 from bidsapp.analyses.episodes.results import episode_results
 from bidsapp.analyses.episodes.settings import OPTIONS, known_baseline, model_arguments
 from bidsapp.analyses.hewma import warn_if_too_few
 from bidsapp.data.results import Results
 from bidsapp.data.series import Comparison, Group
 from bidsapp.models import episodes
-from bidsapp.models.arrays import FloatArray, IntArray
+from bidsapp.models.arrays import FloatArray
+from bidsapp.models.episodes.comparison import PooledConditions
 from bidsapp.settings import Settings
 
 
@@ -25,36 +27,40 @@ def _obstacle(group: Group, settings: Settings) -> str | None:
 
 def _run(job: Job[Group]) -> Results:
     warn_if_too_few(len(job.data.participants), job.settings.alpha)
-    results = with_drift_check(job, _fit(job, None), partial(_retest, job))
-    return replace(results, contrasts={one.label: _fit(job, one) for one in job.data.comparisons})
+    group = job.data
+    pooled = Response.of(job, group.values, group_nuisance(group, job.settings))
+    results = with_drift_check(job, _results(job, pooled, {}), partial(_retest, job))
+    if group.conditions:
+        series = PooledConditions(*(own.values for own in group.conditions))
+        pooled = Response.of(job, series, group_nuisance(group, job.settings))
+    return replace(
+        results, contrasts={x.label: _compare(job, x, pooled) for x in group.comparisons}
+    )
 
 
 def _retest(job: Job[Group], series: FloatArray, nuisance: list[FloatArray]) -> FloatArray:
-    untimed = model_arguments(job) | {"alpha": 0, "permutations": job.settings.permutations}
+    untimed: dict[str, Any] = model_arguments(job) | {
+        "alpha": 0,
+        "permutations": job.settings.permutations,
+    }
     baseline = known_baseline(job.data)
     return episodes.fit_group_episodes(series, baseline, nuisance=nuisance, **untimed)[0].p
 
 
-def _fit(job: Job[Group], comparison: Comparison | None) -> Results:
-    group, nuisance = job.data, group_nuisance(job.data, job.settings, comparison is not None)
-    series = group.compared(comparison)
-    fit, model = episodes.fit_group_episodes(
-        series,
-        known_baseline(group),
-        nuisance=[nuisance[person] for person in comparison.people] if comparison else nuisance,
-        contrast=comparison.contrast if comparison else None,
-        permutations=job.settings.permutations,
-        **model_arguments(job),
-    )
+def _compare(job: Job[Group], comparison: Comparison, pooled: Response) -> Results:
+    """The episodes of the difference, and the differences of the `pooled` response's measures."""
+    group, nuisance = job.data, group_nuisance(job.data, job.settings, compared=True)
+    nuisance = [nuisance[person] for person in comparison.people]
+    difference = Response.of(job, group.compared(comparison), nuisance, comparison.contrast)
+    results = _results(job, difference, comparison.details(group.participants))
+    return with_measures(job, comparison, results, pooled, difference.places)
 
-    def time_means(members: list[IntArray]) -> episodes.Timing:
-        means = mean_of_each(series, members, np.ones(series.shape[0], dtype=int))
-        return model.timing(means, workers=job.workers)
 
-    details = comparison.details(group.participants) if comparison else {}
-    flips = min(2 ** (series.shape[1] - 1), job.settings.permutations)
+def _results(job: Job[Group], response: Response, details: Mapping[str, Any]) -> Results:
+    flips = min(2 ** (response.series.shape[1] - 1), job.settings.permutations)
+    details = {"SignFlips": flips, **details}
     return episode_results(
-        fit, time_means, group.clock, group.geometry, {"SignFlips": flips, **details}
+        response.fit, response.places, job.data.clock, job.data.geometry, details
     )
 
 
@@ -64,4 +70,5 @@ GROUP_EPISODES = Analysis(
     "Check --baseline and --crop, which the group level can set anew",
     _run,
     (*OPTIONS, "permutations", "group_column", "covariates"),
+    revision=1,
 )

@@ -3,6 +3,7 @@
 import numpy as np
 
 from bidsapp.analyses.base import Analysis, Job
+from bidsapp.analyses.episodes.places import Places
 from bidsapp.analyses.episodes.results import episode_results
 from bidsapp.analyses.episodes.settings import OPTIONS, known_baseline, model_arguments
 from bidsapp.data.results import Results
@@ -39,7 +40,8 @@ def _run(job: Job[PreparedRun]) -> Results:
                 mean += series.values[rows[block]].sum(axis=0, dtype=np.float64) / len(rows)
         return model.timing(means, workers=job.workers)
 
-    return episode_results(fit, time_means, series.clock, series.geometry, {})
+    places = Places.of(fit, time_means, series.geometry)
+    return episode_results(fit, places, series.clock, series.geometry, {})
 
 
 EPISODES = Analysis(

@@ -1,6 +1,6 @@
 """The maps and tables of `episodes`, in seconds."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -8,15 +8,14 @@ import pandas as pd
 
 from bidsapp import memory
 from bidsapp.analyses.changes import checked_share
+from bidsapp.analyses.episodes.places import Places
 from bidsapp.console import log
 from bidsapp.data.clock import Clock
-from bidsapp.data.geometry import Geometry, Regions
+from bidsapp.data.geometry import Geometry
 from bidsapp.data.results import Results, scattered
 from bidsapp.models.arrays import FloatArray, IntArray
 from bidsapp.models.episodes import MEASURES, Episodes, EpisodesFit, Timing
-from bidsapp.models.episodes.clusters import timing_clusters
 from bidsapp.models.episodes.result import POOR_FIT
-from bidsapp.models.neighbours import Reach
 from bidsapp.parallel import blocks
 
 _MAPS = {
@@ -28,37 +27,21 @@ _MOST_COURSES = 100
 
 
 def episode_results(
-    fit: EpisodesFit,
-    time_means: Callable[[list[IntArray]], Timing],
-    clock: Clock,
-    geometry: Geometry,
-    details: Mapping[str, Any],
+    fit: EpisodesFit, places: Places, clock: Clock, geometry: Geometry, details: Mapping[str, Any]
 ) -> Results:
-    """`time_means` fits the mean series of each of some sets of rows."""
     found, maps = np.flatnonzero(fit.significant), _maps(fit, clock)
-    labels, names = None, geometry.describe(found) if isinstance(geometry, Regions) else None
-    if names is not None:
-        peaks, sizes, timing = found, np.ones(len(found), dtype=int), fit.timing
-    else:
-        labels = _clusters(fit, geometry)
-        ordered = found[np.lexsort((-np.abs(maps["effect"][found]), fit.p[found], labels[found]))]
-        sizes = np.bincount(labels[found])[1:]
-        members: list[IntArray] = [*np.split(ordered, np.cumsum(sizes))[:-1]]
-        peaks, timing = ordered[np.cumsum(sizes) - sizes], time_means(members)
-    numbers = np.arange(len(peaks)) + 1
-    regions = numbers if names is None else np.array(names, dtype=object)
-    columns: dict[str, Any] = {"region": regions, **geometry.locate(peaks), "size": sizes}
+    peaks, timing, regions = places.peaks, places.timing, places.regions
+    columns = places.columns(geometry)
     columns |= {stat: maps[stat][peaks] for stat in ("p", "q", "pfwe") if stat in maps}
     clusters = pd.DataFrame(columns | {"count": timing.count, "misfit": timing.misfit})
-    order = np.lexsort((fit.p[peaks], -sizes))
     tables = {
         "events": _events(timing.episodes, regions, clock),
-        "clusters": clusters.iloc[order],
-        "courses": _courses(timing, order[:_MOST_COURSES], regions, clock),
+        "clusters": clusters.iloc[places.order],
+        "courses": _courses(timing, places.order[:_MOST_COURSES], regions, clock),
     }
-    if labels is not None:
-        cluster_names = [f"cluster{number}" for number in numbers]
-        tables["dseg"] = pd.DataFrame({"index": numbers, "name": cluster_names, "size": sizes})
+    if places.labels is not None:
+        names = [f"cluster{number}" for number in regions]
+        tables["dseg"] = pd.DataFrame({"index": regions, "name": names, "size": columns["size"]})
     summary = f"{len(found)} of {geometry.count} {geometry.noun} pass"
     if len(fit.timing.episodes.series):
         summary += (
@@ -67,7 +50,7 @@ def episode_results(
         )
         details = {**details, "MedianRetained": checked_share(maps["retained"])}
         _warn_if_poor(fit.timing, geometry)
-    return Results(summary, maps, tables, labels, details)
+    return Results(summary, maps, tables, places.labels, details)
 
 
 def _in_seconds(episodes: Episodes, clock: Clock) -> dict[str, FloatArray]:
@@ -97,16 +80,6 @@ def _maps(fit: EpisodesFit, clock: Clock) -> dict[str, FloatArray]:
         "misfit": scattered(fit.timing.misfit, found, count),
         "fitted": fitted,
     }
-
-
-def _clusters(fit: EpisodesFit, geometry: Geometry) -> IntArray:
-    """(series,), with 0 where nothing passes. A surface without a mesh is divided by time alone."""
-    found, labels = np.flatnonzero(fit.significant), np.zeros(len(fit.p), dtype=int)
-    adjacency = None
-    if geometry.neighbourhoods != "none":
-        adjacency = geometry.adjacency(Reach.CUBE)[found][:, found]
-    labels[found] = timing_clusters(fit.timing.fitted, fit.p[found], adjacency)
-    return labels
 
 
 def _events(episodes: Episodes, regions: np.ndarray, clock: Clock) -> pd.DataFrame:

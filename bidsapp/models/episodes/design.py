@@ -114,8 +114,7 @@ class Design:
         impulses = np.ascontiguousarray(impulses, dtype=np.float32)
         freedom = np.maximum(cosines.band_sums(1 - np.vecdot(nuisance, nuisance)), 1e-3)
 
-        polynomials = np.polynomial.legendre.legvander(np.linspace(-1, 1, volumes), 4)
-        drift = polynomials[:, -CURVED_DRIFT:].T.astype(np.float32) @ impulses
+        drift = curved_polynomials(volumes).T.astype(np.float32) @ impulses
         candidates = candidates_of(volumes, max(first, volumes // _OPENING))
         columns = candidates.curves @ impulses
         energy = np.ascontiguousarray(cosines.band_sums(columns**2).T, dtype=np.float32)
@@ -139,6 +138,11 @@ class Design:
     @property
     def least_squares(self) -> FloatArray:
         return _LEAST_NOISE * self.freedom
+
+
+def curved_polynomials(volumes: int) -> FloatArray:
+    """(volumes, CURVED_DRIFT)."""
+    return np.polynomial.legendre.legvander(np.linspace(-1, 1, volumes), 1 + CURVED_DRIFT)[:, 2:]
 
 
 def unit_scale(series: FloatArray) -> tuple[FloatArray, FloatArray]:

@@ -67,14 +67,19 @@ class Pooling:
         return courses - courses @ self.bases @ self.bases.mT
 
 
+def step_noise(series: FloatArray) -> FloatArray:
+    """The squared median step along the last axis: a variance, up to a factor."""
+    steps = np.abs(np.diff(series))
+    return np.partition(steps, steps.shape[-1] // 2)[..., steps.shape[-1] // 2] ** 2
+
+
 def even_weights(cleaned: FloatArray, present: BoolArray) -> FloatArray:
     """Weights (series, people) for (people, series, volumes), which no response changes.
 
     Noise is measured by the median step between volumes. People's responses differ too, so nobody
     counts more than twice as much as a person with typical noise.
     """
-    steps = np.abs(np.diff(cleaned))
-    variance = np.partition(steps, steps.shape[2] // 2)[..., steps.shape[2] // 2] ** 2
+    variance = step_noise(cleaned)
     typical = np.nanmedian(np.where(present, variance, np.nan), axis=0)
     relative = np.divide(variance, typical, where=typical > 0, out=np.ones_like(variance))
     return (present / (1 + relative)).T.astype(np.float32)

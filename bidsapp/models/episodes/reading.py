@@ -8,8 +8,8 @@ import numpy as np
 from bidsapp.models.arrays import FloatArray
 from bidsapp.models.compiled import kernel
 
-START, ONSET, PEAK, DURATION, HEIGHT, AREA, UNFINISHED, RISE_TIME, FALL_TIME = range(9)
-"""The columns of a reading. The last two run from 10% to 90%."""
+START, ONSET, PEAK, DURATION, HEIGHT, AREA, UNFINISHED, RISE_TIME, FALL_TIME, PLATEAU = range(10)
+"""The columns of a reading. The rise and fall times run from 10% to 90%."""
 MEASURES = ("start", "onset", "peak", "duration", "height", "area")
 LEAST_HEIGHT = 0.2
 """Of the largest. Undershoots and uneven baselines are smaller, and are no episodes."""
@@ -18,11 +18,12 @@ _JUMP = 2.5
 
 
 @kernel
-def read_episodes(curve: FloatArray) -> tuple[FloatArray, FloatArray]:
+def read_episodes(curve: FloatArray, top: float) -> tuple[FloatArray, FloatArray]:
     """A row for each episode, and the derivatives (episodes, measures, volumes) by the curve.
 
     Rises come first. An episode ends once it is back through half its height, which counts from
-    the level before it.
+    the level before it. Unless `top` is NaN, a peak is timed that share of the way through its
+    time above 90%, which noise disturbs less than it does the extreme.
     """
     volumes, least, found = len(curve), 0.0, 0
     for t in range(volumes):
@@ -45,10 +46,10 @@ def read_episodes(curve: FloatArray) -> tuple[FloatArray, FloatArray]:
                 spans[found - 1, 2] = peak = t
             elif peak >= 0 and x[t] < (x[peak] + level) / 2:
                 valley, peak = t, -1
-    rows, slopes = np.zeros((found, 9)), np.zeros((found, len(MEASURES), volumes))
+    rows, slopes = np.zeros((found, PLATEAU + 1)), np.zeros((found, len(MEASURES), volumes))
     for k in range(found):
         sign = 1 - 2 * spans[k, 0]
-        _measure(sides[spans[k, 0]], spans[k, 1], spans[k, 2], spans[k, 3], rows[k], slopes[k])
+        _measure(sides[spans[k, 0]], spans[k, 1], spans[k, 2], spans[k, 3], top, rows[k], slopes[k])
         rows[k, HEIGHT] *= sign
         rows[k, AREA] *= sign
         for measure in range(HEIGHT):
@@ -59,7 +60,13 @@ def read_episodes(curve: FloatArray) -> tuple[FloatArray, FloatArray]:
 
 @kernel
 def _measure(
-    x: FloatArray, valley: int, peak: int, stop: int, row: FloatArray, slopes: FloatArray
+    x: FloatArray,
+    valley: int,
+    peak: int,
+    stop: int,
+    top: float,
+    row: FloatArray,
+    slopes: FloatArray,
 ) -> None:
     """Of the hump of `x` that lies between `valley` and `stop`."""
     spare, level, raised = np.zeros(len(x)), max(x[valley], 0), x[valley] > 0
@@ -80,7 +87,12 @@ def _measure(
     row[RISE_TIME], row[FALL_TIME] = risen - row[START], 2 * (end - falling)
 
     # A plateau spends over half its duration above 90%, and a rounded peak at most 0.43 of it.
-    if falling - risen < row[DURATION] / 2 and peak < len(x) - 1:
+    row[PLATEAU] = falling - risen >= row[DURATION] / 2 or peak == len(x) - 1
+    if not np.isnan(top):
+        row[PEAK] += top * (falling - risen)
+        for t in range(len(x)):
+            slopes[PEAK, t] += top * (spare[t] - slopes[PEAK, t])
+    elif not row[PLATEAU]:
         bend = 2 * x[peak] - x[peak - 1] - x[peak + 1]
         offset = (x[peak + 1] - x[peak - 1]) / (2 * bend)
         row[PEAK] = max(peak + offset, row[ONSET])
@@ -122,6 +134,6 @@ def _crossing(
 
 def read_in_order(curve: FloatArray) -> tuple[FloatArray, FloatArray]:
     """`read_episodes`, by onset."""
-    rows, slopes = read_episodes(curve)
+    rows, slopes = read_episodes(curve, np.nan)
     order = rows[:, ONSET].argsort()
     return rows[order], slopes[order]

@@ -63,12 +63,15 @@ class Timing:
     """(series, volumes): the data less drift and confounds, as fitted jointly with the curve."""
     misfit: FloatArray
     """(series,): the share of the variation beyond noise that the curve does not follow."""
+    curved: BoolArray
+    """(series,): where the fit added polynomials to the drift."""
 
     @classmethod
     def joined(cls, parts: Iterable["Timing"], count: int, volumes: int) -> "Timing":
         """Of `count` series in all. Their curves are never held twice."""
         curves = memory.empty((count, volumes)), memory.empty((count, volumes))
-        whole, episodes, done = cls(Episodes.none(), *curves, np.empty(count)), [], 0
+        whole = cls(Episodes.none(), *curves, np.empty(count), np.empty(count, dtype=bool))
+        episodes, done = [], 0
         for part in parts:
             rows = slice(done, done + len(part.misfit))
             for name in (field.name for field in fields(cls)[1:]):

@@ -53,8 +53,8 @@ def time_series(search: Search, scale: float) -> Timing:
         np.zeros(len(rows), int), estimate, low, high, unfinished, np.ones(len(rows))
     )
     observed = curve + cosines.restore(fit.residuals)
-    misfit = _misfit(search, fit)
-    return Timing(episodes, scale * curve[None], scale * observed[None], np.array([misfit]))
+    misfit, curved = np.array([_misfit(search, fit)]), np.array([len(fit.drift) > 0])
+    return Timing(episodes, scale * curve[None], scale * observed[None], misfit, curved)
 
 
 def _errors(search: Search, fit: Fit, rows: FloatArray, slopes: FloatArray) -> FloatArray:

@@ -4,10 +4,12 @@ import numpy as np
 import pandas as pd
 
 from bidsapp.report import plots
+from bidsapp.report.comparisons import begin_contrast
 from bidsapp.report.maps import Layer, show_maps
 from bidsapp.report.page import Section
 from bidsapp.report.reading import setting
 from bidsapp.report.sections.episodes import figures, sentences
+from bidsapp.report.sections.episodes.compared import show_comparison
 from bidsapp.report.sections.episodes.found import Found
 from bidsapp.report.sections.episodes.people import show_people
 
@@ -24,7 +26,9 @@ def fill(section: Section) -> None:
 def _result(section: Section, found: Found) -> None:
     stored, name = section.stored, f"{found.contrast or ''} "
     if found.contrast:
-        section.items.append({"kind": "heading", "text": found.keys["Contrast"]})
+        begin_contrast(section, found.keys)
+        with section.guarded(f"sides of {found.contrast}"):
+            show_comparison(section, found)
     section.findings += sentences.findings(found)
     if not len(found.clusters):
         p = stored.map("episodes", "p", found.contrast)

@@ -16,6 +16,11 @@ _FEWEST, _LEAST_SHARE = 5, 0.02
 """A cluster is small below so many voxels, or below this share of the largest one's."""
 
 
+def large_clusters(table: pd.DataFrame) -> pd.DataFrame:
+    sizes = table["size"]
+    return table[sizes >= max(min(_FEWEST, sizes.max()), _LEAST_SHARE * sizes.max())]
+
+
 @dataclass(frozen=True)
 class Place:
     """A region, or a cluster of like timing."""
@@ -60,7 +65,7 @@ class Found:
         """What the curve is of."""
         if not self.contrast:
             return "change"
-        return "slope" if self.keys["Contrast"].startswith("The slope on ") else "difference"
+        return "slope" if "The slope on " in self.keys["Contrast"] else "difference"
 
     @property
     def has_baseline(self) -> bool:
@@ -70,8 +75,7 @@ class Found:
     @cached_property
     def large(self) -> pd.DataFrame:
         """The clusters without the stray ones, which are left to the tables. Regions are all."""
-        sizes = self.clusters["size"]
-        return self.clusters[sizes >= max(min(_FEWEST, sizes.max()), _LEAST_SHARE * sizes.max())]
+        return large_clusters(self.clusters)
 
     def places(self, most: int) -> list[Place]:
         """The first of the large ones."""

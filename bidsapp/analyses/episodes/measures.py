@@ -1,0 +1,175 @@
+"""A comparison of the pooled response's measures: its maps, its table and its sides' courses."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bidsapp.analyses.base import Job
+from bidsapp.analyses.comparing import compared_maps
+from bidsapp.analyses.drift import group_nuisance
+from bidsapp.analyses.episodes.places import Places
+from bidsapp.analyses.episodes.response import Response, means
+from bidsapp.data.results import Results, scattered
+from bidsapp.data.series import Comparison, Group
+from bidsapp.models.arrays import FloatArray, IntArray
+from bidsapp.models.episodes import Timing
+from bidsapp.models.episodes.comparison import COMPARED, MeasureModel, Measures
+from bidsapp.models.group import GroupSeries, SomePeople
+from bidsapp.models.records import concatenate
+from bidsapp.models.sides import side_mean
+from bidsapp.parallel import blocks
+
+STATS = tuple(name.replace("peak", "peaktime") for name in COMPARED)
+_MOST_COURSES, _AT_ONCE = 30, 64
+"""Of each kind of place; and the series in one piece of work."""
+_COURSES = [x + end for x in ("side1", "side2", "difference") for end in ("", "se")]
+
+
+def with_measures(
+    job: Job[Group], comparison: Comparison, results: Results, pooled: Response, differing: Places
+) -> Results:
+    """The `results` of a comparison's own curve, which passes in the places `differing`."""
+    comparer, geometry, places = _Comparer(job, comparison), job.data.geometry, pooled.places
+    found = np.flatnonzero(pooled.fit.significant)
+    measures = comparer.measures(lambda series, part: series[found[part]], pooled.fit.timing)
+    tests = comparer.tests(measures)
+    maps = {**tests, "pooledepisode": measures.episode.astype(float) + 1}
+    maps = {stat: scattered(values, found, geometry.count) for stat, values in maps.items()}
+    if places.labels is not None:
+        maps["pooledcluster"] = places.labels.astype(float)
+        measures = comparer.measures(
+            lambda series, part: means(series, [places.members[x] for x in part]), places.timing
+        )
+        tests = comparer.tests(measures)
+
+    table = pd.DataFrame(places.columns(geometry) | comparer.columns(measures, tests))
+    least = np.min([np.nan_to_num(tests[f"{stat}diffp"], nan=2) for stat in STATS], axis=0)
+    order = np.lexsort((-table["size"], least))
+    drawn = order[:_MOST_COURSES]
+    if places.labels is not None:  # stray voxels must not crowd out the largest clusters
+        drawn = order[np.isin(order, places.order[:_MOST_COURSES])]
+    others = differing.order[:_MOST_COURSES]
+    if places.labels is None:
+        others = others[~np.isin(differing.peaks[others], places.peaks[drawn])]
+    courses = [
+        *comparer.courses("pooled", places, drawn, pooled),
+        *comparer.courses("difference", differing, others, pooled),
+    ]
+    empty = pd.DataFrame(columns=["region", "source", "time", *_COURSES])
+    tables = {"measures": table.iloc[order], "sides": pd.concat(courses or [empty])}
+    return replace(
+        results,
+        summary=results.summary + _summary(maps, job.settings.alpha),
+        maps={**results.maps, **maps},
+        tables={**results.tables, **tables},
+        kind="episodes slope" if comparison.covariate else "episodes contrast",
+    )
+
+
+@dataclass(frozen=True)
+class _Comparer:
+    job: Job[Group]
+    comparison: Comparison
+
+    @cached_property
+    def _series(self) -> list[GroupSeries]:
+        """Of each condition."""
+        group = self.job.data
+        values = [own.values for own in group.conditions] or [group.values]
+        return [SomePeople(own, self.comparison.people) for own in values]
+
+    @cached_property
+    def _model(self) -> MeasureModel:
+        """With the drift of the group's mean: a side's measures are of its whole response."""
+        group, comparison = self.job.data, self.comparison
+        groups = [replace(group, regressors=own.regressors) for own in group.conditions] or [group]
+        everyone = (group_nuisance(own, self.job.settings) for own in groups)
+        nuisance = [[own[person] for person in comparison.people] for own in everyone]
+        return MeasureModel.of(nuisance, comparison.contrast, list(comparison.sides.values()))
+
+    def measures(
+        self, read: Callable[[GroupSeries, IntArray], FloatArray], pooled: Timing
+    ) -> Measures:
+        """In seconds, for each of the `pooled` fits. `read` gives the series of some of them."""
+
+        def load(part: IntArray) -> tuple[Any, ...]:
+            series = np.stack([read(own, part) for own in self._series], axis=1)
+            return series, pooled.fitted[part], pooled.curved[part]
+
+        rows, clock = np.arange(len(pooled.curved)), self.job.data.clock
+        parts = [rows[span] for span in blocks(len(rows), _AT_ONCE)]
+        found = self.job.workers.share(self._model.measures, load, parts, "Measuring episodes")
+        measures = concatenate([self._model.unmeasured(0), *found])
+        for name, values in zip(COMPARED, measures.values.swapaxes(0, 1), strict=True):
+            values *= 1 if name == "height" else clock.step
+            values += clock.start * (name in ("onset", "peak"))
+        return measures
+
+    def tests(self, measures: Measures) -> dict[str, FloatArray]:
+        maps: dict[str, FloatArray] = {}
+        each = zip(
+            STATS, measures.tested.swapaxes(0, 1), measures.weights.swapaxes(0, 1), strict=True
+        )
+        for stat, values, weights in each:
+            maps |= compared_maps(self.job, self.comparison, values, weights, f"{stat}diff")
+        return maps
+
+    def columns(self, measures: Measures, tests: dict[str, FloatArray]) -> dict[str, Any]:
+        columns: dict[str, Any] = {"episode": measures.episode + 1}
+        flags = "plateau", "responds", "unfinished"
+        columns |= {name: getattr(measures, name).astype(int) for name in flags}
+        for column, stat in enumerate(STATS):
+            each = zip(
+                measures.values[:, column, ..., None], measures.weights[:, column], strict=True
+            )
+            sides = np.reshape([self._sides(*own)[:2, 0, 0] for own in each], (-1, 2))
+            columns |= {f"{stat}side1": sides[:, 0], f"{stat}side2": sides[:, 1]}
+            columns |= {x: own for x, own in tests.items() if x.startswith(f"{stat}diff")}
+        return columns
+
+    def courses(
+        self, source: str, places: Places, chosen: IntArray, pooled: Response
+    ) -> list[pd.DataFrame]:
+        """A table for each of the `chosen` places. People have the weights of their heights."""
+        if not len(members := [places.members[place] for place in chosen]):
+            return []
+        if places is pooled.places:
+            timing, rows = places.timing, chosen
+        else:
+            timing = pooled.model.timing(means(pooled.series, members), workers=self.job.workers)
+            rows = np.arange(len(members))
+        series = np.stack([means(own, members) for own in self._series], axis=1)
+        measures, courses = self._model.courses(series, timing.fitted[rows], timing.curved[rows])
+        tables, weights = [], measures.weights[:, COMPARED.index("height")]
+        for region, course, own in zip(places.regions[chosen], courses, weights, strict=True):
+            sides = self._sides(course, own if own.any() else np.ones_like(own))
+            columns = dict(zip(_COURSES, sides.reshape(len(_COURSES), -1), strict=True))
+            where = {"region": region, "source": source, "time": self.job.data.clock.times}
+            tables.append(pd.DataFrame(where | columns))
+        return tables
+
+    def _sides(self, values: FloatArray, weights: FloatArray) -> FloatArray:
+        """(3, 2, n): each side of (conditions, people, n) and their difference, with its error."""
+        if not weights.any():
+            return np.full((3, 2, values.shape[2]), np.nan)
+        tested = values[0] - values[1:].sum(axis=0)
+        kinds: Sequence[tuple[FloatArray, FloatArray]]
+        if (contrast := self.comparison.contrast) is None:
+            model, kinds = np.ones((len(weights), 1)), [(x, np.ones(1)) for x in (*values, tested)]
+        else:
+            first, second = self.comparison.sides.values()
+            model = np.column_stack([contrast.tested, contrast.others])
+            kinds = [(tested, side) for side in (first, second, first - second)]
+        return np.array([side_mean(own, weights, model, side) for own, side in kinds])
+
+
+def _summary(maps: dict[str, FloatArray], alpha: float) -> str:
+    if not (count := np.sum(maps["pooledepisode"] > 0)):
+        return ""
+    passed = {stat: np.sum(maps[f"{stat}diffq"] <= alpha) for stat in STATS}
+    told = ", ".join(f"{stat} in {own}" for stat, own in passed.items() if own)
+    return f". Of {count} that respond, these differ: {told or 'none'}"

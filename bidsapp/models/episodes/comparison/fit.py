@@ -1,0 +1,135 @@
+"""Episodes whose parameters are linear in a model of people, and differ between conditions.
+
+Everyone starts from the pooled episodes, and takes a step. The steps are regressed on the model,
+and the next begin from its predictions. Those keep a difference only as far as it is clear. So
+where there is none, all runs are measured alike, however much noisier one side is.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from bidsapp.models.arrays import FloatArray, IntArray
+from bidsapp.models.episodes import reading
+from bidsapp.models.episodes.comparison.regression import Regression
+from bidsapp.models.episodes.comparison.runs import Runs
+from bidsapp.models.episodes.comparison.start import NARROWEST, pooled_episodes, starts
+from bidsapp.models.episodes.comparison.steps import Steps
+from bidsapp.models.episodes.shapes import (
+    FALL_SKEW,
+    FALL_WIDTH,
+    HEIGHT,
+    LENGTH,
+    RISE,
+    RISE_SKEW,
+    RISE_WIDTH,
+    SKEW_SD,
+)
+
+_MAIN = 0.5
+"""The first episode with this share of the largest one's height is compared."""
+_BLUR, _LEAST_BLUR, _MOST_BLUR = 25, 1.5, 0.25
+"""A step whose noise is s times its height has an error of s (1.8 blur)^0.5 volumes.
+
+Three such errors stay within 0.8 blurs, where steps are nearly linear, if the blur is 25 s^2. It is
+at most this share of the episode, which keeps the edges apart.
+"""
+_ROUNDS, _SETTLED = 20, 1.0
+"""The fit ends when a move would change the curves by less than this squared z an episode."""
+_WIDTHS, _SKEWS, _TIMES = [RISE_WIDTH, FALL_WIDTH], [RISE_SKEW, FALL_SKEW], [RISE, LENGTH]
+
+
+@dataclass(frozen=True)
+class Fit:
+    expected: FloatArray
+    """(conditions, people, episodes, parameters)."""
+    steps: Steps
+    """From there."""
+    blur: float
+    target: int
+    """The episode that is compared."""
+    plateau: bool
+    """Whether the pooled one is a plateau, or unfinished."""
+
+
+def fit_people(runs: Runs, model: FloatArray, cells: IntArray, pooled: FloatArray) -> Fit | None:
+    """From the `pooled` curve (volumes,); None if that has no episode, or people are too few.
+
+    `model` is (people, k), and `cells` (people,) numbers the kinds of people that it tells apart.
+    """
+    rows = reading.read_in_order(pooled)[0]
+    if not len(rows) or len(model) <= model.shape[1]:
+        return None
+    episodes, sizes = pooled_episodes(pooled, rows), np.abs(rows[:, reading.HEIGHT])
+    target = int(np.argmax(sizes >= _MAIN * sizes.max()))
+    duration, height = rows[target, [reading.DURATION, reading.HEIGHT]]
+    widest = max(_MOST_BLUR * duration, _LEAST_BLUR)
+    noise = runs.noise(pooled, math.ceil(widest))
+    # That of the difference between two halves of the runs.
+    blur = min(max(_BLUR * 4 * noise.mean() / noise.size / height**2, _LEAST_BLUR), widest)
+    prior = _prior_sd(episodes, widest).ravel()
+
+    expected = starts(runs, noise, cells, episodes, target, widest)
+    # The pooled edge may be one side's alone, so the first steps reach far.
+    reach, pace, before = widest, 1.0, np.zeros(expected.shape)
+    for _ in range(_ROUNDS):
+        steps = Steps.of(runs, noise, expected, prior, reach)
+        move = pace * _move(expected, _predicted(expected, steps, model), reach, len(pooled))
+        if reach == blur:
+            if steps.overlap(move, move) < _SETTLED * len(episodes):
+                break
+            pace, before = pace / 2 if steps.overlap(move, before) < 0 else pace, move
+        expected = expected + move
+        far = np.ptp(move[..., target, _TIMES], axis=(0, 1)).max() if reach > blur else 0
+        reach = max(reach if far > reach / 2 else reach / 3, blur)
+    else:
+        steps = Steps.of(runs, noise, expected, prior, blur)
+    return Fit(
+        expected,
+        steps,
+        blur,
+        target,
+        rows[target, [reading.PLATEAU, reading.UNFINISHED]].any().item(),
+    )
+
+
+def _prior_sd(episodes: FloatArray, reach: float) -> FloatArray:
+    """Of a step: wide enough to bound only the changes that leave the curve as it is."""
+    sd = np.ones(episodes.shape)
+    sd[:, _TIMES] = np.maximum(reach, np.exp(episodes[:, _WIDTHS]) / 2)
+    sd[:, _SKEWS], sd[:, HEIGHT] = SKEW_SD, 2 * np.abs(episodes[:, HEIGHT])
+    return sd
+
+
+def _predicted(expected: FloatArray, steps: Steps, model: FloatArray) -> FloatArray:
+    """The model's parameters for each run, after all have taken their steps."""
+    factors = steps.to_parameters
+    own = (expected.reshape(factors.shape) + factors * steps.change).mT
+    noise = (factors**2 * np.diagonal(steps.covariance, 0, 2, 3)).mT.clip(1e-30)
+    if len(own) == 1:
+        predicted = Regression.of(own[0], noise[0], model).clear()[None]
+    else:  # the conditions' mean by their precision, which is uncorrelated with their difference
+        share = (noise[1] / noise.sum(axis=0)).mean(axis=1, keepdims=True)
+        shares = np.array([share, 1 - share])
+        fit = Regression.of(np.sum(shares * own, 0), np.sum(shares**2 * noise, 0), model)
+        apart = Regression.of(own[0] - own[1], noise.sum(axis=0), model).clear(about_zero=True)
+        predicted = fit.clear() + np.array([1 - share, -share]) * apart
+    return predicted.mT.reshape(expected.shape)
+
+
+def _move(expected: FloatArray, predicted: FloatArray, reach: float, volumes: int) -> FloatArray:
+    """Towards the predictions, as far as an episode's steps can be trusted."""
+    change = _bounded(predicted, volumes) - expected
+    trusted = 2 * reach + np.exp(expected[..., _WIDTHS]) / 2
+    excess = np.concatenate([change[..., _TIMES] / trusted, change[..., _WIDTHS]], axis=3)
+    excess = np.abs(excess).max(axis=(0, 1, 3)).clip(1)
+    return change / excess[:, None]
+
+
+def _bounded(episodes: FloatArray, volumes: int) -> FloatArray:
+    low, high = np.full((2, episodes.shape[-1]), [[-np.inf], [np.inf]])
+    low[_TIMES], high[_TIMES] = NARROWEST, (volumes - NARROWEST, 2 * volumes)
+    low[_WIDTHS], high[_WIDTHS] = math.log(NARROWEST), math.log(volumes / 2)
+    low[_SKEWS], high[_SKEWS] = 0, 1
+    return episodes.clip(low, high)

@@ -1,0 +1,81 @@
+"""Where each run's fit begins: at the pooled episodes, unless its kind of run is far from them."""
+
+import numpy as np
+from scipy.special import chdtri
+
+from bidsapp.models.arrays import FloatArray, IntArray
+from bidsapp.models.episodes import reading
+from bidsapp.models.episodes.comparison.runs import Runs
+from bidsapp.models.episodes.shapes import HEIGHT, LENGTH, RISE, curve_of, new_episode
+
+NARROWEST = 2.0
+"""In volumes. A sharper edge has no slope at some times between two of them."""
+_RARELY = 0.001
+"""Noise moves a start no more often, by Bonferroni's bound over the boxes that are tried."""
+_NEAR = np.arange(-4, 5)
+_FAR = np.append(_NEAR, 4 * 1.25 ** np.arange(1, 24))
+"""Rises and falls are tried at these distances from the pooled ones, in units of the reach."""
+
+
+def pooled_episodes(curve: FloatArray, rows: FloatArray) -> FloatArray:
+    """(episodes, parameters): one for each row of the curve's reading."""
+    return np.array([_as_read(row, curve) for row in rows])
+
+
+def starts(
+    runs: Runs, noise: FloatArray, cells: IntArray, episodes: FloatArray, target: int, reach: float
+) -> FloatArray:
+    """(conditions, people, episodes, parameters), for people of whom `cells` numbers the kinds.
+
+    Steps cannot find an edge that is far beyond their `reach`, as when a drug doubles a duration.
+    So each kind's best box is sought in each condition. It must overlap the pooled episode.
+    """
+    volumes, episode = runs.cleaned.shape[2], episodes[target]
+    onset, end = episode[RISE], min(episode[RISE] + episode[LENGTH], volumes)
+    alike = episodes[episodes[:, HEIGHT] * episode[HEIGHT] > 0]
+    first = np.max((alike[:, RISE] + alike[:, LENGTH])[alike[:, RISE] < onset], initial=1)
+    last = np.min(alike[alike[:, RISE] > onset, RISE], initial=volumes)
+    rises = np.unique((onset + reach * _NEAR).clip(min(first, onset), max(end - reach, onset)))
+    falls = np.unique((end + reach * _FAR).clip(min(onset + reach, end), max(last, end)))
+
+    edges = (np.arange(volumes) >= np.append(rises, falls)[:, None]).astype(np.float32)
+    others = curve_of(np.delete(episodes, target, axis=0), volumes).astype(np.float32)
+    lost, whole = edges @ runs.bases, edges @ edges.T
+    left = (runs.cleaned - runs.left_of(others)) * np.sign(episode[HEIGHT])
+    kinds = (cells == np.unique(cells)[:, None]) / noise[:, None]
+    scores = kinds @ (left @ edges.T)
+    products = kinds @ (whole - lost @ lost.mT).reshape(*noise.shape, -1)
+    products = products.reshape(*scores.shape, -1)
+
+    count, squares = len(rises), np.diagonal(products, 0, 2, 3)
+    score = scores[..., :count, None] - scores[..., None, count:]
+    energy = squares[..., :count, None] + squares[..., None, count:]
+    energy = energy - 2 * products[..., :count, count:]
+    score = np.maximum(score, 0) * (falls - rises[:, None] >= NARROWEST)
+    energy = np.maximum(energy, 1e-3 * kinds.sum(axis=2)[..., None, None])
+    boxes = np.stack(np.meshgrid(rises, falls, indexing="ij"), axis=2).reshape(-1, 2)
+    gains = (score**2 / energy).reshape(*scores.shape[:2], -1)
+    shared, own = gains.sum(axis=(0, 1)).argmax(), gains.argmax(axis=2)
+
+    found = np.tile(episodes, (*noise.shape, 1, 1))
+    clear = gains.max(axis=2) - gains[..., shared] > chdtri(1, _RARELY / len(boxes))
+    if np.any(clear & (np.abs(boxes[own] - boxes[shared]).max(axis=2) > 1.5 * reach)):
+        rise, fall = np.moveaxis(boxes[np.where(clear, own, shared)], 2, 0)
+        length = np.where(fall < volumes, fall - rise, 2 * volumes)
+        kind = np.unique(cells, return_inverse=True)[1]
+        found[..., target, RISE], found[..., target, LENGTH] = rise[:, kind], length[:, kind]
+    return found
+
+
+def _as_read(row: FloatArray, curve: FloatArray) -> list[float]:
+    """An unfinished episode falls long after the run, unless it has begun to."""
+    onset, length = row[[reading.ONSET, reading.DURATION]]
+    rise, fall = row[[reading.RISE_TIME, reading.FALL_TIME]]
+    if row[reading.UNFINISHED]:
+        after = curve[int(onset) :] / row[reading.HEIGHT]
+        fallen, length = np.maximum.accumulate(after) - after, 2 * len(curve)
+        if fallen[-1] > reading.LEAST_HEIGHT / 2:
+            first, length, last = np.argmax(fallen > fallen[-1] * np.c_[[0.1, 0.5, 0.9]], axis=1)
+            fall = last - first
+    widths = max(rise, NARROWEST), max(fall, NARROWEST)
+    return new_episode(onset, max(length, NARROWEST), *widths, row[reading.HEIGHT])
