@@ -1,6 +1,5 @@
 """Group `pfm`: where participants have events, how often, and when they have them together."""
 
-from collections import defaultdict
 from collections.abc import Callable, Sequence
 
 import numpy as np
@@ -9,6 +8,7 @@ import pandas as pd
 from bidsapp.analyses.base import Analysis, Job
 from bidsapp.analyses.pfm.brevity import Coincidence, brief_events, set_aside
 from bidsapp.analyses.pfm.events import counted, timing_table
+from bidsapp.analyses.pfm.rates import People, by_participant, compared_rates
 from bidsapp.console import log
 from bidsapp.data.clock import Clock
 from bidsapp.data.results import Results
@@ -23,11 +23,9 @@ _REACH_SECONDS = 2.0
 _SIGNS = (1, -1)
 _MIN_VOLUMES = 10
 
-People = dict[str, list[RunEvents]]
-
 
 def _obstacle(group: Group, settings: Settings) -> str | None:
-    if len(_people(group.events)) < 2:
+    if len(by_participant(group.events)) < 2:
         return "fewer than two participants have pfm results"
     for run in group.events:
         first = group.events[0]
@@ -41,7 +39,7 @@ def _obstacle(group: Group, settings: Settings) -> str | None:
 
 
 def _run(job: Job[Group]) -> Results:
-    group, settings, people = job.data, job.settings, _people(job.data.events)
+    group, settings, people = job.data, job.settings, by_participant(job.data.events)
     if absent := [name for name in group.participants if name not in people]:
         log.warning("Left out of group pfm, having no pfm results: %s", ", ".join(absent))
     if len({run.solver for run in group.events}) > 1:
@@ -52,7 +50,7 @@ def _run(job: Job[Group]) -> Results:
     test = coincidences(_all_active(people, clock), reach, settings.permutations, rng)
     found = _described(test, settings.alpha, clock, reach)
     brief_runs, recoveries = brief_events(group, found, settings)
-    brief_people = _people(brief_runs)
+    brief_people = by_participant(brief_runs)
     brief = test.recounted(_all_active(brief_people, clock), reach)
     events, listed = _events(brief, settings.alpha), _described(brief, settings.alpha, clock, reach)
     table = timing_table(events, clock)
@@ -85,16 +83,10 @@ def _run(job: Job[Group]) -> Results:
             "TestedTimes": clock.times[[0, -1]].tolist(),
             "SetAside": aside,
         },
-        contrasts=dict(zip(table["event"], map(during, listed), strict=True)),
+        contrasts=dict(zip(table["event"], map(during, listed), strict=True))
+        | compared_rates(job, clock),
         kind="group pfm",
     )
-
-
-def _people(runs: Sequence[RunEvents]) -> People:
-    people = defaultdict(list)
-    for run in runs:
-        people[run.participant].append(run)
-    return dict(people)
 
 
 def _tested(runs: Sequence[RunEvents], clock: Clock) -> Clock:
@@ -179,6 +171,6 @@ GROUP_PFM = Analysis(
     _obstacle,
     "Run pfm at the participant level, with the same options for everyone",
     _run,
-    ("alpha", "permutations", "random_seed"),
+    ("alpha", "permutations", "random_seed", "group_column", "covariates"),
     revision=1,
 )

@@ -1,0 +1,112 @@
+"""How often a group's participants have events, and comparisons of that."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bidsapp.analyses.base import Job
+from bidsapp.analyses.comparing import compared_maps
+from bidsapp.console import log
+from bidsapp.data.clock import Clock
+from bidsapp.data.results import Results
+from bidsapp.data.series import Comparison, Condition, Group, RunEvents
+from bidsapp.models.arrays import FloatArray, even_sample
+from bidsapp.models.group import GroupSeries
+
+People = dict[str, list[RunEvents]]
+
+_NOISE_SAMPLE = 200
+_NOISE_LEVEL = 0.05
+
+
+def by_participant(runs: Sequence[RunEvents]) -> People:
+    people = defaultdict(list)
+    for run in runs:
+        people[run.participant].append(run)
+    return dict(people)
+
+
+def compared_rates(job: Job[Group], clock: Clock) -> dict[str, Results]:
+    """Each comparison by its label, over a `clock` whose volumes every run tested."""
+    group = job.data
+    if not group.comparisons:
+        return {}
+    sides: Sequence[Condition | Group] = group.conditions or [group]
+    rates = np.array([_per_minute(side.events, group, clock) for side in sides])
+    noise = np.array([_log_noise(side.values) for side in sides])
+    return {
+        one.label: _compare(job, one, rates[:, :, one.people], noise[:, one.people])
+        for one in group.comparisons
+    }
+
+
+def weighted_rates(rates: FloatArray) -> tuple[FloatArray, FloatArray]:
+    """Values and weights (series, people), from the rates (one or two conditions, series, people).
+
+    A series in which no one has an event gets no weight, and so costs the others no power.
+    """
+    values = _tested(rates)
+    known = np.isfinite(values)
+    return values, 1.0 * known * (known & (rates > 0).any(axis=0)).any(axis=1, keepdims=True)
+
+
+def _tested(conditions: FloatArray) -> FloatArray:
+    """The values of the one condition, or A less B."""
+    return conditions[0] - conditions[1] if len(conditions) == 2 else conditions[0]
+
+
+def _per_minute(runs: Sequence[RunEvents], group: Group, clock: Clock) -> FloatArray:
+    """(series + 1, participants), where the last row counts events wherever they are."""
+
+    def counts(run: RunEvents) -> FloatArray:
+        during = run.during(clock).astype(float)
+        return np.append(np.where(run.covered, during @ run.members, np.nan), during.sum())
+
+    mean = np.full((group.geometry.count + 1, len(group.participants)), np.nan)
+    for name, own in by_participant(runs).items():
+        mean[:, group.participants.index(name)] = np.mean(list(map(counts, own)), axis=0)
+    return mean / (clock.volumes * clock.step / 60)
+
+
+def _log_noise(series: GroupSeries) -> FloatArray:
+    """(people,): from the median step between volumes, which a few events hardly move."""
+    steps = np.diff(series[even_sample(series.shape[0], _NOISE_SAMPLE)], axis=2)
+    typical = pd.DataFrame(np.median(np.abs(steps), axis=2)).median().to_numpy(dtype=float)
+    return np.log(np.where(typical > 0, typical, np.nan))
+
+
+def _compare(
+    job: Job[Group], comparison: Comparison, rates: FloatArray, noise: FloatArray
+) -> Results:
+    values, weights = weighted_rates(rates)
+    maps = compared_maps(job, comparison, values[:-1], weights[:-1], "rate")
+    used = np.isfinite(values[-1])
+    details = replace(comparison, people=comparison.people[used]).details(job.data.participants)
+    passing = np.sum(maps["rateq"] <= job.settings.alpha)
+    summary = f"rates differ in {passing} of {len(values) - 1} {job.data.geometry.noun}"
+    if overall := _one_value(job, comparison, values[-1], weights[-1]):
+        details["OverallRate"] = overall
+        summary += ", and overall by {Estimate:.2g} events a minute (p = {P:.2g})".format(**overall)
+    if log_noise := _one_value(job, comparison, _tested(noise), 1.0 * used):
+        details["LogNoise"] = log_noise
+        if log_noise["P"] <= _NOISE_LEVEL:
+            log.warning(
+                "contrast-%s also finds a difference in noise (p = %.2g). PFM finds fewer events "
+                "in noisier runs, which alone can make their rates differ",
+                *(comparison.label, log_noise["P"]),
+            )
+    return Results(summary, maps, details=details, kind="pfm contrast")
+
+
+def _one_value(
+    job: Job[Group], comparison: Comparison, values: FloatArray, weights: FloatArray
+) -> dict[str, Any]:
+    """The comparison of (people,) for a sidecar; empty if it cannot be made."""
+    maps = compared_maps(job, comparison, values[None], weights[None])
+    stats = {"Estimate": "", "Low": "low", "High": "high", "P": "p"}
+    found = {key: float(maps[stat][0]) for key, stat in stats.items()}
+    return found if np.isfinite(list(found.values())).all() else {}
