@@ -1,6 +1,6 @@
 """The participant results in each of the two conditions of `--within`."""
 
-from collections import Counter, defaultdict
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -100,6 +100,8 @@ def _paired(
             neither = f"no {levels[0]} or {levels[1]}"
             absent = {name: lacking.get(name, neither) for name in everyone if name not in paired}
             usable.append((entities, Within(entity or factor, sides, absent, tables)))
+            if any(len(own) > len(paired) for own in sides.values()) and not combined:
+                log.info("Where a participant has several sessions of a level, they are averaged")
         elif any(len(_people(other[levels[0]])) >= _MIN_PAIRS for _, _, (other, _) in groups):
             log.warning("%s is skipped: %s", own[0].path.name, _too_few(len(paired), levels))
     if not usable:
@@ -119,14 +121,8 @@ def _values(
     """The factor's value for each file that has one, and the tables that they came from."""
     if entity:
         return {file.path: file.entities[entity] for file in files if entity in file.entities}, []
-    keys = {x.path: (x.entities["sub"], x.entities["ses"]) for x in files if "ses" in x.entities}
-    if not keys:
-        cause = f"{settings.within[0]!r} is not an entity, and no result has a session to look up"
-        raise DataError(files[0].path, cause, "Give --within task, run or acq")
-    sessions = defaultdict(list)
-    for participant, session in dict.fromkeys(keys.values()):
-        sessions[participant].append(session)
-    column = read_session_column(settings.within[0], sessions, settings)
+    column = read_session_column(settings.within[0], files, settings)
+    keys = {file.path: (file.entities["sub"], file.entities.get("ses", "")) for file in files}
     return {path: column.values[x] for path, x in keys.items() if x in column.values}, column.paths
 
 

@@ -1,13 +1,17 @@
 """sessions.tsv, for the condition of each participant's sessions."""
 
+import shlex
+from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from itertools import chain
 from pathlib import Path
 
-from bidsapp.console import log
+from bidsapp.console import log, muted
 from bidsapp.data.names import loose_label
-from bidsapp.errors import DataError, MissingInputError
+from bidsapp.errors import DataError, MissingInputError, UserError
+from bidsapp.inputs.index import File
 from bidsapp.inputs.limits import check_table_size
 from bidsapp.inputs.participants import required_column, rows_of, table_folders
 from bidsapp.inputs.tables import Table, read_table
@@ -24,14 +28,16 @@ class SessionColumn:
     """The tables that have the column."""
 
 
-def read_session_column(
-    column: str, sessions: Mapping[str, Sequence[str]], settings: Settings
-) -> SessionColumn:
-    """For these sessions of each participant, from the first table that gives a value.
+def read_session_column(column: str, files: Sequence[File], settings: Settings) -> SessionColumn:
+    """For the sessions of these files, from the first table that gives a value.
 
-    A participant's own table comes before that of the whole data set.
+    In each folder, a participant's own table comes before that of the whole data set.
     """
-    found = {label: list(_paths(label, settings)) for label in sessions}
+    if not (sessions := _sessions(files)):
+        cause = f"{column!r} is not an entity, and no result has a session to look up"
+        raise DataError(files[0].path, cause, "Give --within task, run or acq")
+    folders = table_folders(settings)
+    found = {label: list(_paths(label, folders)) for label in sessions}
     tables = {path: _read(path) for path in dict.fromkeys(chain(*found.values()))}
     if not tables:
         person = f"sub-{next(iter(sessions))}"
@@ -54,8 +60,34 @@ def read_session_column(
     return SessionColumn(values, list(usable))
 
 
-def _paths(participant: str, settings: Settings) -> Iterator[Path]:
-    for folder in table_folders(settings):
+def hint_at_crossover(files: Sequence[File], settings: Settings) -> None:
+    """If everyone's two sessions have the same two values of a column, in differing orders."""
+    pairs = {label: own for label, own in _sessions(files).items() if len(own) == 2}
+    first = next(_paths(next(iter(pairs)), table_folders(settings)), None) if pairs else None
+    if not first:
+        return
+    found = []
+    with suppress(UserError), muted():  # no analysis needs these tables
+        for column in _read(first).columns:
+            values = read_session_column(column, files, settings).values
+            orders = {tuple(values.get((x, y), "").lower() for y in pairs[x]) for x in pairs}
+            if len(orders) == 2 and all(order := min(orders)) and order[::-1] == max(orders):
+                found.append(shlex.join([column, *order]))
+    for words in found:
+        log.info("Sessions of one label differ in condition. To compare those: --within %s", words)
+
+
+def _sessions(files: Sequence[File]) -> dict[str, list[str]]:
+    """Session labels, by participant label."""
+    sessions = defaultdict(set)
+    for file in files:
+        if "ses" in file.entities:
+            sessions[file.entities["sub"]].add(file.entities["ses"])
+    return {label: sorted(own) for label, own in sessions.items()}
+
+
+def _paths(participant: str, folders: Sequence[Path]) -> Iterator[Path]:
+    for folder in folders:
         for path in (folder / f"sub-{participant}" / f"sub-{participant}_{_NAME}", folder / _NAME):
             if path.exists() or path.is_symlink():
                 yield path

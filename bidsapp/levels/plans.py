@@ -13,6 +13,7 @@ from bidsapp.inputs.index import File
 from bidsapp.inputs.onsets import first_onsets, known_events_path, warn_of_uneven_onsets
 from bidsapp.inputs.pairs import Within, find_pairs
 from bidsapp.inputs.participants import find_participants
+from bidsapp.inputs.sessions import hint_at_crossover
 from bidsapp.models.arrays import IntArray
 from bidsapp.outputs.names import Destination
 from bidsapp.outputs.provenance import bids_uris
@@ -64,7 +65,11 @@ def plan_groups(settings: Settings) -> list[GroupPlan]:
 def _find(apart: str, settings: Settings) -> Sequence[tuple[Entities, Sequence[File] | Within]]:
     if settings.within:
         return find_pairs(settings, apart)
-    return find_response_groups(settings, apart) if apart else find_groups(settings)
+    if apart:
+        return find_response_groups(settings, apart)
+    groups = find_groups(settings)
+    hint_at_crossover([file for _, files in groups for file in files], settings)
+    return groups
 
 
 def _plan(

@@ -1,10 +1,13 @@
 """--within: two conditions in the same people."""
 
+import re
+
 import numpy as np
 import pytest
 
 from tests.levels.test_fir import add
-from tests.studies import Study
+from tests.levels.test_pfm import with_events
+from tests.studies import MOTION, SPACE, Study
 
 PEOPLE = [f"{number:02}" for number in range(1, 13)]
 DRUG_SESSION = dict(zip(PEOPLE, "112" * 4, strict=True))
@@ -30,13 +33,14 @@ def crossover(tmp_path_factory):
                 values[:2, 50:75] += [[20], [40 * patient]]
             study.regions(person, values, f"ses-{session}_task-a")
     study.regions("13", 1000 + 10 * rng.standard_normal((4, 100)), "ses-1_task-a")
-    study.store()
+    study.analyse("participant", "--methods", "pfm", "--baseline", 80)
     return study
 
 
 @pytest.fixture
 def tables(crossover):
     """The crossover, with a sessions.tsv for each participant."""
+    (crossover.root / "sessions.tsv").unlink(missing_ok=True)
     for person, drug in {**DRUG_SESSION, "13": "1"}.items():
         rows = [f"ses-{x}\t{'drug' if x == drug else 'placebo'}" for x in "12"]
         path = crossover.root / f"sub-{person}" / f"sub-{person}_sessions.tsv"
@@ -52,7 +56,7 @@ def write_groups(study):
 
 
 def test_a_crossover_gives_the_mean_the_difference_and_the_interaction(tables, capsys):
-    tables.analyse("group", *WITHIN, *HEWMA, "--baseline", 80, "--group-column", "group")
+    tables.analyse("group", *WITHIN, *HEWMA, "--group-column", "group")
     assert "lacking a condition: sub-13 (no placebo)" in capsys.readouterr().err
     mean = tables.read("task-a_desc-hewma_stats.tsv")
     assert mean["p"][2] < 0.01
@@ -94,3 +98,152 @@ def test_fir_compares_curves_in_pairs(study, noise, rng, capsys):
     assert (visual["LeftOut"], len(visual["Participants"])) == (["sub-01"], 11)
     assert study.run("group", "--within", "run", 1, 2, "--methods", "fir") == 64
     assert "fir fits a session's runs together" in capsys.readouterr().err
+
+
+def planned(study, capsys, *options):
+    """The level of each participant's session, by a dry run."""
+    capsys.readouterr()
+    study.analyse("group", "--dry-run", *options)
+    found = re.findall(r"func/sub-(\d+)_ses-(\d).*, (\w+)", capsys.readouterr().out)
+    return {(person, session): level for person, session, level in found}
+
+
+ASSIGNED = {
+    (person, session): "drug" if session == drug else "placebo"
+    for person, drug in DRUG_SESSION.items()
+    for session in "12"
+}
+
+
+@pytest.mark.parametrize(
+    ("header", "row"),
+    [
+        ("participant_id\tsession_id\ttreatment", "sub-{0}\tses-{2}\t{3}"),
+        ("\ufeffParticipant ID;Session ID;Treatment\r", "{1};0{2}; {4} \r"),
+        ("participant_id,session_id,treatment,notes", "SUB-{0},{2}.0,{3},n/a"),
+    ],
+)
+def test_one_table_may_serve_everyone_as_a_spreadsheet_saves_it(tables, capsys, header, row):
+    for path in tables.root.glob("sub-*/*_sessions.tsv"):
+        path.write_text("session_id\tacq_time\nses-1\tn/a\nses-2\tn/a\n")
+    rows = [
+        row.format(x, int(x), ses, level, level.upper()) for (x, ses), level in ASSIGNED.items()
+    ]
+    (tables.root / "sessions.tsv").write_text("\n".join([header, *rows]), encoding="utf-8")
+    assert planned(tables, capsys, *WITHIN) == ASSIGNED
+
+
+def test_a_session_with_no_value_leaves_its_participant_out(tables, capsys):
+    path = tables.root / "sub-02" / "sub-02_sessions.tsv"
+    path.write_text("session_id\ttreatment\nses-1\tdrug\nses-2\tn/a\n")
+    assert planned(tables, capsys, *WITHIN) == {x: y for x, y in ASSIGNED.items() if x[0] != "02"}
+    path.write_text("session_id\ttreatment\nses-1\tdrug\n1\tplacebo\n")
+    assert tables.run("group", *WITHIN) == 65
+    assert "sub-02_sessions.tsv: ses-1 is on lines 2 and 3" in capsys.readouterr().err
+
+
+def test_a_crossover_is_never_guessed(tables, capsys):
+    tables.analyse("group", "--dry-run")
+    output = capsys.readouterr()
+    assert re.findall("(?m)^group.*", output.out) == ["group_ses-1_task-a", "group_ses-2_task-a"]
+    assert "--within treatment drug placebo" in output.err
+    for path in tables.root.glob("sub-*/*_sessions.tsv"):
+        path.write_text("session_id\ttime\nses-1\tbefore\nses-2\tafter\n")
+    tables.analyse("group", "--dry-run")
+    assert "--within" not in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("dry", [(), ("--dry-run",)])
+@pytest.mark.parametrize(
+    ("options", "code", "message"),
+    [
+        ("treatment drug saline", 65, "sessions.tsv: .*'saline'. Give --within two of: drug, pla"),
+        ("ses 1 3", 65, "ses '3'. Give --within two of: 1, 2"),
+        ("acq a b", 65, "acq 'a'. Give another factor"),
+        ("dose 1 2", 65, "sessions.tsv: there is no column 'dose'. Its columns are session_id, t"),
+        ("ses ses-01 1", 64, "are the same level"),
+        ("treatment Drug drug", 64, "are the same level"),
+        ("ses 1 2 --participant-label 01 13", 65, "1 participant has both 1 and 2"),
+        ("ses 1 2 --group-column age", 65, "participants.tsv: there is no column 'age'"),
+    ],
+)
+def test_mistakes_are_named_before_any_work(tables, capsys, options, code, message, dry):
+    before = tables.files()
+    assert tables.run("group", "--within", *options.split(), *dry) == code
+    assert re.search(message, capsys.readouterr().err)
+    assert tables.files() == before
+
+
+def test_a_column_needs_its_table(tables, capsys):
+    for path in tables.root.glob("sub-*/*_sessions.tsv"):
+        path.unlink()
+    assert tables.run("group", *WITHIN) == 66
+    assert "sub-01_sessions.tsv: 'treatment' is not ses, task" in capsys.readouterr().err
+
+
+def test_results_follow_the_order_of_the_levels_and_the_table(tables, capsys):
+    def effect(label):
+        return tables.read(f"task-a_contrast-{label}_desc-hewma_stats.tsv")["effect"][0]
+
+    tables.analyse("group", *WITHIN, *HEWMA)
+    first = effect("drugVsPlacebo")
+    tables.analyse("group", *WITHIN, *HEWMA)
+    assert "Up to date" in capsys.readouterr().err
+    for path in tables.root.glob("sub-*/*_sessions.tsv"):
+        swapped = {"drug": "placebo", "placebo": "drug"}
+        path.write_text(re.sub("drug|placebo", lambda x, y=swapped: y[x[0]], path.read_text()))
+    tables.analyse("group", *WITHIN, *HEWMA)
+    assert effect("drugVsPlacebo") == pytest.approx(-first, rel=1e-3)
+    tables.analyse("group", "--within", "treatment", "placebo", "drug", *HEWMA)
+    assert effect("placeboVsDrug") == pytest.approx(first, rel=1e-3)
+    assert not list(tables.results.rglob("*drugVsPlacebo*"))
+
+
+def test_tasks_pair_across_sessions_with_their_runs_masks_and_confounds(study, noise, rng):
+    """Motion has large effects. sub-01 lacks one voxel on placebo, and sub-02 a second run."""
+    for person in PEOPLE[:8]:
+        for session, task in zip("12", rng.permutation(["drug", "placebo"]), strict=True):
+            for run in "1" if (person, task) == ("02", "drug") else "12":
+                values, motion = noise(2, 2, 1, 90), rng.standard_normal((6, 90))
+                values += 200 * motion[0]
+                values[0, :, :, 45:70] += 30 * (task == "drug")
+                values[0, 0] *= (person, task) != ("01", "placebo")
+                name = f"ses-{session}_task-{task}_run-{run}"
+                study.bold(person, values, f"{name}_{SPACE}")
+                study.confounds(person, dict(zip(MOTION, motion, strict=True)), name)
+    study.analyse("participant", "--methods", "pfm", "--baseline", 80)
+    within = ("--within", "task", "drug", "placebo", *HEWMA)
+    study.analyse("group", *within)
+    name = f"{SPACE}_contrast-drugVsPlacebo_stat-effect_desc-hewma_statmap"
+    assert [study.read(f"run-{x}_{name}.json")["LeftOut"] for x in "12"] == [[], ["sub-02"]]
+    study.analyse("group", *within, "--combine-runs")
+    np.testing.assert_allclose(study.read(f"{name}.nii.gz")[0], 3, atol=0.5)
+    assert study.read(f"{SPACE}_stat-count_desc-coverage*.gz").ravel().tolist() == [7, 8, 8, 8]
+
+
+def test_pfm_compares_rates_and_warns_where_noise_differs(study, noise, capsys):
+    """r0 has one event in run 1 and three in run 2; r1, two in patients, who are noisier."""
+    for person, patient in zip(PEOPLE, PATIENT, strict=True):
+        for run, onsets in ((1, [60]), (2, [50, 80, 110])):
+            values = 1000 + (noise(3, 170) - 1000) * (1 + patient)
+            values[0] = with_events(values[0], *onsets, size=200)
+            values[1] = with_events(values[1], *[125, 150] * patient, size=200)
+            study.regions(person, values, f"task-a_run-0{run}")
+    write_groups(study)
+    study.analyse("participant", "--methods", "pfm", "--baseline", 80)
+    study.analyse("group", "--methods", "pfm", "--within", "run", 2, 1)
+    assert "difference in noise" not in capsys.readouterr().err
+    name = "task-a_contrast-2Vs1_desc-pfm_stats"
+    paired, sidecar = study.read(f"{name}.tsv"), study.read(f"{name}.json")
+    minutes = (np.ptp(sidecar["TestedTimes"]) + 2) / 60
+    assert paired["rate"][0] * minutes == pytest.approx(2, abs=0.2)
+    assert paired["rateq"][0] < 0.01 < paired["rateq"][1]
+    assert sidecar["OverallRate"]["Estimate"] * minutes == pytest.approx(2, abs=0.3)
+
+    study.analyse("group", "--methods", "pfm", "--group-column", "group")
+    name = "task-a_run-01_contrast-patientVsControl_desc-pfm_stats"
+    groups, sidecar = study.read(f"{name}.tsv"), study.read(f"{name}.json")
+    assert groups["rate"][:2].to_numpy() * minutes == pytest.approx([0, 2], abs=0.35)
+    assert groups["ratep"][1] < 0.01
+    assert np.exp(sidecar["LogNoise"]["Estimate"]) == pytest.approx(2, rel=0.15)
+    assert "difference in noise" in sidecar["Warnings"][0]
