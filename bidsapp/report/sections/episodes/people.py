@@ -48,12 +48,16 @@ def show_people(section: Section, found: Found) -> None:
 
 
 def _own_events(stored: Stored) -> dict[str, pd.DataFrame]:
-    """By participant, or by run for those who have several."""
+    """By participant, or by run for those who have several. Onsets are on the group's clock."""
     runs = [run for run in stored.runs if "episodes" in run.methods]
     counts, tables = Counter(run.destination.entities["sub"] for run in runs), {}
     for run in runs:
         entities = run.destination.entities
-        keys = ("sub", "ses", "dir", "run") if counts[entities["sub"]] > 1 else ("sub",)
+        keys = (
+            ("sub", "ses", "task", "acq", "dir", "run") if counts[entities["sub"]] > 1 else ("sub",)
+        )
         if (table := run.table("episodes", "events")) is not None:
-            tables["_".join(f"{key}-{entities[key]}" for key in keys if key in entities)] = table
+            own = [x for x in keys if x in entities and x not in stored.destination.entities]
+            name = "_".join(f"{key}-{entities[key]}" for key in own)
+            tables[name] = table.assign(onset=table["onset"] - stored.origin_of(run))
     return tables
