@@ -73,7 +73,8 @@ def _run(job: Job[Group]) -> Results:
     )
 
     def retest(series: FloatArray, curved: list[FloatArray]) -> FloatArray:
-        return hewma.fit_hewma(series, baseline, nuisance=curved, **arguments | {"alpha": 0}).p
+        untimed: dict[str, Any] = {**arguments, "alpha": 0}
+        return hewma.fit_hewma(series, baseline, nuisance=curved, **untimed).p
 
     if settings.inference != "paper":
         results = with_drift_check(job, results, retest)

@@ -28,7 +28,7 @@ def people_variances(values, weights, contrast):
 
 def flipped_peaks(values, weights, contrast, signs):
     """The largest |t| over the columns of (people, n), for each flip of the null's residuals."""
-    root = np.sqrt(weights / people_variances(values, weights, contrast))[:, None]
+    root = np.sqrt(weights / people_variances(values, weights, contrast) ** 1.5)[:, None]
     null = contrast.others @ np.linalg.lstsq(root * contrast.others, root * values)[0]
     peaks = []
     for flip in signs:

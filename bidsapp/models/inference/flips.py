@@ -7,8 +7,10 @@ their symmetry, so the test stays exact, and sums over six people can be looked 
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from bidsapp.models.arrays import SMALLEST_P, FloatArray, IntArray
 from bidsapp.models.compiled import kernel
@@ -73,7 +75,7 @@ def tail_rank(signs: IntArray) -> int:
 
 
 def flip_p(
-    peaks: FloatArray, level: FloatArray, fall: Callable[[FloatArray], FloatArray], rank: int
+    peaks: NDArray[Any], level: NDArray[Any], fall: Callable[[FloatArray], FloatArray], rank: int
 ) -> FloatArray:
     """The share of `peaks` (series, flips) that reach `level` (series, 1).
 

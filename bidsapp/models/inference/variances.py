@@ -14,6 +14,8 @@ _BANDWIDTH = 0.5
 """People are alike within so many SDs of the tested regressor. Two groups are 2 or more apart."""
 _POOLED = 1
 """And theirs towards everyone's, since an extreme covariate has few people like it."""
+_EMPHASIS = 1.5
+"""Drawn together like that, variances differ too little. The null fit uses this power of them."""
 _NEGLIGIBLE = 1e-4
 
 
@@ -55,7 +57,7 @@ def log_tail(model: FloatArray, variances: FloatArray, t: FloatArray) -> FloatAr
     share = influence(model) * variances
     share /= np.vecdot(share, _unfitted(model))[:, None] + 1e-200
     diagonal = 1 + t[:, None] ** 2 * share
-    unused = np.eye(model.shape[2]) * ~model.any(axis=1)[:, None]
+    unused = np.eye(model.shape[2]) * (np.vecdot(model.mT, model.mT) == 0)[:, None]
     fitted = np.linalg.slogdet(model.mT @ (model / diagonal[:, :, None]) + unused)[1]
     search = np.log1p(t**2 / error_freedom(model, variances))
     return (search - np.log(diagonal).sum(axis=1) - fitted) / 2
@@ -67,7 +69,7 @@ def null_residuals(values: FloatArray, model: FloatArray, variances: FloatArray)
     An even fit would spread the errors of noisy people over the residuals of quiet ones.
     """
     null = model[:, :, :-1]
-    weighted = (null / variances[:, :, None]).mT
+    weighted = (null / variances[:, :, None] ** _EMPHASIS).mT
     return values - null @ (np.linalg.pinv(weighted @ null, hermitian=True) @ weighted @ values)
 
 
