@@ -124,7 +124,9 @@ def _flips(keys: Keys) -> str:
 
 
 def _compared(keys: Keys) -> str:
-    """Only for older results: the test of a newer one has a paragraph of its own."""
+    """The test of a newer result has a paragraph of its own."""
+    if "Drift" in keys and compares(keys) and setting(keys, "detrend") == "auto":
+        return " In comparisons, from which shared drift cancels, the decay was not modelled."
     if knows_designs(keys) or not (names := columns(keys)):
         return ""
     return f" Effects of {', '.join(names)} were tested by flipping the signs of residuals."
@@ -172,6 +174,11 @@ def _episodes(keys: Keys) -> str:
 
 def _group_episodes(keys: Keys) -> str:
     combined = " Each participant's runs were first averaged." * setting(keys, "combine_runs")
+    measures = (
+        " Comparisons sought episodes in the difference itself. Where the pooled data responded, "
+        "they also tested onset, peak, duration, height and area, each estimated in every run by "
+        "one linearised step from the expected curve."
+    )
     return (
         f"Episodes shared by {len(keys['Participants'])} participants, of any number and either "
         "sign, were found with boldwhen's own episodes method, from "
@@ -180,6 +187,7 @@ def _group_episodes(keys: Keys) -> str:
         f"statistic over candidates was tested by {_flips(keys)}. {_fdr(keys)} "
         f"{_episode_fit(keys)} The fit was of the time course that participants share, and its "
         f"noise and 95% intervals came from the spread between them.{_compared(keys)}"
+        f"{measures * (knows_designs(keys) and compares(keys))}"
     )
 
 

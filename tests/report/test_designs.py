@@ -9,19 +9,20 @@ import pytest
 from bidsapp.report import plots
 from bidsapp.report.reading import find_results
 from bidsapp.simulate.crossover import INTERACTIONS, OPTIONS
+from bidsapp.simulate.shapes import ShortBlock
 from tests.report.pages import HOSTILE, figures, text_of
 from tests.studies import REPORT, Study, read, succeed
 
 PEOPLE, TIMES = 14, 2.0 * np.arange(130)
-REGIONS = ["shared", "drug", "patients"]
+REGIONS = ["shared", "drug", "patients", "burst"]
 QUICK = "--permutations", 1000, "--nprocs", 1
 
 
 def write_crossover(study, levels=("drug", "placebo"), event="injection"):
     """Everyone steps up by 3% in `shared` and `drug`, 20 s after the event, for 60 s.
 
-    On the drug that is 4% more in `drug`, and in patients 4% less in `patients`. The last person
-    has no placebo session, and the one before no group.
+    On the drug that is 4% more in `drug`, and in patients 4% less in `patients`, while
+    `burst` has a brief event. The last person has no placebo session, and the one before no group.
     """
     rng = np.random.default_rng(0)
     for person in range(PEOPLE):
@@ -30,7 +31,9 @@ def write_crossover(study, levels=("drug", "placebo"), event="injection"):
             onset, on_drug = round(rng.uniform(70, 110), 1), level == levels[0]
             heights = np.array([[3], [3 + 4 * on_drug], [-4 * on_drug * (person >= 6)]])
             box = (onset + 20 <= TIMES) & (onset + 80 > TIMES)
-            values = 1000 + 10 * (heights * box + 0.5 * rng.standard_normal((3, len(TIMES))))
+            burst = 8 * on_drug * ShortBlock(3)(TIMES - onset - 100)
+            percent = np.vstack([heights * box, burst]) + rng.normal(0, 0.5, (4, len(TIMES)))
+            values = 1000 + 10 * percent
             study.regions(f"{person:02}", values, f"ses-{session}_task-a", REGIONS)
             events = {"onset": [onset], "duration": [0], "trial_type": [event]}
             study.table(f"sub-{person:02}_ses-{session}_task-a_events.tsv", events)
@@ -87,10 +90,10 @@ def test_findings_say_which_side_is_higher_on_the_aligned_clock(crossover):
         r"from 2[0-2] s",
         r"In patients, drug less placebo was lower in patient than in control, by [34]",
         r"left the baseline in the mean of drug and placebo",
-        r"injection: \d of 3 regions differ between drug and placebo, in 13 participants. In the "
+        r"injection: \d of 4 regions differ between drug and placebo, in 13 participants. In the "
         r"clearest, at drug, the response was higher on drug than placebo",
         r"Its t is most extreme, [\d.]+, after [2-7]\d s",
-        r"Events a minute, drug less placebo\. ",
+        r"Events a minute, drug less placebo\. Overall: .*? at burst, the rate was higher on drug",
     ):
         assert re.search(pattern, findings), pattern
     assert findings.index("differ between drug and placebo") < findings.index("left the baseline")

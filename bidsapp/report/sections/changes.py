@@ -75,7 +75,7 @@ def _result(section: Section, contrast: str | None) -> None:
     if charts:
         text = "The largest clusters' peaks." if len(clusters) else "The series with the least p."
         if charts.compared:
-            text += f" Left: {charts.compared.caption} Right: what was tested. Bands are one"
+            text += f" {charts.compared.caption} On the right is what was tested. Bands are one"
             text += " standard error."
         text += " Limits allow for the search over time, but not over space."
         section.figure(name + "charts", text, charts.figure)

@@ -11,6 +11,7 @@ from matplotlib.figure import Figure
 from bidsapp.models.arrays import FloatArray
 from bidsapp.report import plots
 from bidsapp.report.comparisons import Compared
+from bidsapp.report.page import counted
 from bidsapp.report.reading import Stored
 
 _DRAWN = 4
@@ -100,7 +101,10 @@ class Charts:
             own = self.sides[self.sides["cluster"] == number].groupby("side", sort=False)
             curves = {str(name): (side["chart"], side["se"]) for name, side in own}
             plots.sides(left, self.one(number)["time"], curves)
-            left.set(title=self.title(number), ylabel=compared.side_label(self.stored))
+            cluster, title = self.cluster(number), self.title(number)
+            if cluster and not cluster.get("region"):
+                title += f", {counted(cluster['size'], self.stored.noun)}"
+            left.set(title=title, ylabel=compared.side_label(self.stored))
             plots.time_axis(left, self.stored)
             self._chart(right, number)
             right.set_title(compared.title)

@@ -83,8 +83,8 @@ def fill(section: Section) -> None:
     section.figure("curves", text, lambda: _curves(curves[:_MOST]))
     for own in comparisons[:_MOST]:
         assert own.compared
-        text = f"{own.name}, in its clearest series. Left: {own.compared.caption} Right: what was "
-        text += f"tested. Bands are of 95%. {_CHOSEN}"
+        text = f"{own.name}, in its clearest series. {own.compared.caption} On the right is what "
+        text += f"was tested. Bands are of 95%. {_CHOSEN}"
         section.figure(f"{own.label} sides", text, partial(_sides, own, own.compared))
     layers = [
         Layer(
