@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 from bidsapp.report import plots, wording
 from bidsapp.report.comparisons import Compared
 from bidsapp.report.maps import Layer, show_maps
-from bidsapp.report.page import Section, counted
+from bidsapp.report.page import Detail, Section, counted
 from bidsapp.report.reading import setting
 from bidsapp.report.sections.episodes.found import Found, large_clusters
 
@@ -79,7 +79,7 @@ class _Comparison:
         )
         rows = large_clusters(self.table).to_dict("records")
         told = [row for row in rows if self._differing(row)][:_TOLD] or rows[:1]
-        return [text, *map(self._sentence, told)]
+        return [text, *(Detail(self._sentence(row)) for row in told)]
 
     def places(self) -> list[tuple[str, pd.DataFrame, Row | None]]:
         """The title, courses and measures of those that are drawn: some of each kind."""

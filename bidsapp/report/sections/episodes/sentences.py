@@ -9,7 +9,7 @@ import pandas as pd
 
 from bidsapp.models.episodes.result import POOR_FIT
 from bidsapp.report import wording
-from bidsapp.report.page import counted
+from bidsapp.report.page import Detail, counted
 from bidsapp.report.reading import Stored, setting
 from bidsapp.report.sections.episodes.found import Found, Place
 
@@ -42,13 +42,13 @@ def findings(found: Found) -> list[str]:
     what = differed if found.contrast else "had episodes"
     places = found.places(TOLD)
     told = [f"{lead}{found.clusters['size'].sum():,} of {tested} {what}{who}, {level}."]
-    told += [_sentence(found, place) for place in places]
+    told += [Detail(_sentence(found, place)) for place in places]
     if len(rest := found.clusters[len(places) :]):
         more = counted(len(rest), f"more {stored.noun if found.named else 'clusters'}")
         bound = "at most " * (rest["size"].nunique() > 1)
         sizes = f", of {bound}{counted(rest['size'].max(), stored.noun)}" * (not found.named)
         each = " each" * (len(rest) > 1 and not found.named)
-        told.append(f"The tables hold {more}{sizes}{each}.")
+        told.append(Detail(f"The tables hold {more}{sizes}{each}."))
     return told
 
 
