@@ -99,4 +99,4 @@ def _sides(
 
 
 _OPTIONS = ("alpha", "permutations", "random_seed", "group_column", "covariates")
-GROUP_FIR = Analysis("fir", lambda *_: None, "", _run, _OPTIONS)
+GROUP_FIR = Analysis("fir", lambda *_: None, "", _run, _OPTIONS, revision=1)
