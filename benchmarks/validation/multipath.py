@@ -1,15 +1,18 @@
 """The accuracy of multi-path change points. Set BOLDWHEN_TEST_DATA for real motion and CO2."""
 
+from dataclasses import replace
 from itertools import product
 
 import numpy as np
 
 from benchmarks.tables import print_table, rate
+from bidsapp.models.inference.contrast import Contrast
 from bidsapp.models.multipath import CV_SAMPLE, Model, choose_smoothness, fit_multipath
 from bidsapp.models.multipath.crossvalidation import CANDIDATES, refits, surest_gain
 from bidsapp.models.multipath.fit import prepare
 from bidsapp.models.multipath.folds import leave_each_out
 from tests.models.multipath import studies
+from tests.models.multipath.designs import Population, differences
 from tests.models.multipath.studies import KL_FLOOR, ROBINSON, rounded_normal, simulate
 from tests.reference.noise import NOISES
 from tests.studies import real_data
@@ -142,6 +145,41 @@ def responders(rng):
         yield row
 
 
+def covers(low, high, truth):
+    return rate(((low <= truth) & (truth <= high))[np.isfinite(low)], 0)
+
+
+def comparisons(rng, count=300):
+    """The second of two groups of 12 differs as named. Everyone responds, unless a share is."""
+    second, quiet = np.arange(PEOPLE) % 2, np.ones((1, PEOPLE))
+    groups, usual = Contrast(1.0 * second, np.ones((PEOPLE, 1))), Population(quiet, share=1)
+    cases = {
+        "Onset 4 later, 1.5 SD": {"onset": 45 + 4 * second, "height": 1.5},
+        "Duration 6 longer, 1.5 SD": {"duration": 35 + 6 * second, "height": 1.5},
+        "Share 0.4 and not 0.9, 2 SD": {"share": 0.9 - 0.5 * second, "height": 2},
+        "Twice the noise, 2 SD": {"noise": quiet + second, "height": 2},
+        "Twice as high as 2 SD": {"height": 2 + 2 * second},
+        "Lasting, 10 later, 3 SD": {"onset": 45 + 10 * second, "duration": 999},
+        "Gradual, 4 later, 3 SD": {"onset": 45 + 4 * second, "width": 4},
+        "Gradual, twice the noise, 3 SD": {"noise": quiet + second, "width": 4, "share": 0.75},
+        "No difference, share 0.75, 1 SD": {"height": 1, "share": 0.75},
+    }
+    for name, changes in cases.items():
+        people = replace(usual, **changes)
+        fit, row = people.fit(rng, count), {"Second group": name}
+        truths = (np.broadcast_to(x, PEOPLE) for x in (people.onset, people.duration, people.share))
+        for (stat, found), truth in zip(differences(fit, groups, rng).items(), truths, strict=True):
+            row[stat] = "not compared"
+            if (known := np.isfinite(found.p)).any():
+                covered = covers(found.low, found.high, truth[1] - truth[0])
+                mean = found.estimate[known].mean()
+                row[stat] = f"{rate(found.p <= 0.05, 0)}; {mean:.2f}; {covered}"
+        yield row | {
+            "Mean onset covered": covers(*fit.onset_interval.T, np.mean(people.onset)),
+            "Share covered": covers(*fit.responders_interval.T, np.mean(people.share)),
+        }
+
+
 def co2(folder):
     for volumes, drift in ((40, None), (120, studies.trend(50, 120))):
         fit = cross_validated(studies.co2(folder, volumes), 5, drift)
@@ -180,6 +218,8 @@ def main():
         f"Multi-path with three states (AR(0.4, 0.1), a trend, {THREE_STATE_GROUPS} groups a row)"
     )
     print_table(title, list(three_states(rng)))
+    title = "Multi-path differences: found at 5%; mean estimate; covered by the 95% interval"
+    print_table(title, list(comparisons(np.random.default_rng(0))))
     if folder:
         print_table("Multi-path fits to 50 people breathing CO2", list(co2(folder)))
 

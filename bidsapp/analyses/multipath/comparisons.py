@@ -1,15 +1,22 @@
-"""Groups and covariates compared in each participant's own onset, duration and response."""
+"""Groups, covariates and conditions compared in people's own onset, duration and response."""
+
+from dataclasses import astuple
 
 import numpy as np
 import pandas as pd
 
 from bidsapp.analyses.base import Job
-from bidsapp.analyses.comparing import compare_people
+from bidsapp.analyses.comparing import compared_maps
+from bidsapp.analyses.multipath import tables
 from bidsapp.data.geometry import Regions
 from bidsapp.data.results import Results, scattered
 from bidsapp.data.series import Comparison, Group
 from bidsapp.models.arrays import FloatArray, IntArray
-from bidsapp.models.multipath import MultipathFit
+from bidsapp.models.inference.fdr import q_values
+from bidsapp.models.inference.values import Coefficient
+from bidsapp.models.multipath import MEASURES, Compared, MultipathFit, with_counting_error
+
+_RESPONDERS = "responders", "responderslow", "respondershigh", "respondersp"
 
 
 def compare_timing(
@@ -17,35 +24,48 @@ def compare_timing(
     comparison: Comparison,
     fit: MultipathFit,
     rows: IntArray,
-    clusters: MultipathFit,
+    parts: MultipathFit,
+    names: tables.Names,
 ) -> Results:
-    """`fit` is that of these `rows`, and `clusters` that of the clusters' mean series."""
-    group, tests, tables = job.data, _tests(job, comparison, fit), {}
+    """`fit` is that of these `rows`, and `parts` that of the regions or clusters with `names`.
+
+    With two conditions, each is of everyone in A and then everyone in B.
+    """
+    group, tests, found = job.data, _tests(job, comparison, fit), {}
     if not isinstance(group.geometry, Regions):
-        index = np.arange(len(clusters.onset)) + 1
-        tables["clusters"] = pd.DataFrame({"region": index, **_tests(job, comparison, clusters)})
-    onset, duration = (
-        np.sum(tests[stat] <= job.settings.alpha) for stat in ("onsetq", "durationq")
-    )
+        found["clusters"] = pd.DataFrame({"region": names, **_tests(job, comparison, parts)})
+    if comparison.contrast is None:
+        found["participants"] = tables.conditions(parts, names, group)
+    onset, duration, share = (np.sum(tests[f"{x}q"] <= job.settings.alpha) for x in MEASURES)
     return Results(
-        f"{onset} {group.geometry.noun} pass for onset, and {duration} for duration",
+        f"{onset} {group.geometry.noun} pass for onset, {duration} for duration, "
+        f"and {share} for the share who respond",
         {stat: scattered(values, rows, group.geometry.count) for stat, values in tests.items()},
-        tables,
+        found,
         details=comparison.details(group.participants),
         kind="timing contrast",
     )
 
 
 def _tests(job: Job[Group], comparison: Comparison, fit: MultipathFit) -> dict[str, FloatArray]:
-    """A person's timing counts as far as they are likely to have responded."""
-    step, people = job.data.clock.step, comparison.people
-    probability = fit.participant_probability[:, people].astype(float)
-    tests: dict[str, FloatArray] = {}
-    for stat, values, weights in (
-        ("onset", step * fit.participant_onset[:, people].astype(float), probability),
-        ("duration", step * fit.participant_duration[:, people].astype(float), probability),
-        ("responders", probability, np.ones_like(probability)),
-    ):
-        estimate, p, q = compare_people(job, comparison, values, weights)
-        tests |= {stat: estimate, f"{stat}p": p, f"{stat}q": q}
-    return tests
+    step, paired = job.data.clock.step, bool(job.data.conditions)
+    onsets, durations, responses = (
+        Compared.of(fit, name, comparison.people, paired) for name in MEASURES
+    )
+    return {
+        **compared_maps(job, comparison, step * onsets.values, onsets.weights, "onset"),
+        **compared_maps(job, comparison, step * durations.values, durations.weights, "duration"),
+        "horizon": step * fit.horizon,
+        **_responders(job, comparison, responses),
+    }
+
+
+def _responders(
+    job: Job[Group], comparison: Comparison, responses: Compared
+) -> dict[str, FloatArray]:
+    maps = compared_maps(job, comparison, responses.values, responses.weights, "responders")
+    flipped = Coefficient(*(maps[stat] for stat in _RESPONDERS))
+    found = with_counting_error(flipped, responses, comparison.contrast)
+    known = np.flatnonzero(np.isfinite(found.p))
+    q = scattered(q_values(found.p[known]), known, len(found.p))
+    return dict(zip(_RESPONDERS, astuple(found), strict=True)) | {"respondersq": q}

@@ -41,12 +41,16 @@ def scalars(fit: MultipathFit, clock: Clock, model: Model) -> dict[str, FloatArr
     """A fit's values by stat, in seconds."""
     return {
         "onset": clock.time(fit.onset),
+        "onsetlow": clock.time(fit.onset_interval[:, 0]),
+        "onsethigh": clock.time(fit.onset_interval[:, 1]),
         "onsetsd": clock.step * fit.onset_sd,
         "duration": clock.step * fit.duration,
         "durationsd": clock.step * fit.duration_sd,
         "effect": fit.effect,
         **({"after": fit.after} if model.states == 3 else {}),
         "responders": fit.responders,
+        "responderslow": fit.responders_interval[:, 0],
+        "respondershigh": fit.responders_interval[:, 1],
         "unfinished": fit.unfinished,
     }
 

@@ -19,7 +19,8 @@ Names = Sequence[Any] | IntArray
 
 def cluster_means(values: Mapping[str, FloatArray], labels: IntArray) -> pd.DataFrame:
     sizes = np.bincount(labels)[1:]
-    means = {stat: _means(own, labels) for stat, own in values.items()}
+    clusters = pd.DataFrame(dict(values))[labels > 0].groupby(labels[labels > 0])
+    means = {stat: clusters[stat].mean().to_numpy() for stat in values}
     index = np.arange(len(sizes)) + 1
     return pd.DataFrame({"index": index, "name": _cluster_names(labels), "size": sizes, **means})
 
@@ -56,6 +57,14 @@ def participants(fit: MultipathFit, names: Names, group: Group) -> pd.DataFrame:
             "probability": fit.participant_probability.ravel(),
         }
     )
+
+
+def conditions(fit: MultipathFit, names: Names, group: Group) -> pd.DataFrame:
+    """`participants`, from a fit to everyone in A and then everyone in B."""
+    table = participants(fit, names, replace(group, participants=[*group.participants] * 2))
+    levels = np.repeat([condition.name for condition in group.conditions], len(group.participants))
+    table.insert(1, "side", np.tile(levels, len(names)))
+    return table
 
 
 def episodes(

@@ -1,12 +1,16 @@
 """What a fit reports."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import partial
 
 import numpy as np
 
 from bidsapp.models.arrays import BoolArray, FloatArray
 from bidsapp.models.multipath.em import Estimate, Problem
 from bidsapp.models.multipath.epochs import EpochGrid
+from bidsapp.models.multipath.measures import MEASURES, Measures
+
+_NONE = partial(np.empty, 0)
 
 
 @dataclass(frozen=True)
@@ -49,6 +53,17 @@ class MultipathFit:
     """That the person responded: (V, m)."""
     converged: BoolArray
     """(V,)"""
+    onset_interval: FloatArray = field(default_factory=_NONE)
+    """The 95% interval of the mean onset in the population: (V, 2)."""
+    responders_interval: FloatArray = field(default_factory=_NONE)
+    """Likewise: (V, 2)."""
+    unbiased: FloatArray = field(default_factory=_NONE)
+    """Each person's onset, duration up to the horizon, and response (1 or 0 on average), not drawn
+    towards the group's: (V, 3, m). Compare these between people. NaN is no value."""
+    reliability: FloatArray = field(default_factory=_NONE)
+    """Their weights, from 0 to 1: (V, 3, m)."""
+    horizon: FloatArray = field(default_factory=_NONE)
+    """How long after their onsets nearly all responders are still followed: (V,)."""
 
 
 @dataclass(frozen=True)
@@ -63,6 +78,7 @@ class VoxelFit:
     """In the units of the series."""
     after: float
     converged: bool
+    measures: Measures | None = None
 
 
 def blank_fit(voxels: int, people: int, volumes: int) -> MultipathFit:
@@ -87,6 +103,11 @@ def blank_fit(voxels: int, people: int, volumes: int) -> MultipathFit:
         participant_duration=blank(people),
         participant_probability=blank(people),
         converged=np.zeros(voxels, dtype=bool),
+        onset_interval=blank(2),
+        responders_interval=blank(2),
+        unbiased=blank(len(MEASURES), people),
+        reliability=np.zeros((voxels, len(MEASURES), people)),
+        horizon=blank(),
     )
 
 
@@ -114,6 +135,22 @@ def record(
     result.participant_duration[voxel, covered] = fit.posterior @ lengths.astype(np.float32)
     result.participant_probability[voxel, covered] = probability
     result.converged[voxel] = fit.converged
+    if fit.measures:
+        record_measures(result, voxel, covered, fit.measures)
+
+
+def record_measures(
+    result: MultipathFit, voxel: int, covered: BoolArray, measures: Measures
+) -> None:
+    """Add them to a row that has its estimates, which the intervals are widened to hold."""
+    result.unbiased[voxel][:, covered] = measures.values
+    result.reliability[voxel][:, covered] = measures.reliability
+    result.horizon[voxel] = measures.horizon
+    for interval, estimate, (low, high) in (
+        (result.onset_interval, result.onset[voxel], measures.onset_interval),
+        (result.responders_interval, result.responders[voxel], measures.share_interval),
+    ):
+        interval[voxel] = np.minimum(low, estimate), np.maximum(high, estimate)
 
 
 def _moments(distribution: FloatArray) -> tuple[float, float]:

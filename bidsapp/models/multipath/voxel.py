@@ -14,6 +14,7 @@ from bidsapp.models.multipath.estimators import rule_for
 from bidsapp.models.multipath.evidence import Evidence, weigh_epochs
 from bidsapp.models.multipath.expectation import posteriors
 from bidsapp.models.multipath.levels import levels
+from bidsapp.models.multipath.measures import Measures, Response, measure, open_grid
 from bidsapp.models.multipath.model import FIXED_STARTS, Model
 from bidsapp.models.multipath.noise import epoch_signals, refit_noise, white_noise
 from bidsapp.models.multipath.regression import Regression
@@ -69,7 +70,8 @@ def fit_voxel(
         amplitudes = _amplitudes(evidence, epochs, population)
         signals = epoch_signals(grid, epochs, amplitudes, population.carry)
     effect, after = levels(*least_squares, posterior, probability * variance)
-    return VoxelFit(problem, estimate, posterior, unit * effect, unit * after, converged)
+    measures = _measures(series, noise, grid, model, estimate)
+    return VoxelFit(problem, estimate, posterior, unit * effect, unit * after, converged, measures)
 
 
 def weigh(series: FloatArray, noise: Regression, grid: EpochGrid, model: Model) -> Tables:
@@ -86,6 +88,25 @@ def pose(tables: Tables, grid: EpochGrid, model: Model, start: Population) -> Tr
     # EM multiplies the spread, so it would be slow to recover from one near zero.
     spread = min(max(start.spread, max_spread / 50), max_spread)
     return problem, e_step(problem, replace(start, spread=spread))
+
+
+def _measures(
+    series: FloatArray, noise: Regression, grid: EpochGrid, model: Model, estimate: Estimate
+) -> Measures:
+    population, volumes = estimate.population, grid.volumes
+    wider = open_grid(volumes, int(grid.onsets[0]), int(grid.durations[0]), model.longest)
+    evidence, aftermath = weigh(series, noise, wider, model)
+    average = estimate.expectation.people / estimate.expectation.people.sum(dtype=np.float64)
+    response = Response(
+        np.bincount(grid.first, average, volumes).astype(float),
+        np.bincount(grid.stop - grid.first, average * (grid.stop < volumes), volumes + 1).astype(
+            float
+        ),
+        estimate.expectation.probability,
+        *(population.responders, population.effect, population.spread),
+    )
+    evidence = aftermath.joined(evidence, population.carry) if aftermath else evidence
+    return measure(evidence, wider, response)
 
 
 def _first_trials(

@@ -3,7 +3,7 @@
 An episode is its rise less its fall, as the group's curve has them, and each edge moves by itself.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.special import expit
@@ -68,13 +68,19 @@ def split_curve(curve: FloatArray, rows: FloatArray) -> list[Edges]:
     return episodes
 
 
+def without_others(evidence: Evidence, others: FloatArray, lags: Lags) -> Evidence:
+    """Less the group's other episodes (volumes,), at each person's lag and height."""
+    size = lags.amplitude[np.arange(len(lags.posterior)), lags.median] * lags.probability
+    curves = evidence.whitened(shifted(others, lags.grid[lags.median]))
+    rest = evidence.cleaned(curves[:, None])[:, 0]
+    return replace(evidence, series=evidence.series - size[:, None].astype(np.float32) * rest)
+
+
 def fit_moves(evidence: Evidence, edges: Edges, others: FloatArray, lags: Lags) -> Moves:
     """`others` (volumes,) are the group's other episodes, which stay at each person's lag."""
     reach = int(np.clip(edges.duration / 2, 1, _REACH))
-    offsets, people = np.arange(-reach, reach + 1), np.arange(len(lags.posterior))
-    lag, size = lags.grid[lags.median], lags.amplitude[people, lags.median] * lags.probability
-    rest = evidence.cleaned(evidence.whitened(shifted(others, lag))[:, None])[:, 0]
-    series = evidence.series - size[:, None].astype(np.float32) * rest
+    offsets, lag = np.arange(-reach, reach + 1), lags.grid[lags.median]
+    series = without_others(evidence, others, lags).series
     shifts, place = np.unique(lag[:, None] + offsets, return_inverse=True)
     rises, falls = (
         evidence.cleaned(evidence.whitened(shifted(edge, shifts))[place])

@@ -7,7 +7,7 @@ import numpy as np
 from bidsapp.models.arrays import BoolArray, FloatArray, IntArray
 from bidsapp.models.episodes import GroupModel
 from bidsapp.models.episodes.pooling import even_weights
-from bidsapp.models.multipath.result import MultipathFit, blank_fit
+from bidsapp.models.multipath.result import MultipathFit, blank_fit, record_measures
 from bidsapp.models.records import concatenate
 from bidsapp.models.registration.curve import sharpened
 from bidsapp.models.registration.episodes import (
@@ -16,9 +16,11 @@ from bidsapp.models.registration.episodes import (
     fit_moves,
     response_probability,
     split_curve,
+    without_others,
 )
 from bidsapp.models.registration.evidence import Evidence, shifted
 from bidsapp.models.registration.lags import Aligner, Lags, fit_lags
+from bidsapp.models.registration.measures import measure_episode
 
 _SHAPE_PRICE = 4.7
 """In log evidence, of two widths and two skews: noise pays it once in twenty times."""
@@ -83,7 +85,7 @@ def fit_registration(series: FloatArray, model: GroupModel) -> Registration:
     plain = model.time_courses(*model.pooling.pool(block.cleaned, block.noise.precision))
     bases, flexible = model.pooling.bases.mT, _with_cubic_drift(model.pooling.bases)
     for row in range(count):
-        present = block.cleaned[:, row].any(axis=1)
+        present = np.asarray(block.cleaned[:, row].any(axis=1))
         if present.sum() < 2:
             continue
         scale = float(block.cleaned[present, row].std())
@@ -111,6 +113,10 @@ def fit_registration(series: FloatArray, model: GroupModel) -> Registration:
             found.append(PeopleEpisodes(np.array([row]), np.array([number]), *values))
             if not number:
                 _record(first, row, found[-1], onsets, durations)
+                rest = without_others(evidence, curve - edges.rise + edges.fall, lags)
+                seen = onsets, durations, probability
+                measures = measure_episode(rest, edges, *seen, model.design.projection.first)
+                record_measures(first, row, present, measures)
     return Registration(shaped, first, concatenate(found), observed, fitted)
 
 

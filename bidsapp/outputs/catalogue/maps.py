@@ -63,8 +63,9 @@ STATS: Mapping[str, Mapping[str, Quantity]] = {
     },
     "timing contrast": {
         **compared("onset", "participants' onsets", "s"),
-        **compared("duration", "participants' durations", "s"),
-        **compared("responders", "the probability of a response", "1"),
+        **compared("duration", "participants' durations, each counted up to the horizon", "s"),
+        "horizon": seconds("How long after their onsets nine in ten responders are still followed"),
+        **compared("responders", "the share who respond", "1"),
     },
     "pfm": _PFM,
     "published pfm": {
@@ -104,12 +105,16 @@ STATS: Mapping[str, Mapping[str, Quantity]] = {
     },
     "multipath": {
         "onset": seconds("Mean onset of the first episode, in the participants who respond"),
+        "onsetlow": seconds("Lower end of the 95% interval for that mean"),
+        "onsethigh": seconds("Upper end of the 95% interval for that mean"),
         "onsetsd": seconds("Standard deviation of their onsets"),
         "duration": seconds("Their mean duration, within the analysed volumes"),
         "durationsd": seconds("Standard deviation of their durations"),
         "effect": Quantity("Their mean amplitude", SIGNAL),
         "after": Quantity("Their level after the response, less their baseline", SIGNAL),
         "responders": probability("Fraction of participants who respond"),
+        "responderslow": probability("Lower end of the 95% interval for that fraction"),
+        "respondershigh": probability("Upper end of the 95% interval for that fraction"),
         "unfinished": probability("Probability that a response outlasts the analysed volumes"),
         "active": probability("Probability that a participant is in the new state"),
     },

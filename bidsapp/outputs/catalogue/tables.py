@@ -143,6 +143,17 @@ TABLES: Mapping[str, Mapping[str, TableKind]] = {
             "The contrast in the timing of each multi-path cluster's mean series",
             {"region": REGION, **STATS["timing contrast"]},
         ),
+        "participants": TableKind(
+            "Each participant's first episode in each condition, from one fit to both",
+            {
+                "participant_id": _PARTICIPANT,
+                "side": Quantity("The condition: a level of --within"),
+                "region": REGION,
+                "onset": seconds("Their onset, given a response"),
+                "duration": seconds("Their duration within the run, given a response"),
+                "probability": probability("Probability that the participant responded"),
+            },
+        ),
     },
     **dict.fromkeys(("pfm", "published pfm", "sparse pfm"), _PFM),
     "group pfm": {

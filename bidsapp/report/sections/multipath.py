@@ -1,5 +1,8 @@
 """`multipath`: how onset and duration vary between people (Robinson's Figures 8 and 9)."""
 
+from collections.abc import Mapping
+from typing import Any
+
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
@@ -9,13 +12,16 @@ from bidsapp.models.arrays import FloatArray
 from bidsapp.report import plots, timelines, wording
 from bidsapp.report.maps import Layer, show_maps
 from bidsapp.report.page import Section, counted
-from bidsapp.report.reading import Stored, setting
+from bidsapp.report.reading import Stored
 from bidsapp.report.sections.episodes.people import shows_multipath
+from bidsapp.report.sections.timing_differences import show_differences
 
 _TOLD = 6
 _COLUMNS = {
-    **{"index": "Cluster", "size": "Size", "onset": "Onset (s)", "onsetsd": "Its SD (s)"},
+    **{"index": "Cluster", "size": "Size", "onset": "Onset (s)"},
+    **{"onsetlow": "95% from", "onsethigh": "to", "onsetsd": "Its SD (s)"},
     **{"duration": "Duration (s)", "durationsd": "Its SD (s)", "responders": "Share who respond"},
+    **{"responderslow": "95% from", "respondershigh": "to"},
 }
 
 
@@ -47,6 +53,7 @@ def fill(section: Section) -> None:
             f"{'rose' if one['effect'] > 0 else 'fell'}, "
             f"at {one['onset']:.0f} s (SD {one['onsetsd']:.0f} s) for {length}."
             + _first_of(stored, episodes, labels, one["index"])
+            + _intervals(stored, one)
         )
     layers = [
         Layer("Cluster", np.where(labels > 0, labels, np.nan), classes=len(clusters)),
@@ -85,7 +92,7 @@ def fill(section: Section) -> None:
         )
     for label in stored.contrasts("multipath"):
         with section.guarded(f"contrast {label}"):
-            _contrast(section, label)
+            show_differences(section, label)
 
 
 def _first_of(stored: Stored, episodes: pd.DataFrame | None, labels: FloatArray, index: int) -> str:
@@ -102,27 +109,16 @@ def _first_of(stored: Stored, episodes: pd.DataFrame | None, labels: FloatArray,
     return f" That is the first of {most} episodes."
 
 
-def _contrast(section: Section, label: str) -> None:
-    stored, keys = section.stored, section.stored.sidecar("multipath", label)
-    passed = {
-        x: stored.map("multipath", f"{x}q", label) <= setting(keys, "alpha")
-        for x in ("onset", "duration")
-    }
-    section.findings.append(
-        f"{keys['Contrast']}: onsets differ in {counted(passed['onset'].sum(), stored.noun)}, "
-        f"and durations in {passed['duration'].sum():,}."
+def _intervals(stored: Stored, cluster: Mapping[Any, Any]) -> str:
+    """Empty for results that have none."""
+    if np.isnan(cluster.get("onsetlow", np.nan)):
+        return ""
+    where = f" in a typical {counted(1, stored.noun).removeprefix('1 ')}" * (cluster["size"] > 1)
+    return (
+        f" The 95% intervals{where} are {wording.seconds(stored, np.floor(cluster['onsetlow']))} "
+        f"to {wording.seconds(stored, np.ceil(cluster['onsethigh']))} s for the mean onset, and "
+        f"{cluster['responderslow']:.0%} to {cluster['respondershigh']:.0%} for the share."
     )
-    layers = [
-        Layer(
-            f"Difference or slope in {x} (s)",
-            np.where(own, stored.map("multipath", x, label), np.nan),
-            plots.SIGNED,
-        )
-        for x, own in passed.items()
-        if own.any()
-    ]
-    if layers:
-        show_maps(section, f"{label} maps", f"{keys['Contrast']}, where q passes.", layers)
 
 
 def _courses(stored: Stored, table: pd.DataFrame) -> Figure:

@@ -66,10 +66,11 @@ def test_no_overflow_at_snr_50(rng, estimator, states):
 def test_pure_noise_is_fitted(rng, estimator, states):
     series = rng.standard_normal((6, 8, 60))
     fit = fit_multipath(series, 15, model=Model(estimator, states=states, starts=6))
-    for name in {field.name for field in fields(fit)} - {"after"}:
+    for name in {field.name for field in fields(fit)} - {"after", "unbiased"}:
         assert np.isfinite(getattr(fit, name)).all(), name
     assert_allclose(fit.onset_distribution.sum(axis=1), 1)
     assert fit.after.any() == (states == 3)
+    assert np.isfinite(fit.unbiased[fit.reliability > 0]).all()
 
 
 @pytest.mark.parametrize(("shortest", "longest"), [(2, 4), (10, 20), (12, 12)])

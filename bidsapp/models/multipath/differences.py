@@ -1,0 +1,105 @@
+"""What a linear model of people is given, when their timing or their responses are compared."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import ndtr, ndtri
+
+from bidsapp.models.arrays import FloatArray, IntArray
+from bidsapp.models.group import GroupSeries
+from bidsapp.models.inference.contrast import Contrast
+from bidsapp.models.inference.values import Coefficient
+from bidsapp.models.multipath.measures import MEASURES
+from bidsapp.models.multipath.result import MultipathFit
+
+_USUAL, _FARTHEST = 0.9, 2.5
+"""A time is held within so many times this quantile of people's distances: 4 SDs, if normal."""
+_LEAST_ERROR = 0.8
+"""Of the count's. With all of it, a difference would have to pass two tests, and few would."""
+
+
+@dataclass(frozen=True)
+class BothConditions:
+    """The `GroupSeries` of everyone in A, and then everyone in B."""
+
+    first: GroupSeries
+    second: GroupSeries
+
+    @property
+    def shape(self) -> Sequence[int]:
+        count, people, volumes = self.first.shape
+        return count, 2 * people, volumes
+
+    def __getitem__(self, rows: IntArray, /) -> FloatArray:
+        return np.concatenate([self.first[rows], self.second[rows]], axis=1)
+
+
+@dataclass(frozen=True)
+class Compared:
+    """One of the `MEASURES`."""
+
+    values: FloatArray
+    """(series, people): each one's own, or A less B."""
+    weights: FloatArray
+    """(series, people): 0 for a person who lacks either condition."""
+    own: FloatArray
+    reliability: FloatArray
+    """These two are (conditions, series, people)."""
+
+    @classmethod
+    def of(cls, fit: MultipathFit, name: str, people: IntArray, paired: bool = False) -> "Compared":
+        """If `paired`, the fit is of everyone in condition A, and then everyone in B."""
+        own, reliability = (
+            np.array(np.split(both[:, MEASURES.index(name)], 1 + paired, axis=1), float)[
+                ..., people
+            ]
+            for both in (fit.unbiased, fit.reliability)
+        )
+        with np.errstate(divide="ignore"):
+            weights = 1 / np.sum(1 / reliability, axis=0)
+        values = own[0] - own[1:].sum(axis=0)
+        values = values if name == "responders" else winsorised(values, weights)
+        return cls(values, weights, own, reliability)
+
+
+def winsorised(values: FloatArray, weights: FloatArray) -> FloatArray:
+    """(series, people), with a limit on any one person's weighted distance from the median.
+
+    Real noise holds events, such as a deep breath, by which a person is timed minutes out. One such
+    time would hide any difference. The limit knows nothing of who is in which group.
+    """
+    held, rows = values.copy(), np.isfinite(values).any(axis=1)
+    if rows.any():
+        middle = np.nanmedian(values[rows], axis=1, keepdims=True)
+        pull = weights[rows] * (values[rows] - middle)
+        limit = _FARTHEST * np.nanquantile(np.abs(pull), _USUAL, axis=1, keepdims=True)
+        held[rows] = middle + pull.clip(-limit, limit) / weights[rows]
+    return held
+
+
+def with_counting_error(
+    found: Coefficient, responses: Compared, contrast: Contrast | None
+) -> Coefficient:
+    """A difference in the share who respond, known no better than a count of people allows.
+
+    Where everyone in a group seems to respond, their values hardly differ, and their spread says
+    nothing of the rare person who does not or is misread. So the error has a floor: a binomial
+    one, or in pairs that of misreading and of one person who responds in one condition alone.
+    """
+    weights = responses.weights
+    fit = (contrast or Contrast.mean(weights.shape[1])).weighted(weights)
+    size = responses.reliability.sum(axis=(0, 2))[:, None]
+    total = np.nansum(responses.reliability * responses.own, axis=(0, 2))[:, None]
+    share = (total.clip(0, size) + 1) / (size + 2)
+    variance = share * (1 - share) * np.ones_like(weights)  # each one's, times their weight
+    if len(responses.own) == 2:
+        variance = variance * (1 - 2 * weights) + weights / (size / 2 + 1)
+    error = _LEAST_ERROR * np.sqrt(np.vecdot(fit.weights, variance) + 1e-100)
+    error /= fit.weights.sum(axis=1) + 1e-100
+    return Coefficient(
+        found.estimate,
+        np.minimum(found.low, found.estimate + ndtri(0.025) * error),
+        np.maximum(found.high, found.estimate + ndtri(0.975) * error),
+        np.maximum(found.p, 2 * ndtr(-np.abs(found.estimate) / error)),
+    )

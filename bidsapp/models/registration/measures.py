@@ -1,0 +1,64 @@
+"""People's unbiased onsets, durations and responses, for an episode with the group's edges."""
+
+import numpy as np
+
+from bidsapp.models.arrays import FloatArray
+from bidsapp.models.multipath import evidence as epochs
+from bidsapp.models.multipath.epochs import EpochGrid
+from bidsapp.models.multipath.measures import Measures, Response, measure, open_grid
+from bidsapp.models.registration.episodes import Edges
+from bidsapp.models.registration.evidence import AMPLITUDE_SD, Evidence
+
+
+def measure_episode(
+    evidence: Evidence,
+    edges: Edges,
+    onsets: FloatArray,
+    durations: FloatArray,
+    probability: FloatArray,
+    first: int,
+) -> Measures:
+    """From people's posteriors (people, volumes) and (people, volumes + 1) in the fit.
+
+    `evidence` holds no other episode, and `first` is the volume after the baseline.
+    """
+    volumes = onsets.shape[1]
+    grid, weights = open_grid(volumes, first, 1), probability + 1e-12
+    weights /= weights.sum()
+    ended = np.arange(volumes + 1) + (onsets @ np.arange(volumes))[:, None] < volumes - 2
+    response = Response(
+        weights @ onsets,
+        weights @ (durations * ended) * edges.fall.any(),
+        probability,
+        (probability.sum() + 1) / (len(probability) + 2),
+        1.0,
+        AMPLITUDE_SD**2,
+        assumed=True,
+    )
+    return measure(weigh_edges(evidence, edges, grid), grid, response)
+
+
+def weigh_edges(evidence: Evidence, edges: Edges, grid: EpochGrid) -> epochs.Evidence:
+    """For the rise moved to each epoch's onset, less the fall moved to its end, if it has one."""
+    stops, stop = np.unique(grid.stop, return_inverse=True)
+    start = np.repeat(np.arange(len(grid.onsets)), np.diff(grid.rows))
+    rises = evidence.whitened(_moved(edges.rise, grid.onsets - edges.onset))
+    falls = evidence.whitened(_moved(edges.fall, stops - edges.onset - edges.duration))
+    falls[stops == grid.volumes] = 0
+    score = (evidence.series @ rises.T)[:, start] - (evidence.series @ falls.T)[:, stop]
+    information = np.empty_like(score)
+    overlap, pairs = rises @ falls.T, start * len(stops) + stop
+    for own, nuisance in zip(information, evidence.nuisance, strict=True):
+        up, down = rises @ nuisance.T, falls @ nuisance.T
+        energy = (np.vecdot(rises, rises) - np.vecdot(up, up))[:, None] - 2 * (
+            overlap - up @ down.T
+        )
+        own[:] = (energy + np.vecdot(falls, falls) - np.vecdot(down, down)).ravel()[pairs]
+    precision = evidence.precision[:, None].astype(np.float32)
+    return epochs.Evidence(np.ascontiguousarray(precision * score), precision * information.clip(0))
+
+
+def _moved(curve: FloatArray, lags: FloatArray) -> FloatArray:
+    """(lags, volumes), for lags that need not be whole."""
+    time = np.arange(len(curve))
+    return np.interp(time - lags[:, None], time, curve)
