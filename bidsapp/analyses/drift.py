@@ -4,13 +4,14 @@ from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 
 from bidsapp.analyses.base import Job
 from bidsapp.console import log
-from bidsapp.data.geometry import Regions
-from bidsapp.data.results import Results
+from bidsapp.data.results import Results, scattered
 from bidsapp.data.series import Group
-from bidsapp.models.arrays import FloatArray
+from bidsapp.models.arrays import FloatArray, IntArray
+from bidsapp.models.nuisance import nuisance_basis
 from bidsapp.parallel import blocks
 from bidsapp.prepare.drift import drift, drift_and_confounds
 from bidsapp.settings import Settings
@@ -33,27 +34,39 @@ def group_nuisance(group: Group, settings: Settings, compared: bool = False) -> 
     return [drift_and_confounds(own, group_drift(settings, compared)) for own in group.regressors]
 
 
-def with_drift_check(job: Job[Group], results: Results, test: Test) -> Results:
-    """Test the findings again beside a cubic drift, and warn of those that then show nothing."""
-    group, settings, volumes = job.data, job.settings, job.data.clock.volumes
-    details = {**results.details, "Drift": group_drift(settings)}
-    cubic = drift("cubic", volumes)
-    nuisance = [np.hstack([cubic, own]) for own in group_nuisance(group, settings)]
-    rows, p = (
-        np.flatnonzero(results.maps["q"] <= settings.alpha),
-        np.full(group.geometry.count, np.nan),
+def with_drift_check(
+    job: Job[Group], results: Results, clusters: IntArray | None, test: Test
+) -> Results:
+    """Add `pdrift`: the findings' p beside a cubic drift, and its median in each cluster.
+
+    `clusters` numbers each series as the first column of the clusters' table does. With None, that
+    column names regions.
+    """
+    group, alpha = job.data, job.settings.alpha
+    found = np.flatnonzero(results.maps["q"] <= alpha)
+    p = scattered(_retested(job, found, test), found, group.geometry.count)
+    if 2 * (like := np.sum(p > alpha)) > len(found):
+        message = (
+            "A slow drift that people share could explain %d of the %d %s that pass: see "
+            "pdrift. A control condition, with --within, would tell the two apart"
+        )
+        log.warning(message, like, len(found), group.geometry.noun)
+    names = group.geometry.locate(np.arange(len(p)))["region"] if clusters is None else clusters
+    table, medians = results.tables["clusters"], pd.Series(p).groupby(np.array(names)).median()
+    return replace(
+        results,
+        maps={**results.maps, "pdrift": p},
+        tables={**results.tables, "clusters": table.assign(pdrift=table.iloc[:, 0].map(medians))},
+        details={**results.details, "Drift": group_drift(job.settings)},
     )
-    if all(volumes - np.linalg.matrix_rank(own) > _LEAST_FREEDOM for own in nuisance):
+
+
+def _retested(job: Job[Group], rows: IntArray, test: Test) -> FloatArray:
+    """NaN if the run is too short for more regressors."""
+    group, volumes, p = job.data, job.data.clock.volumes, np.full(len(rows), np.nan)
+    cubic = drift("cubic", volumes)
+    nuisance = [np.hstack([cubic, own]) for own in group_nuisance(group, job.settings)]
+    if all(volumes - nuisance_basis(own, volumes).shape[1] > _LEAST_FREEDOM for own in nuisance):
         for part in blocks(len(rows), max(_BLOCK_VALUES // (len(nuisance) * volumes), 1)):
-            p[rows[part]] = test(group.values[rows[part]], nuisance)
-    if len(like := np.flatnonzero(p > settings.alpha)):
-        details["LikeDrift"] = {"Count": len(like), "Of": len(rows)}
-        if isinstance(group.geometry, Regions):
-            details["LikeDrift"]["Regions"] = list(group.geometry.locate(like)["region"])
-        if isinstance(group.geometry, Regions) or 2 * len(like) > len(rows):
-            log.warning(
-                "A smooth drift that people share could explain %d of the %d %s that pass: see "
-                "pdrift. A control condition, with --within, would tell the two apart",
-                *(len(like), len(rows), group.geometry.noun),
-            )
-    return replace(results, maps={**results.maps, "pdrift": p}, details=details)
+            p[part] = test(group.values[rows[part]], nuisance)
+    return p

@@ -10,7 +10,7 @@ from bidsapp.analyses.base import Analysis, Job
 from bidsapp.analyses.changes import OPTIONS, change_results, model_arguments, with_classes
 from bidsapp.analyses.charts import group_charts
 from bidsapp.analyses.clusters import signed_clusters
-from bidsapp.analyses.drift import group_nuisance, with_drift_check
+from bidsapp.analyses.drift import group_drift, group_nuisance, with_drift_check
 from bidsapp.analyses.states import state_maps
 from bidsapp.console import log
 from bidsapp.data.geometry import Regions
@@ -77,7 +77,8 @@ def _run(job: Job[Group]) -> Results:
         return hewma.fit_hewma(series, baseline, nuisance=curved, **untimed).p
 
     if settings.inference != "paper":
-        results = with_drift_check(job, results, retest)
+        clusters = signed_clusters(results.maps["tthresh"], group.geometry)
+        results = with_drift_check(job, results, clusters, retest)
     weights = _weights(fit.case_weights, results.maps["tthresh"], group)
     tables = {
         **results.tables,
@@ -111,6 +112,7 @@ def _compare(
     )
     maps = {"pfwe": fit.familywise_p, "chart": fit.chart, **_effect_interval(fit)}
     details = {"SignFlips": fit.flips, **comparison.details(group.participants)}
+    details["Drift"] = group_drift(job.settings, compared=True)
     results = change_results(fit, group.clock, group.geometry, maps, details)
     charts = group_charts(job, fit, results.maps, nuisance, comparison, shared)
     return replace(results, tables={**results.tables, **charts}), fit

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 from bidsapp.report import plots
-from bidsapp.report.reading import Stored
+from bidsapp.report.reading import Stored, setting
 
 _NUMBERS = ("two", "three", "four", "five", "six", "seven", "eight", "nine")
 
@@ -53,3 +53,11 @@ def position(cluster: Mapping[Any, Any]) -> str:
 
 def _digits(stored: Stored) -> int:
     return int(stored.keys["RepetitionTime"] < 1)
+
+
+def shared_drift(keys: dict[str, Any], pdrift: float) -> str:
+    """A sentence for a finding that does not stand beside a cubic drift; otherwise nothing."""
+    doubt = (
+        f" A slow drift that people share could explain it (allowing for one, p = {pdrift:.2g})."
+    )
+    return doubt if pdrift > setting(keys, "alpha") else ""

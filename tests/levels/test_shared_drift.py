@@ -1,9 +1,11 @@
+import re
+
 import numpy as np
 import pytest
 
 from tests.models.changes import VOLUMES, epoch, three_errors
 from tests.reference.noise import ar_noise
-from tests.studies import Study
+from tests.studies import REPORT, Study
 
 TIME = np.arange(VOLUMES) / VOLUMES
 METHODS = "hewma", "episodes"
@@ -32,10 +34,13 @@ def test_settling_that_people_share_is_no_response(tmp_path, rng):
 
 
 def test_a_finding_that_drowsiness_could_explain_is_named(tmp_path, rng, capsys):
-    shared = np.array([5 * TIME**3, 2 * epoch(80, 130)])
-    study = stored(tmp_path, rng, shared, ["drowsy", "responding"])
-    study.analyse("group", "--baseline", 120, "--methods", *METHODS)
-    assert "could explain 1 of the 2 regions" in capsys.readouterr().err
+    shared = np.array([5 * TIME**3, -5 * TIME**3, 2 * epoch(80, 130)])
+    study = stored(tmp_path, rng, shared, ["drowsy", "sleepy", "responding"])
+    study.analyse("group", "--baseline", 120, "--methods", *METHODS, REPORT)
+    assert "could explain 2 of the 3 regions" in capsys.readouterr().err
     for method in METHODS:
-        assert study.read(f"task-a_desc-{method}_stats.json")["LikeDrift"]["Regions"] == ["drowsy"]
-        assert study.read(f"task-a_desc-{method}_stats.tsv")["pdrift"][1] < 0.001
+        p = study.read(f"task-a_desc-{method}_clusters.tsv").set_index("region")["pdrift"]
+        assert p["responding"] < 0.001 < 0.05 < p["drowsy"]
+    page = (study.results / "group.html").read_text()
+    told = re.findall(r'detail">(\w+) [^<]*drift that people share could explain it', page)
+    assert sorted(told) == ["drowsy", "drowsy", "sleepy", "sleepy"]

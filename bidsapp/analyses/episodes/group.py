@@ -6,7 +6,7 @@ from functools import partial
 from typing import Any
 
 from bidsapp.analyses.base import Analysis, Job
-from bidsapp.analyses.drift import group_nuisance, with_drift_check
+from bidsapp.analyses.drift import group_drift, group_nuisance, with_drift_check
 from bidsapp.analyses.episodes.measures import with_measures
 from bidsapp.analyses.episodes.response import Response
 from bidsapp.analyses.episodes.results import episode_results
@@ -29,7 +29,8 @@ def _run(job: Job[Group]) -> Results:
     warn_if_too_few(len(job.data.participants), job.settings.alpha)
     group = job.data
     pooled = Response.of(job, group.values, group_nuisance(group, job.settings))
-    results = with_drift_check(job, _results(job, pooled, {}), partial(_retest, job))
+    results = _results(job, pooled, {})
+    results = with_drift_check(job, results, results.labels, partial(_retest, job))
     if group.conditions:
         series = PooledConditions(*(own.values for own in group.conditions))
         pooled = Response.of(job, series, group_nuisance(group, job.settings))
@@ -52,7 +53,8 @@ def _compare(job: Job[Group], comparison: Comparison, pooled: Response) -> Resul
     group, nuisance = job.data, group_nuisance(job.data, job.settings, compared=True)
     nuisance = [nuisance[person] for person in comparison.people]
     difference = Response.of(job, group.compared(comparison), nuisance, comparison.contrast)
-    results = _results(job, difference, comparison.details(group.participants))
+    details = {"Drift": group_drift(job.settings, compared=True)}
+    results = _results(job, difference, details | comparison.details(group.participants))
     return with_measures(job, comparison, results, pooled, difference.places)
 
 

@@ -128,7 +128,8 @@ def _findings(
             told.append(Detail(f"In {where}, {finding}, from {onset} s{interval}, {length}."))
         else:
             change = "rose" if one["effect"] > 0 else "fell"
-            told.append(Detail(f"{where} {change} by {size} at {onset} s{interval}, {length}."))
+            finding = f"{where} {change} by {size} at {onset} s{interval}, {length}."
+            told.append(Detail(finding + wording.shared_drift(keys, one.get("pdrift", 0))))
     return told
 
 

@@ -33,6 +33,7 @@ class Place:
     poorly_fitted: bool
     episodes: pd.DataFrame
     """Its rows of the events table, by onset."""
+    pdrift: float = 0
 
     @property
     def title(self) -> str:
@@ -89,4 +90,5 @@ class Found:
             where = f"{counted(cluster['size'], self.stored.noun)} "
             where += f"{'around' if cluster['size'] > 1 else 'at'} {wording.position(cluster)}"
         episodes = self.events[self.events["region"] == region].sort_values("onset")
-        return Place(region, name, where, cluster["misfit"] > POOR_FIT, episodes)
+        poor = cluster["misfit"] > POOR_FIT
+        return Place(region, name, where, poor, episodes, cluster.get("pdrift", 0))

@@ -42,7 +42,7 @@ def findings(found: Found) -> list[str]:
     what = differed if found.contrast else "had episodes"
     places = found.places(TOLD)
     told = [f"{lead}{found.clusters['size'].sum():,} of {tested} {what}{who}, {level}."]
-    told += [Detail(_sentence(found, place)) for place in places]
+    told += [Detail(_sentence(found, x) + wording.shared_drift(keys, x.pdrift)) for x in places]
     if len(rest := found.clusters[len(places) :]):
         more = counted(len(rest), f"more {stored.noun if found.named else 'clusters'}")
         bound = "at most " * (rest["size"].nunique() > 1)
