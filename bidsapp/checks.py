@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from bidsapp import __version__
-from bidsapp.data.names import bare_label, loose_label
+from bidsapp.data.names import bare_label, level_key
 from bidsapp.errors import UnknownLevelError, UsageError
 from bidsapp.settings import (
     BAYES_OPTIONS,
@@ -78,7 +78,7 @@ def _check_within(settings: Settings) -> None:
         if not all(settings.within):
             raise UsageError("--within", "one of its values is empty", "Give FACTOR, A and B")
         key = WITHIN_ENTITIES.get(factor.lower())
-        if len({loose_label(bare_label(level, key) if key else level) for level in levels}) == 1:
+        if len({level_key(bare_label(level, key) if key else level) for level in levels}) == 1:
             cause = f"{levels[0]!r} and {levels[1]!r} are the same level"
             raise UsageError("--within", cause, "Give two different ones")
 

@@ -49,6 +49,15 @@ def loose_label(text: str) -> str:
     return " ".join(text.split()).casefold().removesuffix(".0").lstrip("0")
 
 
+def level_key(text: str) -> str | float:
+    """What the spellings of one level share: its loose label or, for a dose, its number."""
+    text = unicodedata.normalize("NFKC", text).strip()
+    # A comma before three digits may mark thousands.
+    if re.fullmatch(r"[-+]?(\d+|\d*\.\d+|\d+,(?!\d{3}$)\d+)([eE][-+]?\d+)?", text):
+        return float(text.replace(",", "."))
+    return loose_label(text)
+
+
 def without(entities: Entities, *keys: str) -> dict[str, str]:
     return {key: value for key, value in entities.items() if key not in keys}
 

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import TypeVar
 
 from bidsapp.console import log
-from bidsapp.data.names import Entities, bare_label, distinct_labels, loose_label, without
+from bidsapp.data.names import Entities, bare_label, distinct_labels, level_key, without
 from bidsapp.errors import DataError, UsageError
 from bidsapp.inputs.groups import (
     alike_files,
@@ -130,12 +130,13 @@ def _sides(
     values: Mapping[Path, str], levels: Sequence[str], factor: str, subject: Path
 ) -> dict[Path, str]:
     """The level of each file that has one of these."""
-    wanted = {loose_label(level): level for level in levels}
-    side = {path: wanted[key] for path, x in values.items() if (key := loose_label(x)) in wanted}
+    wanted = {level_key(level): level for level in levels}
+    side = {path: wanted[key] for path, x in values.items() if (key := level_key(x)) in wanted}
     for level in levels:
         if level not in side.values():
             present = ", ".join(sorted(set(values.values())))
-            remedy = f"Give --within two of: {present}" if present else "Give another factor"
+            otherwise = "Check its IDs and values" if subject.is_file() else "Give another factor"
+            remedy = f"Give --within two of: {present}" if present else otherwise
             raise DataError(subject, f"no participant's results have {factor} {level!r}", remedy)
     return side
 

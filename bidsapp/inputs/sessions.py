@@ -9,7 +9,7 @@ from itertools import chain
 from pathlib import Path
 
 from bidsapp.console import log, muted
-from bidsapp.data.names import loose_label
+from bidsapp.data.names import level_key
 from bidsapp.errors import DataError, MissingInputError, UserError
 from bidsapp.inputs.index import File
 from bidsapp.inputs.limits import check_table_size
@@ -110,7 +110,7 @@ def _value(
 ) -> str | None:
     listed, cells = table.text(required_column(table, "session_id")), table.text(column)
     own = [rows[place] for place in rows_of(session, [listed[x] for x in rows], sessions, "ses")]
-    if len({loose_label(cells[row] or "n/a") for row in own}) > 1:
+    if len({level_key(cells[row] or "n/a") for row in own}) > 1:
         lines = " and ".join(str(table.rows[row][0]) for row in own)
         cause = f"ses-{session} is on lines {lines}, which differ in {column!r}"
         raise DataError(table.path, cause, "Keep one row for each participant's session")

@@ -104,7 +104,7 @@ def planned(study, capsys, *options):
     """The level of each participant's session, by a dry run."""
     capsys.readouterr()
     study.analyse("group", "--dry-run", *options)
-    found = re.findall(r"func/sub-(\d+)_ses-(\d).*, (\w+)", capsys.readouterr().out)
+    found = re.findall(r"func/sub-(\d+)_ses-(\d).*, (\S+)", capsys.readouterr().out)
     return {(person, session): level for person, session, level in found}
 
 
@@ -131,6 +131,16 @@ def test_one_table_may_serve_everyone_as_a_spreadsheet_saves_it(tables, capsys, 
     ]
     (tables.root / "sessions.tsv").write_text("\n".join([header, *rows]), encoding="utf-8")
     assert planned(tables, capsys, *WITHIN) == ASSIGNED
+
+
+def test_a_dose_matches_as_a_number(tables, capsys):
+    doses = {"drug": ["2.5", "2.50", "2,5", "2.5E+00"], "placebo": ["0", "0.00", "0,0", "0E+00"]}
+    for number, person in enumerate(PEOPLE):
+        rows = [f"ses-{x}\t{doses[ASSIGNED[person, x]][number % 4]}" for x in "12"]
+        path = tables.root / f"sub-{person}" / f"sub-{person}_sessions.tsv"
+        path.write_text("\n".join(["session_id\tdose", *rows]))
+    found = planned(tables, capsys, "--within", "dose", 2.5, 0)
+    assert found == {key: "2.5" if level == "drug" else "0" for key, level in ASSIGNED.items()}
 
 
 def test_a_session_with_no_value_leaves_its_participant_out(tables, capsys):
