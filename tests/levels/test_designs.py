@@ -7,7 +7,7 @@ import pytest
 
 from tests.levels.test_fir import add
 from tests.levels.test_pfm import with_events
-from tests.studies import MOTION, SPACE, Study
+from tests.studies import MOTION, REPORT, SPACE, Study
 
 PEOPLE = [f"{number:02}" for number in range(1, 13)]
 DRUG_SESSION = dict(zip(PEOPLE, "112" * 4, strict=True))
@@ -231,18 +231,18 @@ def test_tasks_pair_across_sessions_with_their_runs_masks_and_confounds(study, n
     assert study.read(f"{SPACE}_stat-count_desc-coverage*.gz").ravel().tolist() == [7, 8, 8, 8]
 
 
-def test_pfm_compares_rates_and_warns_where_noise_differs(study, noise, capsys):
-    """r0 has one event in run 1 and three in run 2; r1, two in patients, who are noisier."""
+def test_pfm_compares_rates(study, noise, capsys):
+    """r0 has one event in run 1 and three in run 2; r1 has two in patients."""
     for person, patient in zip(PEOPLE, PATIENT, strict=True):
         for run, onsets in ((1, [60]), (2, [50, 80, 110])):
-            values = 1000 + (noise(3, 170) - 1000) * (1 + patient)
+            values = noise(3, 170)
             values[0] = with_events(values[0], *onsets, size=200)
             values[1] = with_events(values[1], *[125, 150] * patient, size=200)
             study.regions(person, values, f"task-a_run-0{run}")
     write_groups(study)
     study.analyse("participant", "--methods", "pfm", "--baseline", 80)
     study.analyse("group", "--methods", "pfm", "--within", "run", 2, 1)
-    assert "difference in noise" not in capsys.readouterr().err
+    assert "differ in noise" not in capsys.readouterr().err
     name = "task-a_contrast-2Vs1_desc-pfm_stats"
     paired, sidecar = study.read(f"{name}.tsv"), study.read(f"{name}.json")
     minutes = (np.ptp(sidecar["TestedTimes"]) + 2) / 60
@@ -255,5 +255,22 @@ def test_pfm_compares_rates_and_warns_where_noise_differs(study, noise, capsys):
     groups, sidecar = study.read(f"{name}.tsv"), study.read(f"{name}.json")
     assert groups["rate"][:2].to_numpy() * minutes == pytest.approx([0, 2], abs=0.35)
     assert groups["ratep"][1] < 0.01
-    assert np.exp(sidecar["LogNoise"]["Estimate"]) == pytest.approx(2, rel=0.15)
-    assert "difference in noise" in sidecar["Warnings"][0]
+    assert not sidecar["AdjustedForNoise"]
+
+
+def test_events_that_noise_hides_are_no_difference_in_rate(study, noise):
+    for person, patient in zip(PEOPLE, PATIENT, strict=True):
+        values = 1000 + (noise(3, 170) - 1000) * (1 + 5 * patient)
+        values[0] = with_events(values[0], 50, 80, 110, 140, size=100)
+        study.regions(person, values)
+    write_groups(study)
+    study.analyse("participant", "--methods", "pfm", "--baseline", 80)
+    study.analyse("group", "--methods", "pfm", "--group-column", "group", REPORT)
+    assert "None of the regions could be tested" in (study.results / "group.html").read_text()
+    found = study.read("*pfm_participants.tsv")["positive"].groupby(np.array(PATIENT)).mean()
+    assert found.iloc[0] > found.iloc[1] + 2
+    name = "task-a_contrast-patientVsControl_desc-pfm_stats"
+    sidecar = study.read(f"{name}.json")
+    assert study.read(f"{name}.tsv")["ratep"].isna().all()
+    assert np.exp(sidecar["LogNoise"]["Estimate"]) == pytest.approx(6, rel=0.15)
+    assert "differ in noise" in sidecar["Warnings"][0]

@@ -9,7 +9,7 @@ from functools import cache
 import numpy as np
 
 from benchmarks.validation.nulls.designs import PEOPLE
-from bidsapp.analyses.pfm.rates import weighted_rates
+from bidsapp.analyses.pfm.rates import confounded, noise_adjusted, weighted_rates
 from bidsapp.models.inference.flips import sign_flips
 from bidsapp.models.inference.values import fit_values
 from bidsapp.models.nuisance import nuisance_basis
@@ -20,6 +20,8 @@ from tests.models.pfm.runs import as_bold, paper_drift, region_noise, response
 
 RUNS, REGIONS, VOLUMES, BASELINE, STEP, FLIPS = 150, 30, 300, 60, 2.0, 5000
 ONSETS = np.arange(BASELINE + 5, VOLUMES - 15, 19)
+OWN_NOISE = (2 / 3, 1, 3 / 2)
+"""Each person's noise is also one of these multiples, as people differ within a group."""
 HEIGHTS = {"pfm rate, clear events": 24, "pfm rate, faint events": 8}
 """In SDs of the quieter people's noise. At 3:1, PFM misses faint events in the noisier ones."""
 
@@ -27,19 +29,22 @@ HEIGHTS = {"pfm rate, clear events": 24, "pfm rate, faint events": 8}
 def p_values(design, count, rng):
     if not design.compares:
         return {}
-    signs, found = sign_flips(PEOPLE, FLIPS, rng), {}
-    for name, height in HEIGHTS.items():
-        counts = [
-            np.column_stack([rng.choice(found_counts(height / sd), count) for sd in side])
-            for side in design.noise
-        ]
-        values, weights = weighted_rates(np.array(counts))
-        blocks = np.array_split(np.arange(count), -(-count // 200))
-        p = np.concatenate(
-            [fit_values(values[rows], weights[rows], design.contrast, signs).p for rows in blocks]
-        )
-        found[name] = p[np.isfinite(p)]
-    return found
+    signs = sign_flips(PEOPLE, FLIPS, rng)
+    return {
+        name: np.concatenate([study(design, height, signs, rng) for _ in range(count // REGIONS)])
+        for name, height in HEIGHTS.items()
+    }
+
+
+def study(design, height, signs, rng):
+    """The p-values of the regions that are tested."""
+    noise = design.noise * rng.choice(OWN_NOISE, design.noise.shape)
+    counts = [[rng.choice(found_counts(height / sd), REGIONS) for sd in side] for side in noise]
+    contrast = noise_adjusted(design.contrast, np.log(noise))
+    if confounded(design.contrast, contrast):
+        return np.empty(0)
+    p = fit_values(*weighted_rates(np.array(counts).mT), contrast, signs).p
+    return p[np.isfinite(p)]
 
 
 @cache

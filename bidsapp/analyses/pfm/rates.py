@@ -16,11 +16,15 @@ from bidsapp.data.results import Results
 from bidsapp.data.series import Comparison, Condition, Group, RunEvents
 from bidsapp.models.arrays import FloatArray, even_sample
 from bidsapp.models.group import GroupSeries
+from bidsapp.models.inference.contrast import Contrast
 
 People = dict[str, list[RunEvents]]
 
 _NOISE_SAMPLE = 200
-_NOISE_LEVEL = 0.05
+_ALIKE = 0.1
+"""Log noise may differ so much between the sides of a comparison without being adjusted for."""
+_LEAST_OVERLAP = 0.1
+"""Of the tested regressor's variance. If noise leaves less, to adjust would be to extrapolate."""
 
 
 def by_participant(runs: Sequence[RunEvents]) -> People:
@@ -54,6 +58,32 @@ def weighted_rates(rates: FloatArray) -> tuple[FloatArray, FloatArray]:
     return values, 1.0 * known * (known & (rates > 0).any(axis=0)).any(axis=1, keepdims=True)
 
 
+def noise_adjusted(contrast: Contrast | None, log_noise: FloatArray) -> Contrast | None:
+    """The contrast at equal noise (one or two conditions, people); itself if the sides are alike.
+
+    PFM finds fewer events in noisier runs. Events also raise the noise a little, so to adjust for
+    small differences would take true ones away.
+    """
+    noise = _tested(log_noise)
+    model = contrast or Contrast.mean(len(noise))
+    fit, residuals = model.of_values(noise[None], np.ones((1, len(noise))))
+    between_sides = 2 * model.tested.std() or 1
+    if not abs(fit.coefficient(residuals)[0].item()) * between_sides > _ALIKE:
+        return contrast
+    noise = np.where(np.isfinite(noise), noise, np.nanmedian(noise))
+    return Contrast(model.tested, np.column_stack([model.others, noise]))
+
+
+def confounded(contrast: Contrast | None, adjusted: Contrast | None) -> bool:
+    """Whether noise alone tells the sides apart."""
+    if adjusted is None:
+        return False
+    even = np.ones((1, len(adjusted.tested)))
+    plain = contrast or Contrast.mean(even.size)
+    left, whole = (model.weighted(even).weights.sum() for model in (adjusted, plain))
+    return bool(left < _LEAST_OVERLAP * whole)
+
+
 def _tested(conditions: FloatArray) -> FloatArray:
     """The values of the one condition, or A less B."""
     return conditions[0] - conditions[1] if len(conditions) == 2 else conditions[0]
@@ -83,22 +113,28 @@ def _compare(
     job: Job[Group], comparison: Comparison, rates: FloatArray, noise: FloatArray
 ) -> Results:
     values, weights = weighted_rates(rates)
-    maps = compared_maps(job, comparison, values[:-1], weights[:-1], "rate")
     used = np.isfinite(values[-1])
     details = replace(comparison, people=comparison.people[used]).details(job.data.participants)
-    passing = np.sum(maps["rateq"] <= job.settings.alpha)
-    summary = f"rates differ in {passing} of {len(values) - 1} {job.data.geometry.noun}"
-    if overall := _one_value(job, comparison, values[-1], weights[-1]):
-        details["OverallRate"] = overall
-        summary += ", and overall by {Estimate:.2g} events a minute (p = {P:.2g})".format(**overall)
     if log_noise := _one_value(job, comparison, _tested(noise), 1.0 * used):
         details["LogNoise"] = log_noise
-        if log_noise["P"] <= _NOISE_LEVEL:
-            log.warning(
-                "contrast-%s also finds a difference in noise (p = %.2g). PFM finds fewer events "
-                "in noisier runs, which alone can make their rates differ",
-                *(comparison.label, log_noise["P"]),
-            )
+    adjusted = replace(comparison, contrast=noise_adjusted(comparison.contrast, noise))
+    noisier = "The sides of contrast-%s differ in noise, and PFM finds fewer events in noisier runs"
+
+    if confounded(comparison.contrast, adjusted.contrast):
+        log.warning(f"{noisier}. They hardly overlap in it, so rates get no test", comparison.label)
+        maps = compared_maps(job, comparison, values[:-1], weights[:-1], "rate")
+        maps = {stat: own if stat == "rate" else np.nan * own for stat, own in maps.items()}
+        return Results("rates are not tested", maps, details=details, kind="pfm contrast")
+
+    details["AdjustedForNoise"] = adjusted.contrast is not comparison.contrast
+    if details["AdjustedForNoise"]:
+        log.warning(f"{noisier}. So rates are compared at equal noise", comparison.label)
+    maps = compared_maps(job, adjusted, values[:-1], weights[:-1], "rate")
+    passing = np.sum(maps["rateq"] <= job.settings.alpha)
+    summary = f"rates differ in {passing} of {len(values) - 1} {job.data.geometry.noun}"
+    if overall := _one_value(job, adjusted, values[-1], weights[-1]):
+        details["OverallRate"] = overall
+        summary += ", and overall by {Estimate:.2g} events a minute (p = {P:.2g})".format(**overall)
     return Results(summary, maps, details=details, kind="pfm contrast")
 
 

@@ -22,7 +22,7 @@ class Contrast:
     tested: FloatArray
     """(people,): the regressor whose coefficient is wanted."""
     others: FloatArray
-    """(people, k): the null model, with its constant."""
+    """(people, k): the null model, with the constant unless that is what is tested."""
 
     @classmethod
     def mean(cls, people: int) -> "Contrast":
@@ -37,7 +37,8 @@ class Contrast:
             root[:, :, None] * np.linalg.qr(self.others)[0], full_matrices=False
         )
         basis = left * (singular > 1e-8 * singular[:, :1])[:, None]
-        scaled = root * (self.tested - self.tested.mean() * bool(self.others.size))
+        centred = bool(self.others.size and np.ptp(self.tested))
+        scaled = root * (self.tested - centred * self.tested.mean())
         left_over = scaled - (basis @ (basis.mT @ scaled[:, :, None]))[:, :, 0]
         size = np.linalg.norm(scaled, axis=1, keepdims=True)
         direction = left_over * (np.abs(left_over) > _NEGLIGIBLE * size)
