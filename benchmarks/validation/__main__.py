@@ -12,6 +12,7 @@ run_modules(
         "real",
         "changes",
         "episodes",
+        "measures",
         "lindquist",
         "pfm",
         "sparse",

@@ -43,7 +43,7 @@ def responses(name, height=1.0, lag=0.0, stretch=1.0):
     return height * np.interp(since, _FINE, SHAPES[name] / SHAPES[name].max())
 
 
-def true_measures(name, height=2.0, lag=0.0, stretch=1.0):
+def true_measures(name, height=2.0, lag=0.0, stretch=1.0, *, plateau):
     """Of the first episode of people's mean response, which their lags blur."""
     time, curve = BEGINS + lag + stretch * _FINE, height * SHAPES[name] / SHAPES[name].max()
     step = time[1] - time[0]
@@ -52,7 +52,7 @@ def true_measures(name, height=2.0, lag=0.0, stretch=1.0):
     onset = np.argmax(curve > top / 2)
     end = onset + np.argmax(curve[onset:] < top / 2)
     high = time[onset:][: end - onset or None][curve[onset:][: end - onset or None] > 0.9 * top]
-    peak = (high[0] + high[-1]) / 2 if name == "gradual" else high[0]
+    peak = high[0] if plateau else (high[0] + high[-1]) / 2
     area = 5 * step * np.maximum(curve[time < VOLUMES], 0).sum() / (3 if name == "repeated" else 1)
     return np.array([time[onset], peak, time[end] - time[onset], top, area])
 

@@ -9,18 +9,20 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.special import chdtri
 
 from bidsapp.models.arrays import FloatArray, IntArray
 from bidsapp.models.episodes import reading
 from bidsapp.models.episodes.comparison.regression import Regression
 from bidsapp.models.episodes.comparison.runs import Runs
-from bidsapp.models.episodes.comparison.start import NARROWEST, pooled_episodes, starts
+from bidsapp.models.episodes.comparison.start import NARROWEST, far_start, pooled_episodes
 from bidsapp.models.episodes.comparison.steps import Steps
 from bidsapp.models.episodes.shapes import (
     FALL_SKEW,
     FALL_WIDTH,
     HEIGHT,
     LENGTH,
+    PARAMETERS,
     RISE,
     RISE_SKEW,
     RISE_WIDTH,
@@ -37,6 +39,8 @@ at most this share of the episode, which keeps the edges apart.
 """
 _ROUNDS, _SETTLED = 20, 1.0
 """The fit ends when a move would change the curves by less than this squared z an episode."""
+_FAR_PRICE, _EPISODE_PRICE = chdtri([2, PARAMETERS], [0.05, 0.001])
+"""What chance gains a fit whose two edges began far off; and, rarely, a further episode."""
 _WIDTHS, _SKEWS, _TIMES = [RISE_WIDTH, FALL_WIDTH], [RISE_SKEW, FALL_SKEW], [RISE, LENGTH]
 
 
@@ -48,9 +52,11 @@ class Fit:
     """From there."""
     blur: float
     target: int
-    """The episode that is compared."""
+    """Which of the episodes is compared."""
+    number: int
+    """Its place among the pooled ones."""
     plateau: bool
-    """Whether the pooled one is a plateau, or unfinished."""
+    """Whether that one is a plateau."""
 
 
 def fit_people(runs: Runs, model: FloatArray, cells: IntArray, pooled: FloatArray) -> Fit | None:
@@ -62,36 +68,55 @@ def fit_people(runs: Runs, model: FloatArray, cells: IntArray, pooled: FloatArra
     if not len(rows) or len(model) <= model.shape[1]:
         return None
     episodes, sizes = pooled_episodes(pooled, rows), np.abs(rows[:, reading.HEIGHT])
-    target = int(np.argmax(sizes >= _MAIN * sizes.max()))
-    duration, height = rows[target, [reading.DURATION, reading.HEIGHT]]
+    number = int(np.argmax(sizes >= _MAIN * sizes.max()))
+    duration, height, plateau = rows[number, [reading.DURATION, reading.HEIGHT, reading.PLATEAU]]
     widest = max(_MOST_BLUR * duration, _LEAST_BLUR)
     noise = runs.noise(pooled, math.ceil(widest))
     # That of the difference between two halves of the runs.
     blur = min(max(_BLUR * 4 * noise.mean() / noise.size / height**2, _LEAST_BLUR), widest)
-    prior = _prior_sd(episodes, widest).ravel()
+    search = _Search(runs, noise, model, blur, widest)
 
-    expected = starts(runs, noise, cells, episodes, target, widest)
-    # The pooled edge may be one side's alone, so the first steps reach far.
-    reach, pace, before = widest, 1.0, np.zeros(expected.shape)
-    for _ in range(_ROUNDS):
-        steps = Steps.of(runs, noise, expected, prior, reach)
-        move = pace * _move(expected, _predicted(expected, steps, model), reach, len(pooled))
-        if reach == blur:
-            if steps.overlap(move, move) < _SETTLED * len(episodes):
+    fits = [(*search.settled(np.tile(episodes, (*noise.shape, 1, 1)), number), number)]
+    # The pooled curve's other episodes may be no more than one side's late end.
+    for kept, target in [(episodes, number), (episodes[[number]], 0)][: len(episodes)]:
+        if (start := far_start(runs, noise, cells, kept, target, widest)) is not None:
+            fits.append((*search.settled(start, target), target))
+    if len(fits) > 1:
+        costs = [search.cost(steps) + _FAR_PRICE * (k > 0) for k, (_, steps, _) in enumerate(fits)]
+        fits = [fits[np.argmin(costs)]]
+    expected, steps, target = fits[0]
+    return Fit(expected, steps, blur, target, number, bool(plateau))
+
+
+@dataclass(frozen=True)
+class _Search:
+    runs: Runs
+    noise: FloatArray
+    model: FloatArray
+    blur: float
+    widest: float
+    """The blur of the first steps, which reach far: the pooled edge may be one side's alone."""
+
+    def settled(self, expected: FloatArray, target: int) -> tuple[FloatArray, Steps]:
+        """Where steps lead from `expected`, and the steps from there."""
+        blur, volumes, count = self.blur, self.runs.cleaned.shape[2], expected.shape[2]
+        prior = _prior_sd(expected[0, 0], self.widest).ravel()
+        reach, pace, before = self.widest, 1.0, np.zeros_like(expected)
+        for left in reversed(range(_ROUNDS)):
+            steps = Steps.of(self.runs, self.noise, expected, prior, reach if left else blur)
+            move = pace * _move(expected, _predicted(expected, steps, self.model), reach, volumes)
+            if not left or (reach == blur and steps.overlap(move, move) < _SETTLED * count):
                 break
-            pace, before = pace / 2 if steps.overlap(move, before) < 0 else pace, move
-        expected = expected + move
-        far = np.ptp(move[..., target, _TIMES], axis=(0, 1)).max() if reach > blur else 0
-        reach = max(reach if far > reach / 2 else reach / 3, blur)
-    else:
-        steps = Steps.of(runs, noise, expected, prior, blur)
-    return Fit(
-        expected,
-        steps,
-        blur,
-        target,
-        rows[target, [reading.PLATEAU, reading.UNFINISHED]].any().item(),
-    )
+            if reach == blur:
+                pace, before = pace / 2 if steps.overlap(move, before) < 0 else pace, move
+            far = reach > blur and np.ptp(move[..., target, _TIMES], (0, 1)).max() > reach / 2
+            expected, reach = expected + move, reach if far else max(reach / 3, blur)
+        return expected, steps
+
+    def cost(self, steps: Steps) -> float:
+        left = self.runs.cleaned - self.runs.left_of(steps.expected)
+        squares = np.sum(np.vecdot(left, left, dtype=np.float64) / self.noise)
+        return float(squares + _EPISODE_PRICE * len(steps.usual))
 
 
 def _prior_sd(episodes: FloatArray, reach: float) -> FloatArray:

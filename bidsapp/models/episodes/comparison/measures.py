@@ -125,8 +125,12 @@ class MeasureModel:
 
     def _measure(self, runs: Runs, fit: Fit | None) -> Measures:
         blank = self.unmeasured(1)
-        if fit is None or (read := _read(fit)) is None:
+        if fit is None or (read := _read(fit, fit.plateau)) is None:
             return blank
+        # Plateaus of unlike lengths can pool to a peak, and an unfinished episode has no middle.
+        plateau, (flat, cut) = fit.plateau, read[0].T[[reading.PLATEAU, reading.UNFINISHED]]
+        if not plateau and (flat.all() or cut.any()):
+            plateau, read = True, _read(fit, True) or read
         values, weights = blank.values, blank.weights
         (rows, slopes), model = read, self.model[runs.present]
         own, noise = _stepped(fit, rows, slopes)
@@ -144,12 +148,10 @@ class MeasureModel:
         precision = Regression.of(_tested(own), noise.sum(axis=1), model).weights
         values[0][..., runs.present] = np.where(known[:, None, None], own, np.nan)
         weights[0][:, runs.present] = known[:, None] * precision / precision.mean(1, keepdims=True)
-        return Measures(
-            values, weights, *np.atleast_1d(fit.target, fit.plateau, responds, unfinished)
-        )
+        return Measures(values, weights, *np.atleast_1d(fit.number, plateau, responds, unfinished))
 
 
-def _read(fit: Fit) -> tuple[FloatArray, FloatArray] | None:
+def _read(fit: Fit, plateau: bool) -> tuple[FloatArray, FloatArray] | None:
     """The episode's reading in each distinct timing, and its slopes (shapes, measures, volumes).
 
     None if it has merged with another, or has all but gone.
@@ -158,7 +160,7 @@ def _read(fit: Fit) -> tuple[FloatArray, FloatArray] | None:
     rises = np.empty(len(steps.shapes))
     rises[steps.shape] = fit.expected[..., fit.target, RISE]
     for shapes, rise in zip(steps.shapes, rises, strict=True):
-        found, by_curve = reading.read_episodes(steps.usual @ shapes, 0.0 if fit.plateau else 0.5)
+        found, by_curve = reading.read_episodes(steps.usual @ shapes, 0.0 if plateau else 0.5)
         onset, duration, height = found.T[[reading.ONSET, reading.DURATION, reading.HEIGHT]]
         own = (onset <= np.argmax(shapes[fit.target]) + 1) & (onset + duration > rise)
         own &= height * steps.usual[fit.target] > 0

@@ -1,4 +1,4 @@
-"""Where each run's fit begins: at the pooled episodes, unless its kind of run is far from them."""
+"""Where the fit begins: at the pooled episodes, and also far from them if a kind of run may be."""
 
 import numpy as np
 from scipy.special import chdtri
@@ -22,13 +22,14 @@ def pooled_episodes(curve: FloatArray, rows: FloatArray) -> FloatArray:
     return np.array([_as_read(row, curve) for row in rows])
 
 
-def starts(
+def far_start(
     runs: Runs, noise: FloatArray, cells: IntArray, episodes: FloatArray, target: int, reach: float
-) -> FloatArray:
+) -> FloatArray | None:
     """(conditions, people, episodes, parameters), for people of whom `cells` numbers the kinds.
 
     Steps cannot find an edge that is far beyond their `reach`, as when a drug doubles a duration.
     So each kind's best box is sought in each condition. It must overlap the pooled episode.
+    The result is None unless one is clearly far from the box that suits all.
     """
     volumes, episode = runs.cleaned.shape[2], episodes[target]
     onset, end = episode[RISE], min(episode[RISE] + episode[LENGTH], volumes)
@@ -57,13 +58,13 @@ def starts(
     gains = (score**2 / energy).reshape(*scores.shape[:2], -1)
     shared, own = gains.sum(axis=(0, 1)).argmax(), gains.argmax(axis=2)
 
-    found = np.tile(episodes, (*noise.shape, 1, 1))
     clear = gains.max(axis=2) - gains[..., shared] > chdtri(1, _RARELY / len(boxes))
-    if np.any(clear & (np.abs(boxes[own] - boxes[shared]).max(axis=2) > 1.5 * reach)):
-        rise, fall = np.moveaxis(boxes[np.where(clear, own, shared)], 2, 0)
-        length = np.where(fall < volumes, fall - rise, 2 * volumes)
-        kind = np.unique(cells, return_inverse=True)[1]
-        found[..., target, RISE], found[..., target, LENGTH] = rise[:, kind], length[:, kind]
+    if not np.any(clear & (np.abs(boxes[own] - boxes[shared]).max(axis=2) > 1.5 * reach)):
+        return None
+    chosen = np.where(clear, own, shared)[:, np.unique(cells, return_inverse=True)[1]]
+    found, (rise, fall) = np.tile(episodes, (*noise.shape, 1, 1)), np.moveaxis(boxes[chosen], 2, 0)
+    found[..., target, RISE] = rise
+    found[..., target, LENGTH] = fall - rise
     return found
 
 

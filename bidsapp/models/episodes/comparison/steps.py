@@ -81,6 +81,11 @@ class Steps:
         return self.derivatives[:, HEIGHT::PARAMETERS]
 
     @property
+    def expected(self) -> FloatArray:
+        """(conditions, people, volumes): each run's curve before its step."""
+        return (self.heights[..., None, :] @ self.shapes[self.shape])[..., 0, :]
+
+    @property
     def fitted(self) -> FloatArray:
         """(conditions, people, volumes): each run's curve after its step."""
         weights = self.change.copy()
