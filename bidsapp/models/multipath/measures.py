@@ -55,6 +55,8 @@ class Response:
     """The mean and variance of heights, in the units of the evidence."""
     assumed: bool = False
     """Whether those two were fixed, and not estimated."""
+    repeated: bool = False
+    """Whether further episodes follow. What is left of them could pass for a lasting first one."""
 
 
 @dataclass(frozen=True)
@@ -121,8 +123,8 @@ def _unfinished_share(
     evidence: Evidence, grid: EpochGrid, onset: FloatArray, duration: FloatArray, response: Response
 ) -> float:
     """By EM. The fit favours one mode, and under drift can give an end to responses that last."""
-    if (ended := float(response.durations.sum())) < _ENDED:
-        return 1 - ended
+    if (ended := float(response.durations.sum())) < _ENDED or response.repeated:
+        return max(1 - ended, 0)
     even = grid.prior(onset, _with_unfinished(duration, 0.5))
     last = grid.rows[1:] - 1
     chances = posteriors(evidence, even, response.effect, response.spread)[:, last]

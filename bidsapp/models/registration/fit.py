@@ -114,8 +114,8 @@ def fit_registration(series: FloatArray, model: GroupModel) -> Registration:
             if not number:
                 _record(first, row, found[-1], onsets, durations)
                 rest = without_others(evidence, curve - edges.rise + edges.fall, lags)
-                seen = onsets, durations, probability
-                measures = measure_episode(rest, edges, *seen, model.design.projection.first)
+                seen = onsets, durations, probability, model.design.projection.first
+                measures = measure_episode(rest, edges, *seen, repeated=len(parts) > 1)
                 record_measures(first, row, present, measures)
     return Registration(shaped, first, concatenate(found), observed, fitted)
 

@@ -17,10 +17,11 @@ def measure_episode(
     durations: FloatArray,
     probability: FloatArray,
     first: int,
+    repeated: bool,
 ) -> Measures:
     """From people's posteriors (people, volumes) and (people, volumes + 1) in the fit.
 
-    `evidence` holds no other episode, and `first` is the volume after the baseline.
+    `evidence` holds no other episode, even if it is `repeated`, and `first` is the volume after the baseline.
     """
     volumes = onsets.shape[1]
     grid, weights = open_grid(volumes, first, 1), probability + 1e-12
@@ -34,6 +35,7 @@ def measure_episode(
         1.0,
         AMPLITUDE_SD**2,
         assumed=True,
+        repeated=repeated,
     )
     return measure(weigh_edges(evidence, edges, grid), grid, response)
 

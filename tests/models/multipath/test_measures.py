@@ -6,6 +6,7 @@ from numpy.testing import assert_allclose
 from scipy.special import expit
 from scipy.stats import binom, norm
 
+from bidsapp.models.episodes import GroupModel
 from bidsapp.models.episodes.design import Cosines
 from bidsapp.models.inference.contrast import Contrast
 from bidsapp.models.multipath.differences import winsorised
@@ -17,11 +18,14 @@ from bidsapp.models.multipath.responders import (
     unbiased_responses,
 )
 from bidsapp.models.nuisance import nuisance_basis
+from bidsapp.models.registration import fit_registration
 from bidsapp.models.registration.episodes import Edges
 from bidsapp.models.registration.evidence import Evidence, shifted
 from bidsapp.models.registration.measures import weigh_edges
-from tests.models.changes import three_errors, trend_and_motion
+from tests.models.changes import three_errors, trend, trend_and_motion
 from tests.models.multipath.designs import Population, differences
+from tests.models.multipath.studies import co2
+from tests.studies import real_data
 
 SECOND = np.arange(24) % 2
 GROUPS, QUIET = Contrast(1.0 * SECOND, np.ones((24, 1))), np.ones((1, 24))
@@ -145,3 +149,12 @@ def test_the_evidence_for_moved_edges_is_that_of_each_whole_curve(rng):
     found = weigh_edges(evidence, edges, grid)
     assert_allclose(found.score, score, atol=1e-3)
     assert_allclose(found.information, information, atol=1e-3)
+
+
+def test_later_blocks_of_co2_do_not_pass_for_a_lasting_first_one():
+    if not (folder := real_data()):
+        pytest.skip("BOLDWHEN_TEST_DATA is not set")
+    series = co2(folder, 120)
+    fit = fit_registration(series, GroupModel.of(series, 5, [trend(120)] * 50, None, True)).first
+    durations = np.nansum(fit.unbiased[:, 1] * fit.reliability[:, 1], axis=1)
+    assert_allclose(durations / fit.reliability[:, 1].sum(axis=1), fit.duration, rtol=0.2)
