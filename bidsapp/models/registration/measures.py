@@ -21,7 +21,7 @@ def measure_episode(
 ) -> Measures:
     """From people's posteriors (people, volumes) and (people, volumes + 1) in the fit.
 
-    `evidence` holds no other episode, even if it is `repeated`, and `first` is the volume after the baseline.
+    `evidence` holds this episode alone, even if `repeated`. `first` is the baseline's end.
     """
     volumes = onsets.shape[1]
     grid, weights = open_grid(volumes, first, 1), probability + 1e-12

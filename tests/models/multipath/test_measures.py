@@ -25,7 +25,6 @@ from bidsapp.models.registration.measures import weigh_edges
 from tests.models.changes import three_errors, trend, trend_and_motion
 from tests.models.multipath.designs import Population, differences
 from tests.models.multipath.studies import co2
-from tests.studies import real_data
 
 SECOND = np.arange(24) % 2
 GROUPS, QUIET = Contrast(1.0 * SECOND, np.ones((24, 1))), np.ones((1, 24))
@@ -151,10 +150,8 @@ def test_the_evidence_for_moved_edges_is_that_of_each_whole_curve(rng):
     assert_allclose(found.information, information, atol=1e-3)
 
 
-def test_later_blocks_of_co2_do_not_pass_for_a_lasting_first_one():
-    if not (folder := real_data()):
-        pytest.skip("BOLDWHEN_TEST_DATA is not set")
-    series = co2(folder, 120)
+def test_later_blocks_of_co2_do_not_pass_for_a_lasting_first_one(data):
+    series = co2(data, 120)
     fit = fit_registration(series, GroupModel.of(series, 5, [trend(120)] * 50, None, True)).first
     durations = np.nansum(fit.unbiased[:, 1] * fit.reliability[:, 1], axis=1)
     assert_allclose(durations / fit.reliability[:, 1].sum(axis=1), fit.duration, rtol=0.2)
