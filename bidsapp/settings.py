@@ -152,8 +152,6 @@ class Settings:
     group_column: str | None = None
     covariates: tuple[str, ...] = ()
     combine_runs: bool = False
-    within: tuple[str, ...] = ()
-    align: str | None = None
     multipath_estimator: str = "mple"
     multipath_smoothness: tuple[float, float, float] | None = None
     multipath_duration: tuple[float, float] | None = None
@@ -185,6 +183,10 @@ class Settings:
 
     given: frozenset[str] = frozenset()
     """The fields that the user set, which the group level does not take from earlier results."""
+
+    # Programs may give fields by position, so new ones go last.
+    within: tuple[str, ...] = ()
+    align: str | None = None
 
     @property
     def noise_order(self) -> int:

@@ -6,6 +6,9 @@ run_modules(
     __package__,
     [
         "false_positives",
+        "nulls",
+        "drift",
+        "designs",
         "modes",
         "discounts",
         "recovery",

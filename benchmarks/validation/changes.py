@@ -1,13 +1,10 @@
-"""Intervals, comparisons and far tails of the change-point models."""
+"""Intervals and far tails of the change-point models."""
 
 import numpy as np
 
 from benchmarks.tables import print_table, rate
 from bidsapp.models.ewma import fit_ewma
 from bidsapp.models.hewma import fit_hewma
-from bidsapp.models.inference.contrast import Contrast, compare_values
-from bidsapp.models.inference.flips import sign_flips
-from bidsapp.models.multipath import fit_multipath
 from tests.models.changes import BASELINE, VOLUMES, epoch, trend
 from tests.reference.noise import ar_noise
 
@@ -42,39 +39,6 @@ def intervals(rng):
         yield interval_row(f"20 people, {size} ± {spread} SD", fit, size)
 
 
-def comparisons(rng):
-    small, constant = (np.arange(28) < 8).astype(float), np.ones((28, 1))
-    groups = Contrast(small, constant)
-    cases = {
-        "8 and 20, SD ratio 2": (groups, 1 + small),
-        "8 and 20, SD ratio 0.5": (groups, 1 - small / 2),
-        "8 and 20, SD ratio 3": (groups, 1 + 2 * small),
-        "A skewed covariate, adjusted for 3 others": (
-            Contrast(rng.exponential(size=28), np.hstack([constant, rng.normal(size=(28, 3))])),
-            np.ones(28),
-        ),
-    }
-    nuisance, signs = [trend()] * 28, sign_flips(28, 1000, rng)
-    for name, (contrast, sd) in cases.items():
-        series = noise(rng, 8000, 28) * sd[:, None].astype("f4") + epoch(ONSET, END).astype("f4")
-        p = fit_hewma(series, BASELINE, nuisance=nuisance, contrast=contrast).p
-        onsets = np.rint(rng.normal(ONSET, 4, (600, 28, 1)))
-        time = np.arange(VOLUMES)
-        timed = noise(rng, 600, 28) * sd[:, None] + 3 * ((time >= onsets) & (time < onsets + 50))
-        fit = fit_multipath(timed, BASELINE, nuisance=nuisance)
-        timing = [
-            compare_values(values, fit.participant_probability, contrast, signs)[1]
-            for values in (fit.participant_onset, fit.participant_duration)
-        ]
-        yield {
-            "Design": name,
-            "Time course, at 5%": rate(p <= 0.05),
-            "At 0.1%": rate(p <= 0.001, 2),
-            "Onset, at 5%": rate(timing[0] <= 0.05),
-            "Duration, at 5%": rate(timing[1] <= 0.05),
-        }
-
-
 def tail(rng):
     p = np.concatenate([fit_hewma(noise(rng, 10_000, 20), BASELINE).p for _ in range(30)])
     return [
@@ -86,7 +50,6 @@ def tail(rng):
 def main():
     rng = np.random.default_rng(0)
     print_table("95% intervals", list(intervals(rng)))
-    print_table("False differences", list(comparisons(rng)))
     print_table("HEWMA's tail, in 300,000 null series", tail(rng))
 
 

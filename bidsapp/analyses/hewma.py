@@ -24,8 +24,6 @@ from bidsapp.models.hewma.noise import baseline_suffices
 from bidsapp.models.nuisance import nuisance_basis
 from bidsapp.settings import Settings
 
-__all__ = ["HEWMA", "group_nuisance", "warn_if_too_few"]
-
 _MIN_FREEDOM = 5
 
 

@@ -1,8 +1,9 @@
 """What `bayes` receives: a session with its model and questions, or a group's posteriors."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
+import numpy as np
 import pandas as pd
 from scipy import sparse
 
@@ -63,9 +64,9 @@ class PosteriorGroup:
     comparisons: Sequence[Comparison]
     circular: bool
     frame: Frame
-    owners: IntArray
+    owners: IntArray = field(default_factory=lambda: np.empty(0, dtype=int))
     """(sessions,): the participant of each."""
-    conditions: Mapping[str, FloatArray]
+    conditions: Mapping[str, FloatArray] = field(default_factory=dict)
     """A and B of `--within`: each session's share in its participant's value for that condition."""
-    estimated: BoolArray
+    estimated: BoolArray = field(default_factory=lambda: np.ones(1, dtype=bool))
     """(sessions,): False for older results whose estimates could not be made."""

@@ -23,7 +23,7 @@ _MIN_FREEDOM = 2
 
 
 @dataclass(frozen=True)
-class _Term:
+class Term:
     """A contrast within one column."""
 
     name: str
@@ -130,16 +130,16 @@ def _check_model(path: Path, regressors: Mapping[str, list[FloatArray]]) -> None
         raise DataError(path, f"the columns {names} are collinear", "Leave one of them out")
 
 
-def _terms(name: str, values: np.ndarray, *, prefixed: bool) -> Iterator[_Term]:
+def _terms(name: str, values: np.ndarray, *, prefixed: bool) -> Iterator[Term]:
     if values.dtype.kind == "f":
         ends = values.mean() + values.std() * np.array([1, -1])
         sides = dict(zip((f"high {name}", f"low {name}"), ends.tolist(), strict=True))
         text = f"The slope on {name}: values are for one unit of it"
-        yield _Term(name, text, values, [], sides, covariate=name)
+        yield Term(name, text, values, [], sides, covariate=name)
         return
     members = {level: (values == level).astype(float) for level in _levels(values)}
     for first, second in combinations(members, 2):
         others = [own for level, own in members.items() if level not in (first, second)]
         label = f"{name if prefixed else ''} {second} vs {first}"
         text = f"{name}: {second} less {first}"
-        yield _Term(label, text, members[second], others, {second: 1, first: 0})
+        yield Term(label, text, members[second], others, {second: 1, first: 0})

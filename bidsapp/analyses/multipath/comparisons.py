@@ -24,18 +24,19 @@ def compare_timing(
     comparison: Comparison,
     fit: MultipathFit,
     rows: IntArray,
-    parts: MultipathFit,
-    names: tables.Names,
+    clusters: MultipathFit,
+    names: tables.Names | None = None,
 ) -> Results:
-    """`fit` is that of these `rows`, and `parts` that of the regions or clusters with `names`.
+    """`fit` is that of these `rows`, and `clusters` that of the regions or clusters with `names`.
 
     With two conditions, each is of everyone in A and then everyone in B.
     """
     group, tests, found = job.data, _tests(job, comparison, fit), {}
+    names = np.arange(len(clusters.onset)) + 1 if names is None else names
     if not isinstance(group.geometry, Regions):
-        found["clusters"] = pd.DataFrame({"region": names, **_tests(job, comparison, parts)})
+        found["clusters"] = pd.DataFrame({"region": names, **_tests(job, comparison, clusters)})
     if comparison.contrast is None:
-        found["participants"] = tables.conditions(parts, names, group)
+        found["participants"] = tables.conditions(clusters, names, group)
     onset, duration, share = (np.sum(tests[f"{x}q"] <= job.settings.alpha) for x in MEASURES)
     return Results(
         f"{onset} {group.geometry.noun} pass for onset, {duration} for duration, "

@@ -10,7 +10,7 @@ import numpy as np
 
 from bidsapp.analyses.base import Job
 from bidsapp.analyses.clusters import mean_series
-from bidsapp.analyses.hewma import group_nuisance
+from bidsapp.analyses.drift import group_nuisance
 from bidsapp.data.clock import Clock
 from bidsapp.data.series import Group
 from bidsapp.models import multipath

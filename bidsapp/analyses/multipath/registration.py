@@ -8,8 +8,8 @@ import numpy as np
 from bidsapp import memory
 from bidsapp.analyses.base import Job
 from bidsapp.analyses.clusters import mean_of_each
+from bidsapp.analyses.drift import group_nuisance
 from bidsapp.analyses.episodes.settings import known_baseline
-from bidsapp.analyses.hewma import group_nuisance
 from bidsapp.data.series import Group
 from bidsapp.models.arrays import BoolArray, FloatArray, IntArray
 from bidsapp.models.episodes import GroupModel

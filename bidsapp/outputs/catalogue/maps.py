@@ -30,6 +30,7 @@ _GROUP_CHANGES = {
     "effectlow": Quantity("Lower end of the effect's 95% interval", SIGNAL, math.nan),
     "effecthigh": Quantity("Upper end of the effect's 95% interval", SIGNAL, math.nan),
     "pfwe": probability("Two-sided p-value, corrected for the search over space and time"),
+    "pdrift": episodes.DRIFT_P,
     "chart": Quantity("EWMA of the group's time course, less its baseline mean", SIGNAL),
 }
 _PFM = {
