@@ -108,7 +108,7 @@ def test_published_inference_at_both_levels(study, noise, noise_model):
 
 
 def test_every_scenario_is_described():
-    assert set(DESCRIPTIONS) == {*SCENARIOS, *PHANTOMS}
+    assert set(DESCRIPTIONS) == {*SCENARIOS, *PHANTOMS, "crossover"}
 
 
 def test_lindquists_first_simulation(tmp_path):
