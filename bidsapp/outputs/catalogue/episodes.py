@@ -103,8 +103,8 @@ _COMPARED = {
 }
 _POOLED = {
     "pooledepisode": Quantity(
-        "The episode of the pooled response whose measures are compared, from 1: the first that "
-        "is at least half as high as the largest"
+        "The episode of the pooled response whose measures are compared, from 1: as a rule, "
+        "the first that is at least half as high as the largest"
     ),
     "pooledcluster": Quantity("The cluster of the pooled response, as the measures table has it"),
 }

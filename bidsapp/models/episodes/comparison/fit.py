@@ -6,6 +6,7 @@ where there is none, all runs are measured alike, however much noisier one side 
 """
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -31,6 +32,8 @@ from bidsapp.models.episodes.shapes import (
 
 _MAIN = 0.5
 """The first episode with this share of the largest one's height is compared."""
+_ALONE = 2
+"""So many of the largest are also tried alone."""
 _BLUR, _LEAST_BLUR, _MOST_BLUR = 25, 1.5, 0.25
 """A step whose noise is s times its height has an error of s (1.8 blur)^0.5 volumes.
 
@@ -69,23 +72,30 @@ def fit_people(runs: Runs, model: FloatArray, cells: IntArray, pooled: FloatArra
         return None
     episodes, sizes = pooled_episodes(pooled, rows), np.abs(rows[:, reading.HEIGHT])
     number = int(np.argmax(sizes >= _MAIN * sizes.max()))
-    duration, height, plateau = rows[number, [reading.DURATION, reading.HEIGHT, reading.PLATEAU]]
+    duration, height = rows[number, [reading.DURATION, reading.HEIGHT]]
     widest = max(_MOST_BLUR * duration, _LEAST_BLUR)
     noise = runs.noise(pooled, math.ceil(widest))
     # That of the difference between two halves of the runs.
     blur = min(max(_BLUR * 4 * noise.mean() / noise.size / height**2, _LEAST_BLUR), widest)
     search = _Search(runs, noise, model, blur, widest)
 
-    fits = [(*search.settled(np.tile(episodes, (*noise.shape, 1, 1)), number), number)]
-    # The pooled curve's other episodes may be no more than one side's late end.
-    for kept, target in [(episodes, number), (episodes[[number]], 0)][: len(episodes)]:
-        if (start := far_start(runs, noise, cells, kept, target, widest)) is not None:
-            fits.append((*search.settled(start, target), target))
-    if len(fits) > 1:
-        costs = [search.cost(steps) + _FAR_PRICE * (k > 0) for k, (_, steps, _) in enumerate(fits)]
-        fits = [fits[np.argmin(costs)]]
-    expected, steps, target = fits[0]
-    return Fit(expected, steps, blur, target, number, bool(plateau))
+    def fits(kept: FloatArray, target: int, place: int) -> Iterator[tuple[Fit, float]]:
+        """From these episodes, and from far off, each with its price."""
+        near = np.tile(kept, (*noise.shape, 1, 1))
+        far = far_start(runs, noise, cells, kept, target, widest)
+        for start, price in ((near, 0), (far, _FAR_PRICE)):
+            if start is not None:
+                found = search.settled(start, target)
+                yield Fit(*found, blur, target, place, bool(rows[place, reading.PLATEAU])), price
+
+    tried = list(fits(episodes, number, number))
+    # One episode that differs between the sides can pool to what looks like several.
+    if len(episodes) > 1 and any(np.ptp(fit.expected, (0, 1)).max() > 1e-6 for fit, _ in tried):
+        for place in np.argsort(-sizes, kind="stable")[:_ALONE].tolist():
+            tried += fits(episodes[[place]], 0, place)
+    if len(tried) == 1:
+        return tried[0][0]
+    return min(tried, key=lambda one: search.cost(one[0].steps) + one[1])[0]
 
 
 @dataclass(frozen=True)
