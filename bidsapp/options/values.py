@@ -28,5 +28,6 @@ def as_words(action: argparse.Action, value: Any) -> list[str]:
     if not isinstance(count, int):
         return [f"{option}={item}" for item in items]
     if len(items) != count or any(item.startswith(("--", "-h", "-v", "-w")) for item in items):
-        raise UsageError(option, f"it is {value!r}", f"Give {count} values")
+        kind = "words" if action.type is str.strip else "numbers"
+        raise UsageError(option, f"it is {value!r}", f"Give {count} {kind}")
     return [option, *items]

@@ -73,7 +73,7 @@ def _messages(page: str) -> list[tuple[str, str]]:
     found = []
     for section, tag, kind in (("findings", "p", "success"), ("warnings", "li", "warning")):
         part = page.partition(f'<section id="{section}"')[2].partition("</section>")[0]
-        texts = re.findall(f"<{tag}>(.*?)</{tag}>", part, re.DOTALL)[:_MOST_MESSAGES]
+        texts = re.findall(f"<{tag}(?: [^>]*)?>(.*?)</{tag}>", part, re.DOTALL)[:_MOST_MESSAGES]
         found += [(kind, html.unescape(text)) for text in texts]
     return found
 

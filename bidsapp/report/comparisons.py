@@ -1,9 +1,10 @@
 """A group's comparisons in words, from a sidecar."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 from bidsapp.report import plots
-from bidsapp.report.designs import Keys, columns, conditions
+from bidsapp.report.designs import Keys, columns, conditions, mean_of
 from bidsapp.report.page import Section
 from bidsapp.report.reading import Stored
 
@@ -117,3 +118,17 @@ def begin_contrast(section: Section, keys: Keys, lacking: str = "") -> None:
     section.items.append({"kind": "heading", "text": keys["Contrast"]})
     if absent := left_out(keys, lacking):
         section.items.append({"kind": "note", "text": f"Left out: {absent}."})
+
+
+def show_in_order(section: Section, show: Callable[[str | None], None]) -> None:
+    """The mean, as None, and each contrast. A paired design was run for those, so they lead."""
+    paired = bool(conditions(section.stored.keys))
+    if not paired:
+        show(None)
+    for label in section.stored.contrasts(section.method):
+        with section.guarded(f"contrast {label}"):
+            show(label)
+    if paired:
+        mean = mean_of(section.stored.keys)
+        section.items.append({"kind": "heading", "text": mean[0].upper() + mean[1:]})
+        show(None)

@@ -62,9 +62,10 @@ def test_output_names(demo):
     assert listing("group") == names(
         RUN,
         {
-            "hewma": f"{CHANGES} {STATES} pfwe chart effectlow effecthigh",
-            "episodes": f"{EPISODES} pfwe",
-            "multipath": "onset onsetsd duration durationsd effect responders unfinished active",
+            "hewma": f"{CHANGES} {STATES} pfwe pdrift chart effectlow effecthigh",
+            "episodes": f"{EPISODES} pfwe pdrift",
+            "multipath": "onset onsetsd duration durationsd effect responders unfinished active "
+            "onsetlow onsethigh responderslow respondershigh",
             "pfm": "frequency rate",
             "coverage": "count",
         },

@@ -145,4 +145,5 @@ def _one_value(
     maps = compared_maps(job, comparison, values[None], weights[None])
     stats = {"Estimate": "", "Low": "low", "High": "high", "P": "p"}
     found = {key: float(maps[stat][0]) for key, stat in stats.items()}
+    found["Estimate"] = round(found["Estimate"], 12) + 0.0  # equal counts leave rounding error
     return found if np.isfinite(list(found.values())).all() else {}

@@ -1,5 +1,6 @@
 """`ewma` and `hewma`: where and when the signal left its baseline."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,8 +10,8 @@ from matplotlib.figure import Figure
 from bidsapp.data.geometry import Regions
 from bidsapp.models.arrays import FloatArray
 from bidsapp.report import plots, wording
-from bidsapp.report.comparisons import Compared, begin_contrast
-from bidsapp.report.designs import conditions, mean_of
+from bidsapp.report.comparisons import Compared, begin_contrast, show_in_order
+from bidsapp.report.designs import mean_of
 from bidsapp.report.maps import Layer, show_maps
 from bidsapp.report.page import Detail, Section, counted, numbers
 from bidsapp.report.reading import Stored, setting
@@ -20,17 +21,7 @@ _TOLD, _MOST_BARS, _FEWEST_IN_HISTOGRAM = 3, 40, 5
 
 
 def fill(section: Section) -> None:
-    """In a paired design the differences come first, since they are what it was run for."""
-    paired = bool(conditions(section.stored.keys))
-    if not paired:
-        _result(section, None)
-    for label in section.stored.contrasts(section.method):
-        with section.guarded(f"contrast {label}"):
-            _result(section, label)
-    if paired:
-        mean = mean_of(section.stored.keys)
-        section.items.append({"kind": "heading", "text": mean[0].upper() + mean[1:]})
-        _result(section, None)
+    show_in_order(section, partial(_result, section))
 
 
 def _result(section: Section, contrast: str | None) -> None:

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from bidsapp.report import plots
-from bidsapp.report.comparisons import begin_contrast
+from bidsapp.report.comparisons import begin_contrast, show_in_order
 from bidsapp.report.maps import Layer, show_maps
 from bidsapp.report.page import Section
 from bidsapp.report.reading import setting
@@ -17,10 +17,7 @@ _MOST_BARS = 40
 
 
 def fill(section: Section) -> None:
-    _result(section, Found.of(section.stored))
-    for label in section.stored.contrasts("episodes"):
-        with section.guarded(f"contrast {label}"):
-            _result(section, Found.of(section.stored, label))
+    show_in_order(section, lambda label: _result(section, Found.of(section.stored, label)))
 
 
 def _result(section: Section, found: Found) -> None:

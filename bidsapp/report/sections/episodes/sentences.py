@@ -9,6 +9,7 @@ import pandas as pd
 
 from bidsapp.models.episodes.result import POOR_FIT
 from bidsapp.report import wording
+from bidsapp.report.designs import mean_of
 from bidsapp.report.page import Detail, counted
 from bidsapp.report.reading import Stored, setting
 from bidsapp.report.sections.episodes.found import Found, Place
@@ -30,6 +31,8 @@ def findings(found: Found) -> list[str]:
     who = f" in {counted(len(people), 'participants')}" if people else ""
     level = f"at a false discovery rate of {setting(keys, 'alpha'):g}"
     lead = f"{keys['Contrast']}. " if found.contrast else ""
+    if not lead and (mean := mean_of(keys)):
+        lead = f"{mean[0].upper()}{mean[1:]}. "
     differed = f"showed a {found.quantity}"
     if not len(found.clusters):
         least = np.nanargmin(p, keepdims=True)
