@@ -51,7 +51,7 @@ def group_row(rng, name, noise, amplitude_sd):
         for number in range(PEOPLE):
             sustained = rng.normal(0, amplitude_sd, (GROUP_VOXELS, 1)) * epoch(60, 110)
             add_person(study, number, ar_noise(rng, (GROUP_VOXELS, VOLUMES), noise) + sustained)
-        group_alone(study, "--methods", "hewma")
+        group_alone(study, "--methods", "hewma", "--detrend", "linear")
         test = "HEWMA, amplitudes of SD 1" if amplitude_sd else "HEWMA, series"
         return rates(test, name, maps(study, "hewma", "p")[0])
 

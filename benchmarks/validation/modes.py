@@ -16,7 +16,8 @@ def rejected(method, data, inference):
     if method is api.hewma:
         # Only p is read, and this alpha spares the timing of each finding.
         runs = [api.Run(own, 2.0) for own in data]
-        return method(runs, baseline=120, inference=inference, alpha=1e-30)["p"] <= 0.05
+        options = {"baseline": 120, "detrend": "linear", "alpha": 1e-30}
+        return method(runs, inference=inference, **options)["p"] <= 0.05
     return [
         np.mean(_p(method(api.Run(x, 2.0), baseline=120, inference=inference)) <= 0.05)
         for x in data

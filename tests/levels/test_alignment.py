@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from bidsapp.models.pfm.hrf import SPM
-from tests.studies import Study, find_one
+from tests.studies import Study, find_one, grayordinates
 
 PEOPLE = [f"{number:02}" for number in range(1, 11)]
 INJECTED = np.round(np.linspace(80, 171, 10), 1)
@@ -162,3 +162,17 @@ def test_pfm_events_coincide_on_the_aligned_clock(study, noise):
     events = study.read("task-a_desc-pfm_events.tsv")
     assert events["size"].tolist() == [10]
     assert events["peak"][0] == pytest.approx(50, abs=2)
+
+
+def test_a_surface_keeps_the_aligned_clock_in_its_header(study, rng):
+    axis = grayordinates(vertices=4)
+    for person in range(8):
+        values, injected = 1000 + 10 * rng.standard_normal((len(axis), 100)), 30 + 2 * person
+        values[:4, injected + 10 : injected + 30] += 60
+        study.cifti(f"{person:02}", values, axis)
+        inject(study, f"{person:02}", 2 * injected)
+    study.analyse("participant", "--methods", "pfm")
+    study.analyse("group", "--methods", "hewma", "--align", "injection")
+    np.testing.assert_allclose(study.read("group/*stat-onset_desc-hewma*.nii")[:4], 20, atol=0.5)
+    chart = nib.load(find_one(study.results, "*stat-chart_desc-hewma*.nii"))
+    assert chart.header.get_axis(0).start == -60

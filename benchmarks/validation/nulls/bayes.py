@@ -46,9 +46,9 @@ def p_values(design, count, rng):
     found = [_estimates(*own, rng) for sds in design.noise for own in zip(sizes, sds, strict=True)]
     effect, se = (np.transpose([getattr(own, x) for own in found]) for x in ("effect", "se"))
     ones, side = np.ones(se.shape[1:]), np.arange(len(found)) // PEOPLE
-    questions = {"effect": lambda: Members(ones, ones, ones, effect[:1], se[0])}
+    questions = {"bayes effect": lambda: Members(ones, ones, ones, effect[:1], se[0])}
     if design.compares:
-        questions["hypothesis"] = lambda: Members(ones, ones, ones, effect, se[0])
+        questions["bayes hypothesis"] = lambda: Members(ones, ones, ones, effect, se[0])
     group = PosteriorGroup(
         participants=list(map(str, range(PEOPLE))),
         summaries=questions,
