@@ -1,10 +1,12 @@
-"""Intervals and far tails of the change-point models."""
+"""Intervals and far tails of the change-point models, and comparisons of very small groups."""
 
 import numpy as np
 
 from benchmarks.tables import print_table, rate
 from bidsapp.models.ewma import fit_ewma
+from bidsapp.models.fir import fit_group_curves
 from bidsapp.models.hewma import fit_hewma
+from bidsapp.models.inference.contrast import Contrast
 from tests.models.changes import BASELINE, VOLUMES, epoch, trend
 from tests.reference.noise import ar_noise
 
@@ -39,6 +41,17 @@ def intervals(rng):
         yield interval_row(f"20 people, {size} ± {spread} SD", fit, size)
 
 
+def small_groups(rng):
+    for few in (3, 4, 5, 6):
+        contrast = Contrast(1.0 * (np.arange(few + 20) < few), np.ones((few + 20, 1)))
+        row = {"Against 20": few}
+        for name, columns in {"One value": 1, "A curve of 10": 10}.items():
+            curves = rng.standard_normal((10_000, few + 20, columns))
+            p = fit_group_curves(curves, np.ones(columns, dtype=bool), contrast=contrast).p
+            row[name] = rate(p <= 0.05)
+        yield row
+
+
 def tail(rng):
     p = np.concatenate([fit_hewma(noise(rng, 10_000, 20), BASELINE).p for _ in range(30)])
     return [
@@ -51,6 +64,7 @@ def main():
     rng = np.random.default_rng(0)
     print_table("95% intervals", list(intervals(rng)))
     print_table("HEWMA's tail, in 300,000 null series", tail(rng))
+    print_table("False differences at 5%", list(small_groups(np.random.default_rng(0))))
 
 
 if __name__ == "__main__":

@@ -20,6 +20,7 @@ from bidsapp.models.nuisance import nuisance_basis
 from bidsapp.settings import Settings
 
 _MIN_FREEDOM = 2
+_SMALL_GROUP = 5
 
 
 @dataclass(frozen=True)
@@ -117,6 +118,13 @@ def _regressors(path: Path, name: str, values: np.ndarray) -> list[FloatArray]:
     if alone := [level for level, count in counts.items() if count == 1]:
         cause = f"group {alone[0]!r} of column {name!r} has only one participant with results"
         raise DataError(path, cause, "A group needs two: check its spelling, or write n/a")
+    level, fewest = counts.most_common()[-1]
+    if fewest < _SMALL_GROUP and 2 * fewest <= max(counts.values()):
+        message = (
+            "Group %r of column %r has only %d participants. Against a much larger one, "
+            "its p-values can be up to half what they should be"
+        )
+        log.warning(message, level, name, fewest)
     return [(values == level).astype(float) for level in _levels(values)[1:]]
 
 

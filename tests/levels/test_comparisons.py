@@ -115,3 +115,10 @@ def test_a_participants_runs_are_averaged_despite_their_own_motion(study, noise,
     assert (found["onset"][0], found["duration"][0]) == (100, 60)
     assert found["effect"][0] == pytest.approx(4, rel=0.1)
     assert not list(study.results.glob("group/*run-*"))
+
+
+@pytest.mark.parametrize(("few", "warned"), [(4, True), (5, False)])
+def test_a_very_small_group_is_warned_of(cohort, capsys, few, warned):
+    participants(cohort, group=np.where(np.arange(21) < few, "patient", "control"))
+    cohort.analyse("group", "--group-column", "group", "--dry-run")
+    assert (f"'patient' of column 'group' has only {few}" in capsys.readouterr().err) == warned
