@@ -10,7 +10,7 @@ from bidsapp.analyses.base import Job
 from bidsapp.data.results import scattered
 from bidsapp.data.series import Comparison
 from bidsapp.models.arrays import FloatArray
-from bidsapp.models.inference.fdr import q_values
+from bidsapp.models.inference.fdr import q_where_tested
 from bidsapp.models.inference.flips import sign_flips
 from bidsapp.models.inference.values import fit_values
 from bidsapp.parallel import blocks
@@ -37,8 +37,7 @@ def compared_maps(
     )
     columns = np.hstack([np.empty((4, 0)), *map(astuple, found)])
     estimate, low, high, p = scattered(columns.T, rows, len(values)).T
-    known = np.flatnonzero(np.isfinite(p))
-    q = scattered(q_values(p[known]), known, len(p))
+    q = q_where_tested(p)
     return {stat: estimate, f"{stat}low": low, f"{stat}high": high, f"{stat}p": p, f"{stat}q": q}
 
 

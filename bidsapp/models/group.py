@@ -51,3 +51,9 @@ class WeightedSum:
     def __getitem__(self, rows: IntArray, /) -> FloatArray:
         pairs = zip(self.terms, self.weights, strict=True)
         return reduce(np.add, (weight * term[rows] for term, weight in pairs))
+
+
+def compared_values(conditions: FloatArray, axis: int = 0) -> FloatArray:
+    """Along an axis of one or two conditions: the values of the one, or A less B."""
+    own = np.moveaxis(conditions, axis, 0)
+    return own[0] - own[1] if len(own) == 2 else own[0]

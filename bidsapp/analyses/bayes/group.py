@@ -19,9 +19,9 @@ from bidsapp.data.names import question_labels
 from bidsapp.data.posteriors import PosteriorGroup
 from bidsapp.data.results import Results
 from bidsapp.data.series import Comparison
-from bidsapp.models.arrays import FloatArray, spread
+from bidsapp.models.arrays import FloatArray
 from bidsapp.models.bayes.population import Members, combine, pool, pool_estimates
-from bidsapp.models.inference.fdr import q_values
+from bidsapp.models.inference.fdr import q_where_tested
 
 _Job = Job[PosteriorGroup]
 
@@ -132,10 +132,8 @@ def _comparison(job: _Job, comparison: Comparison, members: Members) -> dict[str
     effect, p = (np.array([test[stat] for test in tests]) for stat in ("", "p"))
     surest = np.nan_to_num(p, nan=2).argmin(axis=0), rows
     corrected = np.where(gaps > 0, np.minimum(gaps * p[surest], 1), np.nan)
-    known = np.isfinite(corrected)
     interval = {f"effect{x}": np.where(gaps == 1, tests[0][x], np.nan) for x in ("low", "high")}
-    q = spread(q_values(corrected[known]), known)
-    return {"effect": effect[surest], **interval, "p": corrected, "q": q}
+    return {"effect": effect[surest], **interval, "p": corrected, "q": q_where_tested(corrected)}
 
 
 _OPTIONS = ("permutations", "random_seed", "group_column", "covariates")

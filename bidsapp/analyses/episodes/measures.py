@@ -18,7 +18,7 @@ from bidsapp.data.series import Comparison, Group
 from bidsapp.models.arrays import FloatArray, IntArray
 from bidsapp.models.episodes import Timing
 from bidsapp.models.episodes.comparison import COMPARED, MeasureModel, Measures
-from bidsapp.models.group import GroupSeries, SomePeople
+from bidsapp.models.group import GroupSeries, SomePeople, compared_values
 from bidsapp.models.records import concatenate
 from bidsapp.models.sides import side_mean
 from bidsapp.parallel import blocks
@@ -156,7 +156,7 @@ class _Comparer:
         """(3, 2, n): each side of (conditions, people, n) and their difference, with its error."""
         if not weights.any():
             return np.full((3, 2, values.shape[2]), np.nan)
-        tested = values[0] - values[1:].sum(axis=0)
+        tested = compared_values(values)
         kinds: Sequence[tuple[FloatArray, FloatArray]]
         if (contrast := self.comparison.contrast) is None:
             model, kinds = np.ones((len(weights), 1)), [(x, np.ones(1)) for x in (*values, tested)]

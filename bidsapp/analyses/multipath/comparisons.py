@@ -12,7 +12,7 @@ from bidsapp.data.geometry import Regions
 from bidsapp.data.results import Results, scattered
 from bidsapp.data.series import Comparison, Group
 from bidsapp.models.arrays import FloatArray, IntArray
-from bidsapp.models.inference.fdr import q_values
+from bidsapp.models.inference.fdr import q_where_tested
 from bidsapp.models.inference.values import Coefficient
 from bidsapp.models.multipath import MEASURES, Compared, MultipathFit, with_counting_error
 
@@ -67,6 +67,5 @@ def _responders(
     maps = compared_maps(job, comparison, responses.values, responses.weights, "responders")
     flipped = Coefficient(*(maps[stat] for stat in _RESPONDERS))
     found = with_counting_error(flipped, responses, comparison.contrast)
-    known = np.flatnonzero(np.isfinite(found.p))
-    q = scattered(q_values(found.p[known]), known, len(found.p))
+    q = q_where_tested(found.p)
     return dict(zip(_RESPONDERS, astuple(found), strict=True)) | {"respondersq": q}

@@ -15,7 +15,7 @@ from bidsapp.data.clock import Clock
 from bidsapp.data.results import Results
 from bidsapp.data.series import Comparison, Condition, Group, RunEvents
 from bidsapp.models.arrays import FloatArray, even_sample
-from bidsapp.models.group import GroupSeries
+from bidsapp.models.group import GroupSeries, compared_values
 from bidsapp.models.inference.contrast import Contrast
 
 People = dict[str, list[RunEvents]]
@@ -53,7 +53,7 @@ def weighted_rates(rates: FloatArray) -> tuple[FloatArray, FloatArray]:
 
     A series in which no one has an event gets no weight, and so costs the others no power.
     """
-    values = _tested(rates)
+    values = compared_values(rates)
     known = np.isfinite(values)
     return values, 1.0 * known * (known & (rates > 0).any(axis=0)).any(axis=1, keepdims=True)
 
@@ -64,7 +64,7 @@ def noise_adjusted(contrast: Contrast | None, log_noise: FloatArray) -> Contrast
     PFM finds fewer events in noisier runs. Events also raise the noise a little, so to adjust for
     small differences would take true ones away.
     """
-    noise = _tested(log_noise)
+    noise = compared_values(log_noise)
     model = contrast or Contrast.mean(len(noise))
     fit, residuals = model.of_values(noise[None], np.ones((1, len(noise))))
     between_sides = 2 * model.tested.std() or 1
@@ -82,11 +82,6 @@ def confounded(contrast: Contrast | None, adjusted: Contrast | None) -> bool:
     plain = contrast or Contrast.mean(even.size)
     left, whole = (model.weighted(even).weights.sum() for model in (adjusted, plain))
     return bool(left < _LEAST_OVERLAP * whole)
-
-
-def _tested(conditions: FloatArray) -> FloatArray:
-    """The values of the one condition, or A less B."""
-    return conditions[0] - conditions[1] if len(conditions) == 2 else conditions[0]
 
 
 def _per_minute(runs: Sequence[RunEvents], group: Group, clock: Clock) -> FloatArray:
@@ -115,7 +110,7 @@ def _compare(
     values, weights = weighted_rates(rates)
     used = np.isfinite(values[-1])
     details = replace(comparison, people=comparison.people[used]).details(job.data.participants)
-    if log_noise := _one_value(job, comparison, _tested(noise), 1.0 * used):
+    if log_noise := _one_value(job, comparison, compared_values(noise), 1.0 * used):
         details["LogNoise"] = log_noise
     adjusted = replace(comparison, contrast=noise_adjusted(comparison.contrast, noise))
     noisier = "The sides of contrast-%s differ in noise, and PFM finds fewer events in noisier runs"

@@ -8,7 +8,7 @@ import numpy as np
 from bidsapp.models.arrays import BoolArray, FloatArray, IntArray
 from bidsapp.models.group import GroupSeries
 from bidsapp.models.inference.contrast import Contrast
-from bidsapp.models.inference.fdr import q_values
+from bidsapp.models.inference.fdr import q_where_tested
 from bidsapp.models.inference.flips import FlipTest, familywise_p, flip_test, sign_flips
 from bidsapp.models.records import concatenate
 from bidsapp.parallel import SERIAL, Workers, blocks
@@ -56,9 +56,8 @@ def fit_group_curves(
     delay = np.where(tested, np.abs(ratio), -1).argmax(axis=1)
     sign = np.sign(ratio[range(count), delay])
     familywise = np.maximum(familywise_p(tests.peak, tests.null_maximum.max(axis=0)), tests.p)
-    t, p, q, familywise = np.where(known, [sign * tests.t, tests.p, tests.p, familywise], np.nan)
-    q[known] = q_values(p[known])
-    return GroupCurves(effect, variance, t, p, q, familywise, len(signs), delay)
+    t, p, familywise = np.where(known, [sign * tests.t, tests.p, familywise], np.nan)
+    return GroupCurves(effect, variance, t, p, q_where_tested(p), familywise, len(signs), delay)
 
 
 def _block(

@@ -4,13 +4,13 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import stdtrit
 
 from bidsapp.models.arrays import FloatArray, IntArray
 from bidsapp.models.epochs import boxcars
 from bidsapp.models.hewma.blocks import Block
 from bidsapp.models.hewma.onsets import GroupDesign
 from bidsapp.models.hewma.reml import reml_time_course
+from bidsapp.models.inference.values import mean_margin
 
 
 @dataclass(frozen=True)
@@ -45,16 +45,7 @@ def estimate(block: Block, design: GroupDesign, bases: Sequence[FloatArray]) -> 
     weights = precision / precision.sum(axis=1, keepdims=True)
     share = np.maximum(np.vecdot(weights, retained), 1e-6)
     effect = np.vecdot(centred, course) / energy
-    return Estimates(effect, _margin(own, weights) / share, onset, end, share, course, between)
-
-
-def _margin(effects: FloatArray, weights: FloatArray) -> FloatArray:
-    """Of the weighted mean of (series, people), from the spread between people alone.
-
-    ReML's own error takes their differences as white in time, and so is far too small when they
-    differ in sustained amplitude.
-    """
-    deviations = effects - np.vecdot(weights, effects)[:, None]
-    variance = np.sum((weights * deviations) ** 2 / np.maximum(1 - weights, 1e-6), axis=1)
-    freedom = np.maximum(1 / np.vecdot(weights, weights) - 1, 1)
-    return stdtrit(freedom, 0.975) * np.sqrt(variance)
+    # ReML's own error takes people's differences as white in time, and so is far too small when
+    # they differ in sustained amplitude.
+    margin = mean_margin(own, weights) / share
+    return Estimates(effect, margin, onset, end, share, course, between)

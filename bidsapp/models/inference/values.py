@@ -30,3 +30,14 @@ def fit_values(
     margin = stdtrit(fit.error_freedom(residuals), 0.975) * np.sqrt(variance)
     p = np.where(fit.testable, fit.test(residuals, signs).p, np.nan)
     return Coefficient(estimate, estimate - margin, estimate + margin, p)
+
+
+def mean_margin(values: FloatArray, shares: FloatArray) -> FloatArray:
+    """Half the 95% interval of a mean over the last axis, whose weights `shares` sum to 1.
+
+    It is from the HC2 error and the effective sample size, and needs no flips.
+    """
+    deviations = values - np.vecdot(shares, values)[..., None]
+    variance = np.sum((shares * deviations) ** 2 / np.maximum(1 - shares, 1e-6), axis=-1)
+    freedom = np.maximum(1 / np.vecdot(shares, shares) - 1, 1)
+    return stdtrit(freedom, 0.975) * np.sqrt(variance)

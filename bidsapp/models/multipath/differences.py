@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from bidsapp.models.arrays import FloatArray, IntArray
-from bidsapp.models.group import GroupSeries
+from bidsapp.models.group import GroupSeries, compared_values
 from bidsapp.models.inference.contrast import Contrast
 from bidsapp.models.inference.values import Coefficient
 from bidsapp.models.multipath.measures import MEASURES
@@ -58,7 +58,7 @@ class Compared:
         )
         with np.errstate(divide="ignore"):
             weights = 1 / np.sum(1 / reliability, axis=0)
-        values = own[0] - own[1:].sum(axis=0)
+        values = compared_values(own)
         values = values if name == "responders" else winsorised(values, weights)
         return cls(values, weights, own, reliability)
 

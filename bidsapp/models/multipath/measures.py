@@ -10,9 +10,9 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
-from scipy.special import stdtrit
 
 from bidsapp.models.arrays import FloatArray, IntArray
+from bidsapp.models.inference.values import mean_margin
 from bidsapp.models.multipath.epochs import EpochGrid, epoch_grid
 from bidsapp.models.multipath.evidence import Evidence
 from bidsapp.models.multipath.expectation import posteriors
@@ -172,11 +172,9 @@ def _unshrunk(
 
 
 def _mean_interval(values: FloatArray, weights: FloatArray) -> tuple[float, float]:
-    """The 95% interval of a weighted mean, from its HC2 error and the effective sample size."""
+    """The 95% interval of a weighted mean."""
     if np.count_nonzero(weights) < 2:
         return -np.inf, np.inf
     shares = weights / weights.sum()
-    mean = float(shares @ values)
-    error = np.sqrt(np.sum((shares * (values - mean)) ** 2 / (1 - shares)))
-    margin = float(stdtrit(max(1 / (shares @ shares) - 1, 1), 0.975) * error)
+    mean, margin = float(shares @ values), float(mean_margin(values, shares))
     return mean - margin, mean + margin

@@ -12,6 +12,7 @@ from bidsapp.models.episodes.comparison.regression import Regression
 from bidsapp.models.episodes.comparison.runs import Runs
 from bidsapp.models.episodes.design import curved_polynomials
 from bidsapp.models.episodes.shapes import HEIGHT, PARAMETERS, RISE
+from bidsapp.models.group import compared_values
 from bidsapp.models.inference.contrast import Contrast
 from bidsapp.models.nuisance import nuisance_basis
 from bidsapp.models.records import concatenate
@@ -46,7 +47,7 @@ class Measures:
     @property
     def tested(self) -> FloatArray:
         """(series, measures, people): each one's value or, with two conditions, A less B."""
-        return _tested(self.values)
+        return compared_values(self.values, -2)
 
 
 @dataclass(frozen=True)
@@ -145,7 +146,7 @@ class MeasureModel:
         known[:_HEIGHT] = responds
         known[[_DURATION, _AREA]] &= ~unfinished
 
-        precision = Regression.of(_tested(own), noise.sum(axis=1), model).weights
+        precision = Regression.of(compared_values(own, -2), noise.sum(axis=1), model).weights
         values[0][..., runs.present] = np.where(known[:, None, None], own, np.nan)
         weights[0][:, runs.present] = known[:, None] * precision / precision.mean(1, keepdims=True)
         return Measures(values, weights, *np.atleast_1d(fit.number, plateau, responds, unfinished))
@@ -183,11 +184,6 @@ def _stepped(fit: Fit, rows: FloatArray, slopes: FloatArray) -> tuple[FloatArray
     values = expected + np.vecdot(gradient, steps.change[..., None, :])
     noise = np.vecdot(gradient @ steps.covariance, gradient).clip(1e-30)
     return np.moveaxis(values, 2, 0), np.moveaxis(noise, 2, 0)
-
-
-def _tested(values: FloatArray) -> FloatArray:
-    first = values[..., 0, :]
-    return first if values.shape[-2] == 1 else first - values[..., 1, :]
 
 
 def _cells(model: FloatArray) -> IntArray:
