@@ -1,6 +1,5 @@
-"""The user's choice of files, and one version of each run among those."""
+"""The user's choice of files."""
 
-from collections import defaultdict
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -8,29 +7,14 @@ from typing import Any
 from bids.layout import Query
 
 from bidsapp.console import log
-from bidsapp.data.names import stem, without
+from bidsapp.data.names import without
 from bidsapp.errors import NothingSelectedError, UsageError
 from bidsapp.inputs.files import read_json
 from bidsapp.inputs.index import File, Index
+from bidsapp.inputs.versions import NATIVE_SPACES, listed, one_version_each
 from bidsapp.settings import Settings, flag
 
-_VERSION_KEYS = ("space", "cohort", "res", "den", "desc", "stat", "echo", "part")
-"""Entities that tell versions of one run apart."""
-_FORMATS = {".dtseries.nii": 1, ".func.gii": 2, ".ptseries.nii": 3}
-"""After NIfTI and tables."""
-NATIVE_SPACES = (
-    None,
-    "fsnative",
-    "T1w",
-    "T2w",
-    "anat",
-    "func",
-    "boldref",
-    "run",
-    "sbref",
-    "orig",
-    "native",
-)
+__all__ = ["NATIVE_SPACES", "one_version_each", "select"]
 
 
 def select(index: Index, files: Sequence[File], settings: Settings) -> list[File]:
@@ -47,7 +31,7 @@ def select(index: Index, files: Sequence[File], settings: Settings) -> list[File
             if key == "sub":  # the others were never indexed
                 present = {path.name[4:] for path in index.root.glob("sub-*") if path.is_dir()}
             cause = f"no run has {', '.join(f'{key}-{label}' for label in missing)}"
-            remedy = f"Give {flag(option)} one of: {_some(sorted(present - set(missing)))}"
+            remedy = f"Give {flag(option)} one of: {listed(sorted(present - set(missing)))}"
             raise NothingSelectedError(index.root, cause, remedy)
         chosen = [file for file in chosen if not labels or file.entities.get(key) in labels]
     if settings.bids_filter_file:
@@ -59,21 +43,6 @@ def select(index: Index, files: Sequence[File], settings: Settings) -> list[File
         if not chosen:
             cause = f"no run in {index.root} matches these filters"
             raise NothingSelectedError(settings.bids_filter_file, cause, "Loosen them")
-    return chosen
-
-
-def one_version_each(files: Sequence[File], desc: str = "preproc") -> list[File]:
-    """Spaces, resolutions, echoes and phase images are not further runs, but hemispheres are."""
-    versions = defaultdict(list)
-    for file in files:
-        versions[stem(without(file.entities, *_VERSION_KEYS, "hemi"))].append(file)
-    chosen = []
-    for alike in versions.values():
-        best = _both_sides(min(alike, key=lambda file: _preference(file, desc)))
-        chosen += [file for file in alike if _both_sides(file) == best]
-    for version in sorted({_version(file) for file in chosen} - {""}):
-        others = sorted({_version(file) or "no space" for file in files} - {version})
-        log.info("Using %s%s", version, f" (also present: {_some(others)})" if others else "")
     return chosen
 
 
@@ -95,32 +64,3 @@ def _filters(path: Path) -> dict[str, Any]:
 
     # A filter that was written for fMRIPrep's images must serve their tables too.
     return {key: read(x) for key, x in content.items() if key != "suffix" or x == "mixing"}
-
-
-def _both_sides(file: File) -> tuple[object, ...]:
-    return without(file.entities, "hemi"), file.name.suffix, file.name.extension
-
-
-def _preference(file: File, desc: str) -> tuple[object, ...]:
-    entities, space = file.entities, file.entities.get("space")
-    return (
-        desc != "preproc" and entities.get("desc") != desc,
-        entities.get("desc") not in ("preproc", None),
-        _FORMATS.get(file.name.extension, 0),
-        entities.get("part", "mag") != "mag",
-        "echo" in entities,
-        space in NATIVE_SPACES,
-        space != "MNI152NLin2009cAsym",
-        entities.get("stat", "mean") != "mean",
-        # The second echo is usually the nearest to a single-echo acquisition.
-        entities.get("echo", "").lstrip("0") != "2",
-        file.path.name,
-    )
-
-
-def _version(file: File) -> str:
-    return stem({key: value for key, value in file.entities.items() if key in _VERSION_KEYS})
-
-
-def _some(labels: Sequence[str], most: int = 12) -> str:
-    return ", ".join(labels[:most]) + (", ..." if len(labels) > most else "") or "(there are none)"

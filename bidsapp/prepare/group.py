@@ -13,7 +13,7 @@ from bidsapp.data.geometry import Geometry, Regions, Volume
 from bidsapp.data.series import Comparison, Condition, Frame, Group, RunEvents
 from bidsapp.errors import DataError, UsageError
 from bidsapp.inputs.images import mask_on_grid
-from bidsapp.inputs.selection import NATIVE_SPACES
+from bidsapp.inputs.versions import NATIVE_SPACES
 from bidsapp.models.arrays import BoolArray, FloatArray
 from bidsapp.models.combination import RunAverage
 from bidsapp.models.group import WeightedSum
