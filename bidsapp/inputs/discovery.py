@@ -38,9 +38,12 @@ class Run:
 
     @property
     def anatomy(self) -> list[Path]:
-        """The files in the anat folders of its session and its participant."""
-        folders = self.path.parents[1 : 2 + ("ses" in self.entities)]
-        return [path for own in folders for path in sorted(own.glob("anat/sub-*"))]
+        """The files in the anat folders of its session, its participant, and other sessions."""
+        name = f"sub-{self.entities['sub']}"
+        participant = next((x for x in self.path.parents if x.name == name), self.path.parent)
+        session = participant / f"ses-{self.entities.get('ses')}"
+        folders = dict.fromkeys([session, participant, *sorted(participant.glob("ses-*"))])
+        return [path for folder in folders for path in sorted(folder.glob("anat/sub-*"))]
 
     @property
     def companions(self) -> list[Path]:
