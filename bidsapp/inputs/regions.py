@@ -16,9 +16,12 @@ def is_mixing(path: Path) -> bool:
     return path.name.endswith("_mixing.tsv")
 
 
-def read_regions(path: Path) -> tuple[Regions, FloatArray]:
-    """Every region, and their values (regions, volumes), which are NaN where missing."""
-    table = read_table(path, unnamed="component" if is_mixing(path) else "")
+def read_regions(path: Path, headed: bool | None = None) -> tuple[Regions, FloatArray]:
+    """Every region, and their values (regions, volumes), which are NaN where missing.
+
+    `headed` says whether the first row holds names; if it is None, the row itself must show that.
+    """
+    table = read_table(path, "component" if is_mixing(path) else "region", headed)
     if len(table.rows) < 2:
         cause = f"the table has {len(table.rows)} rows of values"
         raise DataError(path, cause, "Give a row for each volume of the run")

@@ -94,11 +94,11 @@ class Table:
         return any(certain) and not any(map(_POINT_NUMBER.fullmatch, cells))
 
 
-def read_table(path: Path, unnamed: str = "") -> Table:
+def read_table(path: Path, unnamed: str = "", headed: bool | None = None) -> Table:
     """Read a table with a header. Title lines, blank rows and blank columns are passed over.
 
     With `unnamed`, a table may be of numbers alone, even parted by spaces, and that word and a
-    number then name its columns.
+    number then name its columns. `headed` says whether it has a header, where that is known.
     """
     text = unicodedata.normalize("NFC", read_text(path))
     if unnamed and all(map(_is_number, text.lstrip().partition("\n")[0].split())):
@@ -113,8 +113,10 @@ def read_table(path: Path, unnamed: str = "") -> Table:
     if top:
         log.warning("%s: the header was taken from line %d", path.name, rows[top][0])
     header, body = rows[top][1], rows[top + 1 :]
-    if unnamed and _holds_data(filled := [cell for cell in header if cell]):
-        header, body = [f"{unnamed}{place + 1}" for place in range(len(filled))], rows[top:]
+    filled = [cell for cell in header if cell]
+    if headed is False or (unnamed and headed is None and _holds_data(filled)):
+        width = max(place + 1 for _, cells in rows for place, cell in enumerate(cells) if cell)
+        header, body = [f"{unnamed}{place + 1}" for place in range(width)], rows[top:]
     named = [place for place, name in enumerate(header) if name]
     _check_header(path, [header[place] for place in named])
     _check_body(path, header, body)

@@ -4,6 +4,7 @@ import pytest
 from bidsapp.errors import DataError
 from bidsapp.inputs.events import end_of_rest, read_events
 from bidsapp.inputs.regions import read_regions
+from bidsapp.inputs.tables import read_table
 
 CLEAN = "left é\tright\n1.5\t-2.25\n1000.0\tn/a\n3.0\t4.5\n"
 
@@ -46,7 +47,6 @@ def test_ways_of_saving_give_the_same_table(saved, content):
         ("", "empty"),
         ("a\tb\n", "0 rows"),
         ("a\ta\n1\t2\n3\t4\n", "2 columns are named 'a'"),
-        ("1.5\t2.5\n1\t2\n3\t4\n", "Add a header"),
         ("a\tb\n1\t2\n3\tx\n", "'x' in column 'b', row 2"),
         ("a\tb\n1,000\t2\n3\t4\n", "decimals or thousands"),
         ("a\tb\n1\t2\t3\n3\t4\n", "line 2 has a value under no column"),
@@ -94,4 +94,4 @@ def test_an_odd_first_row_of_components_is_not_taken_for_names(tmp_path, row, fi
 @pytest.mark.parametrize("cell", ["n/a", "#DIV/0!"])
 def test_a_bad_cell_does_not_make_a_row_of_numbers_a_header(saved, cell):
     with pytest.raises(DataError, match="first row holds numbers"):
-        read_regions(saved(f"{cell}\t1.5\t2.5\n1\t2\t3\n4\t5\t6\n"))
+        read_table(saved(f"{cell}\t1.5\t2.5\n1\t2\t3\n4\t5\t6\n"))
