@@ -18,6 +18,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import DTypeLike
 
+from bidsapp.console import log
 from bidsapp.errors import InputOutputError
 
 VOLUMES_AT_ONCE = 32
@@ -91,7 +92,7 @@ def taken(array: np.ndarray, chosen: np.ndarray) -> np.ndarray:
 
 def joined(parts: Sequence[np.ndarray]) -> np.ndarray:
     shape = sum(map(len, parts)), *parts[0].shape[1:]
-    return np.concatenate(parts, out=empty(shape, np.result_type(*{own.dtype for own in parts})))
+    return np.concatenate(parts, out=empty(shape, np.result_type(*{part.dtype for part in parts})))
 
 
 def turned(array: np.ndarray) -> np.ndarray:
@@ -111,7 +112,10 @@ def row_blocks(array: np.ndarray) -> list[slice]:
 @contextmanager
 def limited(megabytes: int | None, folder: Path | None = None) -> Iterator[None]:
     """Only Linux tells how much is resident, so elsewhere there is no limit."""
-    if not megabytes or not _STATUS.exists():
+    if megabytes and not _can_limit():
+        log.warning("--mem-mb only limits the threads here, since paging to disk needs Linux")
+        megabytes = None
+    if not megabytes:
         yield
         return
     scratch, stop = _Scratch(folder), threading.Event()
@@ -126,10 +130,15 @@ def limited(megabytes: int | None, folder: Path | None = None) -> Iterator[None]
         _active.pop()
 
 
+def _can_limit() -> bool:
+    return _STATUS.exists() and hasattr(os, "posix_fallocate") and hasattr(mmap, "MADV_DONTNEED")
+
+
 def _watch(scratch: _Scratch, limit: float, stop: threading.Event) -> None:
     with _STATUS.open("rb", buffering=0) as status:
         while not stop.wait(_LOOK_SECONDS):
-            resident = int(os.pread(status.fileno(), 100, 0).split()[1]) * mmap.PAGESIZE
+            status.seek(0)
+            resident = int(status.read(100).split()[1]) * mmap.PAGESIZE
             if resident > _HIGH_WATER * limit:
                 _release(scratch)
 

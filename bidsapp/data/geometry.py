@@ -4,7 +4,8 @@ A geometry's `mask` marks the places that have a series, in the order that `arra
 """
 
 import math
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from typing import Any, Self, TypeAlias
 
 import numpy as np
@@ -13,6 +14,16 @@ from nibabel.cifti2 import BrainModelAxis, ParcelsAxis
 
 from bidsapp.models.arrays import BoolArray, FloatArray, IntArray
 from bidsapp.models.neighbours import Adjacency, Reach, grid_adjacency, mesh_adjacency, no_adjacency
+
+MILLIMETRES = {"mm": 1.0, "micron": 1e-3, "meter": 1e3}
+"""In each of NIfTI's spatial units."""
+UNORIENTED = "boldwhen: the source has no orientation"
+"""The description in the header of such an image's results."""
+
+
+def rescaled(affine: FloatArray, factor: float) -> FloatArray:
+    """The affine whose positions are `factor` times as large."""
+    return np.diag([factor, factor, factor, 1]) @ affine
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,10 +50,22 @@ class Volume(_Masked):
     affine: FloatArray
     """From voxel indices to millimetres."""
     space_code: int = 2
-    """NIfTI's code for what the affine leads to."""
+    """NIfTI's code for what the affine leads to. With 0, only its voxel sizes mean anything."""
+    unit: str = "mm"
+    """That of its file's header. Outputs keep it, so that they overlay in any viewer."""
 
     noun = "voxels"
     neighbourhoods = "grid"
+
+    @property
+    def oriented(self) -> bool:
+        """Whether left and right are known."""
+        return self.space_code > 0
+
+    @property
+    def header_affine(self) -> FloatArray:
+        """From voxel indices to `unit`."""
+        return rescaled(self.affine, 1 / MILLIMETRES[self.unit])
 
     def adjacency(self, reach: Reach) -> Adjacency:
         return grid_adjacency(self.mask, reach)
@@ -56,7 +79,7 @@ class Volume(_Masked):
         """The same in words."""
         digits = max(math.ceil(-math.log10(voxel_sizes(self.affine).min() / 1.5)), 0)
         positions = np.round(np.column_stack([*self.locate(rows).values()]), digits) + 0.0
-        return ["({:g}, {:g}, {:g}) mm".format(*own) for own in positions]
+        return ["({:g}, {:g}, {:g}) mm".format(*position) for position in positions]
 
     def same_grid(self, other: "Geometry") -> bool:
         if not isinstance(other, Volume) or self.mask.shape != other.mask.shape:
@@ -109,6 +132,8 @@ class Mesh:
     """(places, 3), in millimetres."""
     faces: IntArray
     """(triangles, 3), by place."""
+    tags: Mapping[str, str] = field(default_factory=dict)
+    """What surface it is, under GIFTI's keys, such as GeometricType."""
 
 
 @dataclass(frozen=True, eq=False)

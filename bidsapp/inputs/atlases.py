@@ -13,7 +13,7 @@ from bidsapp.console import log
 from bidsapp.data.geometry import Surface, Volume
 from bidsapp.data.names import Name
 from bidsapp.errors import DataError
-from bidsapp.inputs.images import read_volumes, values_on_grid
+from bidsapp.inputs.images import placed, read_volumes, values_on_grid
 from bidsapp.inputs.limits import check_table_size
 from bidsapp.inputs.surfaces import is_surface, read_surface
 from bidsapp.inputs.tables import Table, read_table
@@ -46,15 +46,15 @@ def read_atlas(path: Path, geometry: Volume | Surface) -> Atlas:
 def _on_surface(path: Path, geometry: Surface) -> Atlas:
     """Places match by their structure and their vertex or voxel."""
     file = read_surface(path)
-    own, values = file.grid, np.nan_to_num(file.read(file.grid))
-    if not isinstance(own, Surface) or file.volumes > 1 or (values % 1).any():
+    grid, values = file.grid, np.nan_to_num(file.read(file.grid))
+    if not isinstance(grid, Surface) or file.volumes > 1 or (values % 1).any():
         raise DataError(path, "it is not one map of labels", "Give a .dlabel.nii or .label.gii")
     counts = geometry.axis.nvertices
-    if any(counts.get(name, count) != count for name, count in own.axis.nvertices.items()):
+    if any(counts.get(name, count) != count for name, count in grid.axis.nvertices.items()):
         raise DataError(
             path, "its mesh is not the run's", "Give one of the run's space and density"
         )
-    by_place = dict(zip(_place_keys(own), values[:, 0], strict=True))
+    by_place = dict(zip(_place_keys(grid), values[:, 0], strict=True))
     labels = np.array([by_place.get(key, 0) for key in _place_keys(geometry)])[geometry.mask]
     indices = [int(index) for index in np.unique(values[values > 0])]
     named = all(file.labels.get(index) for index in indices) and not names_table(path)
@@ -75,6 +75,7 @@ def _members(labels: FloatArray, indices: Sequence[int]) -> sparse.csr_array:
 
 def _on_grid(path: Path, geometry: Volume) -> Atlas:
     grid, count, maps = read_volumes(path)
+    grid = placed(path, grid, geometry)
     if not grid.same_grid(geometry):
         log.info("%s is on another grid than the run, and was resampled", path.name)
     first = next(maps)
@@ -92,12 +93,12 @@ def names_table(path: Path) -> Path | None:
     same = path.with_name(path.name.partition(".")[0] + ".tsv")
     if same.exists() or same.is_symlink():
         return same
-    if not (own := Name.parse(path.name)):
+    if not (atlas := Name.parse(path.name)):
         return None
     found = [
         (len(name.entities), other)
-        for other in path.parent.glob(f"*{own.suffix}.tsv")
-        if (name := Name.parse(other.name)) and name.applies_to(own.entities)
+        for other in path.parent.glob(f"*{atlas.suffix}.tsv")
+        if (name := Name.parse(other.name)) and name.applies_to(atlas.entities)
     ]
     return max(found)[1] if found else None
 
@@ -105,8 +106,8 @@ def names_table(path: Path) -> Path | None:
 def region_names(path: Path, indices: Sequence[int], *, stacked: bool = False) -> list[str]:
     """Without a table, regions are named by their file and number."""
     if not (source := names_table(path)):
-        own = Name.parse(path.name)
-        told = own and next((own.entities[k] for k in _NAMING if k in own.entities), None)
+        name = Name.parse(path.name)
+        told = name and next((name.entities[k] for k in _NAMING if k in name.entities), None)
         stem = told or path.name.partition(".")[0]
         return [f"{stem}{index}" for index in indices] if len(indices) > 1 else [stem]
     check_table_size(source)

@@ -4,7 +4,8 @@ import math
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 from pathlib import Path
 from typing import Any, cast
 from xml.parsers.expat import ExpatError
@@ -12,19 +13,20 @@ from xml.parsers.expat import ExpatError
 import nibabel as nib
 import numpy as np
 from isal import igzip, isal_zlib
+from nibabel.affines import voxel_sizes
 from nibabel.filebasedimages import ImageFileError
 from nibabel.spatialimages import HeaderDataError
 
 from bidsapp import memory
 from bidsapp.console import log
-from bidsapp.data.geometry import Geometry, Volume
+from bidsapp.data.geometry import UNORIENTED, Geometry, Volume
 from bidsapp.errors import DataError
 from bidsapp.inputs.files import require_content
+from bidsapp.inputs.headers import grid_of, header_step_of
 from bidsapp.inputs.limits import MAX_MAP_VOXELS, MAX_SERIES, check_claim, check_run_size
 from bidsapp.models.arrays import BoolArray, FloatArray
 from bidsapp.parallel import blocks
 
-_SECONDS = {"sec": 1.0, "msec": 1e-3, "usec": 1e-6}
 _DAMAGE: tuple[Any, ...] = (
     EOFError,
     ImageFileError,
@@ -57,16 +59,23 @@ class BoldImage:
     def volumes(self) -> int:
         return self.image.shape[3]
 
-    @property
+    @cached_property
     def grid(self) -> Volume:
         """Every voxel."""
-        return _volume(self.image, np.ones(self.image.shape[:3], dtype=bool))
+        grid = grid_of(self.path, self.image)
+        # Stored results are opened many times, and their run has had the warning.
+        if not grid.oriented and self.image.header["descrip"] != UNORIENTED.encode():
+            log.warning(
+                "%s has no qform or sform, so left and right are unknown. Its results have no "
+                "orientation either, and their coordinates count from the middle of the grid",
+                self.path.name,
+            )
+        return grid
 
     @property
     def header_step(self) -> float | None:
         """The repetition time in seconds, if the header gives one with its units."""
-        unit = _SECONDS.get(self.image.header.get_xyzt_units()[1])
-        return unit and round(float(self.image.header.get_zooms()[3]) * unit, 6)
+        return header_step_of(self.image)
 
     def read(self, geometry: Geometry) -> FloatArray:
         """(series, volumes) for a mask on this image's grid."""
@@ -83,15 +92,19 @@ class BoldImage:
         return values
 
     def mean_and_deviation(self) -> tuple[FloatArray, FloatArray]:
-        """Each voxel's mean and SD over time, as 3D arrays; NaN where a value is not finite."""
-        shape = self.image.shape[:3]
+        """Each voxel's mean and SD over time, as 3D arrays; NaN where a value is not finite.
+
+        Volumes that hold only NaN or 0, as some tools leave censored ones, are passed over.
+        """
+        shape, count = self.image.shape[:3], 0
         mean, squares = np.zeros((2, int(np.prod(shape))))
         with np.errstate(invalid="ignore", over="ignore"):
-            for count, stored in enumerate(self.stored(), start=1):
-                change = self.scaled(stored) - mean
-                mean += change / count
-                squares += change**2 * (1 - 1 / count)
-        deviation = np.sqrt(squares / self.volumes)
+            for volume in map(self.scaled, self.stored()):
+                if (np.abs(volume) > 0).any():
+                    count, change = count + 1, volume - mean
+                    mean += change / count
+                    squares += change**2 * (1 - 1 / count)
+        deviation = np.sqrt(squares / max(count, 1))
         return mean.reshape(shape, order="F"), deviation.reshape(shape, order="F")
 
     def scaled(self, stored: FloatArray) -> FloatArray:
@@ -128,12 +141,12 @@ def read_map(path: Path) -> tuple[Volume, FloatArray]:
         raise DataError(path, cause, "Give a 3D mask")
     with naming_damage(path):
         values = np.asarray(image.dataobj).reshape(image.shape[:3])
-    return _volume(image, values > 0), values
+    return replace(grid_of(path, image), mask=values > 0), values
 
 
 def mask_on_grid(path: Path, grid: Volume) -> BoolArray:
     """Read a mask, resampling it to the nearest voxel if it has another grid."""
-    given = read_mask(path)
+    given = placed(path, read_mask(path), grid)
     mask = given.mask
     if not given.same_grid(grid):
         log.warning("%s is on another grid than the run, and was resampled", path.name)
@@ -150,10 +163,26 @@ def read_volumes(path: Path) -> tuple[Volume, int, Iterator[FloatArray]]:
     image = _open(path)
     if len(image.shape) > 3 and image.shape[3] > 1:
         stack = BoldImage(path, image)
-        volumes = (stack.scaled(one).reshape(image.shape[:3], order="F") for one in stack.stored())
-        return stack.grid, stack.volumes, map(np.nan_to_num, volumes)
+        volumes = (
+            stack.scaled(flat).reshape(image.shape[:3], order="F") for flat in stack.stored()
+        )
+        return grid_of(path, image), stack.volumes, map(np.nan_to_num, volumes)
     grid, values = read_map(path)
     return grid, 1, iter([np.nan_to_num(values)])
+
+
+def placed(path: Path, given: Volume, grid: Volume) -> Volume:
+    """A map's grid in the run's space. If either lacks an orientation, voxels must pair off."""
+    if given.oriented and grid.oriented:
+        return given
+    lacking = "the run" if given.oriented else "it"
+    sizes = voxel_sizes(given.affine), voxel_sizes(grid.affine)
+    if given.mask.shape != grid.mask.shape or not np.allclose(*sizes, rtol=1e-3):
+        cause = f"it is on another grid than the run, and {lacking} has no qform or sform"
+        raise DataError(path, cause, "Restore the orientation, or give one on the run's grid")
+    if grid.oriented:
+        log.warning("%s has no qform or sform, and is taken to lie as the run does", path.name)
+    return replace(grid, mask=given.mask)
 
 
 def values_on_grid(values: FloatArray, own: Volume, grid: Volume, order: int = 0) -> FloatArray:
@@ -168,18 +197,13 @@ def values_on_grid(values: FloatArray, own: Volume, grid: Volume, order: int = 0
 
 def _open(path: Path, most: int = MAX_MAP_VOXELS) -> nib.Nifti1Image:
     require_content(path)
-    with naming_damage(path):
+    with naming_damage(path), np.errstate(invalid="ignore"):
         image = nib.load(path)
     if not isinstance(image, nib.Nifti1Image):
         raise DataError(path, "this is not a NIfTI image", "Convert it to .nii or .nii.gz")
     check_run_size(path, math.prod(image.shape[:3]), math.prod(image.shape[3:]), most)
     check_claim(path, math.prod(image.shape) * image.get_data_dtype().itemsize)
     return image
-
-
-def _volume(image: nib.Nifti1Image, mask: BoolArray) -> Volume:
-    code = int(image.header["sform_code"]) or int(image.header["qform_code"]) or Volume.space_code
-    return Volume(mask, image.affine, code)
 
 
 @contextmanager

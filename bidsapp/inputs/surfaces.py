@@ -12,14 +12,17 @@ import numpy as np
 from nibabel.cifti2 import BrainModelAxis, Cifti2HeaderError, LabelAxis, ParcelsAxis, SeriesAxis
 
 from bidsapp import memory
+from bidsapp.console import log
 from bidsapp.data.geometry import Geometry, Parcels, Surface, Vertices
 from bidsapp.errors import DataError
 from bidsapp.inputs.files import require_content
+from bidsapp.inputs.headers import cifti_affine
 from bidsapp.inputs.images import naming_damage
 from bidsapp.inputs.limits import check_claim, check_run_size
 from bidsapp.models.arrays import FloatArray
 
 _CIFTI = re.compile(r"\.[dp](tseries|scalar|label)\.nii$")
+_HEMISPHERE = re.compile(r"hemi-[LR]")
 _SIDES = {
     "CIFTI_STRUCTURE_CORTEX_LEFT": r"hemi-L|\bL\b|\blh\b|[Ll]eft",
     "CIFTI_STRUCTURE_CORTEX_RIGHT": r"hemi-R|\bR\b|\brh\b|[Rr]ight",
@@ -62,11 +65,7 @@ def read_surface(path: Path) -> PlaceFile:
 
 
 def open_gifti(path: Path) -> Any:
-    require_content(path)
-    with path.open("rb") as file:
-        opening = file.read(_OPENING_BYTES).decode("latin-1")
-    claims = [re.search(rf'\b{key}="(\d+)"', opening) for key in ("Dim0", "NumberOfDataArrays")]
-    size, arrays = (int(match[1]) if match else 1 for match in claims)
+    size, arrays = _gifti_claims(path)
     check_run_size(path, size, arrays)
     check_claim(path, size * arrays)
     with naming_damage(path):
@@ -76,19 +75,38 @@ def open_gifti(path: Path) -> Any:
     return image
 
 
-def structure_of(path: Path, image: Any) -> str | None:
-    """The hemisphere that a GIFTI file's name gives or, failing that, its metadata."""
-    key = "AnatomicalStructurePrimary"
-    for text in (path.name, image.meta.get(key, ""), image.darrays[0].meta.get(key, "")):
+def structure_of(path: Path, image: Any = None) -> str | None:
+    """A GIFTI file's hemisphere: by its hemi entity, its metadata, or a word in its name."""
+    parts = [image, *image.darrays[:2]] if image else []
+    stated = [part.meta.get("AnatomicalStructurePrimary", "") for part in parts]
+    for text in (*_HEMISPHERE.findall(path.name), *stated, path.name):
         if len(found := [side for side, mark in _SIDES.items() if re.search(mark, text)]) == 1:
             return found[0]
     return None
 
 
+def vertex_counts(path: Path) -> Mapping[str, int]:
+    """The size of the mesh that each of a run's structures needs, if possible from its header."""
+    if path.suffix == ".gii" and _HEMISPHERE.search(path.name) and (side := structure_of(path)):
+        return {side: _gifti_claims(path)[0]}
+    grid = read_surface(path).grid
+    return grid.axis.nvertices if isinstance(grid, Surface) else {}
+
+
+def _gifti_claims(path: Path) -> tuple[int, int]:
+    """The length of the first array, and the number of arrays."""
+    require_content(path)
+    with path.open("rb") as file:
+        opening = file.read(_OPENING_BYTES).decode("latin-1")
+    claims = [re.search(rf'\b{key}="(\d+)"', opening) for key in ("Dim0", "NumberOfDataArrays")]
+    size, arrays = (int(match[1]) if match else 1 for match in claims)
+    return size, arrays
+
+
 def _read_gifti(path: Path) -> PlaceFile:
     image = open_gifti(path)
-    arrays = [one.data.reshape(len(one.data), -1) for one in image.darrays]
-    if len({len(one) for one in arrays}) > 1:
+    arrays = [array.data.reshape(len(array.data), -1) for array in image.darrays]
+    if len({len(array) for array in arrays}) > 1:
         raise DataError(path, "its arrays differ in length", "Give a value for each vertex in each")
     values = np.hstack(arrays, dtype=np.float32)
     check_run_size(path, *values.shape)
@@ -115,6 +133,13 @@ def _read_cifti(path: Path) -> PlaceFile:
     ):
         cause = "its rows are not grayordinates or parcels, or its header miscounts them"
         raise DataError(path, cause, "Give a dtseries or a ptseries")
+    if places.affine is not None:
+        transform = image.header.get_index_map(
+            1
+        ).volume.transformation_matrix_voxel_indices_ijk_to_xyz
+        places.affine = cifti_affine(
+            path, places.affine, places.volume_shape, transform.meter_exponent
+        )
     everywhere = np.ones(len(places), dtype=bool)
     grid: Geometry
     if isinstance(places, BrainModelAxis):
@@ -123,10 +148,20 @@ def _read_cifti(path: Path) -> PlaceFile:
         grid = Parcels(everywhere, tuple(map(str, places.name)), places)
     else:
         raise DataError(path, "two parcels have the same name", "Give each its own")
-    timed = isinstance(across, SeriesAxis) and across.unit == "SECOND"
     labels = across.label[0] if isinstance(across, LabelAxis) else {}
     names = {index: name for index, (name, _) in labels.items()}
-    return PlaceFile(path, grid, _Rows(image.dataobj), float(across.step) if timed else None, names)
+    return PlaceFile(path, grid, _Rows(image.dataobj), _series_step(path, across), names)
+
+
+def _series_step(path: Path, axis: Any) -> float | None:
+    """Seconds. nibabel has applied the SeriesExponent."""
+    if not isinstance(axis, SeriesAxis):
+        return None
+    if axis.unit != "SECOND":
+        message = "%s: its SeriesUnit is %s, not SECOND. Check that it holds a time series"
+        log.warning(message, path.name, axis.unit)
+        return None
+    return round(float(axis.step), 6)
 
 
 @dataclass(frozen=True)

@@ -8,6 +8,8 @@ from typing import Any
 
 import numpy as np
 
+from bidsapp.outputs.atomic import move_into_place
+
 
 class CheckpointFolder(MutableMapping[str, dict[str, Any]]):
     """`key` is the fingerprint of the problem. Blocks of any other are removed."""
@@ -30,7 +32,7 @@ class CheckpointFolder(MutableMapping[str, dict[str, Any]]):
         partial = self.folder / "partial"
         with partial.open("wb") as file:
             np.savez(file, **arrays)
-        partial.replace(self._path(name))
+        move_into_place(partial, self._path(name))
 
     def __delitem__(self, name: str) -> None:
         self._path(name).unlink()

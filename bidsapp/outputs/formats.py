@@ -11,10 +11,11 @@ import nibabel as nib
 import numpy as np
 import pandas as pd
 from isal import isal_zlib
+from nibabel.affines import voxel_sizes
 
 from bidsapp import memory
 from bidsapp.data.clock import Clock
-from bidsapp.data.geometry import Volume
+from bidsapp.data.geometry import UNORIENTED, Volume
 from bidsapp.models.arrays import FloatArray, IntArray
 from bidsapp.parallel import SERIAL, Workers, blocks
 
@@ -27,7 +28,7 @@ Chunk = Callable[[], np.ndarray]
 
 
 def write_json(path: Path, content: Mapping[str, Any]) -> None:
-    path.write_text(json_text(content), encoding="utf-8")
+    path.write_text(json_text(content), encoding="utf-8", newline="\n")
 
 
 def json_text(content: Mapping[str, Any]) -> str:
@@ -89,9 +90,12 @@ def _header(geometry: Volume, kind: np.dtype[Any], clock: Clock | None = None) -
     header = nib.Nifti1Header() if max(shape) < 2**15 else nib.Nifti2Header()
     header.set_data_shape(shape)
     header.set_data_dtype(kind)
-    header.set_qform(geometry.affine, geometry.space_code)
-    header.set_sform(geometry.affine, geometry.space_code)
-    header.set_xyzt_units("mm", "sec" if clock else None)
+    if geometry.oriented:
+        header.set_qform(geometry.header_affine, geometry.space_code)
+        header.set_sform(geometry.header_affine, geometry.space_code)
+    else:
+        header["pixdim"][1:4], header["descrip"] = voxel_sizes(geometry.header_affine), UNORIENTED
+    header.set_xyzt_units(geometry.unit, "sec" if clock else None)
     header.set_data_offset(header.single_vox_offset)
     if clock:
         header["pixdim"][4], header["toffset"] = clock.step, clock.start

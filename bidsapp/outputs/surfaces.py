@@ -20,9 +20,11 @@ _INTENTS = {
     "pscalar": "ConnParcelScalr",
 }
 _STRUCTURES = {
-    "CIFTI_STRUCTURE_CORTEX_LEFT": "CortexLeft",
-    "CIFTI_STRUCTURE_CORTEX_RIGHT": "CortexRight",
+    ("CIFTI_STRUCTURE_CORTEX_LEFT",): "CortexLeft",
+    ("CIFTI_STRUCTURE_CORTEX_RIGHT",): "CortexRight",
+    ("CIFTI_STRUCTURE_CORTEX_LEFT", "CIFTI_STRUCTURE_CORTEX_RIGHT"): "CortexRightAndLeft",
 }
+"""GIFTI's names, by the structures that have vertices."""
 
 
 def write_map(path: Path, values: FloatArray, geometry: Geometry, name: str) -> None:
@@ -53,10 +55,20 @@ def write_series(path: Path, values: FloatArray, geometry: Geometry, clock: Cloc
     _gifti(arrays, geometry).to_filename(path)
 
 
-def write_mesh(path: Path, mesh: Mesh) -> None:
-    points = gifti.GiftiDataArray(mesh.positions.astype("float32"), "pointset")
-    faces = gifti.GiftiDataArray(mesh.faces.astype("int32"), "triangle")
-    nib.GiftiImage(darrays=[points, faces]).to_filename(path)
+def write_mesh(path: Path, mesh: Mesh, geometry: Geometry | None = None) -> None:
+    """A mesh's structure belongs on its points, whereas that of values belongs on their file."""
+    tags = {**_structure(geometry), **mesh.tags}
+    points = gifti.GiftiDataArray(mesh.positions.astype("float32"), "pointset", meta=tags)
+    topology = {"TopologicalType": "Closed" if _is_closed(mesh) else "Open"}
+    faces = gifti.GiftiDataArray(mesh.faces.astype("int32"), "triangle", meta=topology)
+    _gifti([points, faces], geometry).to_filename(path)
+
+
+def _is_closed(mesh: Mesh) -> bool:
+    """Whether every edge lies between two triangles."""
+    edges = np.sort(mesh.faces[:, [0, 1, 1, 2, 2, 0]].reshape(-1, 2))
+    _, triangles = np.unique(edges @ [len(mesh.positions), 1], return_counts=True)
+    return set(triangles.tolist()) == {2}
 
 
 def _write_cifti(path: Path, values: FloatArray, across: cifti2.Axis, geometry: Geometry) -> None:
@@ -67,10 +79,14 @@ def _write_cifti(path: Path, values: FloatArray, across: cifti2.Axis, geometry: 
     image.to_filename(path)
 
 
-def _gifti(arrays: list[gifti.GiftiDataArray], geometry: Vertices) -> Any:
-    side = _STRUCTURES.get(geometry.axis.name[0])
-    meta = gifti.GiftiMetaData({"AnatomicalStructurePrimary": side} if side else {})
-    return nib.GiftiImage(darrays=arrays, meta=meta)
+def _gifti(arrays: list[gifti.GiftiDataArray], geometry: Geometry | None) -> Any:
+    return nib.GiftiImage(darrays=arrays, meta=gifti.GiftiMetaData(_structure(geometry)))
+
+
+def _structure(geometry: Geometry | None) -> dict[str, str]:
+    surfaces = geometry.axis.nvertices if isinstance(geometry, Surface) else ()
+    name = _STRUCTURES.get(tuple(sorted(x for x in surfaces if "_CORTEX_" in x)))
+    return {"AnatomicalStructurePrimary": name} if name else {}
 
 
 def _label(index: int) -> tuple[str, tuple[float, ...]]:

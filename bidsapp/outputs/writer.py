@@ -106,7 +106,7 @@ class Writer:
 
     def mesh(self, mesh: Mesh) -> None:
         keys = {"Description": "The positions of the series, and the triangles that join them"}
-        surfaces.write_mesh(self._start(*MESH, BRAIN, None, keys), mesh)
+        surfaces.write_mesh(self._start(*MESH, BRAIN, None, keys), mesh, self.frame.geometry)
 
     def table(self, table: pd.DataFrame, kind: TableKind, suffix: str, desc: str) -> None:
         columns = {
@@ -131,7 +131,7 @@ class Writer:
         regions: Regions,
         method: str,
     ) -> None:
-        columns = {stat: _at_places(own, regions, stats[stat]) for stat, own in maps.items()}
+        columns = {stat: _at_places(values, regions, stats[stat]) for stat, values in maps.items()}
         table = pd.DataFrame({"region": regions.names, **columns})
         if labels is not None:
             table["label"] = _at_places(labels.astype(float), regions, LABEL).astype(int)

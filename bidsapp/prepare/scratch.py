@@ -1,10 +1,11 @@
 """A group's series on disk, so that memory does not grow with participants times voxels."""
 
-import os
 import tempfile
+import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from io import FileIO
 from pathlib import Path
 
 import numpy as np
@@ -23,29 +24,39 @@ class ScratchSeries:
     descriptor: int
     folder: Path
     shape: tuple[int, int, int]
+    _lock: threading.Lock = field(default_factory=threading.Lock, repr=False, compare=False)
+    """The file has one position for all threads, and not every system can read without it."""
 
     def put(self, person: int, values: FloatArray) -> None:
         """Store one person's (series, volumes)."""
-        try:
-            for rows in memory.row_blocks(values):
-                content = np.ascontiguousarray(values[rows], dtype=np.float32).data.cast("B")
-                offset = self._offset(person, rows.start)
+        for rows in memory.row_blocks(values):
+            content = np.ascontiguousarray(values[rows], dtype=np.float32).data.cast("B")
+            with self._file() as file:
+                file.seek(self._offset(person, rows.start))
                 while content:
-                    written = os.pwrite(self.descriptor, content, offset)
-                    content, offset = content[written:], offset + written
-        except OSError as error:
-            cause = f"{4 * np.prod(self.shape) / 1e6:.0f} MB of scratch failed ({error.strerror})"
-            raise InputOutputError(self.folder, cause, _REMEDY) from error
+                    content = content[file.write(content) :]
 
     def __getitem__(self, rows: IntArray, /) -> FloatArray:
         _, people, volumes = self.shape
         block = np.empty((people, len(rows), volumes), dtype=np.float32)
         starts = np.flatnonzero(np.diff(rows, prepend=-2) != 1).tolist()
-        for start, stop in zip(starts, [*starts[1:], len(rows)], strict=False):
-            for person in range(people):
-                offset = self._offset(person, int(rows[start]))
-                os.preadv(self.descriptor, [block[person, start:stop].data], offset)
+        with self._file() as file:
+            for start, stop in zip(starts, [*starts[1:], len(rows)], strict=False):
+                for person in range(people):
+                    file.seek(self._offset(person, int(rows[start])))
+                    room = block[person, start:stop].data.cast("B")
+                    while room and (count := file.readinto(room)):
+                        room = room[count:]
         return block.transpose(1, 0, 2)
+
+    @contextmanager
+    def _file(self) -> Iterator[FileIO]:
+        try:
+            with self._lock, FileIO(self.descriptor, "r+", closefd=False) as file:
+                yield file
+        except OSError as error:
+            cause = f"{4 * np.prod(self.shape) / 1e6:.0f} MB of scratch failed ({error.strerror})"
+            raise InputOutputError(self.folder, cause, _REMEDY) from error
 
     def _offset(self, person: int, row: int) -> int:
         return 4 * (person * self.shape[0] + row) * self.shape[2]

@@ -63,3 +63,13 @@ def test_without_a_sidecar_only_a_plausible_header_is_believed(study, noise, ste
     study.image("sub-01_task-a_bold.nii.gz", noise(3, 3, 3, 30), header_step=step)
     assert study.run("participant", "--baseline", 12) == code
     assert code or study.read("*scaled_bold.json")["RepetitionTime"] == step
+
+
+@pytest.mark.parametrize("blank", [0, np.nan])
+def test_blank_volumes_do_not_count_in_the_mean(study, noise, blank):
+    values = noise(3, 3, 3, 12)
+    values[0], values[1, 1, 1, 5] = 0, np.nan
+    kept = np.delete(values, [0, 7], axis=3)
+    values[1:, ..., [0, 7]] = blank
+    found = BoldImage.open(study.bold("01", values)).mean_and_deviation()
+    np.testing.assert_allclose(found, (kept.mean(axis=3), kept.std(axis=3)), rtol=1e-5)
