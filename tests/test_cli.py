@@ -7,8 +7,9 @@ from pathlib import Path
 
 import pytest
 
+from bidsapp.errors import UsageError
 from bidsapp.options import build_parser, parse_settings
-from tests.studies import boldwhen
+from tests.studies import Study, boldwhen
 
 ROOT = Path(__file__).parent.parent
 COMMAND = [sys.executable, str(ROOT / "run.py")]
@@ -26,6 +27,52 @@ def test_long_options_take_both_spellings_and_labels_their_prefix():
     others = ["--participant_label", "sub-01", "a_b", "--n_cpus=3", "--skip_bids_validator"]
     assert parse_settings([*start, *dashes]) == parse_settings([*start, *others])
     assert parse_settings([*start, *others]).participant_label == ("01", "a_b")
+
+
+def test_the_execution_specs_spellings_give_the_same_settings(study, tmp_path):
+    raw, output = Study(tmp_path / "raw data", "raw").root, tmp_path / "out"
+    (people := tmp_path / "sub-list.txt").write_text("01\r\n\r\nsub-02\r\n")
+
+    def parsed(*words):
+        return parse_settings(list(map(str, words)))
+
+    labels = ("--participant-label", "01", "02", "03", "--task-id", "a")
+    flags = (
+        "--output-location",
+        output.as_uri(),
+        "--subject-label",
+        people,
+        "03",
+        "--task_label=a",
+    )
+    assert parsed(
+        *flags, "--input-dataset", raw.as_uri(), study.root, "--analysis-level", "subject"
+    ) == parsed(raw, output, "participant", "--derivatives", study.root, *labels)
+    assert parsed(*flags, "--input-dataset", study.root, raw, "--analysis-level=dataset") == parsed(
+        study.root, output, "group", "--raw-dir", raw, *labels
+    )
+    assert parsed(raw, "--alpha=0.1", output, "-v", "dataset").analysis_level == "group"
+
+
+@pytest.mark.parametrize(
+    ("words", "said"),
+    [
+        ("study out", "lacks the level"),
+        ("--input-dataset study --analysis-level subject", "lacks OUTPUT_DIR"),
+        ("study out group --analysis-level subject", "by position too"),
+        ("--input-dataset s3://bucket/study", "give a local folder"),
+        ("{flags} study study", "both derivative"),
+        ("{flags} study . .", "names 3 data sets"),
+        ("{flags} study . --raw-dir other", "names another folder"),
+        ("{flags} study --subject-label blank.txt", "lists no labels"),
+    ],
+)
+def test_mistakes_in_those_spellings_are_explained(study, tmp_path, monkeypatch, words, said):
+    monkeypatch.chdir(tmp_path)
+    Path("blank.txt").write_text("\n")
+    flags = "--output-location out --analysis-level subject --input-dataset"
+    with pytest.raises(UsageError, match=said):
+        parse_settings(words.format(flags=flags).split())
 
 
 def test_help_shows_defaults():

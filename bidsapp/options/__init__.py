@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from bidsapp import __version__
 from bidsapp.arguments import Parser, absolute_path
 from bidsapp.checks import check_settings
-from bidsapp.options import job, methods
+from bidsapp.options import execution, job, methods
 from bidsapp.options.adding import Add, adder
 from bidsapp.options.job import DRIFT_MODELS
 from bidsapp.settings import Settings
@@ -15,7 +15,7 @@ __all__ = ["DRIFT_MODELS", "Add", "build_parser", "parse_settings"]
 
 
 def parse_settings(arguments: Sequence[str]) -> Settings:
-    values = build_parser().read(arguments)
+    values = execution.as_fields(build_parser().read(arguments))
     values = {
         name: tuple(value) if isinstance(value, list) else value for name, value in values.items()
     }
@@ -45,6 +45,8 @@ def build_parser() -> Parser:
         "output_dir", metavar="OUTPUT_DIR", type=absolute_path, help="where results go"
     )
     parser.add_argument("analysis_level", metavar="{participant,group}", help="the level to run")
+    for action in parser._actions:
+        action.required = False  # flags can stand for them; nargs="?" would misread mixed words
     for title, add_options in (
         ("selection", job.selection),
         ("analysis", job.analysis),
@@ -57,6 +59,7 @@ def build_parser() -> Parser:
         ("multi-path change points", methods.multipath),
         ("preparation", job.preparation),
         ("resources and behaviour", job.behaviour),
+        ("the three arguments as flags, as in the BIDS execution spec", execution.positionals),
     ):
         add_options(adder(parser, title))
     parser.add_argument(

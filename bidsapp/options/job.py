@@ -1,6 +1,9 @@
 """The options that methods share."""
 
+import argparse
 from collections.abc import Callable
+from pathlib import Path
+from typing import Any
 
 from bidsapp.arguments import (
     Number,
@@ -11,6 +14,7 @@ from bidsapp.arguments import (
     positive,
     positive_count,
 )
+from bidsapp.errors import UsageError
 from bidsapp.options.adding import MANY, SWITCH, Add
 from bidsapp.settings import METHODS
 
@@ -19,12 +23,12 @@ DRIFT_MODELS = ("auto", "none", "linear", "settling", "quadratic", "cubic", "pfm
 
 def selection(add: Add) -> None:
     for name, prefix, what in (
-        ("--participant-label", "sub", "participants"),
+        ("--participant-label --subject-label", "sub", "participants"),
         ("--session-label", "ses", "sessions"),
-        ("--task-id", "task", "tasks"),
+        ("--task-id --task-label", "task", "tasks"),
     ):
-        text = f"{what}, with or without {prefix}-"
-        add(name, text, shown="all", metavar="LABEL", type=_label(prefix), **MANY)
+        text = f"{what}, with or without {prefix}-; or a file with one on each line"
+        add(name, text, shown="all", metavar="LABEL", nargs="+", action=_Labels, const=prefix)
     add("--space", "the space to analyse", shown="one, a standard one first", type=_label("space"))
     add(
         "--bids-filter-file",
@@ -191,7 +195,7 @@ def behaviour(add: Add) -> None:
     add(
         "--nprocs --n-cpus",
         "bound on all threads together",
-        shown="what the cgroup allows",
+        shown="what the cgroup and Slurm allow",
         metavar="N",
         type=positive_count,
     )
@@ -228,3 +232,28 @@ def behaviour(add: Add) -> None:
 
 def _label(prefix: str) -> Callable[[str], str]:
     return lambda text: text.removeprefix(f"{prefix}-")
+
+
+class _Labels(argparse.Action):
+    """Gathers labels without their prefix, which is `const`."""
+
+    def __call__(
+        self,
+        parser: object,
+        namespace: argparse.Namespace,
+        values: Any,
+        option_string: object = None,
+    ) -> None:
+        labels = [_label(self.const)(label) for word in values for label in _listed(word)]
+        setattr(namespace, self.dest, [*getattr(namespace, self.dest, []), *labels])
+
+
+def _listed(word: str) -> list[str]:
+    """The labels in a file. A word that could be a label is one, whatever files there are."""
+    if word.isalnum() or not (path := Path(word)).is_file():
+        return [word]
+    from bidsapp.inputs.files import read_text
+
+    if not (labels := read_text(path).split()):
+        raise UsageError(path, "it lists no labels", "Put one on each line")
+    return labels
