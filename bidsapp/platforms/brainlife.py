@@ -9,15 +9,19 @@ from pathlib import Path
 from typing import Any
 
 from bidsapp import cli
+from bidsapp.console import log
 from bidsapp.errors import UsageError, UserError
 from bidsapp.inputs.files import read_json
 from bidsapp.options import parse_settings
+from bidsapp.options.execution import POSITIONALS
 from bidsapp.options.values import as_words, option_actions
 from bidsapp.platforms.staging import CONFIG, INPUTS, stage
 from bidsapp.settings import GROUP_ONLY, METHODS
 
 _STAGED, _RESULTS, _REPORT, _PRODUCT = map(Path, ("bids", "output", "report", "product.json"))
 _WITHHELD = ("help", "version", "bids_exec_spec", "dask_scheduler", "dry_run", "reports_only")
+_REPORT_FOLDERS = (_REPORT / "html", _REPORT)
+"""brainlife's HTML datatype wants the first."""
 _MOST_MESSAGES, _LONGEST_MESSAGE = 6, 300
 """brainlife keeps product.json in its database, and asks for a few kilobytes at most."""
 
@@ -28,25 +32,30 @@ def main() -> int:
 
 
 def _run() -> int:
+    warnings: list[str] = []
     try:
         config = read_json(CONFIG)
         jobs = _jobs(config)
         for words in jobs.values():
             parse_settings(words)
-        people = stage(config, _STAGED)
+        people = stage(config, _STAGED, warnings.append)
     except UserError as error:
         _tell([("error", str(error))])
         raise
+    for warning in warnings:
+        log.warning("%s", warning)
     if len(people) < 2:
         jobs.pop("group", None)
     codes = [cli.main(words) for words in jobs.values()]
     code = next(filter(None, codes), 0)
     messages = [("error", f"boldwhen ended with code {code}: see the task's log")] * bool(code)
     if (page := _RESULTS / f"{'group' if 'group' in jobs else people[0]}.html").exists():
-        _REPORT.mkdir(exist_ok=True)
-        shutil.copyfile(page, _REPORT / "index.html")
+        for folder in _REPORT_FOLDERS:
+            folder.mkdir(parents=True, exist_ok=True)
+            shutil.copyfile(page, folder / "index.html")
         messages += _messages(page.read_text(encoding="utf-8"))
-    _tell(messages or [("success", "The results are in output")])
+    messages = messages or [("success", "The results are in output")]
+    _tell(messages + [("warning", warning) for warning in warnings[:_MOST_MESSAGES]])
     return code
 
 
@@ -58,7 +67,7 @@ def _jobs(config: Mapping[str, Any]) -> dict[str, list[str]]:
         name = key.replace("-", "_")
         if key.startswith("_") or key in INPUTS or value is None or value in ("", []):
             continue
-        if name not in actions or name in _WITHHELD:
+        if name not in actions or name in (*_WITHHELD, *POSITIONALS):
             raise UsageError(CONFIG, f"{key!r} is not an option here", "See config.json.sample")
         words = as_words(actions[name], value)
         if name not in GROUP_ONLY:
@@ -79,8 +88,6 @@ def _messages(page: str) -> list[tuple[str, str]]:
 
 
 def _tell(messages: list[tuple[str, str]]) -> None:
-    listed = [
-        {"type": kind, "msg": html.escape(text[:_LONGEST_MESSAGE], quote=False)}
-        for kind, text in messages
-    ]
+    """brainlife shows each message as plain text, so it must not be escaped here."""
+    listed = [{"type": kind, "msg": text[:_LONGEST_MESSAGE]} for kind, text in messages]
     _PRODUCT.write_text(json.dumps({"brainlife": listed}, indent=2) + "\n", encoding="utf-8")

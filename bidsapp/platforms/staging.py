@@ -2,15 +2,17 @@
 
 import json
 import shutil
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from bidsapp.data.names import distinct_labels, stem, without
+from bidsapp.console import log
+from bidsapp.data.names import Entities, distinct_labels, stem, without
 from bidsapp.errors import CannotCreateError, MissingInputError, UsageError
 from bidsapp.inputs.files import require_content
+from bidsapp.platforms.pairing import CONFIG, Input, pair
 
-CONFIG = Path("config.json")
 INPUTS = {
     "bold": "desc-preproc_bold",
     "mask": "desc-brain_mask",
@@ -26,43 +28,42 @@ _ENTITIES = {
     "run": "run",
     "space": "space",
 }
-_TIMING = ("RepetitionTime", "StartTime")
+_TIMING = (
+    *("RepetitionTime", "StartTime", "VolumeTiming", "DelayTime", "DelayAfterTrigger"),
+    *("AcquisitionDuration", "FrameAcquisitionDuration"),
+    *("SliceTimingCorrected", "SliceTiming", "SliceEncodingDirection"),
+    *("NumberOfVolumesDiscardedByScanner", "NumberOfVolumesDiscardedByUser"),
+)
 _NAME = "Staged from brainlife"
 
 Meta = Mapping[str, Any]
 
 
-def stage(config: Mapping[str, Any], root: Path) -> list[str]:
+def stage(
+    config: Mapping[str, Any], root: Path, warn: Callable[[str], None] = log.warning
+) -> list[str]:
     """Gives the participants. Each input is a path, or a list of them."""
-    runs = _items(config, "bold")
+    runs = _inputs(config, "bold")
     if not runs:
         raise MissingInputError(CONFIG, "it names no bold", "See config.json.sample")
+    files = {"bold": {run: run.path for run in runs}}
+    files |= {key: _companions(config, key, runs, warn) for key in INPUTS if key != "bold"}
     _start(root)
-    people = list(dict.fromkeys(str(meta.get("subject", "01")) for _, meta in runs))
+    people = list(dict.fromkeys(map(_subject, runs)))
     labels = dict(
         zip(people, distinct_labels([x.removeprefix("sub-") for x in people]), strict=True)
     )
-    for number, (_, meta) in enumerate(runs):
-        entities = _entities(meta) | {"sub": labels[str(meta.get("subject", "01"))]}
+    for run in runs:
+        defaults = {"task": run.meta.get("TaskName") or "unnamed"}
+        entities = _entities(defaults | run.meta | {"subject": labels[_subject(run)]})
         folder = root.joinpath(
             *(f"{x}-{entities[x]}" for x in ("sub", "ses") if x in entities), "func"
         )
         folder.mkdir(parents=True, exist_ok=True)
-        sidecar = folder / f"{stem(entities)}_{INPUTS['bold']}.json"
-        if sidecar.exists():
-            cause = f"two bold inputs are both {stem(entities)}"
-            raise UsageError(
-                CONFIG, cause, "Give each its own subject, session or run in its metadata"
-            )
-        sidecar.write_text(json.dumps({key: _number(meta[key]) for key in _TIMING if key in meta}))
-        for key, ending in INPUTS.items():
-            if path := _companion(config, key, number, [own for _, own in runs]):
-                image = key in ("bold", "mask")
-                extension = (".nii.gz" if path.suffix == ".gz" else ".nii") if image else ".tsv"
-                name = f"{stem(entities if image else without(entities, 'space'))}_{ending}"
-                (folder / f"{name}{extension}").symlink_to(path.resolve())
-                if key == "regressors" and path.with_suffix(".json").is_file():
-                    (folder / f"{name}.json").symlink_to(path.with_suffix(".json").resolve())
+        _write_sidecar(run, folder, entities)
+        for key, paths in files.items():
+            if run in paths:
+                _link(paths[run], key, folder, entities)
     return [f"sub-{label}" for label in labels.values()]
 
 
@@ -76,56 +77,88 @@ def _start(root: Path) -> None:
     description.write_text(json.dumps(keys))
 
 
-def _items(config: Mapping[str, Any], key: str) -> list[tuple[Path, Meta]]:
+def _write_sidecar(run: Input, folder: Path, entities: Entities) -> None:
+    sidecar = folder / f"{stem(entities)}_{INPUTS['bold']}.json"
+    if sidecar.exists():
+        cause = f"two bold inputs are both {stem(entities)}"
+        raise UsageError(CONFIG, cause, "Give each its own subject, session or run in its metadata")
+    sidecar.write_text(
+        json.dumps({key: _typed(run.meta[key]) for key in _TIMING if key in run.meta})
+    )
+
+
+def _link(path: Path, key: str, folder: Path, entities: Entities) -> None:
+    require_content(path)
+    image = key in ("bold", "mask")
+    extension = (".nii.gz" if path.suffix == ".gz" else ".nii") if image else ".tsv"
+    name = f"{stem(entities if image else without(entities, 'space'))}_{INPUTS[key]}"
+    if (link := folder / f"{name}{extension}").exists():  # the same run, in another space
+        return
+    link.symlink_to(path.resolve())
+    if key == "regressors" and path.with_suffix(".json").is_file():
+        (folder / f"{name}.json").symlink_to(path.with_suffix(".json").resolve())
+
+
+def _companions(
+    config: Mapping[str, Any], key: str, runs: list[Input], warn: Callable[[str], None]
+) -> dict[Input, Path]:
+    """brainlife maps every file that a datatype may have, whether this object has it or not."""
+    companions = _inputs(config, key)
+    absent = [companion for companion in companions if not companion.path.is_file()]
+    for companion in absent:
+        warn(f"There is no {companion.path}, so the analysis does without that {key} input")
+    if absent == companions:
+        return {}
+    # Absent ones are paired too, so that their runs do not get another's.
+    pairs = pair(runs, companions, key, warn)
+    return {run: companion.path for run, companion in pairs.items() if companion not in absent}
+
+
+def _inputs(config: Mapping[str, Any], key: str) -> list[Input]:
     given = config.get(key) or []
     paths = given if isinstance(given, list) else [given]
     described = config.get("_inputs") or []
     if not all(isinstance(path, str) for path in paths) or not isinstance(described, list):
-        raise UsageError(
-            CONFIG, f"{key} or _inputs is not as brainlife writes it", "See config.json.sample"
-        )
-    own = [x for x in described if isinstance(x, dict) and key in (x.get("id"), *x.get("keys", ()))]
-    if own and len(own) != len(paths) and paths:
-        cause = f"{key} has {len(paths)} files, and _inputs describes {len(own)}"
+        raise _malformed(key)
+    entries = [
+        entry
+        for entry in described
+        if isinstance(entry, dict) and key in (entry.get("id"), *(entry.get("keys") or ()))
+    ]
+    if entries and paths and len(entries) != len(paths):
+        cause = f"{key} has {len(paths)} files, and _inputs describes {len(entries)}"
         raise UsageError(CONFIG, cause, "Describe each once")
-    return [(Path(x), own[i].get("meta") or {} if own else {}) for i, x in enumerate(paths)]
+    return [_input(path, entries[i] if entries else {}, key) for i, path in enumerate(paths)]
 
 
-def _companion(config: Mapping[str, Any], key: str, number: int, runs: list[Meta]) -> Path | None:
-    """The one whose metadata agree with this run's or, of several that do, the one in its place."""
-    items, wanted = _items(config, key), _entities(runs[number])
+def _input(path: str, entry: Mapping[str, Any], key: str) -> Input:
+    if not isinstance(meta := entry.get("meta") or {}, dict):
+        raise _malformed(key)
+    meta = {name: value for name, value in meta.items() if value not in (None, "")}
+    return Input(Path(path), meta, _entities(meta), entry.get("dataset_id") or entry.get("task_id"))
 
-    def agrees(meta: Meta) -> bool:
-        own = without(
-            _entities(meta), "space", *(x for x in ("sub", "task") if not meta.get(_ENTITIES[x]))
-        )
-        return all(wanted.get(name, label) == label for name, label in own.items())
 
-    found = [place for place, (_, meta) in enumerate(items) if agrees(meta)]
-    if len(found) > 1 and len(items) == len(runs) and number in found:
-        found = [number]
-    if len(found) > 1 or (items and not found and key != "events"):
-        cause = f"{len(found)} {key} inputs fit {stem(wanted)}"
-        raise UsageError(CONFIG, cause, "Give each run one, with the same subject, session and run")
-    if not found:
-        return None
-    require_content(items[found[0]][0])
-    return items[found[0]][0]
+def _malformed(key: str) -> UsageError:
+    cause = f"{key} or _inputs is not as brainlife writes it"
+    return UsageError(CONFIG, cause, "See config.json.sample")
+
+
+def _subject(run: Input) -> str:
+    return str(run.meta.get("subject", "01"))
 
 
 def _entities(meta: Meta) -> dict[str, str]:
-    given = {"subject": "01", "task": meta.get("TaskName") or "unnamed"}
-    given |= {key: value for key, value in meta.items() if value not in (None, "")}
     return {
-        key: distinct_labels([str(given[name]).removeprefix(f"{key}-")])[0]
+        key: distinct_labels([str(meta[name]).removeprefix(f"{key}-")])[0]
         for key, name in _ENTITIES.items()
-        if name in given
+        if name in meta
     }
 
 
-def _number(value: Any) -> Any:
-    """Metadata that were typed in are text."""
-    try:
-        return float(value) if isinstance(value, str) else value
-    except ValueError:
-        return value
+def _typed(value: Any) -> Any:
+    """Metadata that were typed in are text: numbers, lists, true or false."""
+    if isinstance(value, str):
+        for read in (json.loads, float):
+            with suppress(ValueError):
+                return read(value.lower())
+    return value
