@@ -14,8 +14,8 @@ from bidsapp.caches import prepare_scratch
 from bidsapp.console import console, log
 from bidsapp.errors import INTERRUPTED, InputOutputError, UserError
 from bidsapp.options import parse_settings
-from bidsapp.parallel import Workers, available_processors, reuse_freed_memory
-from bidsapp.resources import peak_megabytes, threads_within
+from bidsapp.parallel import Workers, reuse_freed_memory
+from bidsapp.resources import default_threads, peak_megabytes, slurm_megabytes, threads_within
 from bidsapp.settings import Settings
 
 _THREAD_VARIABLES = ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "OMP_NUM_THREADS")
@@ -56,7 +56,7 @@ def threads(
 
     reuse_freed_memory()
     with console(verbose) as progress, threadpool_limits(1):
-        yield Workers(threads_within(count or available_processors(), megabytes), progress)
+        yield Workers(threads_within(count or default_threads(), megabytes), progress)
 
 
 def _run(settings: Settings) -> int:
@@ -93,6 +93,9 @@ def _level_module(name: str) -> ModuleType:
 def _within_memory(settings: Settings) -> Iterator[None]:
     from bidsapp.memory import limited
 
+    # Not a default for --mem-mb, which needs scratch space that a node may lack.
+    if not settings.mem_mb and (allowed := slurm_megabytes()):
+        log.info("Slurm allows %d MB. If the job is killed for memory, add --mem-mb", allowed)
     with limited(settings.mem_mb, settings.work_dir):
         yield
     if settings.mem_mb and (peak := peak_megabytes()) > settings.mem_mb:

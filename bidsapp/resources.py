@@ -1,8 +1,10 @@
-"""How much memory a job needs, and how many threads its limit allows."""
+"""How much memory a job needs, and how many threads its limits allow."""
 
+import os
 import re
 from pathlib import Path
 
+from bidsapp.parallel import available_processors
 from bidsapp.settings import Settings
 
 LIBRARIES_MB, _THREAD_MB = 350, 60
@@ -23,6 +25,29 @@ def threads_within(threads: int, megabytes: int | None) -> int:
     if megabytes is None:
         return threads
     return max(min(threads, (megabytes - LIBRARIES_MB) // (2 * _THREAD_MB)), 1)
+
+
+def default_threads() -> int:
+    """Not every Slurm confines a job to what it was given, so its variables count too."""
+    processors = available_processors()
+    processors = min(processors, _slurm_processors() or processors)
+    return threads_within(processors, slurm_megabytes())
+
+
+def slurm_megabytes() -> int | None:
+    """The memory of this Slurm job, if it has a limit. Slurm counts in units of 2**20 bytes."""
+    mebibytes = _slurm("MEM_PER_NODE") or _slurm("MEM_PER_CPU") * _slurm_processors()
+    return mebibytes * 2**20 // 10**6 or None
+
+
+def _slurm_processors() -> int:
+    return _slurm("CPUS_PER_TASK") or _slurm("CPUS_ON_NODE")
+
+
+def _slurm(name: str) -> int:
+    """0 where the variable is absent, or is not a count."""
+    text = os.environ.get(f"SLURM_{name}", "")
+    return int(text) if text.isdecimal() else 0
 
 
 def peak_megabytes() -> float:
