@@ -1,5 +1,6 @@
 """The triangles that join the vertices of a CIFTI or GIFTI run."""
 
+import re
 from collections import ChainMap, defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -149,7 +150,7 @@ def _read(path: Path) -> tuple[Mesh, str | None]:
         raise DataError(path, "a triangle names a vertex that it lacks", "Copy or make it again")
     if not np.isfinite(mesh.positions).all():
         raise DataError(path, "a vertex has no finite position", "Copy or make it again")
-    kind = next((tags for word, tags in _KINDS.items() if word in path.name), ())
+    kind = next((_KINDS[word] for word in re.split("[_.]", path.name) if word in _KINDS), ())
     stated = {key: tag for key in _TAGS if (tag := points[0].meta.get(key))}
     tags = dict(zip(_TAGS, kind, strict=False)) | stated
     return replace(mesh, tags=tags), structure_of(path, image)
