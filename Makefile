@@ -1,8 +1,9 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+OLDEST ?= .venv-oldest
 
-.PHONY: demo figure test lint validate bench clean
+.PHONY: demo figure test test-oldest lint validate bench clean
 
 demo: $(VENV)/.runtime  ## Simulate a small study, analyse it, and compare with the truth
 	rm -rf demo
@@ -17,6 +18,9 @@ figure: demo  ## The README's figure
 test: $(VENV)/.test
 	$(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 --dist worksteal
 
+test-oldest: $(OLDEST)/.pinned  ## Test the inputs with the oldest version of each dependency
+	NUMBA_CACHE_DIR=$(OLDEST)/kernels $(OLDEST)/bin/python -m pytest tests/inputs tests/prepare
+
 lint: $(VENV)/.lint
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
@@ -30,7 +34,7 @@ bench: $(VENV)/.bench  ## Print the tables of docs/performance.md
 	$(BIN)/python -m benchmarks.speed
 
 clean:
-	rm -rf $(VENV) build demo dist *.egg-info
+	rm -rf $(VENV) $(OLDEST) build demo dist *.egg-info
 
 $(VENV)/.runtime: pyproject.toml version
 	@$(PYTHON) -c 'import sys; sys.exit(0 if sys.version_info >= (3, 11) else \
@@ -41,4 +45,13 @@ $(VENV)/.runtime: pyproject.toml version
 
 $(VENV)/.test $(VENV)/.lint $(VENV)/.bench: $(VENV)/.%: $(VENV)/.runtime
 	$(BIN)/python -m pip install --quiet --editable '.[$*]'
+	touch $@
+
+$(OLDEST)/.pinned: pyproject.toml
+	$(PYTHON) -m venv $(OLDEST)
+	$(OLDEST)/bin/python -c 'import tomllib; project = tomllib.load(open("$<", "rb"))["project"]; \
+		print(*(floor.replace(">=", "==") for floor in project["dependencies"]), sep="\n")' \
+		> $(OLDEST)/pins.txt
+	$(OLDEST)/bin/python -m pip install --quiet --requirement $(OLDEST)/pins.txt \
+		bids-validator-deno hypothesis pytest pytest-xdist
 	touch $@
