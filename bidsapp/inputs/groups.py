@@ -75,25 +75,35 @@ def _grouped(
     return [(without(own[0].entities, *dropped), own) for own in alike if own not in alone]
 
 
+def selected_participants(settings: Settings) -> list[str]:
+    """Those with a stored run that the selection options leave."""
+    return list(dict.fromkeys(file.participant for file in _selected_series(settings)))
+
+
 def stored_series(settings: Settings) -> list[File]:
     """The selected runs, but for those that were skipped for motion."""
-    root = settings.output_dir
-    extensions = [own.series for own in EXTENSIONS.values()]
-    index = Index(root, settings.participant_label, desc=SCALED) if root.is_dir() else None
-    files = index.query({"desc": SCALED, "extension": extensions}) if index else []
-    if not index or not (files or (settings.participant_label and any(root.glob("sub-*")))):
-        remedy = "Run the participant level first, with the same OUTPUT_DIR"
-        raise MissingInputError(root, "there are no participant results", remedy)
     usable = []
-    for file in select(index, files, settings):
+    for file in _selected_series(settings):
         sidecar = file.path.with_name(sidecar_name(file.path.name))
         if sidecar.exists() and (reason := read_json(sidecar).get("Unusable")):
             log.warning("%s is left out: %s", file.path.name, reason)
         else:
             usable.append(file)
     if not usable:
-        raise DataError(root, "every run was skipped for motion", "Raise --fd-threshold")
+        cause = "every run was skipped for motion"
+        raise DataError(settings.output_dir, cause, "Raise --fd-threshold")
     return usable
+
+
+def _selected_series(settings: Settings) -> list[File]:
+    root = settings.output_dir
+    extensions = [kind.series for kind in EXTENSIONS.values()]
+    index = Index(root, settings.participant_label, desc=SCALED) if root.is_dir() else None
+    files = index.query({"desc": SCALED, "extension": extensions}) if index else []
+    if not index or not (files or (settings.participant_label and any(root.glob("sub-*")))):
+        remedy = "Run the participant level first, with the same OUTPUT_DIR"
+        raise MissingInputError(root, "there are no participant results", remedy)
+    return select(index, files, settings)
 
 
 def combined_keys(files: Sequence[File]) -> list[str]:
