@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 
 Entities = Mapping[str, str]
@@ -44,9 +44,24 @@ def bare_label(text: str, key: str) -> str:
     return re.sub(rf"^{key}-", "", text, flags=re.IGNORECASE)
 
 
+def name_key(text: str) -> str:
+    """What is left of a name without its letter case, its spaces and a word's closing full stop.
+
+    A space between digits stays, since `face 1 1` is not `face 11`.
+    """
+    words = unicodedata.normalize("NFKC", text).casefold().split()
+    return re.sub(r"(?<!\d) | (?!\d)|(?<=[^\W\d])\.$", "", " ".join(words))
+
+
+def spelled_as(name: str, names: Collection[str]) -> str:
+    """The only one of `names` that differs from it just in case or spacing; or else itself."""
+    alike = [other for other in names if name_key(other) == name_key(name)]
+    return alike[0] if len(alike) == 1 else name
+
+
 def loose_label(text: str) -> str:
     """What is left of a label whose case and zeros a spreadsheet may have changed."""
-    return " ".join(text.split()).casefold().removesuffix(".0").lstrip("0")
+    return name_key(text).removesuffix(".0").lstrip("0")
 
 
 def level_key(text: str) -> str | float:

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bidsapp.console import log
-from bidsapp.data.names import loose_label
+from bidsapp.console import log, muted
+from bidsapp.data.names import loose_label, spelled_as
 from bidsapp.errors import DataError, MissingInputError, UserError
-from bidsapp.inputs.events import is_task, read_events
+from bidsapp.inputs.events import is_task, read_events, spelled_alike
 from bidsapp.inputs.files import read_json
 from bidsapp.inputs.index import File
 from bidsapp.outputs.names import KNOWN, Destination, sidecar_name
@@ -24,7 +24,7 @@ def known_events_path(file: File) -> Path:
 
 
 def first_onsets(files: Sequence[File], trial_type: str) -> dict[Path, float]:
-    """Of each stored series. Case and zeros are ignored in a run that lacks the exact name."""
+    """Of each stored series. A run that lacks the exact name may differ in case, spaces, zeros."""
     onsets, lacking = {}, {}
     for file in files:
         if not (path := known_events_path(file)).exists() and not path.is_symlink():
@@ -32,7 +32,7 @@ def first_onsets(files: Sequence[File], trial_type: str) -> dict[Path, float]:
             raise MissingInputError(file.path, "--align needs events, and it has none", remedy)
         events = read_events(path)
         kinds = events["trial_type"]
-        if not (chosen := kinds == trial_type).any():
+        if not (chosen := kinds == spelled_as(trial_type, set(kinds))).any():
             chosen = kinds.map(loose_label) == loose_label(trial_type)
         if chosen.any():
             onsets[file.path] = float(events["onset"][chosen].min())
@@ -57,7 +57,9 @@ def warn_of_uneven_onsets(files: Sequence[File]) -> dict[str, Any]:
             events, sidecar = read_events(known_events_path(file)), sidecar_name(file.path.name)
             step = read_json(file.path.with_name(sidecar)).get("RepetitionTime", step)
             tasks.append(events[is_task(events)])
-    if not (uneven := _uneven([events for events in tasks if len(events)], step)):
+    with muted():
+        tasks = spelled_alike([events for events in tasks if len(events)])
+    if not (uneven := _uneven(tasks, step)):
         return {}
     name, onsets = uneven
     log.warning(

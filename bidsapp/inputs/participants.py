@@ -1,23 +1,30 @@
 """participants.tsv, for groups and covariates."""
 
 import re
-from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
 
 import numpy as np
 
-from bidsapp.console import log
 from bidsapp.data.names import bare_label, loose_label
 from bidsapp.errors import DataError, MissingInputError
+from bidsapp.inputs.columns import Column, find_heading
+from bidsapp.inputs.covariates import holds_numbers, read_levels, read_numbers
 from bidsapp.inputs.datasets import raw_of
+from bidsapp.inputs.dictionaries import is_code
 from bidsapp.inputs.limits import check_table_size
 from bidsapp.inputs.tables import Table, read_table
 from bidsapp.models.arrays import FloatArray
 from bidsapp.settings import Settings
 
 _NAME = "participants.tsv"
+_ID_HEADINGS = {
+    "sub": ("participant_id", "participant", "subject_id", "subject", "sub_id", "sub", "id"),
+    "ses": ("session_id", "session", "ses_id", "ses"),
+}
+"""The one that BIDS requires, and then those that people write."""
 
 
 def table_folders(settings: Settings) -> list[Path]:
@@ -48,60 +55,79 @@ class Participants:
     def read(cls, path: Path, participants: Sequence[str]) -> "Participants":
         check_table_size(path)
         table = read_table(path)
-        listed = table.text(required_column(table, "participant_id"))
-        return cls(table, [_row(table, listed, one, participants) for one in participants])
+        listed = read_ids(table, "sub")
+        return cls(table, [_row(table, listed, name, participants) for name in participants])
 
     def column(self, name: str) -> str:
         return required_column(self.table, name)
 
     def is_numeric(self, column: str) -> bool:
-        """Whether most values open with a number, so that a slip among them is an error."""
-        cells = [cell for cell in self._own(self.table.text(column)) if cell]
-        return 2 * sum(bool(re.match(r"\W?\W?\d", cell)) for cell in cells) > len(cells)
+        """Whether it holds numbers, rather than names or codes."""
+        return holds_numbers(Column.of(self.table, column), self._listed_rows)
 
     def numbers(self, column: str) -> FloatArray:
         """NaN where there is no value."""
-        values = [np.nan if row is None else self.table.number(column, row) for row in self.rows]
-        if np.isinf(values).any():
-            raise DataError(self.table.path, f"column {column!r} holds infinity", "Write n/a")
-        return np.array(values)
+        values = iter(read_numbers(Column.of(self.table, column), self._listed_rows))
+        return np.array([np.nan if row is None else next(values) for row in self.rows])
 
     def levels(self, column: str) -> list[str | None]:
-        """Names that differ only in letter case are one level, in their commonest spelling."""
-        cells = self._own(self.table.text(column))
-        spelling: dict[str, str] = {}
-        for cell, _ in Counter(filter(None, cells)).most_common():
-            if (usual := spelling.setdefault(cell.casefold(), cell)) != cell:
-                log.warning("%s: %r in column %r is taken as %r", _NAME, cell, column, usual)
-        return [cell and spelling[cell.casefold()] for cell in cells]
+        """Names that differ only in case or spacing are one level, in their commonest spelling."""
+        names = iter(read_levels(Column.of(self.table, column), self._listed_rows))
+        return [None if row is None else next(names) or None for row in self.rows]
 
-    def _own(self, cells: Sequence[str | None]) -> list[str | None]:
-        return [None if row is None else cells[row] for row in self.rows]
+    def meanings(self, column: str) -> dict[str, str]:
+        """What each number in the column stands for, if the Levels of its sidecar say."""
+        definition = Column.of(self.table, column).definition
+        levels = {cell: definition.level(cell) for cell in self.table.cells(column)}
+        return {cell: definition.levels[x] for cell, x in levels.items() if x and is_code(x)}
+
+    @property
+    def _listed_rows(self) -> list[int]:
+        return [row for row in self.rows if row is not None]
 
 
 def required_column(table: Table, name: str) -> str:
-    if column := table.find(name):
+    if column := find_heading(table, name):
         return column
     cause = f"there is no column {name!r}"
     raise DataError(table.path, cause, f"Its columns are {', '.join(table.columns)}")
 
 
+def id_column(table: Table, key: str) -> str | None:
+    """The column of participants (`sub`) or of sessions (`ses`)."""
+    return next(filter(None, (find_heading(table, name) for name in _ID_HEADINGS[key])), None)
+
+
+def read_ids(table: Table, key: str) -> list[str]:
+    """The cells of that column, as they are written: a participant's initials may be NA."""
+    return table.cells(id_column(table, key) or required_column(table, _ID_HEADINGS[key][0]))
+
+
 def rows_of(label: str, listed: Sequence[str | None], labels: Sequence[str], key: str) -> list[int]:
     """The places in a column of IDs that name one of `labels`, with or without the prefix `key`.
 
-    Failing an exact match, case and zeros are ignored, unless two labels differ only in those.
+    Failing an exact match, case, zeros and separators are ignored, unless two labels differ only
+    in those.
     """
     label, names = bare_label(label, key), [name and bare_label(name, key) for name in listed]
-    rows, loose = [row for row, name in enumerate(names) if name == label], loose_label(label)
-    if not rows and [loose_label(bare_label(other, key)) for other in labels].count(loose) == 1:
-        return [row for row, name in enumerate(names) if name and loose_label(name) == loose]
+    rows, loose = [row for row, name in enumerate(names) if name == label], _loose_id(label, key)
+    if not rows and [_loose_id(other, key) for other in labels].count(loose) == 1:
+        return [row for row, name in enumerate(names) if name and _loose_id(name, key) == loose]
     return rows
+
+
+@cache
+def _loose_id(text: str, key: str) -> str:
+    """The same for sub-01, Subject 1, sub_01 and 1.0."""
+    prefix = rf"(?i)^({'|'.join(_ID_HEADINGS[key])})([\W_]+|(?=\d))"
+    return loose_label(re.sub(r"[-_']", "", re.sub(prefix, "", bare_label(text, key))))
 
 
 def _row(
     table: Table, listed: Sequence[str | None], participant: str, everyone: Sequence[str]
 ) -> int | None:
-    if len(rows := rows_of(participant, listed, everyone, "sub")) > 1:
+    rows = rows_of(participant, listed, everyone, "sub")
+    if any(table.rows[row][1] != table.rows[rows[0]][1] for row in rows):
         lines = " and ".join(str(table.rows[row][0]) for row in rows)
         raise DataError(table.path, f"{participant} is on lines {lines}", "Keep one row for each")
     return rows[0] if rows else None

@@ -11,9 +11,10 @@ from pathlib import Path
 from bidsapp.console import log, muted
 from bidsapp.data.names import level_key
 from bidsapp.errors import DataError, MissingInputError, UserError
+from bidsapp.inputs.columns import Column, find_heading
 from bidsapp.inputs.index import File
 from bidsapp.inputs.limits import check_table_size
-from bidsapp.inputs.participants import required_column, rows_of, table_folders
+from bidsapp.inputs.participants import id_column, read_ids, required_column, rows_of, table_folders
 from bidsapp.inputs.tables import Table, read_table
 from bidsapp.settings import Settings
 
@@ -44,15 +45,19 @@ def read_session_column(column: str, files: Sequence[File], settings: Settings) 
         cause = f"{column!r} is not ses, task, run or acq, so it needs this table, which is missing"
         remedy = "Add one for each participant, or name the raw data with --raw-dir"
         raise MissingInputError(settings.bids_dir / person / f"{person}_{_NAME}", cause, remedy)
-    usable = {path: name for path, table in tables.items() if (name := table.find(column))}
+    usable = {
+        path: _levels(Column.of(table, heading), settings.within[1:])
+        for path, table in tables.items()
+        if (heading := find_heading(table, column))
+    }
     if not usable:
         required_column(next(iter(tables.values())), column)
     values: dict[tuple[str, str], str] = {}
-    for label, own in sessions.items():
+    for label, attended in sessions.items():
         for path in filter(usable.__contains__, found[label]):
             rows = _own_rows(tables[path], label, list(sessions))
-            for session in own:
-                if value := _value(tables[path], usable[path], rows, session, own):
+            for session in attended:
+                if value := _value(tables[path], column, usable[path], rows, session, attended):
                     values.setdefault((label, session), value)
     if unknown := [(x, y) for x, own in sessions.items() for y in own if (x, y) not in values]:
         names = ", ".join(f"sub-{label}_ses-{session}" for label, session in unknown)
@@ -100,18 +105,37 @@ def _read(path: Path) -> Table:
 
 def _own_rows(table: Table, participant: str, everyone: Sequence[str]) -> Sequence[int]:
     """A table that names no participants applies to all who lie below it."""
-    if table.path.name == _NAME and (column := table.find("participant_id")):
-        return rows_of(participant, table.text(column), everyone, "sub")
+    if table.path.name == _NAME and id_column(table, "sub"):
+        return rows_of(participant, read_ids(table, "sub"), everyone, "sub")
     return range(len(table.rows))
 
 
+def _levels(column: Column, wanted: Sequence[str]) -> list[str]:
+    """Each row's, or an empty one. A level may be `wanted` by its description in the sidecar."""
+    keys, definition = set(map(level_key, wanted)), column.definition
+    missing = {word for word in column.doubtful if level_key(word) not in keys}
+    cells = column.names(["" if cell in missing else cell for cell in column.cells])
+    if keys <= set(map(level_key, definition.levels)):
+        return cells
+    meanings = [definition.levels.get(definition.level(cell) or "", "") for cell in cells]
+    return [
+        meaning if meaning and level_key(meaning) in keys else cell
+        for cell, meaning in zip(cells, meanings, strict=True)
+    ]
+
+
 def _value(
-    table: Table, column: str, rows: Sequence[int], session: str, sessions: Sequence[str]
+    table: Table,
+    column: str,
+    levels: Sequence[str],
+    rows: Sequence[int],
+    session: str,
+    sessions: Sequence[str],
 ) -> str | None:
-    listed, cells = table.text(required_column(table, "session_id")), table.text(column)
-    own = [rows[place] for place in rows_of(session, [listed[x] for x in rows], sessions, "ses")]
-    if len({level_key(cells[row] or "n/a") for row in own}) > 1:
-        lines = " and ".join(str(table.rows[row][0]) for row in own)
+    ids = read_ids(table, "ses")
+    found = [rows[place] for place in rows_of(session, [ids[x] for x in rows], sessions, "ses")]
+    if len({level_key(levels[row] or "n/a") for row in found}) > 1:
+        lines = " and ".join(str(table.rows[row][0]) for row in found)
         cause = f"ses-{session} is on lines {lines}, which differ in {column!r}"
         raise DataError(table.path, cause, "Keep one row for each participant's session")
-    return cells[own[0]] if own else None
+    return levels[found[0]] if found else None

@@ -8,6 +8,7 @@ from typing import Any
 from bidsapp.console import collected_warnings, log
 from bidsapp.data.names import Entities
 from bidsapp.data.series import Comparison
+from bidsapp.inputs.dictionaries import column_sidecars
 from bidsapp.inputs.groups import find_groups, find_response_groups
 from bidsapp.inputs.index import File
 from bidsapp.inputs.onsets import first_onsets, known_events_path, warn_of_uneven_onsets
@@ -44,9 +45,11 @@ class GroupPlan:
 
     @property
     def tables(self) -> list[Path]:
-        """Those on which the design rests."""
+        """Those on which the design rests, and the sidecars that describe their columns."""
         events = map(known_events_path, self.files if self.timeline else ())
-        return [*filter(None, [self.table]), *(self.within.tables if self.within else ()), *events]
+        people = [*filter(None, [self.table]), *(self.within.tables if self.within else ())]
+        sidecars = dict.fromkeys(sidecar for path in people for sidecar in column_sidecars(path))
+        return [*people, *sidecars, *events]
 
 
 def plan_groups(settings: Settings) -> list[GroupPlan]:

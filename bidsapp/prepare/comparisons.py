@@ -9,9 +9,10 @@ from pathlib import Path
 import numpy as np
 
 from bidsapp.console import log, muted
-from bidsapp.data.names import distinct_labels
+from bidsapp.data.names import distinct_labels, level_key
 from bidsapp.data.series import Comparison
 from bidsapp.errors import DataError
+from bidsapp.inputs.dictionaries import is_code
 from bidsapp.inputs.pairs import Within
 from bidsapp.inputs.participants import Participants
 from bidsapp.models.arrays import FloatArray, IntArray
@@ -67,7 +68,7 @@ def read_comparisons(
     terms = [
         (term, [own for other in regressors if other != name for own in regressors[other]])
         for name, values in columns.items()
-        for term in _terms(name, values, prefixed=name not in grouping)
+        for term in _terms(name, values, table.meanings(name), prefixed=name not in grouping)
     ]
     labels = distinct_labels([term.name for term, _ in terms])
     return [
@@ -138,16 +139,23 @@ def _check_model(path: Path, regressors: Mapping[str, list[FloatArray]]) -> None
         raise DataError(path, f"the columns {names} are collinear", "Leave one of them out")
 
 
-def _terms(name: str, values: np.ndarray, *, prefixed: bool) -> Iterator[Term]:
+def _terms(
+    name: str, values: np.ndarray, meanings: Mapping[str, str], *, prefixed: bool
+) -> Iterator[Term]:
     if values.dtype.kind == "f":
         ends = values.mean() + values.std() * np.array([1, -1])
         sides = dict(zip((f"high {name}", f"low {name}"), ends.tolist(), strict=True))
         text = f"The slope on {name}: values are for one unit of it"
         yield Term(name, text, values, [], sides, covariate=name)
         return
-    members = {level: (values == level).astype(float) for level in _levels(values)}
-    for first, second in combinations(members, 2):
-        others = [own for level, own in members.items() if level not in (first, second)]
-        label = f"{name if prefixed else ''} {second} vs {first}"
-        text = f"{name}: {second} less {first}"
+    levels = _levels(values)
+    # The difference between a covariate's two codes is named and signed as their slope is.
+    if is_binary := prefixed and len(levels) == 2 and all(map(is_code, levels)):
+        levels.sort(key=level_key)
+    members = {level: (values == level).astype(float) for level in levels}
+    shown = {x: f"{x} ({meanings[x]})" if meanings.get(x) else x for x in levels}
+    for first, second in combinations(levels, 2):
+        others = [member for level, member in members.items() if level not in (first, second)]
+        label = name if is_binary else f"{name if prefixed else ''} {second} vs {first}"
+        text = f"{name}: {shown[second]} less {shown[first]}"
         yield Term(label, text, members[second], others, {second: 1, first: 0})

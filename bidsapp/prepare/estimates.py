@@ -11,7 +11,6 @@ from scipy import sparse
 from bidsapp.console import muted
 from bidsapp.data.posteriors import Enquiry
 from bidsapp.errors import DataError
-from bidsapp.inputs.events import read_events
 from bidsapp.models.bayes import BayesRun, Gamma, Model, Priors, Uniform
 from bidsapp.models.bayes.estimates import estimate_contrasts, region_means
 from bidsapp.models.bayes.parameters import SHAPE_NAMES
@@ -19,7 +18,7 @@ from bidsapp.outputs.stored import StoredRun
 from bidsapp.outputs.stored_posteriors import Recovered, StoredPosteriors
 from bidsapp.prepare.bayes import REACH, WHOLE, bayes_run
 from bidsapp.prepare.enquiry import make_enquiry, make_model
-from bidsapp.prepare.joining import join_runs, kinds_of_event
+from bidsapp.prepare.joining import join_runs, kinds_of_event, read_session_events
 from bidsapp.settings import Settings
 
 REFIT = "Run the participant level again with --methods bayes"
@@ -51,7 +50,7 @@ def recover_estimates(stored: StoredPosteriors) -> StoredPosteriors:
     if (events := stored.events) is None:
         raise DataError(stored.path, "the table of --events is not among the results", REFIT)
     with muted():  # the participant level has given these warnings
-        kinds = kinds_of_event(map(read_events, events))
+        kinds = kinds_of_event(read_session_events(events))
         joined, parts = join_runs(list(map(StoredRun.at, stored.runs)), events, REACH, settings)
     conditions = stored.metadata["Conditions"]
     if {name: joined.counts.get(name) for name in conditions} != stored.metadata["EventCounts"]:

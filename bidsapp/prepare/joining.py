@@ -14,7 +14,7 @@ from bidsapp.data.names import Name
 from bidsapp.data.responses import Joined
 from bidsapp.data.series import Frame
 from bidsapp.errors import DataError
-from bidsapp.inputs.events import is_task, read_events
+from bidsapp.inputs.events import is_task, read_events, spelled_alike
 from bidsapp.models.arrays import FloatArray
 from bidsapp.outputs.stored import StoredRun
 from bidsapp.prepare.alignment import check_alike, common_geometry
@@ -45,10 +45,11 @@ def join_runs(
     members = [(run.path, run.frame()) for run in runs]
     check_alike(members, "fit it alone with --bids-filter-file")
     geometry, parts, windows = common_geometry(members), [], []
-    for run, (path, own), table in zip(runs, members, events, strict=True):
-        window = analysed_window(path, own.clock, own.window.start, settings)
-        clock, confounds = own.clock.during(window), run.confounds(own.clock.volumes)[window]
-        usable = usable_events(table, read_events(table), clock, reach)
+    tables = read_session_events(events)
+    for run, (_, frame), path, table in zip(runs, members, events, tables, strict=True):
+        window = analysed_window(run.path, frame.clock, frame.window.start, settings)
+        clock, confounds = frame.clock.during(window), run.confounds(frame.clock.volumes)[window]
+        usable = usable_events(path, table, clock, reach)
         parts.append(
             Part(run.destination.label, run.read(geometry)[:, window], confounds, clock, usable)
         )
@@ -56,6 +57,11 @@ def join_runs(
     circular = any(_found_in(run, path) for run, path in zip(runs, events, strict=True))
     frame = replace(members[0][1], geometry=geometry, window=windows[0])
     return joined_parts(str(events[0]), parts, frame, circular=circular), parts
+
+
+def read_session_events(paths: Sequence[Path]) -> list[pd.DataFrame]:
+    """Each run's events, with one spelling for each trial type."""
+    return spelled_alike([read_events(path) for path in paths])
 
 
 def joined_parts(

@@ -6,6 +6,7 @@ import pandas as pd
 from bidsapp.console import log
 from bidsapp.data.clock import Clock
 from bidsapp.errors import DataError, MissingInputError
+from bidsapp.inputs.columns import Column, find_heading
 from bidsapp.inputs.discovery import Run
 from bidsapp.inputs.events import is_task, read_events
 from bidsapp.inputs.recordings import Recording
@@ -23,9 +24,9 @@ def outside_recording(run: Run, name: str, clock: Clock) -> FloatArray:
         known += recording.columns
         if alike := [own for own in recording.columns if own.casefold() == name.casefold()]:
             return _from_samples(recording, name if name in alike else alike[0], clock)
-    if run.events and (column := (table := read_table(run.events)).find(name)):
+    if run.events and (heading := find_heading(table := read_table(run.events), name)):
         events = read_events(run.events)
-        heights = np.nan_to_num(table.numbers(column))[events.index]
+        heights = np.nan_to_num(Column.of(table, heading).numbers())[events.index]
         return event_course(events, clock, heights)
     cause = f"the run has no {name!r} in an events.tsv, _physio.tsv.gz or _stim.tsv.gz"
     remedy = f"Give --pfm-compare one of {', '.join(known)}" if known else "Check --raw-dir"

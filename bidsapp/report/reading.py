@@ -11,9 +11,11 @@ from urllib.parse import unquote
 import numpy as np
 import pandas as pd
 
+from bidsapp.console import muted
 from bidsapp.data.clock import Clock
 from bidsapp.data.geometry import Geometry, Mesh, Surface
 from bidsapp.data.names import Name, stem, without
+from bidsapp.inputs.events import spelled_alike
 from bidsapp.inputs.files import read_json
 from bidsapp.inputs.meshes import read_mesh
 from bidsapp.models.arrays import FloatArray
@@ -23,7 +25,11 @@ from bidsapp.outputs.stored import StoredRun
 from bidsapp.outputs.stored_maps import read_series, read_stat, values_at
 from bidsapp.settings import JOINING, METHODS, Settings
 
-_TEXT = ("region", "contrast", "name", "group", "participant_id", "trial_type", "source", "side")
+_TEXT = (
+    *("region", "contrast", "name", "group", "participant_id"),
+    *("trial_type", "source", "side", "recording"),
+)
+"""The columns of names, which may look like numbers or like missing values."""
 
 
 @dataclass(frozen=True)
@@ -162,12 +168,20 @@ class Stored:
         return tables[0] if all(map(tables[0].equals, tables)) else None
 
     def events_of(self, run: "Stored") -> pd.DataFrame | None:
-        """A run's known events, on the clock of these results."""
-        known = run.table(names.KNOWN, "events")
+        """The known events of one of `runs`, on the clock of these results."""
+        known = self._known_events.get(run.destination.label)
         return None if known is None else known.assign(onset=known["onset"] - self.origin_of(run))
 
     def clock(self, volumes: int) -> Clock:
         return Clock(self.keys["StartTime"], self.keys["RepetitionTime"], volumes)
+
+    @cached_property
+    def _known_events(self) -> dict[str, pd.DataFrame]:
+        """By the label of each run that has any, with one spelling for each trial type."""
+        tables = {run.destination.label: run.table(names.KNOWN, "events") for run in self.runs}
+        known = {label: table for label, table in tables.items() if table is not None}
+        with muted():
+            return dict(zip(known, spelled_alike(list(known.values())), strict=True))
 
     def _at(self, contrast: str | None) -> Destination:
         return self.destination.contrast(contrast) if contrast else self.destination

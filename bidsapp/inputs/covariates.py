@@ -1,0 +1,102 @@
+"""Whether a column of participants.tsv holds numbers or levels, and their values."""
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+
+import numpy as np
+
+from bidsapp.errors import DataError
+from bidsapp.inputs.columns import Column
+from bidsapp.inputs.units import YEARS, split_heading, split_quantity
+from bidsapp.models.arrays import FloatArray
+
+_NUMBER = re.compile(r"[^\w\s]{0,2}\s?\d[\d.,' ]*([eE][-+]?\d+)?")
+"""Loose, so that a malformed number is an error, and not a level."""
+_CAPPED_AGE = "89+"
+_MISSING_IN_SOFTWARE = re.compile(r"(?i:nan?)|NULL|\W.*")
+"""As R, MATLAB and databases write a missing value."""
+
+
+def holds_numbers(column: Column, rows: Sequence[int]) -> bool:
+    """Whether most of these rows have a number, so that a slip among them is an error.
+
+    The sidecar's Levels make codes of numbers. Without Units, so does a word after each, as in
+    5mg or 2back, if every value is shared by two people as a group's must be.
+    """
+    cells = [cell for cell in _measured(column, rows) if cell]
+    values = set(cells)
+    coded = [value for value in values if column.definition.level(value) is not None]
+    if coded and 2 * len(coded) >= len(values):
+        return False
+    unit = _unit(column, cells)
+    numbers = [cell for cell in cells if _NUMBER.fullmatch(_without(unit, cell))]
+    if 2 * len(numbers) <= len(cells):
+        return False
+    worded = Counter(split_quantity(cell) for cell in numbers if split_quantity(cell)[1])
+    return unit == _declared_unit(column) or not worded or min(worded.values()) == 1
+
+
+def read_numbers(column: Column, rows: Sequence[int]) -> FloatArray:
+    """Those of these rows, whatever the others hold. NaN where there is no value."""
+    given = _measured(column, rows)
+    unit = _unit(column, [cell for cell in given if cell])
+    cells = [""] * len(column.table.rows)
+    for row, cell in zip(rows, given, strict=True):
+        cells[row] = cell.removesuffix("+") if cell == _CAPPED_AGE else _without(unit, cell)
+    values = column.numbers(cells)[list(rows)]
+    if np.isinf(values).any():
+        raise DataError(column.table.path, f"column {column.heading!r} holds infinity", "Write n/a")
+    if _CAPPED_AGE in given:
+        column.warn(f"has {_CAPPED_AGE}, which is taken as 89")
+    if column.definition.levels:
+        column.warn("is taken as numbers, since the Levels of its sidecar list few of its values")
+    elif unit != _declared_unit(column):
+        column.warn(f"is taken as numbers, in {unit}. To compare levels, list them in its sidecar")
+    return values
+
+
+def read_levels(column: Column, rows: Sequence[int]) -> list[str]:
+    """Those of these rows, and an empty one where there is no value."""
+    every = column.cells
+    doubtful, counts = column.doubtful, Counter(every)
+    # With one other level, there would be nothing to compare it with.
+    is_needed = len(counts.keys() - doubtful - {""}) == 1
+    missing = {
+        word
+        for word in doubtful
+        if counts[word] == 1 or (_MISSING_IN_SOFTWARE.fullmatch(word) and not is_needed)
+    }
+    cells = [every[row] for row in rows]
+    for word in sorted(doubtful.intersection(cells)):
+        taken = (
+            "missing. If it is a name, list it under Levels in the table's sidecar"
+            if word in missing
+            else "a name. If the value is missing, write n/a"
+        )
+        column.warn(f"has {word!r}, which is taken as {taken}")
+    return column.names(["" if cell in missing else cell for cell in cells])
+
+
+def _measured(column: Column, rows: Sequence[int]) -> list[str]:
+    """Among numbers, NA and null are no names."""
+    cells, doubtful = column.cells, column.doubtful
+    return ["" if cells[row] in doubtful else cells[row] for row in rows]
+
+
+def _declared_unit(column: Column) -> str:
+    """BIDS has ages in years, unless a sidecar says otherwise."""
+    is_age = split_heading(column.heading)[0].lower() == "age"
+    return column.unit or YEARS * is_age
+
+
+def _unit(column: Column, cells: Sequence[str]) -> str:
+    """The one that most cells carry, or else the column's."""
+    counts = Counter(split_quantity(cell)[1] for cell in cells)
+    usual = [unit for unit, count in counts.items() if unit and 2 * count > len(cells)]
+    return usual[0] if usual else _declared_unit(column)
+
+
+def _without(unit: str, cell: str) -> str:
+    number, written = split_quantity(cell)
+    return number if written == unit else cell
