@@ -22,12 +22,13 @@ RESERVED = {folder for path in map(Path, NEEDED) for folder in (path, *path.pare
 def main(bids, output, participant, *options):
     named = list(named_paths(options))
     roots = [absolute(bids), *(path for flag, path in named if flag in ("raw-dir", "derivatives"))]
-    roots += raw_data(roots[0])
+    roots += [x for near in sources(roots[0]) for x in (near, *sources(near))]
     written = [absolute(output), *(path for flag, path in named if flag == "work-dir")]
     for folder in written:
         folder.mkdir(parents=True, exist_ok=True)
 
     read = [Path.cwd(), *roots, *(match for _, path in named for match in matches(path))]
+    read.append(roots[0].parent.parent / "spec.json")  # HALFpipe's settings
     read += [link for root in roots for link in links(root, participant)]
     writable = {spelling: True for folder in written for spelling in spellings(folder)}
     readable = {
@@ -64,16 +65,36 @@ def matches(path):
     return Path("/").glob(re.sub(r"(\{\w+\})+", "*", glob.escape(str(path)))[1:])
 
 
-def raw_data(root):
-    """Where boldwhen looks for the raw data of a derivative."""
+def sources(root):
+    """Where boldwhen looks for the raw and the preprocessed data of a derivative."""
     folders = [root / "sourcedata/raw"]
-    folders += [path.parent for path in (root, *root.parents) if path.name == "derivatives"]
-    try:
-        link = json.loads((root / DESCRIPTION).read_bytes())["DatasetLinks"]["raw"]
-        folders.append(root / unquote(re.sub("^file://", "", link)))
-    except (OSError, ValueError, KeyError, TypeError):
-        pass  # there is no link, or boldwhen will say what is wrong
+    for study in (path.parent for path in (root, *root.parents) if path.name == "derivatives"):
+        folders += [study, study / "sourcedata/raw", study / "rawdata"]
+    written = description(root).get("DatasetLinks")
+    for name, link in written.items() if isinstance(written, dict) else ():
+        if name == "raw" or not is_preprocessed(root):  # fMRIPrep also links its templates
+            folders.append(root / unquote(re.sub("^file://", "", str(link))))
+    is_raw = description(root) and description(root).get("DatasetType") != "derivative"
+    if not (is_raw or is_preprocessed(root)):
+        around = [root.parent, *[root.parent.parent] * (root.name == "xcp_d")]
+        beside = (x for folder in around for name in ("*", "*/fmriprep") for x in folder.glob(name))
+        folders += filter(is_preprocessed, beside)
     return [folder for folder in folders if exists(folder / DESCRIPTION)]
+
+
+def is_preprocessed(root):
+    keys = description(root)
+    maker = keys.get("GeneratedBy") or keys.get("PipelineDescription")
+    first = maker[0] if isinstance(maker, list) else maker
+    return isinstance(first, dict) and str(first.get("Name")).lower() in ("fmriprep", "nibabies")
+
+
+def description(root):
+    try:
+        keys = json.loads((root / DESCRIPTION).read_bytes())
+    except (OSError, ValueError):
+        return {}  # there is none, or boldwhen will say what is wrong
+    return keys if isinstance(keys, dict) else {}
 
 
 def links(root, participant):

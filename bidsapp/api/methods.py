@@ -28,7 +28,8 @@ from bidsapp.data.series import Group, PreparedRun
 from bidsapp.errors import DataError
 from bidsapp.models.arrays import FloatArray
 from bidsapp.outputs.stored_maps import values_at
-from bidsapp.parallel import Workers, available_processors
+from bidsapp.parallel import Workers
+from bidsapp.resources import default_threads
 from bidsapp.prepare.alignment import Member, check_alike, common_geometry, shared_geometry
 from bidsapp.prepare.bayes import REACH, bayes_session
 from bidsapp.prepare.joining import Part, joined_parts, kinds_of_event, usable_events
@@ -111,7 +112,7 @@ def _analyse(
     if not runs:
         raise DataError(method, "there are no runs", "Give at least one")
     settings = settings_for(level, method, options)
-    workers = Workers(settings.nprocs or available_processors())
+    workers = Workers(settings.nprocs or default_threads())
     found: dict[str, Results] = {}
     with threadpool_limits(1), collected_warnings() as warnings:
         prepared = [prepare(run, _name(i), settings, workers) for i, run in enumerate(runs)]

@@ -12,11 +12,14 @@ from numpy.typing import ArrayLike
 from bidsapp.data.clock import Clock
 from bidsapp.data.geometry import Geometry, Regions, Volume
 from bidsapp.data.series import PreparedRun, Series
+from bidsapp.data.volumes import Timing
 from bidsapp.errors import DataError
 from bidsapp.inputs.hrf import read_hrf
 from bidsapp.inputs.images import values_on_grid
 from bidsapp.models.arrays import FloatArray
 from bidsapp.parallel import Workers
+from bidsapp.prepare.censoring import spike_regressors
+from bidsapp.prepare.gaps import blank_volumes, bridged
 from bidsapp.prepare.masking import computed_mask, with_signal
 from bidsapp.prepare.scaling import scale
 from bidsapp.prepare.smoothing import smooth
@@ -40,11 +43,15 @@ class Run:
 
 def prepare(run: Run, name: Path, settings: Settings, workers: Workers) -> PreparedRun:
     series = _series(run, name)
+    timing = Timing.whole(series.clock).without(blank_volumes(series.values))
+    series, blank = replace(series, values=bridged(series.values, timing)), ~timing.measured
     confounds = np.empty((series.clock.volumes, 0)) if run.confounds is None else run.confounds
     table = pd.DataFrame(np.asarray(confounds, dtype=float))
     if len(table) != series.clock.volumes or not np.isfinite(table.to_numpy()).all():
         cause = f"its confounds need a number at each of its {series.clock.volumes} volumes"
         raise DataError(name, cause, "Give them as (volumes, k), with no gaps")
+    if blank.any():
+        table = pd.concat([table, spike_regressors(blank)], axis=1)
     window = analysed_window(name, series.clock, settings.dummy_scans or 0, settings)
     clock, events = series.clock.during(window), _events(run.events, name)
     baseline = baseline_of(name, events, clock, settings)
@@ -84,6 +91,7 @@ def _series(run: Run, name: Path) -> Series:
 
 def _masked(grid: Volume, values: FloatArray, mask: nib.Nifti1Image | None) -> Volume:
     if mask is None:
+        values = values[..., np.nan_to_num(values).any(axis=(0, 1, 2)) | (not values.any())]
         return replace(grid, mask=computed_mask(values.mean(axis=3), values.std(axis=3)))
     given = np.asarray(mask.dataobj) > 0
     return replace(grid, mask=values_on_grid(1.0 * given, Volume(given, mask.affine), grid) > 0)

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from dataclasses import replace
 from fnmatch import fnmatchcase
 from pathlib import Path
 
@@ -9,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from bidsapp.console import log
+from bidsapp.data.volumes import Timing
 from bidsapp.errors import DataError
 from bidsapp.inputs.presets import MOTION, PRESETS, preset_columns
 from bidsapp.inputs.tables import Table, read_table
@@ -23,9 +25,22 @@ _NOT_STEADY = re.compile(r"non_?steady_?state", re.IGNORECASE)
 def read_confounds(path: Path, volumes: int) -> Table:
     table = read_table(path)
     if len(table.rows) != volumes:
-        cause = f"the table has {len(table.rows)} rows, but the run has {volumes} volumes"
-        raise DataError(path, cause, "Give the table that was made from this run")
+        raise _other_length(table, volumes)
     return table
+
+
+def confounds_on_clock(path: Path, timing: Timing) -> Table:
+    """A row for each time of the clock, from a table with or without the volumes that are gone."""
+    table = read_table(path)
+    if (rows := timing.rows(len(table.rows))) is None:
+        raise _other_length(table, len(timing.held))
+    # A tool that blanks a volume may blank its row too.
+    if not timing.measured.all():
+        texts = zip(*map(table.text, table.columns), strict=True)
+        filled = np.flatnonzero([any(cells) for cells in texts])
+        blank = ~np.isin(rows, filled) & ~timing.measured & bool(len(filled))
+        rows[blank] = filled[np.searchsorted(filled, rows[blank]).clip(max=len(filled) - 1)]
+    return replace(table, rows=[table.rows[row] for row in rows])
 
 
 def select_confounds(table: Table, names: Sequence[str] | None) -> pd.DataFrame:
@@ -54,6 +69,11 @@ def framewise_displacement(table: Table) -> FloatArray | None:
         return None
     motion = np.array([table.numbers(name) for name in columns]) * np.repeat([1, 50], 3)[:, None]
     return np.nansum(np.abs(np.diff(motion, prepend=motion[:, :1])), axis=0)
+
+
+def _other_length(table: Table, volumes: int) -> DataError:
+    cause = f"the table has {len(table.rows)} rows, but the run has {volumes} volumes"
+    return DataError(table.path, cause, "Give the table that was made from this run")
 
 
 def _motion_columns(table: Table) -> list[str]:

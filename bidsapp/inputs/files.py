@@ -3,12 +3,15 @@
 import codecs
 import json
 import math
+import re
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 from bidsapp.console import log
 from bidsapp.errors import DataError, MissingInputError, UserError
+from bidsapp.inputs.notation import is_bookkept, readings
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -17,6 +20,12 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_PADDING = re.compile(r'(?<!\0)\0{1,255}(?=[\t,;"\r\n]|\Z)')
+"""What fixed-width exports leave after a text. A longer run is a block that a disk has lost."""
+_FENCED = re.compile(r"\A(\s*)```\w* *(\n.*\n)```\s*\Z", re.DOTALL)
+_JSON_STRING = r'("(?:[^"\\]|\\.)*+")'
+_JSON_COMMENT = re.compile(rf"{_JSON_STRING}|(?://|#)[^\n]*|/\*.*?\*/|\xa0", re.DOTALL)
+_JSON_LAST_COMMA = re.compile(rf"{_JSON_STRING}|,(?=\s*[]}}])", re.DOTALL)
 
 
 def require_folder(path: Path) -> None:
@@ -36,6 +45,14 @@ def require_content(path: Path) -> None:
 
 
 def read_text(path: Path) -> str:
+    """Its lines end in a line feed. A Markdown fence around it gives way to empty lines."""
+    text = _decoded(path)
+    if "\r" in text:
+        text = re.sub(r"\r\r\n|\r\n?", "\n", text)
+    return "".join(fenced.groups()) if (fenced := _FENCED.match(text)) else text
+
+
+def _decoded(path: Path) -> str:
     """Decode by the byte-order mark; without one as UTF-16, UTF-8 or, with a warning, cp1252."""
     require_content(path)
     content = path.read_bytes()
@@ -47,7 +64,7 @@ def read_text(path: Path) -> str:
             text = content.decode(attempt)
         except UnicodeDecodeError:
             continue
-        if "\0" not in text:
+        if "\0" not in text or "\0" not in (text := _PADDING.sub("", text)):
             if attempt == "cp1252":
                 log.warning("%s is not UTF-8, and was read as Windows-1252", path.name)
             return text
@@ -56,13 +73,34 @@ def read_text(path: Path) -> str:
 
 def read_json(path: Path, error: type[UserError] = DataError) -> dict[str, Any]:
     """Read a JSON object, raising `error` if the file holds anything else."""
+    text = read_text(path)
     try:
-        content = json.loads(read_text(path))
+        content = _parsed(path, text)
     except json.JSONDecodeError as cause:
-        where = f"{cause.msg} at line {cause.lineno}"
+        line = text.split("\n")[cause.lineno - 1].strip()[:60]
+        where = f"{cause.msg} at line {cause.lineno}, {line!r}"
         raise error(path, f"this is not valid JSON ({where})", "Correct the file") from cause
     if not isinstance(content, dict):
         raise error(path, "this is not a JSON object", "Put its keys and values between { and }")
+    return content
+
+
+def _parsed(path: Path, text: str) -> Any:
+    """Comments and commas after a last item are forgiven, with a warning."""
+
+    def members(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+        content = dict(pairs)
+        if len(content) < len(pairs):
+            for key in {key: None for key, value in pairs if value != content[key]}:
+                log.warning("%s repeats %s; the last, %r, is used", path.name, key, content[key])
+        return content
+
+    with suppress(json.JSONDecodeError):
+        return json.loads(text, object_pairs_hook=members, strict=False)
+    for extra in (_JSON_COMMENT, _JSON_LAST_COMMA):
+        text = extra.sub(lambda found: found[1] or re.sub(".", " ", found[0]), text)
+    content = json.loads(text, object_pairs_hook=members, strict=False)
+    log.warning("%s is not strict JSON: its comments and spare commas are ignored", path.name)
     return content
 
 
@@ -72,11 +110,23 @@ def merged_json(sidecars: Sequence[Path]) -> dict[str, Any]:
 
 
 def sidecar_number(path: Path, metadata: Mapping[str, Any], key: str) -> float | None:
-    """A time or a rate from the sidecars of `path`, or None if they lack it."""
-    value = metadata.get(key)
+    """A time or a rate from the sidecars of `path`, or None if they lack it.
+
+    It may be in quotes, and its key in another letter case.
+    """
+    spellings = (name for name in metadata if name.strip().casefold() == key.casefold())
+    value = metadata.get(key if key in metadata else next(spellings, key))
     if value is None:
         return None
-    if isinstance(value, bool) or not isinstance(value, int | float) or not math.isfinite(value):
+    number = _quoted_number(value.strip()) if isinstance(value, str) else value
+    if isinstance(number, bool) or not isinstance(number, int | float) or not math.isfinite(number):
         cause = f"its sidecar's {key} is {value!r}"
         raise DataError(path, cause, "Make it a number, without quotes or units")
-    return float(value)
+    return float(number)
+
+
+def _quoted_number(text: str) -> float | None:
+    values = {} if is_bookkept(text) else readings(text)
+    if "," in text and len(values) > 1:
+        return None
+    return next(iter(values.values()), None)

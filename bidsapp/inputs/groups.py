@@ -81,7 +81,7 @@ def selected_participants(settings: Settings) -> list[str]:
 
 
 def stored_series(settings: Settings) -> list[File]:
-    """The selected runs, but for those that were skipped for motion."""
+    """The selected runs, but for those that were skipped for too many censored volumes."""
     usable = []
     for file in _selected_series(settings):
         sidecar = file.path.with_name(sidecar_name(file.path.name))
@@ -90,8 +90,9 @@ def stored_series(settings: Settings) -> list[File]:
         else:
             usable.append(file)
     if not usable:
-        cause = "every run was skipped for motion"
-        raise DataError(settings.output_dir, cause, "Raise --fd-threshold")
+        cause = "every run was skipped, since most of its volumes are censored"
+        remedy = "Raise --fd-threshold, here or in the tool that removed them"
+        raise DataError(settings.output_dir, cause, remedy)
     return usable
 
 

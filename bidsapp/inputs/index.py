@@ -12,6 +12,8 @@ from bids.layout import BIDSLayout, BIDSLayoutIndexer
 
 from bidsapp.data.names import Entities, Name
 from bidsapp.errors import UsageError
+from bidsapp.inputs.descriptions import description_of, maker_of
+from bidsapp.inputs.file_names import may_be_of_scan, parse_name, scan_label
 
 PYBIDS_CONFIG = Path(__file__).with_name("boldwhen.json")
 """The entities that pybids needs beyond its own, to read these inputs and boldwhen's outputs."""
@@ -34,7 +36,7 @@ class File:
 class Index:
     def __init__(self, root: Path, participants: Sequence[str] = (), desc: str = "") -> None:
         """With `desc`, only the functional files that have that label are indexed."""
-        self.root = root
+        self.root, self.maker = root, maker_of(description_of(root))
         ignored = _passed_over(participants, desc)
         indexer = BIDSLayoutIndexer(validate=False, index_metadata=False, ignore=ignored)
         with warnings.catch_warnings():
@@ -42,8 +44,10 @@ class Index:
             config = ["bids", "derivatives", str(PYBIDS_CONFIG)]
             self._layout = BIDSLayout(root, validate=False, config=config, indexer=indexer)
         self._by_folder: dict[Path, list[File]] = defaultdict(list)
+        self._by_scan: dict[str, list[File]] = defaultdict(list)
         for file in self.query({}):
             self._by_folder[file.path.parent].append(file)
+            self._by_scan[scan_label(file.entities)].append(file)
 
     def query(self, filters: Mapping[str, Any]) -> list[File]:
         """The files that match pybids filters, in order of their paths."""
@@ -52,7 +56,7 @@ class Index:
         except (TypeError, ValueError) as error:
             cause = str(error).split(". ")[0]
             raise UsageError("--bids-filter-file", cause, "Use pybids' entity names") from error
-        return [File(path, name) for path in paths if (name := Name.parse(path.name))]
+        return [File(path, name) for path in paths if (name := parse_name(path.name))]
 
     def inherited(
         self, entities: Entities, suffixes: Sequence[str], extension: str, free: Sequence[str] = ()
@@ -61,13 +65,9 @@ class Index:
 
         They may have any label for the `free` entities.
         """
-        folders = [self.root]
-        for key in ("sub", "ses"):
-            if key in entities:
-                folders.append(folders[-1] / f"{key}-{entities[key]}")
         found = [
             (depth, len(file.entities), file.path)
-            for depth, folder in enumerate([*folders, folders[-1] / "func"])
+            for depth, folder in enumerate(self._folders(entities))
             for file in self._by_folder[folder]
             if file.name.suffix in suffixes
             and file.name.extension == extension
@@ -76,6 +76,43 @@ class Index:
             )
         ]
         return [path for *_, path in sorted(found)]
+
+    def in_folder(self, folder: Path) -> list[File]:
+        return self._by_folder[folder]
+
+    def of_scan(self, entities: Entities) -> list[File]:
+        """The files of just that scan, in any space or version."""
+        return self._by_scan[scan_label(entities)]
+
+    def beside(self, file: File, suffix: str, extensions: Sequence[str] = (".tsv",)) -> list[Path]:
+        """Those of a file's scan that have this suffix, the most alike in name first."""
+        found = [
+            (-len(other.entities.items() & file.entities.items()), other.path)
+            for other in self.of_scan(file.entities)
+            if other.name.suffix == suffix and other.name.extension in extensions
+        ]
+        return [path for _, path in sorted(found)]
+
+    def sources_of(self, entities: Entities) -> list[File]:
+        """The files of that scan or, as some tools drop entities, of the only one that fits."""
+        folder = self._folders(entities)[-2]
+        fitting = [
+            file for file in self.in_folder(folder) if may_be_of_scan(entities, file.entities)
+        ]
+        suffixes = ("bold", "timeseries", "regressors")
+        series = [x for x in fitting if x.name.suffix in suffixes and x.name.extension != ".json"]
+        scans = {scan_label(file.entities) for file in series}
+        label = next(iter(scans)) if len(scans) == 1 else scan_label(entities)
+        return [file for file in fitting if scan_label(file.entities) == label]
+
+    def _folders(self, entities: Entities) -> list[Path]:
+        """From the root down to `func`, and to HALFpipe's folder for the task."""
+        folders = [self.root]
+        for key in ("sub", "ses"):
+            if key in entities:
+                folders.append(folders[-1] / f"{key}-{entities[key]}")
+        func = folders[-1] / "func"
+        return [*folders, func, func / f"task-{entities.get('task')}"]
 
 
 def _passed_over(participants: Sequence[str], desc: str) -> list[re.Pattern[str]]:

@@ -6,6 +6,7 @@ from urllib.parse import unquote
 
 from bidsapp.data.names import Name
 from bidsapp.errors import UserError
+from bidsapp.inputs.file_names import parse_name
 from bidsapp.inputs.files import read_json
 from bidsapp.inputs.index import File
 from bidsapp.outputs.names import sidecar_name
@@ -29,7 +30,7 @@ def _source_runs(result: Path) -> list[tuple[str, Name]]:
     with suppress(UserError):  # a damaged sidecar is an error once its result is opened
         listed = read_json(result.with_name(sidecar_name(result.name))).get("Sources")
     uris = [unquote(str(uri)) for uri in listed] if isinstance(listed, list) else []
-    sources = [(uri, name) for uri in uris if (name := Name.parse(uri.rpartition("/")[2]))]
+    sources = [(uri, name) for uri in uris if (name := parse_name(uri.rpartition("/")[2]))]
     return [(uri, name) for uri, name in sources if _kind(name) == _kind(sources[0][1])]
 
 

@@ -10,7 +10,8 @@ SeriesFile = BoldImage | PlaceFile
 """Each has a `grid` of all its places, `volumes` and `header_step`, and can `read` a geometry."""
 
 
-def open_series(path: Path) -> SeriesFile:
+def open_series(path: Path, headed: bool | None = None) -> SeriesFile:
+    """`headed` says whether a table has a header, where that is known."""
     if path.suffix == ".tsv":
-        return PlaceFile(path, *read_regions(path))
+        return PlaceFile(path, *read_regions(path, headed))
     return read_surface(path) if is_surface(path) else BoldImage.open(path)

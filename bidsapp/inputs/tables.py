@@ -1,30 +1,27 @@
 """The one reader of tables, as programs write them and as people and spreadsheets save them."""
 
-import csv
-import io
 import re
-import unicodedata
 from collections import Counter
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field
 from functools import cached_property
+from itertools import islice
 from pathlib import Path
+from unicodedata import normalize
 
 import numpy as np
 
 from bidsapp.console import log
 from bidsapp.errors import DataError
+from bidsapp.inputs import layout
+from bidsapp.inputs.delimited import LINES_SNIFFED, Row, split_rows
 from bidsapp.inputs.files import read_text
+from bidsapp.inputs.notation import Notation, decimal_mark, is_bookkept, is_missing, readings
 from bidsapp.models.arrays import FloatArray
 
-_MISSING = frozenset({"", "n/a", "na", "nan", "#n/a", "null"})
-_COMMA_NUMBER = re.compile(r"[-+\u2212]?\d*,\d+([eE][-+]?\d+)?")
-_POINT_NUMBER = re.compile(r"[-+\u2212]?\d*\.\d+([eE][-+]?\d+)?")
-_MAYBE_THOUSANDS = re.compile(r"[-+\u2212]?[1-9]\d{0,2},\d{3}")
-_LINES_SNIFFED = 30
-
-Row = tuple[int, list[str]]
-"""A line number, and that line's cells."""
+INDEX = "Unnamed: 0"
+"""The name of a first column that has none, as pandas calls it."""
 
 
 @dataclass(frozen=True)
@@ -32,9 +29,10 @@ class Table:
     path: Path
     columns: Sequence[str]
     rows: Sequence[Row]
+    _notations: dict[str, Notation] = field(default_factory=dict, init=False, compare=False)
 
     def find(self, name: str) -> str | None:
-        """The column of this name or, failing that, the one that differs only in letter case."""
+        """The column of this name or, failing that, the one that differs in case and spacing."""
         if name in self.columns:
             return name
         alike = [column for column in self.columns if _folded(column) == _folded(name)]
@@ -42,20 +40,23 @@ class Table:
 
     def cells(self, column: str) -> list[str]:
         """As they are written, for names: a region may well be called NA."""
-        place = self.columns.index(column)
+        place = self._places[column]
         return [cells[place] for _, cells in self.rows]
 
     def text(self, column: str) -> list[str | None]:
         """None where a value is missing."""
-        return [None if _is_missing(cell) else cell for cell in self.cells(column)]
+        return [None if is_missing(cell) else cell for cell in self.cells(column)]
 
     def numbers(self, column: str) -> FloatArray:
         """NaN where a value is missing."""
-        values = np.full(len(self.rows), np.nan)
-        for row, cell in enumerate(self.text(column)):
-            if cell is not None:
-                values[row] = self._number(cell, column, row)
-        return values
+        cells = self.cells(column)
+        # Python takes 1_000 for a number, and beside commas 1.000 may be a thousand.
+        if "_" not in "".join(cells) and not self._has_decimal_commas:
+            with suppress(ValueError):
+                return np.array(cells, dtype=float)
+            with suppress(ValueError):
+                return np.array([cell or "nan" for cell in self.text(column)], dtype=float)
+        return np.array([self.number(column, row) for row in range(len(cells))])
 
     def complete(
         self, column: str, remedy: str = "Fill it", *, first_may_lack: bool = False
@@ -70,129 +71,164 @@ class Table:
 
     def number(self, column: str, row: int) -> float:
         """One of `numbers`, whatever the other rows hold."""
-        cell = self.rows[row][1][self.columns.index(column)]
-        return np.nan if _is_missing(cell) else self._number(cell, column, row)
+        cell = self.rows[row][1][self._places[column]]
+        if is_missing(cell):
+            return np.nan
+        values = readings(layout.without_unit(cell, column))
+        if not values:
+            cause = "is not a number"
+        elif is_bookkept(cell) and column not in self._bookkept_columns:
+            cause = "may or may not be negative"
+        elif len(distinct := set(values.values())) == 1:
+            return distinct.pop()
+        elif mark := decimal_mark(cell, self._notation(column), self._overall_notation):
+            return values[mark]
+        else:
+            written = "comma" if "," in cell else "point"
+            cause = f"has a {written} that may mark decimals or thousands"
+        remedy = "Write plain numbers with a decimal point, and n/a for a missing value"
+        raise DataError(self.path, f"{cell!r} in {self.place(column, row)} {cause}", remedy)
 
     def place(self, column: str, row: int) -> str:
         return f"column {column!r}, row {row + 1} (line {self.rows[row][0]})"
 
-    def _number(self, cell: str, column: str, row: int) -> float:
-        if _is_number(cell) and ("," not in cell or self._has_decimal_commas):
-            return float(_dotted(cell))
-        cause = (
-            "has a comma that may mark decimals or thousands"
-            if _is_number(cell)
-            else "is not a number"
-        )
-        remedy = "Write plain numbers with a decimal point, and n/a for a missing value"
-        raise DataError(self.path, f"{cell!r} in {self.place(column, row)} {cause}", remedy)
+    @cached_property
+    def _places(self) -> dict[str, int]:
+        return {column: place for place, column in enumerate(self.columns)}
+
+    def _notation(self, column: str) -> Notation:
+        if column not in self._notations:
+            self._notations[column] = Notation.of(self.cells(column))
+        return self._notations[column]
+
+    @cached_property
+    def _overall_notation(self) -> Notation:
+        return Notation.of(self._all_cells())
 
     @cached_property
     def _has_decimal_commas(self) -> bool:
-        cells = [cell for _, row in self.rows for cell in row]
-        certain = (_COMMA_NUMBER.fullmatch(c) and not _MAYBE_THOUSANDS.fullmatch(c) for c in cells)
-        return any(certain) and not any(map(_POINT_NUMBER.fullmatch, cells))
+        rows = (cells for _, cells in self.rows if "," in "".join(cells))
+        return any(set(readings(cell)) == {","} for cells in rows for cell in cells)
+
+    @cached_property
+    def _bookkept_columns(self) -> list[str]:
+        """Those with no other sign for negatives, if brackets or a trailing minus are a habit."""
+        habit = [cell for cell in self._all_cells() if is_bookkept(cell) and readings(cell)]
+        if len(habit) < 2:
+            return []
+        log.warning("%s: numbers such as %s are read as negative", self.path.name, habit[0])
+        return [name for name in self.columns if all(c[:1] != "-" for c in self.cells(name))]
+
+    def _all_cells(self) -> Iterator[str]:
+        return (cell for _, cells in self.rows for cell in cells)
 
 
-def read_table(path: Path, unnamed: str = "", headed: bool | None = None) -> Table:
-    """Read a table with a header. Title lines, blank rows and blank columns are passed over.
+def read_table(
+    path: Path, unnamed: str = "", headed: bool | None = None, series: bool = False
+) -> Table:
+    """Read a table, passing over titles, comments, units, totals, blank rows and blank columns.
 
-    With `unnamed`, a table may be of numbers alone, even parted by spaces, and that word and a
-    number then name its columns. `headed` says whether it has a header, where that is known.
+    Parameters
+    ----------
+    path
+        A text file, in any of the usual encodings and with any of the usual delimiters.
+    unnamed
+        If given, the table may have no header. This word and a number then name its columns.
+    headed
+        Whether it has a header, if that is known.
+    series
+        Whether its rows are steps in time. Rows of empty cells are then kept, and so is a first
+        column without a name, as `INDEX`.
     """
-    text = unicodedata.normalize("NFC", read_text(path))
-    if unnamed and all(map(_is_number, text.lstrip().partition("\n")[0].split())):
-        text = re.sub(r"[ \t]+", "\t", re.sub(r"(?m)^[ \t]+", "", text))
-    try:
-        rows = _split(text)
-    except csv.Error as error:
-        raise DataError(path, f"this is not a table ({error})", "Check its quotes") from error
-    if not rows:
-        raise DataError(path, "the table is empty", "Give it a header and rows")
-    top = _header_row(rows)
-    if top:
-        log.warning("%s: the header was taken from line %d", path.name, rows[top][0])
-    header, body = rows[top][1], rows[top + 1 :]
-    filled = [cell for cell in header if cell]
-    if headed is False or (unnamed and headed is None and _holds_data(filled)):
-        width = max(place + 1 for _, cells in rows for place, cell in enumerate(cells) if cell)
-        header, body = [f"{unnamed}{place + 1}" for place in range(width)], rows[top:]
-    named = [place for place, name in enumerate(header) if name]
-    _check_header(path, [header[place] for place in named])
+    header, body = _header_and_body(path, split_rows(path, read_text(path)), unnamed, headed)
+    if series and len(header) == 1:
+        _check_no_empty_line(path, body)
+    body = [(line, cells) for line, cells in body if cells and (series or any(cells))]
+    body = [(line, cells) for line, cells in body if not _is_remark(cells)]
+    if _lacks_index_name(header, body):
+        header = ["", *header]
     _check_body(path, header, body)
-    padded = [(line, cells + [""] * (len(header) - len(cells))) for line, cells in body]
+    if series and not header[0] and any(cells[0] for _, cells in body):
+        header = [INDEX if INDEX not in header else f"{INDEX}.1", *header[1:]]
+    named = [place for place, name in enumerate(header) if name]
+    for _, cells in body:
+        del cells[len(header) :]
+        cells.extend([""] * (len(header) - len(cells)))
+    if layout.ends_in_total(body):
+        log.warning("%s: line %d sums up those above, and is left out", path.name, body.pop()[0])
     if len(named) < len(header):
-        padded = [(line, [cells[place] for place in named]) for line, cells in padded]
-    return Table(path, [header[place] for place in named], padded)
+        body = [(line, [cells[place] for place in named]) for line, cells in body]
+    return Table(path, [header[place] for place in named], body)
 
 
-def _split(text: str) -> list[Row]:
-    """The rows that hold anything, split at the delimiter that the header and the rows share."""
-    lines = [line for line in text.splitlines() if line.strip()][:_LINES_SNIFFED]
-    delimiter = next((mark for mark in "\t;," if _delimits(mark, lines)), "\t")
-    reader = csv.reader(io.StringIO(text, newline=None), delimiter=delimiter, skipinitialspace=True)
-    rows = ((reader.line_num, [cell.strip() for cell in cells]) for cells in reader)
-    return [(line, cells) for line, cells in rows if any(cells) and cells[0][:4] != "sep="]
+def _header_and_body(
+    path: Path, rows: list[Row], unnamed: str, headed: bool | None
+) -> tuple[list[str], list[Row]]:
+    opening = list(islice((row for row in rows if any(row[1])), LINES_SNIFFED))
+    if not opening:
+        raise DataError(path, "the table is empty", "Give it a header and rows")
+    titles = layout.first_row([cells for _, cells in opening])
+    first, *below = opening[titles:]
+    line, header = first
+    if titles:
+        log.warning("%s: the table is taken to start on line %d", path.name, line)
+    if headed is None:
+        headed = not unnamed or layout.is_header(path, first, below)
+    if not headed:
+        body = rows[rows.index(first) :] if titles else rows
+        width = max(map(_filled_width, body))
+        return [f"{unnamed}{place + 1}" for place in range(width)], body
+    _check_header(path, line, [name for name in header if name])
+    if len(below) > 1 and layout.is_units_row(path, header, below[0]):
+        line = below[0][0]
+        log.warning("%s: line %d is taken as units, not as data", path.name, line)
+    return header, [row for row in rows if row[0] > line]
 
 
-def _delimits(mark: str, lines: Sequence[str]) -> bool:
-    holding = [line for line in lines if mark in line]
-    if mark == "," and all(_COMMA_NUMBER.fullmatch(line.strip()) for line in holding):
-        return False  # one column of decimal commas
-    return 2 * len(holding) > len(lines) or (mark == "\t" and len(holding) > 1)
+def _filled_width(row: Row) -> int:
+    cells = row[1]
+    return next((width for width in range(len(cells), 0, -1) if cells[width - 1]), 0)
 
 
-def _header_row(rows: Sequence[Row]) -> int:
-    """The first row that is no title. A title has one cell, and stands above another header."""
-    filled = [[cell for cell in cells if cell] for _, cells in rows[:_LINES_SNIFFED]]
-    if max(map(len, filled)) > 1:
-        return next(row for row, cells in enumerate(filled) if len(cells) > 1)
-    data = (row for row, (cell,) in enumerate(filled) if _is_number(cell) or _is_missing(cell))
-    return max(next(data, 0) - 1, 0)
+def _is_remark(cells: Sequence[str]) -> bool:
+    return layout.is_comment(cells) and not any(cells[1:])
 
 
-def _holds_data(cells: Sequence[str]) -> bool:
-    """Whole numbers may name regions, but a first row of fractions is data, despite a bad cell."""
-    given = [cell for cell in cells if not _is_missing(cell)]
-    fractions = sum(_is_number(cell) and float(_dotted(cell)) % 1 > 0 for cell in given)
-    return 2 * fractions > len(given) or (fractions > 0 and all(map(_is_number, given)))
+def _lacks_index_name(header: Sequence[str], body: Sequence[Row]) -> bool:
+    """R's write.table opens each row with its number, and the header with nothing."""
+    if not all(len(cells) == len(header) + 1 and cells[0].isdecimal() for _, cells in body):
+        return False
+    return [cells[0] for _, cells in body[:2]] == ["1", "2"] and any(c[-1] for _, c in body)
 
 
-def _check_header(path: Path, names: Sequence[str]) -> None:
-    if _holds_data(names):
-        raise DataError(path, "the first row holds numbers, not names", "Add a header row")
+def _check_header(path: Path, line: int, names: Sequence[str]) -> None:
+    if layout.holds_fractions(names):
+        cause = f"the first row holds numbers, not names (line {line})"
+        raise DataError(path, cause, "Add a header row")
     name, times = Counter(names).most_common(1)[0]
     if times > 1:
         raise DataError(path, f"{times} columns are named {name!r}", "Give each its own name")
 
 
-def _check_body(path: Path, header: Sequence[str], body: Sequence[Row]) -> None:
-    unnamed = [place for place, name in enumerate(header) if not name]
+def _check_body(path: Path, header: list[str], body: Sequence[Row]) -> None:
+    # An unnamed first column is the index that pandas and R write.
+    unnamed = [place for place, name in enumerate(header) if place and not name]
     for line, cells in body:
-        if list(cells) == list(header):
+        if cells == header:
             raise DataError(path, f"line {line} repeats the header", "Keep one table in the file")
-        # An unnamed first column is the index that pandas and R write.
-        stray = [cells[place] for place in unnamed if 0 < place < len(cells)]
-        if any(cells[len(header) :]) or any(stray):
-            cause = f"line {line} has a value under no column name"
-            raise DataError(path, cause, "Name every column, and separate cells with tabs")
+        stray = [cells[place] for place in unnamed if place < len(cells)] + cells[len(header) :]
+        if value := next(filter(None, stray), None):
+            cause = f"line {line} has a value under no column name, {value!r}"
+            remedy = "Name every column, separate cells with tabs, and close any quotes"
+            raise DataError(path, cause, remedy)
 
 
-def _is_missing(cell: str) -> bool:
-    return cell.lower() in _MISSING
-
-
-def _is_number(cell: str) -> bool:
-    try:
-        float(_dotted(cell))
-    except ValueError:
-        return False
-    return "_" not in cell
-
-
-def _dotted(cell: str) -> str:
-    return cell.replace(",", ".").replace("\N{MINUS SIGN}", "-")
+def _check_no_empty_line(path: Path, body: Sequence[Row]) -> None:
+    last = max((line for line, cells in body if cells), default=0)
+    if empty := [line for line, cells in body if not cells and line < last]:
+        cause = f"line {empty[0]} is empty, which in a single column may be a missing value"
+        raise DataError(path, cause, "Write n/a there, or delete the line")
 
 
 def _folded(name: str) -> str:
-    return name.casefold().replace(" ", "_")
+    return re.sub(r"[\s_-]+|[(\[](s|sec|seconds)[)\]]$", "", normalize("NFKC", name).casefold())

@@ -1,17 +1,48 @@
-"""A run's clock, from its sidecars and its header."""
+"""A run's clock, from its sidecars, its header and the records of the tool that wrote it."""
 
 import math
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from bidsapp.console import log
 from bidsapp.data.clock import Clock
+from bidsapp.data.volumes import Timing, Volumes
 from bidsapp.errors import DataError
 from bidsapp.inputs.files import sidecar_number
+from bidsapp.inputs.lengths import image_length, preprocessed_length
+from bidsapp.inputs.limits import check_run_size
+from bidsapp.inputs.runs import Run
+from bidsapp.inputs.sidecar_keys import sidecar_times
+from bidsapp.inputs.tools.derived import start_is_stated
+from bidsapp.models.arrays import IntArray
 
 _PLAUSIBLE_STEP = (0.02, 30.0)
 """Seconds. A longer repetition time is surely in milliseconds."""
+_JITTER = 0.1
+"""How far, in steps, a time in VolumeTiming may lie from an even clock."""
+
+
+def run_timing(run: Run, count: int, header_step: float | None = None) -> Timing:
+    """When each of the `count` volumes in a run's file was taken."""
+    metadata = run.metadata()
+    volumes = run.tool.volumes(run, metadata, count)
+    _check_length(run, metadata, volumes)
+    if metadata.get("VolumeTiming"):
+        origin, step, slots = _even_clock(run.path, metadata, volumes.scanned)
+    else:
+        step = run_clock(run.path, metadata, count, header_step).step
+        origin, slots = 0.0, np.arange(volumes.scanned)
+    start = sidecar_number(run.path, metadata, "StartTime")
+    if start is None:
+        start = 0.0 if "SliceTimingCorrected" in metadata else run.tool.slice_time(run, metadata)
+    first, last = slots[volumes.numbers[[0, -1]]]
+    counted = slots[volumes.dummy_scans] if start_is_stated(metadata) else 0
+    start = round(origin + start + float(first - counted) * step, 9)
+    check_run_size(run.path, 1, int(last - first) + 1)
+    return Timing(Clock(start, step, int(last - first) + 1), volumes, slots - first)
 
 
 def run_clock(
@@ -40,3 +71,56 @@ def run_clock(
         message = "%s: the header's TR is %g s, but the sidecar's %g s is used"
         log.warning(message, path.name, header_step, step)
     return Clock(sidecar_number(path, metadata, "StartTime") or 0.0, step, volumes)
+
+
+def _check_length(run: Run, metadata: Mapping[str, Any], volumes: Volumes) -> None:
+    """Volumes that the run's sources have must be in it, or on record as removed."""
+    if start_is_stated(metadata):
+        return
+    source, length = run.preprocessed, preprocessed_length(run)
+    if source and length and length != volumes.scanned and run.tool.postprocesses:
+        cause = (
+            f"its volumes, with those on record as removed, number {volumes.scanned}, but "
+            f"{source.path} has {length}, so their times are unknown"
+        )
+        remedy = "Check that it was made from that run, and give its files as they were written"
+        raise DataError(run.path, cause, remedy)
+    for path, whole in (
+        (source and source.path, length),
+        (run.raw_image, image_length(run.raw_image)),
+    ):
+        if path and whole and whole != volumes.scanned:
+            message = (
+                "%s accounts for %d volumes, but its source %s has %d. If any were removed "
+                "before its end, such as dummy scans, later times are too early. If they were "
+                "its first, give the time of the first that is left as StartTime in the sidecar"
+            )
+            log.warning(message, run.path.name, volumes.scanned, path.name, whole)
+            return
+
+
+def _even_clock(
+    path: Path, metadata: Mapping[str, Any], scanned: int
+) -> tuple[float, float, IntArray]:
+    """The start and the step of the clock that VolumeTiming fits, and each volume's slot on it."""
+    times = sidecar_times(path, metadata, "VolumeTiming")
+    gaps = np.diff(times)
+    if len(times) != scanned or not (gaps > 0).all():
+        cause = f"its VolumeTiming has {len(times)} times, and needs {scanned} that rise"
+        raise DataError(path, cause, "Give each volume's time, in seconds")
+    shortest = gaps[gaps < 1.5 * gaps.min()].mean()
+    slots = np.concatenate([[0], np.cumsum(np.rint(gaps / shortest))]).astype(int)
+    step = round(float(times[-1] - times[0]) / int(slots[-1]), 6)
+    if np.abs(times - times[0] - step * slots).max() > _JITTER * step:
+        cause = (
+            f"its VolumeTiming is uneven, with {gaps.min():g} to {gaps.max():g} s between volumes, "
+            "and the methods need one TR, or pauses of whole TRs"
+        )
+        raise DataError(path, cause, "Split the run at its pauses, or resample it to even times")
+    if not _PLAUSIBLE_STEP[0] <= step <= _PLAUSIBLE_STEP[1]:
+        cause = f"its VolumeTiming's step of {step:g} s is not plausible"
+        raise DataError(path, cause, "Give each volume's time, in seconds")
+    if times[0]:
+        message = "%s: VolumeTiming starts at %g s, and events are taken to count from its 0"
+        log.warning(message, path.name, times[0])
+    return float(times[0]), step, slots

@@ -1,7 +1,7 @@
 """One version of each run, among its spaces, resolutions, formats and echoes."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 from bidsapp.console import log
 from bidsapp.data.names import stem, without
@@ -26,14 +26,19 @@ NATIVE_SPACES = (
 )
 
 
-def one_version_each(files: Sequence[File], desc: str = "preproc") -> list[File]:
-    """Spaces, resolutions, echoes and phase images are not further runs, but hemispheres are."""
+def one_version_each(
+    files: Sequence[File], desc: str = "preproc", rank: Callable[[File], int] = lambda _: 0
+) -> list[File]:
+    """Spaces, resolutions, echoes and phase images are not further runs, but hemispheres are.
+
+    Of what `desc` leaves undecided, that with the lowest `rank` is chosen.
+    """
     versions = defaultdict(list)
     for file in files:
         versions[stem(without(file.entities, *_VERSION_KEYS, "hemi"))].append(file)
     chosen = []
     for alike in versions.values():
-        best = _both_sides(min(alike, key=lambda file: _preference(file, desc)))
+        best = _both_sides(min(alike, key=lambda file: _preference(file, desc, rank(file))))
         chosen += [file for file in alike if _both_sides(file) == best]
     for version in sorted({_version(file) for file in chosen} - {""}):
         others = sorted({_version(file) or "no space" for file in files} - {version})
@@ -45,11 +50,12 @@ def _both_sides(file: File) -> tuple[object, ...]:
     return without(file.entities, "hemi"), file.name.suffix, file.name.extension
 
 
-def _preference(file: File, desc: str) -> tuple[object, ...]:
+def _preference(file: File, desc: str, rank: int) -> tuple[object, ...]:
     entities, space = file.entities, file.entities.get("space")
     return (
         desc != "preproc" and entities.get("desc") != desc,
         entities.get("desc") not in ("preproc", None),
+        rank,
         _FORMATS.get(file.name.extension, 0),
         entities.get("part", "mag") != "mag",
         "echo" in entities,

@@ -15,9 +15,11 @@ from bidsapp.data.names import session_of
 from bidsapp.data.series import PreparedRun
 from bidsapp.inputs.atlases import names_table
 from bidsapp.inputs.datasets import Datasets, locate_datasets
+from bidsapp.inputs.dictionaries import column_sidecars
 from bidsapp.inputs.discovery import Run, find_runs
 from bidsapp.inputs.files import read_json, require_content
 from bidsapp.inputs.hrf import read_hrf
+from bidsapp.inputs.lengths import has_content
 from bidsapp.inputs.meshes import mesh_files
 from bidsapp.inputs.priors import read_priors
 from bidsapp.levels.failures import run_all
@@ -84,6 +86,10 @@ def run(settings: Settings, workers: Workers) -> int:
 class _RunUnit(Unit[PreparedRun]):
     run: Run
 
+    @property
+    def revision(self) -> int:
+        return int(self.run.tool.postprocesses)
+
     @contextmanager
     def open(self) -> Iterator[PreparedRun]:
         prepared = prepare_run(self.run, self.settings, self.workers)
@@ -126,22 +132,28 @@ def _unit(
     sources = [
         path for path in (*(own.path for own in parts), own_mask, run.confounds, events) if path
     ]
-    sidecars = [path for own in parts for path in (*own.sidecars, *own.raw_sidecars)]
+    sidecars = [path for own in parts for path in own.timing_files]
     given = [settings.mask, settings.atlas, settings.atlas and names_table(settings.atlas)]
     if run.confounds and "compcor" in (settings.confounds or ()):
         given.append(run.confounds.with_suffix(".json"))
     inputs = [*sources, *sidecars, *filter(None, given), *mesh_files(run, settings.mesh)]
     inputs += _recordings(run) if settings.physio else []
+    inputs += column_sidecars(events) if events else []
     links = {"raw": datasets.raw} if datasets.raw else {}
     links["preprocessed" if datasets.preprocessed else "source"] = datasets.source
+    if run.preprocessed and run.preprocessed.root not in (None, datasets.source):
+        links["upstream"] = run.preprocessed.root
     destination = Destination(settings.output_dir, run.entities)
-    drawn = [path for path in [run.events] if path and path.is_file() and path.stat().st_size]
+    drawn = [path for path in [run.events] if path and has_content(path)]
+    drawn += [x for path in drawn for x in column_sidecars(path) if has_content(x)]
     further = {"pfm": _pfm_inputs(run, settings), SERIES: drawn}
     return _RunUnit(destination, settings, workers, sources, inputs, further, links, warnings, run)
 
 
 def _pfm_inputs(run: Run, settings: Settings) -> list[Path]:
-    paths = [settings.hrf, run.events if settings.pfm_compare else None]
+    paths = [settings.hrf]
+    if settings.pfm_compare and run.events:
+        paths += [run.events, *column_sidecars(run.events)]
     if set(settings.pfm_compare) - {"events"}:
         paths += _recordings(run)
     return [path for path in paths if isinstance(path, Path)]

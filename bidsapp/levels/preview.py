@@ -4,12 +4,12 @@ from collections.abc import Iterator
 
 from bidsapp.console import muted
 from bidsapp.errors import UserError
-from bidsapp.inputs.confounds import flagged_dummy_scans, read_confounds
+from bidsapp.inputs.confounds import confounds_on_clock, flagged_dummy_scans
 from bidsapp.inputs.discovery import Run
 from bidsapp.inputs.images import BoldImage, mask_on_grid
 from bidsapp.inputs.meshes import mesh_files
 from bidsapp.inputs.series import open_series
-from bidsapp.inputs.timing import run_clock
+from bidsapp.inputs.timing import run_timing
 from bidsapp.levels.plans import GroupPlan
 from bidsapp.prepare.window import analysed_window, find_baseline
 from bidsapp.resources import expected_megabytes
@@ -43,11 +43,11 @@ def preview_group(plan: GroupPlan) -> Iterator[str]:
 
 
 def _sizes(run: Run, settings: Settings, threads: int) -> list[str]:
-    file = open_series(run.path)
-    clock = run_clock(run.path, run.metadata(), file.volumes, file.header_step)
-    dummy_scans = settings.dummy_scans or 0
+    file = open_series(run.path, run.tool.has_header(run))
+    timing = run_timing(run, file.volumes, file.header_step)
+    clock, dummy_scans = timing.clock, max((settings.dummy_scans or 0) - timing.dropped, 0)
     if run.confounds and settings.dummy_scans is None:
-        dummy_scans = flagged_dummy_scans(read_confounds(run.confounds, clock.volumes))
+        dummy_scans = flagged_dummy_scans(confounds_on_clock(run.confounds, timing))
     analysed = clock.during(analysed_window(run.path, clock, dummy_scans, settings))
     baseline = find_baseline(run.path, run.events, analysed, settings)
     count, mask = file.grid.count, settings.mask or run.mask
@@ -55,7 +55,10 @@ def _sizes(run: Run, settings: Settings, threads: int) -> list[str]:
         count = int(mask_on_grid(mask, file.grid).sum())
     bound = "at most " * (isinstance(file, BoldImage) and not mask)
     megabytes = expected_megabytes(count * clock.volumes, threads, settings)
+    missing = int((~timing.measured).sum())
+    gaps = f"clock: from {clock.start:g} s, with {missing} volumes removed or interpolated"
     return [
+        *[gaps] * bool(missing or timing.dropped),
         f"series: {bound}{count} {file.grid.noun}, {analysed.volumes} volumes of {clock.step:g} s",
         f"baseline: until {baseline.end:g} s, {analysed.volumes_before(baseline.end)} volumes, "
         + _SOURCES[baseline.source],

@@ -17,6 +17,7 @@ from bidsapp.data.posteriors import BayesSession
 from bidsapp.data.responses import Session
 from bidsapp.errors import DataError, MissingInputError, UserError
 from bidsapp.inputs.atlases import names_table
+from bidsapp.inputs.dictionaries import column_sidecars
 from bidsapp.inputs.discovery import Run
 from bidsapp.inputs.events import read_events
 from bidsapp.inputs.files import require_content
@@ -56,7 +57,9 @@ class SessionPlan:
         usable = [run for run in self.runs if not stored[run.path].metadata.get("Unusable")]
         with collected_warnings() as warnings:
             if left := [done[run.path].label for run in self.runs if run not in usable]:
-                log.warning("Left out of %s for motion: %s", method, ", ".join(left))
+                log.warning(
+                    "Left out of %s for too many censored volumes: %s", method, ", ".join(left)
+                )
         if not usable:
             return
         runs = [stored[run.path] for run in usable]
@@ -66,10 +69,11 @@ class SessionPlan:
             "fir": (settings.hrf, settings.fir_basis, *settings.fir_restriction),
             "bayes": (settings.bayes_priors, *regions, *map(names_table, regions)),
         }[method]
+        tables = [*events, *dict.fromkeys(x for path in events for x in column_sidecars(path))]
         own: dict[str, Any] = {
             "sources": [run.path for run in runs],
             "inputs": [path for run in runs for path in run.files],
-            "method_inputs": {method: [*events, *(x for x in given if isinstance(x, Path))]},
+            "method_inputs": {method: [*tables, *(x for x in given if isinstance(x, Path))]},
             **{"links": links, "warnings": warnings, "runs": runs, "events": events},
         }
         if method == "fir":

@@ -21,6 +21,7 @@ from bidsapp.outputs.names import Destination
 from bidsapp.outputs.provenance import bids_uris, common_metadata
 from bidsapp.outputs.writer import Writer
 from bidsapp.parallel import Workers
+from bidsapp.prepare.censoring import MISSING
 from bidsapp.settings import DESIGN, PREPARATION, Settings
 
 Data = TypeVar("Data", bound=PreparedRun | Group | Joined | ResponseGroup | PosteriorGroup)
@@ -47,6 +48,11 @@ class Unit(ABC, Generic[Data]):
     warnings: Sequence[str]
     """Those of the whole job."""
 
+    @property
+    def revision(self) -> int:
+        """Rises when its preparation is corrected, so that stored results are computed again."""
+        return 0
+
     @abstractmethod
     def open(self) -> AbstractContextManager[Data]: ...
 
@@ -67,7 +73,8 @@ def produce(unit: Unit[Data], analyses: Sequence[Analysis[Data]]) -> None:
     """Bring the unit's results up to date, or leave them as they were."""
     settings = unit.settings
     design = [x for x in DESIGN if getattr(settings, x) and settings.analysis_level == "group"]
-    preparation = fingerprint(settings.record([*PREPARATION, *design]), unit.inputs)
+    revision = {"revision": unit.revision} if unit.revision else {}
+    preparation = fingerprint(settings.record([*PREPARATION, *design]) | revision, unit.inputs)
     wanted = {
         SERIES: Step(
             preparation, fingerprint(settings.record(), unit.method_inputs.get(SERIES, ()))
@@ -170,7 +177,10 @@ def _obstacles(unit: Unit[Data], data: Data, analyses: Sequence[Analysis[Data]])
     """Why default methods are skipped. A method that the user named must apply."""
     if isinstance(data, PreparedRun) and data.unusable:
         # One restless participant must not fail a job, even if its methods were named.
-        log.warning("This run is skipped: %s. A higher --fd-threshold would keep it", data.unusable)
+        remedy = (
+            "" if data.unusable.endswith(MISSING) else ". A higher --fd-threshold would keep it"
+        )
+        log.warning("This run is skipped: %s%s", data.unusable, remedy)
         return dict.fromkeys((one.name for one in analyses), data.unusable)
     found = [(one, reason) for one in analyses if (reason := one.obstacle(data, unit.settings))]
     for analysis, reason in found:

@@ -14,6 +14,7 @@ from bidsapp.settings import Settings
 
 _SCRUB_MM, _SCRUB_DVARS, _SCRUB_VOLUMES = 0.5, 1.5, 5
 _MOST_CENSORED = 0.5
+MISSING = "were removed, blanked or never scanned"
 
 
 def censored_volumes(path: Path, table: Table | None, settings: Settings) -> BoolArray | None:
@@ -35,9 +36,14 @@ def censored_volumes(path: Path, table: Table | None, settings: Settings) -> Boo
     )
 
 
-def too_few_left(censored: BoolArray | None, window: slice) -> str | None:
+def too_few_left(
+    censored: BoolArray | None, window: slice, missing: BoolArray | None = None
+) -> str | None:
+    """`missing` are those of the censored volumes that the run's file lacks."""
     if censored is None or censored[window].mean() <= _MOST_CENSORED:
         return None
+    if missing is not None and missing[window].mean() > _MOST_CENSORED:
+        return f"{missing[window].sum()} of its {len(missing[window])} volumes {MISSING}"
     return (
         f"{censored[window].sum()} of its {len(censored[window])} volumes are censored for motion"
     )

@@ -1,4 +1,4 @@
-"""A run's series as its file holds them, within its mask."""
+"""A run's series within its mask, on an even clock."""
 
 from dataclasses import replace
 from pathlib import Path
@@ -7,15 +7,17 @@ import numpy as np
 
 from bidsapp.console import log
 from bidsapp.data.geometry import Geometry, Surface, Volume
-from bidsapp.data.names import Name
 from bidsapp.data.series import Series
+from bidsapp.data.volumes import Timing
 from bidsapp.errors import DataError, UsageError, UserError
 from bidsapp.inputs.discovery import Run
+from bidsapp.inputs.file_names import parse_name
 from bidsapp.inputs.images import BoldImage, mask_on_grid, read_map, values_on_grid
 from bidsapp.inputs.meshes import join_meshes, mesh_files
 from bidsapp.inputs.series import open_series
-from bidsapp.inputs.timing import run_clock
+from bidsapp.inputs.timing import run_timing
 from bidsapp.models.arrays import FloatArray
+from bidsapp.prepare.gaps import blank_volumes, bridged
 from bidsapp.prepare.masking import computed_mask
 from bidsapp.settings import Settings, flag
 
@@ -28,7 +30,12 @@ _ONLY_FOR = {
 
 
 def load_run(run: Run, settings: Settings) -> Series:
-    file = open_series(run.path)
+    return load_timed(run, settings)[0]
+
+
+def load_timed(run: Run, settings: Settings) -> tuple[Series, Timing]:
+    """The series at every time of the run's clock, and which of those were measured."""
+    file = open_series(run.path, run.tool.has_header(run))
     geometry: Geometry = file.grid
     for option, (what, kind) in _ONLY_FOR.items():
         if getattr(settings, option) and not isinstance(geometry, kind):  # type: ignore[arg-type]
@@ -36,7 +43,7 @@ def load_run(run: Run, settings: Settings) -> Series:
             raise UsageError(run.path, cause, "Leave the option out")
     if file.volumes < 2:
         raise DataError(run.path, "it holds a single volume", "Give the whole time series")
-    clock = run_clock(run.path, run.metadata(), file.volumes, file.header_step)
+    timing = run_timing(run, file.volumes, file.header_step)
     if isinstance(file, BoldImage):
         geometry = _masked(file, settings.mask or run.mask)
     elif isinstance(geometry, Surface) and not settings.atlas:
@@ -44,13 +51,17 @@ def load_run(run: Run, settings: Settings) -> Series:
             geometry = replace(geometry, mesh=join_meshes(paths, geometry, run.path))
         else:
             log.warning("%s has no mesh, so no neighbourhoods are used. See --mesh", run.path.name)
-    return Series(file.read(geometry), clock, geometry)
+    values = file.read(geometry)
+    timing = timing.without(blank_volumes(values))
+    if not timing.measured.any():
+        raise DataError(run.path, "every volume was censored", "Give a run with less motion")
+    return Series(bridged(values, timing), timing.clock, geometry), timing
 
 
 def anatomy_at(run: Run, geometry: Volume) -> FloatArray | None:
     """The participant's T1-weighted image in the run's space, if one is there and sound."""
     for path in run.anatomy:
-        name = Name.parse(path.name)
+        name = parse_name(path.name)
         if not name or name.suffix != "T1w" or name.extension not in (".nii", ".nii.gz"):
             continue
         if name.entities.get("space", "T1w") == run.entities.get("space"):

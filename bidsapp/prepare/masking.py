@@ -40,8 +40,6 @@ def with_signal(path: Path, series: Series, window: slice) -> Series:
     usable, geometry = has_signal(series.values, window), series.geometry
     if not usable.any():
         cause = f"none of its {geometry.noun} is complete and varies over time"
-        if len(usable) and len(empty := np.flatnonzero(~np.isfinite(series.values).any(axis=0))):
-            cause = f"volume {empty[0] + 1} has no values"
         raise DataError(path, cause, "Give a run with a number for every volume")
     if not usable.all():
         lost = np.flatnonzero(~usable)

@@ -65,7 +65,7 @@ def _preparation(keys: Keys) -> str:
         "guess": "by a guess, as nothing stated it",
     }
     baseline = source.get(keys["BaselineSource"]) or f"as {setting(keys, 'baseline') or 0:g} s"
-    steps = []
+    steps = [f"They had been denoised by {keys['DenoisedBy']}."] if "DenoisedBy" in keys else []
     if fwhm := setting(keys, "smoothing_fwhm"):
         steps.append(f"Images were smoothed within the mask by a Gaussian of {fwhm:g} mm FWHM.")
     if atlas := setting(keys, "atlas"):
@@ -91,7 +91,14 @@ def _preparation(keys: Keys) -> str:
             "Two harmonics of each recorded physiological phase were fitted (RETROICOR; "
             "Glover et al., 2000)."
         )
-    if "CensoredVolumes" in keys:
+    if "MissingVolumes" in keys:
+        steps.append(
+            "Volumes that had been removed, interpolated or blanked kept their place in time, "
+            "and each had a regressor of its own."
+        )
+    if "CensoredVolumes" in keys and (
+        setting(keys, "fd_threshold") or "scrubbing" in (named or ())
+    ):
         steps.append(
             "Volumes with framewise displacement over "
             f"{setting(keys, 'fd_threshold') or 0.5:g} mm each had a regressor of their own."

@@ -1,7 +1,7 @@
 """The results in a folder, as a report sees them."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 from pathlib import Path
@@ -188,7 +188,7 @@ class Stored:
 
     def _rests_on(self, run: "Stored", sources: Sequence[str]) -> bool:
         """Whether these URIs name the run's results or, if runs were joined, its session's."""
-        entities = run.destination.entities
+        entities = without(run.destination.entities, *names.OWN_KEYS)
         named = (
             x for x in map(_source_name, sources) if x and x.entities["sub"] == entities["sub"]
         )
@@ -210,18 +210,27 @@ def setting(keys: Mapping[str, Any], name: str) -> Any:
 def find_results(root: Path, owner: str) -> list[Stored]:
     """Those of `sub-X`, or of `group`: runs first, and then what joins them."""
     files: dict[tuple[str, str], dict[Path, Name]] = defaultdict(dict)
-    destinations = {}
     for path in sorted(_paths(root / owner)):
         name = Name.parse(path.name)
         if name and (desc := name.entities.get("desc")) in names.DESCS:
             entities = without(name.entities, *names.OWN_KEYS)
             key = desc if desc in JOINING else "", stem(entities)
-            files[key][path], destinations[key] = name, Destination(root, entities, key[0])
-    return [Stored(destinations[key], files[key]) for key in sorted(files)]
+            files[key][path] = name
+    return [
+        Stored(Destination(root, _source_entities(files[key].values()), key[0]), files[key])
+        for key in sorted(files)
+    ]
 
 
 def owners(root: Path) -> Sequence[str]:
     return [path.name for path in (*sorted(root.glob("sub-*")), root / "group") if path.is_dir()]
+
+
+def _source_entities(results: Iterable[Name]) -> dict[str, str]:
+    """An input's own `stat`, as XCP-D's stat-mean, is in every name but those of statistics."""
+    plainest = min(results, key=lambda name: name.suffix in ("statmap", "timeseries"))
+    is_statistic = plainest.suffix in ("statmap", "timeseries")
+    return without(plainest.entities, *(names.OWN_KEYS if is_statistic else ("contrast", "desc")))
 
 
 def _runs_of(root: Path, label: str) -> list[Stored]:

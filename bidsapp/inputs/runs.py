@@ -1,0 +1,92 @@
+"""A run to analyse, with its companion files and the runs that it was made from."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from bidsapp.data.names import Entities
+from bidsapp.inputs.files import merged_json
+from bidsapp.inputs.recordings import Recording
+from bidsapp.inputs.tools.base import Tool
+
+_SPACING = ("RepetitionTime", "VolumeTiming")
+
+
+@dataclass(frozen=True)
+class Run:
+    path: Path
+    entities: Entities
+    """The source's, without desc."""
+    sidecars: Sequence[Path]
+    """From the most general to the most specific."""
+    raw_sidecars: Sequence[Path]
+    mask: Path | None
+    confounds: Path | None
+    events: Path | None
+    recordings: Sequence[Recording] = ()
+    echoes: Sequence["Run"] = ()
+    """Each echo, if there are several and no combined image. `path` is then one of them."""
+    tool: Tool = field(default_factory=Tool)
+    """That which wrote it."""
+    records: Mapping[str, Path] = field(default_factory=dict)
+    """The files in which the tool recorded what it did to the volumes, by the reader's names."""
+    image_sidecars: Sequence[Path] = ()
+    """Those of the main image of its scan, in the same data set."""
+    preprocessed: "Run | None" = None
+    """What the tool was given. Its path is its confounds table if it has no image."""
+    raw_image: Path | None = None
+    root: Path | None = None
+    """Its data set."""
+
+    @property
+    def anatomy(self) -> list[Path]:
+        """The files in the anat folders of its session, its participant, and other sessions.
+
+        Those of the preprocessed data follow.
+        """
+        name = f"sub-{self.entities['sub']}"
+        participant = next((x for x in self.path.parents if x.name == name), self.path.parent)
+        session = participant / f"ses-{self.entities.get('ses')}"
+        folders = dict.fromkeys([session, participant, *sorted(participant.glob("ses-*"))])
+        found = [path for folder in folders for path in sorted(folder.glob("anat/sub-*"))]
+        return found + (self.preprocessed.anatomy if self.preprocessed else [])
+
+    @property
+    def companions(self) -> list[Path]:
+        others = [echo.path for echo in self.echoes if echo.path != self.path]
+        paths = (*others, self.mask, self.confounds, self.events, *self.records.values())
+        return list(dict.fromkeys(filter(None, paths)))
+
+    @property
+    def timing_files(self) -> list[Path]:
+        """The small files on which its clock rests."""
+        paths = [*self.sidecars, *self.raw_sidecars, *self.image_sidecars, *self.records.values()]
+        if source := self.preprocessed:
+            paths += [*source.timing_files, *filter(None, [source.confounds])]
+        return paths
+
+    def metadata(self) -> dict[str, Any]:
+        """The merged sidecars. What they lack of the timing comes from the run's sources."""
+        merged = merged_json(self.sidecars)
+        if not _is_spaced(merged) and (step := self.tool.repetition_time(merged)):
+            merged["RepetitionTime"] = step
+        if not _is_spaced(merged):
+            merged = merged_json(self.image_sidecars) | merged
+        if self.preprocessed:
+            source = self.preprocessed.metadata()
+            merged = _only(source, "StartTime", "SliceTimingCorrected") | merged
+            merged |= {} if _is_spaced(merged) else _only(source, *_SPACING)
+        if not _is_spaced(merged):
+            merged |= _only(merged_json(self.raw_sidecars), *_SPACING)
+        if "echo" in self.entities and "EchoTime" not in merged:
+            merged |= _only(merged_json(self.raw_sidecars), "EchoTime")
+        return merged
+
+
+def _is_spaced(metadata: Mapping[str, Any]) -> bool:
+    return bool(_only(metadata, *_SPACING))
+
+
+def _only(metadata: Mapping[str, Any], *keys: str) -> dict[str, Any]:
+    return {key: metadata[key] for key in keys if metadata.get(key) is not None}

@@ -1,0 +1,82 @@
+"""Any derivative: the reader for tools that have none, and what those that have one share."""
+
+from pathlib import Path
+
+from bidsapp.console import log
+from bidsapp.data.volumes import Volumes
+from bidsapp.errors import DataError
+from bidsapp.inputs.files import merged_json
+from bidsapp.inputs.lengths import has_content, scan_length, table_length
+from bidsapp.inputs.runs import Run
+from bidsapp.inputs.sidecar_keys import sidecar_count
+from bidsapp.inputs.tools.base import Metadata, Tool
+
+GIVE_PREPROCESSED = "Put fMRIPrep's folder beside this one"
+_DISCARDED = ("DummyScans", "NumberOfVolumesDiscardedBy")
+
+
+class Derived(Tool):
+    def repetition_time(self, metadata: Metadata) -> float | None:
+        hertz = metadata.get("SamplingFrequency")
+        return round(1 / hertz, 6) if isinstance(hertz, int | float) and hertz > 0 else None
+
+    def slice_time(self, run: Run, metadata: Metadata) -> float:
+        if source := run.preprocessed:
+            return source.tool.slice_time(source, source.metadata())
+        if self.postprocesses:
+            doubt_slice_time(run, f"{self.name} did not record whether slice timing was corrected")
+        return 0.0
+
+    def volumes(self, run: Run, metadata: Metadata, count: int) -> Volumes:
+        """Counts of discarded volumes are believed if they account for the length of the scan.
+
+        They may be copies of the raw data's, which by BIDS do not move the clock.
+        """
+        keys = [key for key in metadata if key.startswith(_DISCARDED) and "Scanner" not in key]
+        raw = merged_json([x for x in run.raw_sidecars if x not in run.sidecars]) if keys else {}
+        counts = {key: sidecar_count(run.path, metadata, key) for key in keys if key not in raw}
+        if not (discarded := {key: number for key, number in counts.items() if number}):
+            return Volumes.after(0, count)
+        scanned = scan_length(run) or table_length(run.confounds)
+        opening = max((discarded[key] for key in discarded if "Scrub" not in key), default=0)
+        scrubbed = sum(discarded[key] for key in discarded if "Scrub" in key)
+        listed = ", ".join(f"{key} {number}" for key, number in discarded.items())
+        if scanned == count + opening:
+            return Volumes.after(opening, count)
+        if scrubbed and scanned != count:
+            raise unknown_gaps(run, f"its sidecar counts scrubbed volumes ({listed})")
+        if scanned is None or (scanned == count and not scan_length(run)):
+            doubt_start(run, metadata, f"its sidecar gives {listed}, which cannot be checked")
+        return Volumes.after(0, count)
+
+
+def start_is_stated(metadata: Metadata) -> bool:
+    """Whether `StartTime` counts the dropped volumes too. Slice timing gives one under a TR."""
+    start, step = metadata.get("StartTime"), metadata.get("RepetitionTime")
+    return isinstance(start, int | float) and isinstance(step, int | float) and start >= step
+
+
+def doubt_start(run: Run, metadata: Metadata, cause: str) -> None:
+    """Warn that volumes may be gone from the start, unless a user has given its time."""
+    at_zero = metadata.get("StartTime") == 0 and "SliceTimingCorrected" not in metadata
+    if not (at_zero or start_is_stated(metadata)):
+        message = (
+            "%s: %s. If dummy scans were dropped, every time is too early by their length. %s, "
+            "name the raw data with --raw-dir, or give the first volume's time as StartTime"
+        )
+        log.warning(message, run.path.name, cause, GIVE_PREPROCESSED)
+
+
+def doubt_slice_time(run: Run, cause: str, remedy: str = GIVE_PREPROCESSED) -> None:
+    message = "%s: %s, so times may be half a TR early. %s, or give StartTime in its sidecar"
+    log.warning(message, run.path.name, cause, remedy)
+
+
+def unknown_gaps(run: Run, cause: str, remedy: str = "Give the series whole") -> DataError:
+    cause += ", and nothing shows which were removed, so the times of the others are unknown"
+    return DataError(run.path, cause, remedy)
+
+
+def present(**paths: Path | None) -> dict[str, Path]:
+    """Those of some optional records that have content, which DataLad may not have fetched."""
+    return {name: path for name, path in paths.items() if path and has_content(path)}

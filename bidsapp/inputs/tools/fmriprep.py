@@ -1,0 +1,62 @@
+"""fMRIPrep keeps every volume. Before 20.2.4 it corrected slice timing without saying so."""
+
+from dataclasses import replace
+
+from bidsapp.console import log
+from bidsapp.inputs.descriptions import description_of, maker_of
+from bidsapp.inputs.files import merged_json, read_text
+from bidsapp.inputs.index import File, Index
+from bidsapp.inputs.runs import Run
+from bidsapp.inputs.sidecar_keys import sidecar_times
+from bidsapp.inputs.tools.base import Metadata
+from bidsapp.inputs.tools.configuration import configurations, setting
+from bidsapp.inputs.tools.derived import Derived, doubt_slice_time, present
+
+_RECORDS_START_TIME = (20, 2, 4)
+
+
+class FmriPrep(Derived):
+    name = "fMRIPrep"
+    undescribed = ("*_bold_space-*_preproc.nii*",)
+
+    def wrote(self, file: File, index: Index) -> bool:
+        return index.maker.name == "fmriprep" or "_bold_space-" in file.path.name
+
+    def complete(self, run: Run, file: File, index: Index) -> Run:
+        if not _is_early(run):
+            return run
+        methods = present(methods=index.root / "logs" / "CITATION.md")
+        return replace(run, records=methods or configurations(index.root, file, "fmriprep"))
+
+    def slice_time(self, run: Run, metadata: Metadata) -> float:
+        """The early versions shift slices to their mean time, if the raw data give their times."""
+        corrected = _was_corrected(run)
+        if not _is_early(run) or corrected is False:
+            return 0.0
+        raw = merged_json(run.raw_sidecars)
+        if not len(times := sidecar_times(run.path, raw, "SliceTiming")):
+            if corrected or not run.raw_image:
+                cause = "this fMRIPrep did not record its slice timing correction"
+                doubt_slice_time(run, cause, "Name the raw data with --raw-dir")
+            return 0.0
+        middle = round(float(times.mean()), 3)
+        if corrected is None:
+            message = (
+                "%s: slice timing is taken to be corrected, as by default, so the first volume is "
+                "at %g s. If fMRIPrep ignored it, give a StartTime of 0 in the sidecar"
+            )
+            log.warning(message, run.path.name, middle)
+        return middle
+
+
+def _is_early(run: Run) -> bool:
+    version = maker_of(description_of(run.root)).version if run.root else ()
+    return version < _RECORDS_START_TIME if version else "_bold_space-" in run.path.name
+
+
+def _was_corrected(run: Run) -> bool | None:
+    """By its methods text or, failing that, its configuration."""
+    if methods := run.records.get("methods"):
+        return "slice-time corrected" in " ".join(read_text(methods).split())
+    ignored = setting(run, "ignore")
+    return "slicetiming" not in ignored if isinstance(ignored, list) else None

@@ -1,0 +1,94 @@
+"""HALFpipe cuts dummy scans from 1.2.3 on, though it records them from 1.2.0.
+
+Its scrubbing regresses volumes out, which leaves their rows without a signal.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from bidsapp.console import log
+from bidsapp.data.volumes import Volumes
+from bidsapp.errors import DataError
+from bidsapp.inputs.files import read_json
+from bidsapp.inputs.index import File, Index
+from bidsapp.inputs.lengths import scan_length
+from bidsapp.inputs.runs import Run
+from bidsapp.inputs.sidecar_keys import sidecar_count, sidecar_times
+from bidsapp.inputs.tables import read_table
+from bidsapp.inputs.tools.base import Metadata
+from bidsapp.inputs.tools.derived import GIVE_PREPROCESSED, Derived, doubt_slice_time, present
+from bidsapp.models.arrays import IntArray
+from bidsapp.models.filtering import Filtering
+
+
+class HalfPipe(Derived):
+    name = "HALFpipe"
+    postprocesses = True
+    undescribed = ("*_setting-*_bold.nii*", "*_feature-*.tsv", "task-*/*_feature-*.tsv")
+
+    def wrote(self, file: File, index: Index) -> bool:
+        named = "feature" in file.entities or "setting" in file.entities
+        return named and index.maker.name in ("", "halfpipe")
+
+    def complete(self, run: Run, file: File, index: Index) -> Run:
+        # Its own confounds table has been cleaned as the image has.
+        measured = run.preprocessed and run.preprocessed.confounds
+        records = present(spec=index.root.parent.parent / "spec.json")
+        return replace(run, records=records, confounds=measured or run.confounds)
+
+    def repetition_time(self, metadata: Metadata) -> float | None:
+        """It puts the time itself under `SamplingFrequency`."""
+        seconds = metadata.get("SamplingFrequency")
+        return seconds if isinstance(seconds, int | float) else None
+
+    def slice_time(self, run: Run, metadata: Metadata) -> float:
+        if not len(times := sidecar_times(run.path, metadata, "SliceTiming")):
+            return 0.0
+        if "spec" not in run.records:
+            cause = "only HALFpipe's spec.json says whether slice timing was corrected"
+            doubt_slice_time(run, cause, "Keep this folder in its working directory")
+            return 0.0
+        corrected = _within(read_json(run.records["spec"]), "global_settings").get("slice_timing")
+        return round(float(times.min() + times.max()) / 2, 3) if corrected else 0.0
+
+    def volumes(self, run: Run, metadata: Metadata, count: int) -> Volumes:
+        recorded = sidecar_count(run.path, metadata, "DummyScans") or 0
+        scanned = sidecar_count(run.path, metadata, "NumberOfVolumes") or scan_length(run)
+        if scanned and scanned - count not in (0, recorded):
+            cause = (
+                f"it has {count} of its scan's {scanned} volumes, "
+                f"but its sidecar's DummyScans is {recorded}"
+            )
+            raise DataError(run.path, cause, "Give the file and its sidecar as HALFpipe wrote them")
+        if recorded and not scanned and "HALFpipeVersion" not in metadata:
+            message = (
+                "%s: its %d dummy scans are taken to be cut. Before 1.2.3 HALFpipe kept them, and "
+                "times would be late. Give the scan's NumberOfVolumes in the sidecar"
+            )
+            log.warning(message, run.path.name, recorded)
+        volumes = Volumes.after(scanned - count if scanned else recorded, count)
+        return replace(volumes, unmeasured=_regressed_out(run, metadata))
+
+    def filtering(self, run: Run, metadata: Metadata) -> Filtering:
+        band = _within(_within(metadata, "Setting"), "BandpassFilter")
+        high_pass = band.get("HighPassWidth") or band.get("Low")
+        return Filtering(bool(high_pass), bool(band.get("LowPassWidth") or band.get("High")))
+
+
+def _regressed_out(run: Run, metadata: Metadata) -> IntArray:
+    """The numbers of the volumes that scrubbing has flattened."""
+    if "motion_outlier" not in str(_within(metadata, "Setting").get("ConfoundsRemoval")):
+        return np.empty(0, dtype=int)
+    if not (run.preprocessed and run.preprocessed.confounds):
+        message = "%s: HALFpipe scrubbed volumes, which cannot be found and censored. %s"
+        log.warning(message, run.path.name, GIVE_PREPROCESSED)
+        return np.empty(0, dtype=int)
+    table = read_table(run.preprocessed.confounds)
+    spikes = [table.numbers(x) > 0 for x in table.columns if x.startswith("motion_outlier")]
+    return np.flatnonzero(np.any(spikes, axis=0))
+
+
+def _within(keys: Metadata, name: str) -> Metadata:
+    inner = keys.get(name)
+    return inner if isinstance(inner, dict) else {}

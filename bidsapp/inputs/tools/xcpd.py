@@ -1,0 +1,213 @@
+"""XCP-D drops dummy scans, and removes or interpolates the volumes that moved.
+
+Its `_outliers.tsv` and `_motion.tsv` have a row for each volume after the dummy scans. Nothing in
+a sidecar or a header is shifted for those.
+"""
+
+import re
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+
+from bidsapp.console import log
+from bidsapp.data.names import without
+from bidsapp.data.volumes import Volumes
+from bidsapp.errors import DataError, UserError
+from bidsapp.inputs.file_names import parse_name, scan_label
+from bidsapp.inputs.files import merged_json, read_json, read_text
+from bidsapp.inputs.index import File, Index
+from bidsapp.inputs.lengths import image_length, preprocessed_length, table_length
+from bidsapp.inputs.presets import MOTION
+from bidsapp.inputs.runs import Run
+from bidsapp.inputs.sidecar_keys import sidecar_count
+from bidsapp.inputs.tables import Table, read_table
+from bidsapp.inputs.tools.base import Metadata
+from bidsapp.inputs.tools.configuration import configurations, setting
+from bidsapp.inputs.tools.derived import Derived, doubt_start, present, unknown_gaps
+from bidsapp.models.arrays import BoolArray
+from bidsapp.models.filtering import Filtering
+
+_IMAGES = ("denoised", "residual", "interpolated", "denoisedSmoothed")
+"""The desc labels of its runs, the best first."""
+_SAME_MOTION = 0.9
+"""The correlation with fMRIPrep's parameters that XCP-D's keep through a motion filter."""
+
+
+class XcpD(Derived):
+    name = "XCP-D"
+    postprocesses = True
+    undescribed = ("*_desc-residual_bold.*",)
+
+    def wrote(self, file: File, index: Index) -> bool:
+        desc = file.entities.get("desc")
+        return index.maker.name in ("xcpd", "xcpabcd") or (
+            desc != "preproc" and (desc == "residual" or bool(index.beside(file, "outliers")))
+        )
+
+    def is_run(self, file: File, index: Index) -> bool:
+        """Not so an amplitude map, or a concatenation that lies beside its runs."""
+        if file.name.suffix == "bold" and file.entities.get("desc") in ("alff", "reho"):
+            return False
+        return not _has_parts_beside(file, index)
+
+    def rank(self, file: File) -> int:
+        desc = file.entities.get("desc")
+        return _IMAGES.index(desc) if desc in _IMAGES else len(_IMAGES)
+
+    def complete(self, run: Run, file: File, index: Index) -> Run:
+        # By BIDS inheritance, a concatenation's files would apply to each of its runs.
+        scan = {other.path for other in index.of_scan(file.entities)}
+        sidecars = [x for x in run.sidecars if x in scan or x.parent != file.path.parent]
+        # Without this one the clock is lost, so it is an error if its content is missing.
+        outliers = index.beside(file, "outliers")
+        records = {"outliers": outliers[0]} if outliers else {}
+        records |= present(
+            motion=next(iter(index.beside(file, "motion")), None),
+            qc=next(iter(index.beside(file, "qc", (".tsv", ".csv"))), None),
+        )
+        if "qc" not in records:
+            methods = present(methods=index.root / "logs" / "CITATION.md")
+            records |= configurations(index.root, file, "xcp_d") or methods
+        own_table = run.confounds if run.confounds in scan else None
+        confounds = own_table or records.get("motion") or run.confounds
+        return replace(run, sidecars=sidecars, records=records, confounds=confounds)
+
+    def has_header(self, run: Run) -> bool | None:
+        return False if "_desc-timeseries_bold" in run.path.name else None
+
+    def volumes(self, run: Run, metadata: Metadata, count: int) -> Volumes:
+        if _other_scans(run.entities, metadata):
+            cause = "it is a concatenation of runs, which has no single clock"
+            raise DataError(run.path, cause, "Give the runs that it was made from")
+        flagged = _outliers(run, metadata, count)
+        if count not in (len(flagged), np.sum(~flagged)):
+            cause = (
+                f"it has {count} volumes, but {run.records['outliers'].name} lists {len(flagged)}, "
+                f"of which {flagged.sum()} are censored"
+            )
+            raise DataError(run.path, cause, "Give files from the same call of XCP-D")
+        dummy_scans = _dummy_scans(run, metadata, len(flagged))
+        if count < len(flagged):
+            return Volumes.kept(~flagged, dummy_scans)
+        whole = Volumes.after(dummy_scans, count)
+        return replace(whole, unmeasured=whole.numbers[flagged])
+
+    def filtering(self, run: Run, metadata: Metadata) -> Filtering:
+        keys = merged_json(run.image_sidecars) | dict(metadata)
+        filters, band = str(keys.get("SoftwareFilters")), keys.get("Freq Band")
+        if isinstance(band, list) and len(band) == 2:
+            return Filtering(bool(band[0]), bool(band[1]))
+        return Filtering("High-pass" in filters, "Low-pass" in filters)
+
+
+def _has_parts_beside(file: File, index: Index) -> bool:
+    """A concatenation is named as its runs are, less `run` and `dir`."""
+    if "run" in file.entities:
+        return False
+    named = without(file.entities, "dir")
+    if not any(
+        other.name.suffix == file.name.suffix
+        and without(other.entities, "run", "dir") == named
+        and other.entities != file.entities
+        and file.name.applies_to(other.entities)
+        for other in index.in_folder(file.path.parent)
+    ):
+        return False
+    with suppress(UserError):
+        sidecar = read_json(file.path.with_name(file.path.name.partition(".")[0] + ".json"))
+        return "Sources" not in sidecar or _other_scans(file.entities, sidecar)
+    return True
+
+
+def _other_scans(entities: Metadata, metadata: Metadata) -> bool:
+    """Whether its `Sources` name series of other scans."""
+    sources = metadata.get("Sources")
+    uris = map(str, sources) if isinstance(sources, list) else ()
+    return any(
+        name.suffix in ("bold", "timeseries")
+        and "sub" in name.entities
+        and scan_label(name.entities) != scan_label(entities)
+        for uri in uris
+        if (name := parse_name(uri.rpartition("/")[2]))
+    )
+
+
+def _outliers(run: Run, metadata: Metadata, count: int) -> BoolArray:
+    """For each volume after the dummy scans, whether it was censored."""
+    if path := run.records.get("outliers"):
+        table = read_table(path)
+        # The columns exact_N are for correlation matrices alone.
+        if not (column := _column(table, "denoising", "framewise_displacement")):
+            cause = "it has no column framewise_displacement or denoising"
+            raise DataError(path, cause, "Give the table as XCP-D wrote it")
+        return table.complete(column) > 0
+    rows = table_length(run.records.get("motion"))
+    sources = str([metadata.get("Sources"), merged_json(run.image_sidecars).get("Sources")])
+    if rows != count and (rows or "_outliers.tsv" in sources or _qc(run, "num_censored_volumes")):
+        cause = "XCP-D censored volumes, but the run's _outliers.tsv is missing"
+        raise unknown_gaps(run, cause, "Put that table beside it")
+    return np.zeros(count, dtype=bool)
+
+
+def _dummy_scans(run: Run, metadata: Metadata, following: int) -> int:
+    recorded = _qc(run, "num_dummy_volumes", "nVolsRemoved")
+    if recorded is not None:
+        return recorded
+    scanned = preprocessed_length(run) if _same_motion(run) else None
+    if scanned is None and (recorded := _configured(run, metadata)) is not None:
+        return recorded
+    scanned = scanned or image_length(run.raw_image)
+    if scanned is None:
+        doubt_start(run, metadata, "XCP-D's QC table, which counts its dummy scans, is missing")
+        return 0
+    if scanned > following and not {"outliers", "motion"} & run.records.keys():
+        cause = f"it has {following} of its scan's {scanned} volumes"
+        raise unknown_gaps(run, cause, "Put XCP-D's _outliers.tsv and _motion.tsv beside it")
+    return max(scanned - following, 0)
+
+
+def _configured(run: Run, metadata: Metadata) -> int | None:
+    """By its sidecar, its configuration or its methods text, of which none resolves `auto`."""
+    keys = merged_json(run.image_sidecars) | dict(metadata)
+    for key in ("dummy vols", "DummyScans"):
+        if (number := sidecar_count(run.path, keys, key)) is not None:
+            return number
+    if (configured := str(setting(run, "dummy_scans"))).isdigit():
+        return int(configured)
+    methods = run.records.get("methods")
+    text = " ".join(read_text(methods).split()) if methods else ""
+    return 0 if "XCP" in text and not re.search(r"(was|were) discarded", text) else None
+
+
+def _same_motion(run: Run) -> bool:
+    """Whether the preprocessed run is the one that XCP-D was given, as far as can be told."""
+    source = run.preprocessed and run.preprocessed.confounds
+    if not source or "motion" not in run.records:
+        return True
+    tables = read_table(run.records["motion"]), read_table(source)
+    correlations = []
+    for name in MOTION:
+        if all(table.find(name) for table in tables):
+            ours, theirs = (table.numbers(table.find(name) or name) for table in tables)
+            if len(theirs) < len(ours):
+                correlations.append(0.0)
+            elif np.ptp(ours) > 0 and np.ptp(tail := theirs[-len(ours) :]) > 0:
+                correlations.append(np.corrcoef(ours, tail)[0, 1])
+    if not correlations or np.median(correlations) > _SAME_MOTION:
+        return True
+    message = "%s: its motion differs from that in %s, which is therefore of another run"
+    log.warning(message, run.path.name, source)
+    return False
+
+
+def _qc(run: Run, *names: str) -> int | None:
+    table = read_table(run.records["qc"]) if "qc" in run.records else None
+    column = table and table.rows and _column(table, *names)
+    return int(table.complete(column)[0]) if table and column else None
+
+
+def _column(table: Table, *names: str) -> str | None:
+    """The first of these that it has. In a multiverse layout, names end in a hash."""
+    plain = {re.sub(r"_hash-.*", "", column): column for column in table.columns}
+    return next((plain[name] for name in names if name in plain), None)
