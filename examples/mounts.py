@@ -77,7 +77,8 @@ def sources(root):
     is_raw = description(root) and description(root).get("DatasetType") != "derivative"
     if not (is_raw or is_preprocessed(root)):
         around = [root.parent, *[root.parent.parent] * (root.name == "xcp_d")]
-        beside = (x for folder in around for name in ("*", "*/fmriprep") for x in folder.glob(name))
+        beside = [x for folder in around for x in folder.glob("*")]
+        beside += [x / "fmriprep" for x in beside if x.parent.name == "derivatives"]
         folders += filter(is_preprocessed, beside)
     return [folder for folder in folders if exists(folder / DESCRIPTION)]
 

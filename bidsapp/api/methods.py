@@ -29,11 +29,11 @@ from bidsapp.errors import DataError
 from bidsapp.models.arrays import FloatArray
 from bidsapp.outputs.stored_maps import values_at
 from bidsapp.parallel import Workers
-from bidsapp.resources import default_threads
 from bidsapp.prepare.alignment import Member, check_alike, common_geometry, shared_geometry
 from bidsapp.prepare.bayes import REACH, bayes_session
 from bidsapp.prepare.joining import Part, joined_parts, kinds_of_event, usable_events
 from bidsapp.prepare.session import fir_session
+from bidsapp.resources import default_threads
 from bidsapp.settings import Settings
 
 Data = TypeVar("Data", bound=PreparedRun | Group | Joined)

@@ -17,7 +17,7 @@ def scan_length(run: Run) -> int | None:
 
 def preprocessed_length(run: Run) -> int | None:
     source = run.preprocessed
-    return (table_length(source.confounds) or image_length(source.path)) if source else None
+    return (image_length(source.path) or table_length(source.confounds)) if source else None
 
 
 def image_length(path: Path | None) -> int | None:

@@ -133,8 +133,10 @@ def _is_raw(folder: Path) -> bool:
 
 
 def _preprocessor_folders(parent: Path) -> list[Path]:
+    """A level further down only under derivatives/, since elsewhere that is another study's."""
     with suppress(OSError):
-        folders = sorted({*parent.glob("*/"), *parent.glob("*/fmriprep")})
+        deeper = parent.glob("*/fmriprep") if parent.name == "derivatives" else ()
+        folders = sorted({*parent.glob("*/"), *deeper})
         return [x for x in folders if maker_of(description_of(x)).name in _PREPROCESSORS]
     return []
 

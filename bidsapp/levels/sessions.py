@@ -57,9 +57,7 @@ class SessionPlan:
         usable = [run for run in self.runs if not stored[run.path].metadata.get("Unusable")]
         with collected_warnings() as warnings:
             if left := [done[run.path].label for run in self.runs if run not in usable]:
-                log.warning(
-                    "Left out of %s for too many censored volumes: %s", method, ", ".join(left)
-                )
+                log.warning("Left out of %s as mostly censored: %s", method, ", ".join(left))
         if not usable:
             return
         runs = [stored[run.path] for run in usable]

@@ -10,6 +10,8 @@ from bidsapp import resources
 from bidsapp.options import parse_settings
 from tests.platforms.commands import ON_PATH, ROOT, stand_in
 from tests.studies import Study
+from tests.upstream import xcpd
+from tests.upstream.analysis import change, response
 
 # It runs a copy of the script at once, as the array's first job.
 SBATCH = """
@@ -86,6 +88,17 @@ def test_both_levels_get_the_raw_data_and_what_their_links_lead_to(submit, tmp_p
         study.path("sourcedata/raw").symlink_to(raw.root)
     for mounts, _ in submit(study.root, "--raw_dir '../raw data/study'" * (way == "option")):
         assert (mounts[raw.root], mounts[tmp_path / "store"]) == (False, False)
+
+
+@pytest.mark.parametrize("linked", [False, True])
+def test_what_a_tool_was_given_is_mounted_with_its_raw_data(submit, tmp_path, linked):
+    raw, root = Study(tmp_path / "raw", "raw"), tmp_path / "out" / "xcp_d"
+    source = tmp_path / ("far" if linked else "out") / "fmriprep"
+    version = "0.14.1" if linked else "0.5.0"
+    xcpd.write(root, response(2), version=version, preprocessed=source)
+    change(source / "dataset_description.json", DatasetLinks={"raw": str(raw.root)})
+    (mounts, _), _ = submit(root)
+    assert set(mounts) == {root, source, raw.root, tmp_path / "start", tmp_path / "results"}
 
 
 def test_no_mount_hides_the_images_folders_or_makes_results_read_only(study, submit, tmp_path):

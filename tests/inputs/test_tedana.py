@@ -1,0 +1,58 @@
+"""Of tedana's many outputs the denoised image is analysed, on the clock of its scan."""
+
+import shutil
+
+import pytest
+
+from tests.studies import find_one
+from tests.upstream import tedana
+from tests.upstream.analysis import ONSET, analysed, response
+
+
+@pytest.fixture
+def root(tmp_path):
+    return tmp_path / "raw"
+
+
+@pytest.fixture
+def out(tmp_path):
+    return tmp_path / "results"
+
+
+@pytest.mark.parametrize("extras", [{}, {"gscontrol": ("gsr", "mir"), "verbose": True}])
+@pytest.mark.parametrize("version", tedana.VERSIONS)
+def test_the_denoised_image_is_the_run(root, out, version, extras):
+    made = tedana.write(root, response(2, 2, 2), version=version, **extras)
+    found = analysed(root, out)
+    assert (found.source, found.onset, found.confounds) == (made.denoised.name, ONSET, [])
+    assert found.keys["DenoisedBy"] == "tedana"
+    assert "early" not in found.warnings
+
+
+@pytest.mark.parametrize("left", ["inputs", "command", "call", "raw data"])
+@pytest.mark.parametrize("api", [False, True])
+def test_dummy_scans_are_counted_from_whatever_is_left(root, out, api, left):
+    made = tedana.write(root, response(2, 2, 2), version="25.1.0", dummy_scans=5, api=api)
+    if left != "inputs":
+        find_one(made.folder, "*_registry.json").unlink()
+    if left in ("command", "call"):
+        for path in made.inputs:
+            path.unlink()
+    if left in ("call", "raw data"):
+        find_one(made.folder, "*_dataset_description.json").unlink()
+    found = analysed(made.derivative, out)
+    lost = api and left == "call"
+    assert (found.onset == ONSET, "too early" in found.warnings) == (not lost, lost)
+
+
+@pytest.mark.parametrize("within", [False, True])
+def test_fmripreps_start_time_holds(root, out, within):
+    made = tedana.write(root, response(2, 2, 2), version="26.0.3", dummy_scans=3, start_time=0.9)
+    folder, options = made.derivative, []
+    if within:
+        folder = shutil.copytree(folder, folder.with_name("fmriprep"), dirs_exist_ok=True)
+        shutil.rmtree(made.derivative)
+        (filters := root / "filter.json").write_text('{"bold": {"desc": "denoised"}}')
+        options = ["--bids-filter-file", filters]
+    found = analysed(folder, out, *options)
+    assert (found.source, found.onset) == (made.denoised.name, pytest.approx(ONSET + 0.9))
