@@ -19,7 +19,7 @@ from bidsapp.models.arrays import FloatArray
 _EARLY_MOTION = ("X", "Y", "Z", "RotX", "RotY", "RotZ")
 """The names that fMRIPrep used before version 1.2."""
 _DIFFERENCED = re.compile(r"derivative|displacement|dvars|rmsd", re.IGNORECASE)
-_NOT_STEADY = re.compile(r"non_?steady_?state", re.IGNORECASE)
+_NOT_STEADY = re.compile(r"non[_ -]?steady[_ -]?state", re.IGNORECASE)
 
 
 def read_confounds(path: Path, volumes: int) -> Table:

@@ -142,7 +142,7 @@ def preparation(add: Add) -> None:
         "--confounds",
         "columns of the confounds table, globs, motion, none, or a preset: simple, scrubbing, "
         "compcor, ica_aroma",
-        shown="motion, where there is a table",
+        shown="motion, where there is a table and the run is not denoised",
         metavar="NAME",
         **MANY,
     )
