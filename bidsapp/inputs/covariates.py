@@ -11,8 +11,8 @@ from bidsapp.inputs.columns import Column
 from bidsapp.inputs.units import YEARS, split_heading, split_quantity
 from bidsapp.models.arrays import FloatArray
 
-_NUMBER = re.compile(r"[^\w\s]{0,2}\s?\d[\d.,' ]*([eE][-+]?\d+)?")
-"""Loose, so that a malformed number is an error, and not a level."""
+_NUMBER = re.compile(r"[^\w\s<>≤≥]{0,2}\s?\d[\d.,' ]*([eE][-+]?\d+)?")
+"""Loose, so that a malformed number is an error, and not a level. A bound, as <30, is a level."""
 _CAPPED_AGE = "89+"
 _MISSING_IN_SOFTWARE = re.compile(r"(?i:nan?)|NULL|\W.*")
 """As R, MATLAB and databases write a missing value."""

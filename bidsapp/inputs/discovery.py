@@ -21,6 +21,7 @@ __all__ = ["Run", "find_runs"]
 
 _SURFACES = (".dtseries.nii", ".ptseries.nii", ".func.gii")
 _NOT_REGIONS = ("confounds", "motion", "physio")
+_NUISANCE = ("globalSignal", "design", "nuisance", "regressors")
 
 
 def find_runs(datasets: Datasets, settings: Settings) -> list[Run]:
@@ -31,9 +32,9 @@ def find_runs(datasets: Datasets, settings: Settings) -> list[Run]:
     candidates = [file for file in files if _kind(file) and study.tool(file).is_run(file, index)]
     if not candidates and (files or not people):
         raise _no_runs(datasets.source, files)
-    selected = _best_kind(select(index, candidates, settings), settings)
+    selected = _best_kind(select(index, candidates, settings), settings, study)
     desc = AROMA if "ica_aroma" in (settings.confounds or ()) else "preproc"
-    chosen = one_version_each(selected, desc, lambda file: study.tool(file).rank(file))
+    chosen = one_version_each(selected, desc, lambda file: study.tool(file).rank(file, index))
     if study.is_raw:
         log.warning("%s is not preprocessed: its runs are analysed as they are", datasets.source)
     else:
@@ -56,7 +57,7 @@ def _kind(file: File) -> str | None:
     return "image" if suffix == "bold" and extension in IMAGES else None
 
 
-def _best_kind(files: Sequence[File], settings: Settings) -> list[File]:
+def _best_kind(files: Sequence[File], settings: Settings, study: Study) -> list[File]:
     """Preprocessed images; failing those, region tables; then any images; then ICA components.
 
     An option that is only for images asks for them.
@@ -68,7 +69,15 @@ def _best_kind(files: Sequence[File], settings: Settings) -> list[File]:
     if dense and (settings.atlas or settings.mask or settings.smoothing_fwhm or settings.mesh):
         return dense
     preprocessed = any(file.entities.get("desc") == "preproc" for file in images)
-    return images if preprocessed else tables or images or mixing
+    regions = [file for file in tables if not _is_by_product(file, study)]
+    return images if preprocessed else regions or images or tables or mixing
+
+
+def _is_by_product(table: File, study: Study) -> bool:
+    """Whether it holds nuisance signals. A tool that denoises names the atlas of its regions."""
+    if table.entities.keys() & {"seg", "atlas"}:
+        return False
+    return study.tool(table).postprocesses or table.entities.get("desc") in _NUISANCE
 
 
 def _no_runs(root: Path, files: Sequence[File]) -> NothingSelectedError:

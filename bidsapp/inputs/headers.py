@@ -41,6 +41,11 @@ def header_step_of(image: nib.Nifti1Image) -> float | None:
     return seconds and round(float(image.header.get_zooms()[3]) * seconds, 6)
 
 
+def header_start_of(image: nib.Nifti1Image) -> float:
+    seconds = _SECONDS.get(int(image.header["xyzt_units"]) & _TIME_BITS, 1.0)
+    return float(image.header["toffset"]) * seconds
+
+
 def cifti_affine(
     path: Path, affine: FloatArray, shape: tuple[int, ...], meter_exponent: int
 ) -> FloatArray:

@@ -22,7 +22,7 @@ from bidsapp.console import log
 from bidsapp.data.geometry import UNORIENTED, Geometry, Volume
 from bidsapp.errors import DataError
 from bidsapp.inputs.files import require_content
-from bidsapp.inputs.headers import grid_of, header_step_of
+from bidsapp.inputs.headers import grid_of, header_start_of, header_step_of
 from bidsapp.inputs.limits import MAX_MAP_VOXELS, MAX_SERIES, check_claim, check_run_size
 from bidsapp.models.arrays import BoolArray, FloatArray
 from bidsapp.parallel import blocks
@@ -76,6 +76,10 @@ class BoldImage:
     def header_step(self) -> float | None:
         """The repetition time in seconds, if the header gives one with its units."""
         return header_step_of(self.image)
+
+    @property
+    def header_start(self) -> float:
+        return header_start_of(self.image)
 
     def read(self, geometry: Geometry) -> FloatArray:
         """(series, volumes) for a mask on this image's grid."""

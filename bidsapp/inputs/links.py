@@ -5,7 +5,7 @@ every folder is checked against the derivative's own runs.
 """
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from enum import IntEnum
 from itertools import islice
@@ -27,6 +27,8 @@ from bidsapp.inputs.files import read_json
 _PEOPLE_CHECKED = 3
 _PREPROCESSED = ("*_desc-preproc_bold.*", "*_desc-confounds_*.tsv", "*_bold_confounds.tsv")
 _PREPROCESSORS = ("fmriprep", "nibabies")
+_SERIES = ("bold", "timeseries", "regressors")
+_REMEDIES = {"raw": "Name them with --raw-dir", "preprocessed": "Correct DatasetLinks"}
 
 
 class Match(IntEnum):
@@ -40,10 +42,14 @@ def raw_of(root: Path) -> Path | None:
     with muted():
         source = preprocessed_of(root)
     folders = [root, *filter(None, [source])]
-    links = [_link(folder, "raw") for folder in folders]
-    nearby = [place for folder in folders for place in _raw_places(folder)]
-    candidates = [x for x in (*nearby, *links) if x and _is_raw(x) and x.resolve() != root]
-    return _best(root, "raw", candidates, "--raw-dir")
+    near, linked = (
+        [x for x in places if x and _is_raw(x) and x.resolve() != root]
+        for places in (
+            [place for folder in folders for place in _raw_places(folder)],
+            [_link(folder, "raw") for folder in folders],
+        )
+    )
+    return _best(root, "raw", near, linked, Match.UNKNOWN)
 
 
 def preprocessed_of(root: Path, raw: Path | None = None, *, nearby: bool = True) -> Path | None:
@@ -57,15 +63,14 @@ def preprocessed_of(root: Path, raw: Path | None = None, *, nearby: bool = True)
     # A link that leads nowhere still tells the folder's name.
     named = [folder for folder in beside if folder.name in {link.name for link in links}]
     linked = [link for link in links if holds(link, _PREPROCESSED)]
-    if not named and not linked:
-        matching = {x.resolve() for x in beside if compare(root, x) == Match.SAME_STUDY}
-        if len(matching) > 1:
-            message = "%s may have been made from any of %s, so none is used. Name it as %s"
-            remedy = '"preprocessed" under DatasetLinks'
-            log.warning(message, root, ", ".join(sorted(x.name for x in matching)), remedy)
-            return None
-    candidates = [x for x in (*named, *linked, *beside) if x.resolve() != root]
-    return _best(root, "preprocessed", candidates, "DatasetLinks", Match.SAME_STUDY)
+    fitting = list({x.resolve(): x for x in beside if compare(root, x) == Match.SAME_STUDY})
+    if len(fitting) > 1 and not named and not linked:
+        message = "%s may have been made from any of %s, so none is used. Name it as %s"
+        remedy = '"preprocessed" under DatasetLinks'
+        log.warning(message, root, ", ".join(x.name for x in fitting), remedy)
+    near = [x for x in named + fitting * (len(fitting) == 1) if x.resolve() != root]
+    linked = [x for x in linked if x.resolve() != root]
+    return _best(root, "preprocessed", near, linked, Match.SAME_STUDY)
 
 
 def compare(root: Path, source: Path) -> Match:
@@ -92,25 +97,31 @@ def holds(root: Path, patterns: Iterable[str]) -> bool:
     return False
 
 
-def _best(
-    root: Path, kind: str, candidates: list[Path], remedy: str, least: Match = Match.UNKNOWN
-) -> Path | None:
-    """The first of those that match best, with a warning if that is not where the link leads."""
+def _best(root: Path, kind: str, near: list[Path], linked: list[Path], least: Match) -> Path | None:
+    """The first of those that match best, with a warning if there is room for doubt."""
     link = _link(root, kind)
     # A relative link has moved with its data set.
-    first = [link] if link in candidates and not dataset_links(root)[kind].is_absolute() else []
-    matches = {x.resolve(): compare(root, x) for x in filter(None, [*first, *candidates])}
+    first = (
+        [link] if link and link in linked and not dataset_links(root)[kind].is_absolute() else []
+    )
+    near, linked, first = ([x.resolve() for x in folders] for folders in (near, linked, first))
+    matches = {x: compare(root, x) for x in dict.fromkeys([*first, *near, *linked])}
     best = max(matches, key=matches.__getitem__, default=None)
     best = best if best and matches[best] >= least else None
-    if link and (target := link.resolve()) in matches:
-        if target != best:
-            found = f"those in {best} are used" if best else "none are used"
-            fault = "another study" if matches[target] == Match.OTHER_STUDY else "another folder"
-            message = "%s: DatasetLinks names %s as its %s data, but that is %s: %s. See %s"
-            log.warning(message, root, link, kind, fault, found, remedy)
-        elif matches[target] == Match.UNKNOWN and not first:
-            message = "%s: DatasetLinks names %s as its %s data, which has no run to check. See %s"
-            log.warning(message, root, link, kind, remedy)
+    rivals = [x for x in near if matches[x] == Match.SAME_STUDY]
+    doubt = ""
+    if unused := [x for x in linked if x != best and best not in linked]:
+        fault = "another study" if matches[unused[0]] == Match.OTHER_STUDY else "another folder"
+        doubt = f"DatasetLinks names {unused[0]}, but that is {fault}"
+    elif best and best not in near and rivals:
+        doubt = f"DatasetLinks names {best}, but {rivals[0]} fits too"
+    elif best and best not in (*near, *first) and matches[best] == Match.UNKNOWN:
+        doubt = f"DatasetLinks names {best}, which has no run to check"
+    elif not best and kind == "raw" and near:
+        doubt = f"{near[0]} is another study, by its runs, TR or DOI"
+    if doubt:
+        found = f"Those in {best} are used" if best else "None are used"
+        log.warning("%s data of %s: %s. %s. %s", kind.title(), root, doubt, found, _REMEDIES[kind])
     return best
 
 
@@ -149,7 +160,9 @@ def _compare_runs(derived: Path, source: Path) -> Match:
     """By the names of one participant's scans, and by their repetition times."""
     ours, theirs = _scans(derived), _scans(source)
     if not (ours and theirs):
-        return Match.UNKNOWN
+        events = _scans(source, ["events"]).values()
+        shared = any(x.applies_to(name.entities) for x in events for name in ours.values())
+        return Match.SAME_STUDY if shared else Match.UNKNOWN
     pairs = (
         (path, other)
         for path, name in ours.items()
@@ -164,14 +177,14 @@ def _compare_runs(derived: Path, source: Path) -> Match:
     return Match.OTHER_STUDY if differ else Match.SAME_STUDY
 
 
-def _scans(participant: Path) -> dict[Path, Name]:
-    """Its series, the images first."""
+def _scans(participant: Path, suffixes: Sequence[str] = _SERIES) -> dict[Path, Name]:
+    """Its files, in the order of their suffixes."""
     places = (f"{part}func/{inner}sub-*" for part in ("", "ses-*/") for inner in ("", "task-*/"))
     paths = sorted(path for place in places for path in participant.glob(place))
     names = {path: name for path in paths if (name := parse_name(path.name))}
     return {
         path: name
-        for suffix in ("bold", "timeseries", "regressors")
+        for suffix in suffixes
         for path, name in names.items()
         if name.suffix == suffix and name.extension != ".json"
     }

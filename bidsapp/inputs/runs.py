@@ -71,8 +71,11 @@ class Run:
         merged = merged_json(self.sidecars)
         if not _is_spaced(merged) and (step := self.tool.repetition_time(merged)):
             merged["RepetitionTime"] = step
+        image = merged_json(self.image_sidecars)
         if not _is_spaced(merged):
-            merged = merged_json(self.image_sidecars) | merged
+            merged = image | merged
+        elif _only(merged, *_SPACING) == _only(image, *_SPACING):
+            merged = _only(image, "StartTime", "SliceTimingCorrected") | merged
         if self.preprocessed:
             source = self.preprocessed.metadata()
             merged = _only(source, "StartTime", "SliceTimingCorrected") | merged

@@ -7,7 +7,7 @@ from bidsapp.inputs.regions import read_regions
 from bidsapp.inputs.surfaces import PlaceFile, is_surface, read_surface
 
 SeriesFile = BoldImage | PlaceFile
-"""Each has a `grid` of all its places, `volumes` and `header_step`, and can `read` a geometry."""
+"""Each has a `grid` of all its places, `volumes` and its header's times, and can `read`."""
 
 
 def open_series(path: Path, headed: bool | None = None) -> SeriesFile:

@@ -40,6 +40,7 @@ class PlaceFile:
     """(places, volumes): an array, or a mapped file."""
     header_step: float | None = None
     labels: Mapping[int, str] = field(default_factory=dict)
+    header_start: float = 0.0
 
     @property
     def volumes(self) -> int:
@@ -150,7 +151,8 @@ def _read_cifti(path: Path) -> PlaceFile:
         raise DataError(path, "two parcels have the same name", "Give each its own")
     labels = across.label[0] if isinstance(across, LabelAxis) else {}
     names = {index: name for index, (name, _) in labels.items()}
-    return PlaceFile(path, grid, _Rows(image.dataobj), _series_step(path, across), names)
+    start = float(across.start) if isinstance(across, SeriesAxis) else 0.0
+    return PlaceFile(path, grid, _Rows(image.dataobj), _series_step(path, across), names, start)
 
 
 def _series_step(path: Path, axis: Any) -> float | None:

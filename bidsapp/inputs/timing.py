@@ -2,19 +2,21 @@
 
 import math
 from collections.abc import Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from bidsapp.console import log
+from bidsapp.console import log, muted
 from bidsapp.data.clock import Clock
 from bidsapp.data.volumes import Timing, Volumes
-from bidsapp.errors import DataError
-from bidsapp.inputs.files import sidecar_number
+from bidsapp.errors import DataError, UserError
+from bidsapp.inputs.files import merged_json, sidecar_number
 from bidsapp.inputs.lengths import image_length, preprocessed_length
 from bidsapp.inputs.limits import check_run_size
 from bidsapp.inputs.runs import Run
+from bidsapp.inputs.series import SeriesFile
 from bidsapp.inputs.sidecar_keys import sidecar_times
 from bidsapp.inputs.tools.derived import start_is_stated
 from bidsapp.models.arrays import IntArray
@@ -25,22 +27,27 @@ _JITTER = 0.1
 """How far, in steps, a time in VolumeTiming may lie from an even clock."""
 
 
-def run_timing(run: Run, count: int, header_step: float | None = None) -> Timing:
-    """When each of the `count` volumes in a run's file was taken."""
-    metadata = run.metadata()
+def run_timing(run: Run, file: SeriesFile) -> Timing:
+    """When each of the volumes in a run's file was taken."""
+    metadata, count = run.metadata(), file.volumes
     volumes = run.tool.volumes(run, metadata, count)
     _check_length(run, metadata, volumes)
+    metadata = _raw_volume_timing(run, volumes.scanned) | metadata
     if metadata.get("VolumeTiming"):
         origin, step, slots = _even_clock(run.path, metadata, volumes.scanned)
     else:
-        step = run_clock(run.path, metadata, count, header_step).step
+        step = run_clock(run.path, metadata, count, file.header_step).step
         origin, slots = 0.0, np.arange(volumes.scanned)
     start = sidecar_number(run.path, metadata, "StartTime")
     if start is None:
         start = 0.0 if "SliceTimingCorrected" in metadata else run.tool.slice_time(run, metadata)
     first, last = slots[volumes.numbers[[0, -1]]]
-    counted = slots[volumes.dummy_scans] if start_is_stated(metadata) else 0
-    start = round(origin + start + float(first - counted) * step, 9)
+    if start >= step or start == origin != 0:  # it is the first volume's time, not slice timing
+        start -= origin + slots[volumes.dummy_scans] * step
+    start = round(float(origin + start + first * step), 9)
+    if file.header_start and "StartTime" not in metadata and abs(file.header_start - start) > 0.01:
+        message = "%s: its header starts at %g s, but %g s is used. If it is right, give StartTime"
+        log.warning(message, run.path.name, file.header_start, start)
     check_run_size(run.path, 1, int(last - first) + 1)
     return Timing(Clock(start, step, int(last - first) + 1), volumes, slots - first)
 
@@ -97,6 +104,15 @@ def _check_length(run: Run, metadata: Mapping[str, Any], volumes: Volumes) -> No
             )
             log.warning(message, run.path.name, volumes.scanned, path.name, whole)
             return
+
+
+def _raw_volume_timing(run: Run, scanned: int) -> dict[str, Any]:
+    """A tool that ignores pauses gives its output a RepetitionTime, but the pauses remain."""
+    with suppress(UserError), muted():
+        times = merged_json(run.raw_sidecars).get("VolumeTiming")
+        if isinstance(times, list) and len(times) == scanned:
+            return {"VolumeTiming": times}
+    return {}
 
 
 def _even_clock(

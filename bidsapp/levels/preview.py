@@ -44,7 +44,7 @@ def preview_group(plan: GroupPlan) -> Iterator[str]:
 
 def _sizes(run: Run, settings: Settings, threads: int) -> list[str]:
     file = open_series(run.path, run.tool.has_header(run))
-    timing = run_timing(run, file.volumes, file.header_step)
+    timing = run_timing(run, file)
     clock, dummy_scans = timing.clock, max((settings.dummy_scans or 0) - timing.dropped, 0)
     if run.confounds and settings.dummy_scans is None:
         dummy_scans = flagged_dummy_scans(confounds_on_clock(run.confounds, timing))

@@ -49,9 +49,9 @@ class Unit(ABC, Generic[Data]):
     """Those of the whole job."""
 
     @property
-    def revision(self) -> int:
-        """Rises when its preparation is corrected, so that stored results are computed again."""
-        return 0
+    def premises(self) -> dict[str, Any]:
+        """What its results depend on besides the settings and the content of `inputs`."""
+        return {}
 
     @abstractmethod
     def open(self) -> AbstractContextManager[Data]: ...
@@ -73,8 +73,7 @@ def produce(unit: Unit[Data], analyses: Sequence[Analysis[Data]]) -> None:
     """Bring the unit's results up to date, or leave them as they were."""
     settings = unit.settings
     design = [x for x in DESIGN if getattr(settings, x) and settings.analysis_level == "group"]
-    revision = {"revision": unit.revision} if unit.revision else {}
-    preparation = fingerprint(settings.record([*PREPARATION, *design]) | revision, unit.inputs)
+    preparation = fingerprint(settings.record([*PREPARATION, *design]) | unit.premises, unit.inputs)
     wanted = {
         SERIES: Step(
             preparation, fingerprint(settings.record(), unit.method_inputs.get(SERIES, ()))

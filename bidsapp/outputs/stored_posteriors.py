@@ -100,6 +100,7 @@ class StoredPosteriors(StoredSession):
         if not {*keys, *stats} <= set(table.columns):
             raise DataError(table.path, "it lacks a column", REDO)
         text = {key: table.cells(key) for key in keys}
+        text["contrast"] = list(map(self.spelled, text["contrast"]))
         found = pd.DataFrame(text | {stat: table.numbers(stat) for stat in stats})
         if self.recovered and suffix == "regions":
             return found.merge(self.recovered.regions, how="left", on=keys)
@@ -117,14 +118,15 @@ class StoredPosteriors(StoredSession):
 
     @property
     def _gaps(self) -> Mapping[str, Sequence[Sequence[float]]]:
-        return self.recovered.gaps if self.recovered else self.metadata.get("Gaps", {})
+        gaps = self.recovered.gaps if self.recovered else self.metadata.get("Gaps", {})
+        return {self.spelled(name): weights for name, weights in gaps.items()}
 
     def _of_gaps(self, name: str, read: Callable[[str], FloatArray]) -> FloatArray:
         """Several gaps are sums of the conditions' estimates, and have no se."""
         if name not in self._gaps:
             return read(name)[None]
         weights = np.array(self._gaps[name])
-        each = np.array([read(condition)[0] for condition in self.metadata["Conditions"]])
+        each = np.array([read(self.spelled(x))[0] for x in self.metadata["Conditions"]])
         sums = np.array([gap[gap != 0] @ each[gap != 0] for gap in weights])
         sums = np.where(np.isnan(sums).any(axis=0), np.nan, sums)
         return np.stack([sums, np.full_like(sums, np.nan)], axis=1)

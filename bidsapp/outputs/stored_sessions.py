@@ -1,7 +1,7 @@
 """What the stored results of the methods that join a session's runs share."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import ClassVar, Self
 
@@ -23,6 +23,8 @@ class StoredSession(StoredResult):
     method: ClassVar[str]
     required: ClassVar[Mapping[str, type]] = {}
     """The method's own keys in the sidecar."""
+    spelling: Mapping[str, str] = field(default_factory=dict, kw_only=True)
+    """The names that its group has for its contrasts."""
 
     @classmethod
     def open(cls, root: Path, file: File) -> Self:
@@ -34,7 +36,10 @@ class StoredSession(StoredResult):
     @property
     def contrasts(self) -> dict[str, str]:
         """Labels, by name."""
-        return dict(self.metadata["Contrasts"])
+        return {self.spelled(name): label for name, label in self.metadata["Contrasts"].items()}
+
+    def spelled(self, name: str) -> str:
+        return self.spelling.get(name, name)
 
     def frame_of(self, geometry: Geometry, clock: Clock) -> Frame:
         baseline = Baseline(self.metadata["BaselineEnd"], self.metadata["BaselineSource"])

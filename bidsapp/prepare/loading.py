@@ -43,7 +43,7 @@ def load_timed(run: Run, settings: Settings) -> tuple[Series, Timing]:
             raise UsageError(run.path, cause, "Leave the option out")
     if file.volumes < 2:
         raise DataError(run.path, "it holds a single volume", "Give the whole time series")
-    timing = run_timing(run, file.volumes, file.header_step)
+    timing = run_timing(run, file)
     if isinstance(file, BoldImage):
         geometry = _masked(file, settings.mask or run.mask)
     elif isinstance(geometry, Surface) and not settings.atlas:

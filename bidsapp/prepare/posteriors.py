@@ -13,6 +13,7 @@ from bidsapp.data.posteriors import PosteriorGroup
 from bidsapp.data.series import Comparison
 from bidsapp.errors import UserError
 from bidsapp.inputs.pairs import Within
+from bidsapp.inputs.spelling import shared_spelling
 from bidsapp.models.arrays import FloatArray, IntArray
 from bidsapp.models.bayes.population import Members
 from bidsapp.outputs.stored_posteriors import STATS, TABLES, StoredPosteriors
@@ -32,6 +33,9 @@ def posterior_group(
     within: Within | None = None,
 ) -> PosteriorGroup:
     """`people` has a session of each participant or, with `within`, those of both conditions."""
+    if all(own.has_estimates for own in people):  # others are made again under their own names
+        spelling = shared_spelling([own.contrasts for own in people], "participants")
+        people = [replace(own, spelling=spelling) for own in people]
     participants = list(dict.fromkeys(own.participant for own in people))
     owners = [participants.index(own.participant) for own in people]
     members = [(own.path, own.frame()) for own in people]

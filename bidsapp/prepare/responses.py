@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -11,6 +12,7 @@ from bidsapp.data.geometry import Geometry
 from bidsapp.data.responses import Curves, ResponseGroup
 from bidsapp.data.series import Comparison, Frame
 from bidsapp.errors import DataError
+from bidsapp.inputs.spelling import shared_spelling
 from bidsapp.models.group import GroupSeries
 from bidsapp.outputs.stored_responses import StoredResponses
 from bidsapp.outputs.stored_sessions import StoredSession
@@ -26,6 +28,11 @@ def response_group(
     sides: Mapping[str, Sequence[StoredResponses]] | None = None,
 ) -> ResponseGroup:
     """`sides` parts the results into two conditions."""
+    spelling = shared_spelling([own.contrasts for own in people], "participants")
+    people = [replace(own, spelling=spelling) for own in people]
+    sides = sides and {
+        level: [replace(own, spelling=spelling) for own in side] for level, side in sides.items()
+    }
     members = [(own.path, own.response_frame()) for own in people]
     first = members[0][1]
     for own in people:

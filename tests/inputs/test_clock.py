@@ -1,5 +1,6 @@
 """Every volume has its own time, whoever dropped, censored or blanked others."""
 
+import nibabel as nib
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -114,3 +115,27 @@ def test_any_tools_count_of_discarded_volumes_is_checked_against_the_scan(tmp_pa
     study.bold("01", response(2, 2, 2)[..., 5:], StartTime=10)
     found = analysed(study.root, study.results)
     assert (found.onset, found.warnings) == (ONSET, "")
+
+
+def test_the_raw_datas_pauses_outlast_a_tool_that_ignored_them(tmp_path):
+    raw, kept = Study(tmp_path, "raw"), np.delete(np.arange(VOLUMES), MOVED)
+    raw.json("task-a_bold.json", {"VolumeTiming": times(kept.tolist())})
+    study = Study(raw.root / "derivatives")
+    study.bold("01", response(2, 2, 2)[..., kept])
+    assert analysed(study.root, study.results).onset == ONSET
+
+
+def test_a_start_time_is_not_added_to_volume_timing_that_has_it(study):
+    listed = times(range(5, VOLUMES))
+    study.bold("01", response(2, 2, 2)[..., 5:], VolumeTiming=listed, StartTime=10)
+    assert analysed(study.root, study.results).onset == ONSET
+
+
+@pytest.mark.parametrize("sidecar", [{}, {"StartTime": 20}])
+def test_a_start_that_only_the_header_gives_gets_a_warning(study, sidecar):
+    path = study.bold("01", response(2, 2, 2)[..., 10:], **sidecar)
+    image = nib.load(path)
+    image.header["toffset"] = 20
+    nib.save(nib.Nifti1Image(image.get_fdata(), image.affine, image.header), path)
+    found = analysed(study.root, study.results)
+    assert (found.onset == ONSET) == bool(sidecar) != ("header starts at 20 s" in found.warnings)

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from bidsapp.inputs.dictionaries import column_sidecars
-from tests.studies import REPORT
+from tests.studies import REPORT, read_one
 
 ONSETS = [20, 44, 62, 90, 112, 130]
 KINDS = ["go", "stop", "go", "go", "stop", "go"]
@@ -49,7 +49,7 @@ def test_names_that_look_like_values_stay_text_up_to_the_groups_report(study, no
     assert all(f">{name}" in page for name in names)
 
 
-@pytest.mark.parametrize("other", ["No Go", "no  go", "NOGO", "no go.", "no\N{NO-BREAK SPACE}go"])
+@pytest.mark.parametrize("other", ["No Go", "no  go", "NOGO", "no go."])
 def test_spellings_in_one_table_are_one_condition(person, capsys, other):
     events(person, trial_type=["no go", "stop", other, "no go", "stop", "no go"])
     person.analyse("participant", *FIR)
@@ -64,6 +64,26 @@ def test_spellings_of_a_sessions_runs_are_one_condition(study, noise, capsys):
     study.analyse("participant", *FIR)
     assert counts(study) == {"go": 18}
     assert "'Go' of some runs is taken as 'go'" in capsys.readouterr().err
+
+
+def test_a_typographic_space_is_a_space(person):
+    events(person, trial_type=["no go", "no\N{NO-BREAK SPACE}go"] * 3)
+    person.analyse("participant", *FIR)
+    assert counts(person) == {"no go": 6}
+
+
+@pytest.mark.parametrize("options", [FIR, ("--methods", "bayes", "--bayes-sample", 0)])
+def test_spellings_of_a_groups_participants_are_one_condition(study, noise, capsys, options):
+    for label, name in zip("1234", ["Go", "go", "GO", "go"], strict=True):
+        study.regions(label, noise(2, 90))
+        events(study, f"sub-{label}_task-a_events.tsv", trial_type=name)
+    study.analyse("participant", *options)
+    study.analyse("group", *options[:2], REPORT)
+    assert len(read_one(study.results / "group", "*contrast*_stats.json")["Participants"]) == 4
+    assert read_one(study.results / "group", "*contrast-go_*_stats.tsv")["p"].notna().all()
+    said = capsys.readouterr().err
+    assert "'GO' of some participants is taken as 'go'" in said
+    assert "Left out" not in said
 
 
 def test_levels_keep_capitals_apart_and_show_a_slip(person, capsys):

@@ -79,3 +79,11 @@ def test_the_strategy_without_scrubbing_is_preferred(root, out):
     made = giga.write(root, response(6), version="0.6.0", moved=MOVED, strategy="simple")
     found = analysed(root, out)
     assert (found.source, found.onset) == (made.table.name, ONSET)
+
+
+def test_a_strategy_of_any_name_is_judged_by_what_it_scrubbed(root, out):
+    for name, limit in (("a", 0.5), ("b", 2)):
+        parameters = {"denoise_strategy": "scrubbing", "fd_threshold": limit}
+        strategy = {"name": name, "function": "load_confounds_strategy", "parameters": parameters}
+        made = giga.write(root, response(6), version="0.6.0", moved=MOVED, strategy=strategy)
+    assert analysed(root, out).source == made.table.name

@@ -55,3 +55,9 @@ def test_a_length_that_its_sidecar_does_not_explain_is_refused(root, out, capsys
     change(made.sidecar, DummyScans=2)
     assert exit_code(made.folder, out) == 65
     assert "146 of its scan's 150 volumes" in capsys.readouterr().err
+
+
+def test_the_scans_start_counts_dummy_scans_too(root, out):
+    made = halfpipe.write(root, response(6), version="1.3.0", dummy_scans=4)
+    change(made.sidecar, DummyScans=None)
+    assert analysed(made.folder, out).onset == ONSET

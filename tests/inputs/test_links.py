@@ -94,3 +94,33 @@ def test_of_two_folders_that_fit_neither_is_guessed(tmp_path):
         xcpd.write(tmp_path / "xcp_d", response(4), version="0.5.0", **how)
     found = analysed(tmp_path / "xcp_d", tmp_path / "results")
     assert (found.onset, "any of first, second" in found.warnings) == (ONSET, True)
+
+
+def test_a_study_that_has_only_its_events_still_wins_over_an_absolute_link(tmp_path):
+    mounted, around = raw_study(tmp_path / "mounted", 180), Study(tmp_path / "around", "raw")
+    around.table("sub-01_task-a_events.tsv", {"onset": [80], "duration": [5]})
+    assert baseline_and_warnings(derived(around.root / "derivatives", str(mounted.root)))[0] == 80
+
+
+def test_a_relative_link_wins_over_the_study_around_with_a_warning(tmp_path):
+    raw_study(tmp_path / "linked", 100)
+    around = raw_study(tmp_path / "around", 80)
+    study = derived(around.root / "derivatives", "../../../../linked/study")
+    end, (warning,) = baseline_and_warnings(study)
+    assert (end, "fits too" in warning) == (100, True)
+
+
+def test_a_study_around_that_does_not_fit_is_named(tmp_path):
+    around = raw_study(tmp_path, 80, step=3.0)
+    end, warnings = baseline_and_warnings(derived(around.root / "derivatives", ""))
+    assert (end, any("is another study" in text for text in warnings)) == (None, True)
+
+
+def test_the_fmriprep_beside_wins_over_an_absolute_link(tmp_path):
+    for folder, start in (("fmriprep", 1.0), ("far/mounted", 0.5)):
+        how = {"preprocessed": tmp_path / folder, "start_time": start}
+        xcpd.write(tmp_path / "xcp_d", response(4), version="0.5.0", **how)
+    links = {"preprocessed": str(tmp_path / "far/mounted")}
+    change(tmp_path / "xcp_d" / DESCRIPTION, DatasetLinks=links)
+    found = analysed(tmp_path / "xcp_d", tmp_path / "results")
+    assert (found.onset, "DatasetLinks names" in found.warnings) == (ONSET + 1, True)

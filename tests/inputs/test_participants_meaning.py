@@ -83,7 +83,8 @@ def test_na_beside_two_groups_is_missing_unless_it_is_a_level(compare, stored, c
 
 
 @pytest.mark.parametrize(
-    "levels", [("10mg", "5mg"), ("1back", "2back"), ("1st", "2nd"), ("18-25", "26-40")]
+    "levels",
+    [("10mg", "5mg"), ("1back", "2back"), ("1st", "2nd"), ("18-25", "26-40"), ("<30", ">30")],
 )
 def test_text_that_opens_with_a_digit_is_a_level(compare, levels):
     assert list(compare(levels).values()) == [f"x: {levels[1]} less {levels[0]}"]

@@ -56,3 +56,10 @@ def test_fmripreps_start_time_holds(root, out, within):
         options = ["--bids-filter-file", filters]
     found = analysed(folder, out, *options)
     assert (found.source, found.onset) == (made.denoised.name, pytest.approx(ONSET + 0.9))
+
+
+def test_a_table_without_an_atlas_does_not_displace_the_image(root, out):
+    made = tedana.write(root, response(2, 2, 2), version="26.0.3")
+    table = find_one(made.folder, "*desc-ICA_mixing.tsv")
+    table.rename(made.folder / "sub-01_task-a_desc-rejected_timeseries.tsv")
+    assert analysed(root, out).source == made.denoised.name

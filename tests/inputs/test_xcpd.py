@@ -197,3 +197,54 @@ def test_a_group_has_one_clock_and_a_report(root, out, tmp_path):
     assert "denoised by XCP-D" in (out / "sub-0.html").read_text()
     shutil.rmtree(root / "sub-0")
     assert boldwhen(root, out, "group", "--reports-only") == 0
+
+
+@pytest.mark.parametrize("record", ["configuration", "methods"])
+def test_a_recorded_count_needs_no_tables(root, out, tmp_path, record):
+    how = {"censoring": False, "qc": False, "preprocessed": tmp_path / "fmriprep"}
+    xcpd.write(root, response(6), version="0.14.1", dummy_scans=5, **how)
+    remove(root, "*_motion.*")
+    if record == "methods":
+        remove(root, "*.toml")
+        (root / "logs").mkdir()
+        text = "XCP-D was used. The first five volumes\nof the BOLD data were discarded."
+        (root / "logs" / "CITATION.md").write_text(text)
+    assert analysed(root, out).onset == ONSET
+
+
+def test_outliers_may_have_rows_for_the_dummy_scans(root, out):
+    xcpd.write(root, response(6), version="0.14.1", dummy_scans=5, removed=MOVED)
+    flags = pd.DataFrame({"outlier": 1 * np.isin(np.arange(150), MOVED)})
+    flags.to_csv(find_one(root, "*_outliers.tsv"), index=False)
+    found = analysed(root, out)
+    assert (found.onset, found.censored) == (ONSET, times(MOVED))
+
+
+def test_a_source_that_comes_later_mends_the_clock_with_a_warning(root, out, tmp_path):
+    how = {"auto": True, "qc": False, "preprocessed": tmp_path / "away" / "fmriprep"}
+    xcpd.write(root, response(6), version="0.14.1", dummy_scans=5, **how)
+    remove(tmp_path / "away", "*confounds*")
+    (image,) = (tmp_path / "away").rglob("*.nii.gz")
+    image.rename(tmp_path / "aside")
+    image.touch()
+    assert "too early" in analysed(root, out).warnings
+    (tmp_path / "aside").replace(image)
+    found = analysed(root, out)
+    assert (found.onset, "5 volumes more" in found.warnings) == (ONSET, True)
+
+
+def test_a_concatenation_over_anything_is_known_by_its_sources(root, out):
+    runs = [f"sub-01_task-cue_acq-{label}" for label in "ab"]
+    tables = [xcpd.write(root, response(6), version="0.14.1", run=run).table for run in runs]
+    joined = tables[0].with_name(tables[0].name.replace("_acq-a", ""))
+    pd.concat(map(read, tables)).to_csv(joined, sep="\t", index=False)
+    joined.with_suffix(".json").write_text("{}")
+    change(joined.with_suffix(".json"), Sources=[f"bids::{x.relative_to(root)}" for x in tables])
+    assert exit_code(root, out) == 0
+    assert len(read_all(out, "*desc-ewma_stats.tsv")) == 2
+
+
+def test_a_table_with_its_own_tr_keeps_its_images_slice_timing(root, out):
+    made = xcpd.write(root, response(6), version="0.14.1", start_time=1.0)
+    change(made.table.with_suffix(".json"), RepetitionTime=2)
+    assert analysed(root, out).onset == ONSET + 1

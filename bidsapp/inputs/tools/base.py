@@ -29,7 +29,7 @@ class Tool:
         """Of a file whose name would suit a run."""
         return True
 
-    def rank(self, file: File) -> int:
+    def rank(self, file: File, index: Index) -> int:
         """Among the versions of a run, the lowest is analysed."""
         return 0
 

@@ -12,8 +12,8 @@ from bidsapp.inputs.tools.derived import present
 
 def configurations(root: Path, file: File, tool: str) -> dict[str, Path]:
     """Those of the calls for the file's participant, as records."""
-    folders = (f"{file.participant}/log/*", f"{file.participant}/ses-*/log/*", "logs", "logs/*")
-    found = (sorted(root.glob(f"{folder}/{tool}.toml")) for folder in folders)
+    folders = (f"{file.participant}/log", f"{file.participant}/ses-*/log", "logs", "log")
+    found = (sorted(root.glob(f"{folder}/**/{tool}.toml")) for folder in folders)
     paths = next(filter(None, found), [])
     return present(**{f"configuration {number}": path for number, path in enumerate(paths)})
 

@@ -67,6 +67,18 @@ def doubt_start(run: Run, metadata: Metadata, cause: str) -> None:
         log.warning(message, run.path.name, cause, GIVE_PREPROCESSED)
 
 
+def shortfall(run: Run, metadata: Metadata, scanned: int, count: int) -> int:
+    """The dummy scans, where only the length of the run's source tells of them."""
+    if scanned > count and not start_is_stated(metadata):
+        message = (
+            "%s: %s has %d volumes more, which are taken to be dummy scans. If they were not, "
+            "or if that is not its source, give the first volume's time as StartTime"
+        )
+        source = run.preprocessed.path if run.preprocessed else run.raw_image
+        log.warning(message, run.path.name, source, scanned - count)
+    return max(scanned - count, 0)
+
+
 def doubt_slice_time(run: Run, cause: str, remedy: str = GIVE_PREPROCESSED) -> None:
     message = "%s: %s, so times may be half a TR early. %s, or give StartTime in its sidecar"
     log.warning(message, run.path.name, cause, remedy)

@@ -6,22 +6,32 @@ volumes, but nothing says which they were: that is worked out again from fMRIPre
 
 import math
 import re
+from contextlib import suppress
 
 import numpy as np
 from scipy.ndimage import binary_opening
 
 from bidsapp.data.volumes import Volumes
+from bidsapp.errors import UserError
 from bidsapp.inputs.confounds import flagged_dummy_scans, framewise_displacement
+from bidsapp.inputs.files import merged_json
 from bidsapp.inputs.index import File, Index
 from bidsapp.inputs.lengths import scan_length
 from bidsapp.inputs.runs import Run
 from bidsapp.inputs.sidecar_keys import sidecar_count
 from bidsapp.inputs.tables import Table, read_table
 from bidsapp.inputs.tools.base import Metadata
-from bidsapp.inputs.tools.derived import GIVE_PREPROCESSED, Derived, doubt_start, unknown_gaps
+from bidsapp.inputs.tools.derived import (
+    GIVE_PREPROCESSED,
+    Derived,
+    doubt_start,
+    shortfall,
+    unknown_gaps,
+)
 from bidsapp.models.arrays import BoolArray
 from bidsapp.models.filtering import Filtering
 
+_DISCARDED = "NumberOfVolumesDiscardedBy"
 _SCRUBBING = re.compile(r"Scrubbing\.?([25])")
 """The presets, with their limit of displacement in tenths of a millimetre."""
 _UNSCRUBBED = re.compile(r"(Simple|Acompcor50|Icaaroma)(\+gsr)?_timeseries")
@@ -38,27 +48,29 @@ class GigaConnectome(Derived):
         named = re.match("denoise[A-Z]", file.entities.get("desc", ""))
         return index.maker.name == "gigaconnectome" or bool(named and not index.maker.name)
 
-    def rank(self, file: File) -> int:
+    def rank(self, file: File, index: Index) -> int:
+        """Those that lost no volume to scrubbing come first."""
+        with suppress(UserError):
+            counted = merged_json(index.inherited(file.entities, ["timeseries"], ".json"))
+            if counted.get(f"{_DISCARDED}MotionScrubbing"):
+                return 2
         return int(not _UNSCRUBBED.search(file.path.name))
-
-    def has_header(self, run: Run) -> bool:
-        return True
 
     def volumes(self, run: Run, metadata: Metadata, count: int) -> Volumes:
         opening, scrubbed = (
-            sidecar_count(run.path, metadata, f"NumberOfVolumesDiscardedBy{reason}")
+            sidecar_count(run.path, metadata, f"{_DISCARDED}{reason}")
             for reason in ("NonsteadyStatesDetector", "MotionScrubbing")
         )
-        if opening is not None and scrubbed == 0:
+        unscrubbed = not scrubbed and _UNSCRUBBED.search(run.path.name)
+        if opening is not None and (scrubbed == 0 or unscrubbed):
             return Volumes.after(opening, count)
         if recovered := _recovered(run, metadata, count):
             return recovered
         scanned = scan_length(run)
         if scanned == count:
             return Volumes.after(0, count)
-        unscrubbed = not scrubbed and _UNSCRUBBED.search(run.path.name)
         if scanned and unscrubbed:
-            return Volumes.after(max(scanned - count, 0), count)
+            return Volumes.after(shortfall(run, metadata, scanned, count), count)
         if scrubbed or scanned or _SCRUBBING.search(run.path.name):
             remedy = "Give a table made without scrubbing, and censor with --fd-threshold"
             if not run.preprocessed:

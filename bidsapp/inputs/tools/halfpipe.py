@@ -10,7 +10,7 @@ import numpy as np
 from bidsapp.console import log
 from bidsapp.data.volumes import Volumes
 from bidsapp.errors import DataError
-from bidsapp.inputs.files import read_json
+from bidsapp.inputs.files import read_json, sidecar_number
 from bidsapp.inputs.index import File, Index
 from bidsapp.inputs.lengths import scan_length
 from bidsapp.inputs.runs import Run
@@ -53,8 +53,15 @@ class HalfPipe(Derived):
         return round(float(times.min() + times.max()) / 2, 3) if corrected else 0.0
 
     def volumes(self, run: Run, metadata: Metadata, count: int) -> Volumes:
-        recorded = sidecar_count(run.path, metadata, "DummyScans") or 0
-        scanned = sidecar_count(run.path, metadata, "NumberOfVolumes") or scan_length(run)
+        recorded = sidecar_count(run.path, metadata, "DummyScans") or _before_start(run, metadata)
+        stated, measured = sidecar_count(run.path, metadata, "NumberOfVolumes"), scan_length(run)
+        scanned = stated or measured
+        if recorded and stated == count and not measured:
+            message = (
+                "%s: it has all of its NumberOfVolumes, so its %d dummy scans are taken to be "
+                "kept, as before 1.2.3. If they were cut, give ScanStart as StartTime too"
+            )
+            log.warning(message, run.path.name, recorded)
         if scanned and scanned - count not in (0, recorded):
             cause = (
                 f"it has {count} of its scan's {scanned} volumes, "
@@ -74,6 +81,12 @@ class HalfPipe(Derived):
         band = _within(_within(metadata, "Setting"), "BandpassFilter")
         high_pass = band.get("HighPassWidth") or band.get("Low")
         return Filtering(bool(high_pass), bool(band.get("LowPassWidth") or band.get("High")))
+
+
+def _before_start(run: Run, metadata: Metadata) -> int:
+    """The volumes before `ScanStart`."""
+    start, step = (sidecar_number(run.path, metadata, x) for x in ("ScanStart", "RepetitionTime"))
+    return max(int(start / step + 1e-6), 0) if start and step else 0
 
 
 def _regressed_out(run: Run, metadata: Metadata) -> IntArray:

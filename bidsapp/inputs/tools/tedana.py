@@ -11,7 +11,7 @@ from bidsapp.inputs.index import File, Index
 from bidsapp.inputs.lengths import image_length, scan_length
 from bidsapp.inputs.runs import Run
 from bidsapp.inputs.tools.base import Metadata
-from bidsapp.inputs.tools.derived import Derived, doubt_start, present
+from bidsapp.inputs.tools.derived import Derived, doubt_start, present, shortfall
 
 _PROGRAMS = ("tedana", "t2smap", "icareclassify")
 _BEST_FIRST = ("denoised", "optcomDenoised", "optcomMIRDenoised", "optcom", "ICA")
@@ -34,7 +34,7 @@ class Tedana(Derived):
     def is_run(self, file: File, index: Index) -> bool:
         return file.entities.get("desc") != "globalSignal"
 
-    def rank(self, file: File) -> int:
+    def rank(self, file: File, index: Index) -> int:
         desc = file.entities.get("desc")
         return _BEST_FIRST.index(desc) if desc in _BEST_FIRST else len(_BEST_FIRST)
 
@@ -68,7 +68,7 @@ class Tedana(Derived):
         if maker.version and maker.version < _CUTS_VOLUMES:
             return Volumes.after(0, count)
         if scanned := scan_length(run):
-            return Volumes.after(max(scanned - count, 0), count)
+            return Volumes.after(shortfall(run, metadata, scanned, count), count)
         # The folder has one such script, of its last call.
         call = read_text(run.records["call"]) if "call" in run.records else ""
         if run.path.name.rpartition("_desc-")[0] in call:

@@ -7,29 +7,31 @@ a sidecar or a header is shifted for those.
 import re
 from contextlib import suppress
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 
 from bidsapp.console import log
-from bidsapp.data.names import without
+from bidsapp.data.names import Entities, without
 from bidsapp.data.volumes import Volumes
 from bidsapp.errors import DataError, UserError
 from bidsapp.inputs.file_names import parse_name, scan_label
 from bidsapp.inputs.files import merged_json, read_json, read_text
 from bidsapp.inputs.index import File, Index
-from bidsapp.inputs.lengths import image_length, preprocessed_length, table_length
+from bidsapp.inputs.lengths import image_length, scan_length, table_length
 from bidsapp.inputs.presets import MOTION
 from bidsapp.inputs.runs import Run
 from bidsapp.inputs.sidecar_keys import sidecar_count
 from bidsapp.inputs.tables import Table, read_table
 from bidsapp.inputs.tools.base import Metadata
 from bidsapp.inputs.tools.configuration import configurations, setting
-from bidsapp.inputs.tools.derived import Derived, doubt_start, present, unknown_gaps
+from bidsapp.inputs.tools.derived import Derived, doubt_start, present, shortfall, unknown_gaps
 from bidsapp.models.arrays import BoolArray
 from bidsapp.models.filtering import Filtering
 
 _IMAGES = ("denoised", "residual", "interpolated", "denoisedSmoothed")
 """The desc labels of its runs, the best first."""
+_NUMBERS = "zero one two three four five six seven eight nine ten eleven twelve".split()  # noqa: SIM905
 _SAME_MOTION = 0.9
 """The correlation with fMRIPrep's parameters that XCP-D's keep through a motion filter."""
 
@@ -51,7 +53,7 @@ class XcpD(Derived):
             return False
         return not _has_parts_beside(file, index)
 
-    def rank(self, file: File) -> int:
+    def rank(self, file: File, index: Index) -> int:
         desc = file.entities.get("desc")
         return _IMAGES.index(desc) if desc in _IMAGES else len(_IMAGES)
 
@@ -77,17 +79,22 @@ class XcpD(Derived):
         return False if "_desc-timeseries_bold" in run.path.name else None
 
     def volumes(self, run: Run, metadata: Metadata, count: int) -> Volumes:
-        if _other_scans(run.entities, metadata):
+        outliers = run.records.get("outliers")
+        if _other_scans(run.entities, metadata) or (
+            outliers and _other_scans(run.entities, _sidecar(outliers))
+        ):
             cause = "it is a concatenation of runs, which has no single clock"
             raise DataError(run.path, cause, "Give the runs that it was made from")
-        flagged = _outliers(run, metadata, count)
-        if count not in (len(flagged), np.sum(~flagged)):
+        flagged, recorded = _outliers(run, metadata, count), _recorded_dummy_scans(run, metadata)
+        if not _fits(flagged, count) and recorded and _fits(flagged[recorded:], count):
+            flagged = flagged[recorded:]  # the table has rows for the dummy scans too
+        if not _fits(flagged, count):
             cause = (
                 f"it has {count} volumes, but {run.records['outliers'].name} lists {len(flagged)}, "
                 f"of which {flagged.sum()} are censored"
             )
             raise DataError(run.path, cause, "Give files from the same call of XCP-D")
-        dummy_scans = _dummy_scans(run, metadata, len(flagged))
+        dummy_scans = _by_length(run, metadata, len(flagged)) if recorded is None else recorded
         if count < len(flagged):
             return Volumes.kept(~flagged, dummy_scans)
         whole = Volumes.after(dummy_scans, count)
@@ -102,35 +109,44 @@ class XcpD(Derived):
 
 
 def _has_parts_beside(file: File, index: Index) -> bool:
-    """A concatenation is named as its runs are, less `run` and `dir`."""
+    """A concatenation names its runs as `Sources` or, without any, is named as they are."""
     if "run" in file.entities:
         return False
-    named = without(file.entities, "dir")
-    if not any(
+    if "Sources" in (sidecar := _sidecar(file.path)):
+        return any(map(index.of_scan, _other_scans(file.entities, sidecar)))
+    return any(
         other.name.suffix == file.name.suffix
-        and without(other.entities, "run", "dir") == named
+        and without(other.entities, "run", "dir") == without(file.entities, "dir")
         and other.entities != file.entities
         and file.name.applies_to(other.entities)
         for other in index.in_folder(file.path.parent)
-    ):
-        return False
+    )
+
+
+def _sidecar(path: Path) -> Metadata:
+    """Empty if it is absent or unsound, which is told when the run is read."""
     with suppress(UserError):
-        sidecar = read_json(file.path.with_name(file.path.name.partition(".")[0] + ".json"))
-        return "Sources" not in sidecar or _other_scans(file.entities, sidecar)
-    return True
+        return read_json(path.with_name(path.name.partition(".")[0] + ".json"))
+    return {}
 
 
-def _other_scans(entities: Metadata, metadata: Metadata) -> bool:
-    """Whether its `Sources` name series of other scans."""
+def _other_scans(entities: Entities, metadata: Metadata) -> list[Entities]:
+    """Those whose series or outliers are among its `Sources`."""
     sources = metadata.get("Sources")
     uris = map(str, sources) if isinstance(sources, list) else ()
-    return any(
-        name.suffix in ("bold", "timeseries")
-        and "sub" in name.entities
-        and scan_label(name.entities) != scan_label(entities)
+    return [
+        name.entities
         for uri in uris
         if (name := parse_name(uri.rpartition("/")[2]))
-    )
+        and name.suffix in ("bold", "timeseries", "outliers")
+        and "sub" in name.entities
+        and scan_label(name.entities) != scan_label(entities)
+    ]
+
+
+def _fits(flagged: BoolArray, count: int) -> bool:
+    """Whether a file of `count` volumes has these interpolated, or removed."""
+    return count in (len(flagged), np.sum(~flagged))
 
 
 def _outliers(run: Run, metadata: Metadata, count: int) -> BoolArray:
@@ -138,10 +154,13 @@ def _outliers(run: Run, metadata: Metadata, count: int) -> BoolArray:
     if path := run.records.get("outliers"):
         table = read_table(path)
         # The columns exact_N are for correlation matrices alone.
-        if not (column := _column(table, "denoising", "framewise_displacement")):
+        if (
+            not (column := _column(table, "denoising", "framewise_displacement"))
+            and len(table.columns) > 1
+        ):
             cause = "it has no column framewise_displacement or denoising"
             raise DataError(path, cause, "Give the table as XCP-D wrote it")
-        return table.complete(column) > 0
+        return table.complete(column or table.columns[0]) > 0
     rows = table_length(run.records.get("motion"))
     sources = str([metadata.get("Sources"), merged_json(run.image_sidecars).get("Sources")])
     if rows != count and (rows or "_outliers.tsv" in sources or _qc(run, "num_censored_volumes")):
@@ -150,25 +169,10 @@ def _outliers(run: Run, metadata: Metadata, count: int) -> BoolArray:
     return np.zeros(count, dtype=bool)
 
 
-def _dummy_scans(run: Run, metadata: Metadata, following: int) -> int:
-    recorded = _qc(run, "num_dummy_volumes", "nVolsRemoved")
-    if recorded is not None:
-        return recorded
-    scanned = preprocessed_length(run) if _same_motion(run) else None
-    if scanned is None and (recorded := _configured(run, metadata)) is not None:
-        return recorded
-    scanned = scanned or image_length(run.raw_image)
-    if scanned is None:
-        doubt_start(run, metadata, "XCP-D's QC table, which counts its dummy scans, is missing")
-        return 0
-    if scanned > following and not {"outliers", "motion"} & run.records.keys():
-        cause = f"it has {following} of its scan's {scanned} volumes"
-        raise unknown_gaps(run, cause, "Put XCP-D's _outliers.tsv and _motion.tsv beside it")
-    return max(scanned - following, 0)
-
-
-def _configured(run: Run, metadata: Metadata) -> int | None:
-    """By its sidecar, its configuration or its methods text, of which none resolves `auto`."""
+def _recorded_dummy_scans(run: Run, metadata: Metadata) -> int | None:
+    """By its QC table or, unless they were `auto`, its sidecar, configuration or methods text."""
+    if (number := _qc(run, "num_dummy_volumes", "nVolsRemoved")) is not None:
+        return number
     keys = merged_json(run.image_sidecars) | dict(metadata)
     for key in ("dummy vols", "DummyScans"):
         if (number := sidecar_count(run.path, keys, key)) is not None:
@@ -177,14 +181,31 @@ def _configured(run: Run, metadata: Metadata) -> int | None:
         return int(configured)
     methods = run.records.get("methods")
     text = " ".join(read_text(methods).split()) if methods else ""
+    if (told := re.search(r"first (\w+) volumes[^.]* discarded", text)) and told[1] in _NUMBERS:
+        return _NUMBERS.index(told[1])
     return 0 if "XCP" in text and not re.search(r"(was|were) discarded", text) else None
 
 
-def _same_motion(run: Run) -> bool:
-    """Whether the preprocessed run is the one that XCP-D was given, as far as can be told."""
+def _by_length(run: Run, metadata: Metadata, following: int) -> int:
+    """The dummy scans, from the volumes that follow them and the length of the scan."""
+    is_source = _same_motion(run)
+    scanned = image_length(run.raw_image) if is_source is False else scan_length(run)
+    if scanned is None:
+        doubt_start(run, metadata, "XCP-D's QC table, which counts its dummy scans, is missing")
+        return 0
+    if scanned > following and not {"outliers", "motion"} & run.records.keys():
+        cause = f"it has {following} of its scan's {scanned} volumes"
+        raise unknown_gaps(run, cause, "Put XCP-D's _outliers.tsv and _motion.tsv beside it")
+    return (
+        max(scanned - following, 0) if is_source else shortfall(run, metadata, scanned, following)
+    )
+
+
+def _same_motion(run: Run) -> bool | None:
+    """Whether its motion is that at the end of the preprocessed run; None if either is unknown."""
     source = run.preprocessed and run.preprocessed.confounds
     if not source or "motion" not in run.records:
-        return True
+        return None
     tables = read_table(run.records["motion"]), read_table(source)
     correlations = []
     for name in MOTION:
@@ -194,7 +215,9 @@ def _same_motion(run: Run) -> bool:
                 correlations.append(0.0)
             elif np.ptp(ours) > 0 and np.ptp(tail := theirs[-len(ours) :]) > 0:
                 correlations.append(np.corrcoef(ours, tail)[0, 1])
-    if not correlations or np.median(correlations) > _SAME_MOTION:
+    if not correlations:
+        return None
+    if np.median(correlations) > _SAME_MOTION:
         return True
     message = "%s: its motion differs from that in %s, which is therefore of another run"
     log.warning(message, run.path.name, source)
