@@ -18,6 +18,11 @@ def study(tmp_path):
 
 
 @pytest.fixture
+def out(tmp_path):
+    return tmp_path / "results"
+
+
+@pytest.fixture
 def noise(rng):
     """Makes white noise of a shape, about an intensity of 1000."""
     return lambda *shape: 1000 + 10 * rng.standard_normal(shape)

@@ -14,11 +14,6 @@ def root(tmp_path):
     return tmp_path / "giga"
 
 
-@pytest.fixture
-def out(tmp_path):
-    return tmp_path / "results"
-
-
 @pytest.mark.parametrize("strategy", ["simple", "simple+gsr", "acompcor50"])
 def test_counted_dummy_scans_shift_the_clock(root, out, strategy):
     giga.write(root, response(6), version="0.6.0", dummy_scans=3, strategy=strategy)

@@ -11,11 +11,6 @@ def root(tmp_path):
     return tmp_path / "work"
 
 
-@pytest.fixture
-def out(tmp_path):
-    return tmp_path / "results"
-
-
 @pytest.mark.parametrize("given", ["results", "working directory"])
 @pytest.mark.parametrize(("version", "start"), [("1.1.1", 0), ("1.2.2", 0), ("1.3.0", 8)])
 def test_a_table_has_no_header_and_dummy_scans_may_be_cut(root, out, version, start, given):

@@ -14,11 +14,6 @@ def root(tmp_path):
     return tmp_path / "raw"
 
 
-@pytest.fixture
-def out(tmp_path):
-    return tmp_path / "results"
-
-
 @pytest.mark.parametrize("extras", [{}, {"gscontrol": ("gsr", "mir"), "verbose": True}])
 @pytest.mark.parametrize("version", tedana.VERSIONS)
 def test_the_denoised_image_is_the_run(root, out, version, extras):

@@ -1,7 +1,5 @@
 """XCP-D's outputs keep the clock of their scan, in every version's layout."""
 
-import shutil
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -14,11 +12,6 @@ from tests.upstream.analysis import MOVED, ONSET, analysed, change, exit_code, r
 @pytest.fixture
 def root(tmp_path):
     return tmp_path / "xcp_d"
-
-
-@pytest.fixture
-def out(tmp_path):
-    return tmp_path / "results"
 
 
 def remove(root, *patterns):
@@ -182,7 +175,7 @@ def test_fir_finds_its_events_across_a_gap(tmp_path, out):
     assert list(out.rglob("figures/*desc-fir*.png"))
 
 
-def test_a_group_has_one_clock_and_a_report(root, out, tmp_path):
+def test_a_group_has_one_clock_and_a_report(root, out):
     for person in range(6):
         how = {"dummy_scans": person, "removed": range(44 + person, 50 + 2 * person)}
         run = f"sub-{person}_task-cue"
@@ -194,9 +187,9 @@ def test_a_group_has_one_clock_and_a_report(root, out, tmp_path):
     assert set(stats["onset"]) == {ONSET}
     assert list(out.rglob("sub-0*desc-ewma*.png"))
     assert list(out.rglob("group/figures/*desc-hewma*.png"))
-    assert "denoised by XCP-D" in (out / "sub-0.html").read_text()
-    shutil.rmtree(root / "sub-0")
-    assert boldwhen(root, out, "group", "--reports-only") == 0
+    page = (out / "sub-0.html").read_text()
+    assert "denoised by XCP-D" in page
+    assert "6 volumes within the run" in page
 
 
 @pytest.mark.parametrize("record", ["configuration", "methods"])

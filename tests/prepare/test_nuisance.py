@@ -24,7 +24,9 @@ def test_presets_are_nilearns_less_the_high_pass(data, study, noise, version, pr
     sidecar = min(study.root.rglob("*2009cAsym_desc-preproc_bold.json"))
     image = study.image(sidecar.with_suffix(".nii.gz").name, noise(2, 2, 2, len(table)))
     study.store("--confounds", preset)
-    theirs, kept = load_confounds_strategy(str(image), preset)
+    # These are nilearn's defaults only from 0.13 on.
+    limits = {"fd_threshold": 0.5, "std_dvars_threshold": 1.5} if preset == "scrubbing" else {}
+    theirs, kept = load_confounds_strategy(str(image), preset, **limits)
     ours = study.read("*design.tsv").iloc[:, :-2]
     censored = ours.filter(like="censored_")
     assert set(ours) - set(censored) == {name for name in theirs if "cosine" not in name}

@@ -1,6 +1,8 @@
 """The data: the mask, motion and the carpet, the noise, and onsets that coincide with motion."""
 
 from collections import Counter
+from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -44,6 +46,7 @@ def _run(section: Section) -> None:
         "Volumes": (
             f"{window.stop - window.start} of {clock.step:g} s, from {first:g} to {last:g} s"
         ),
+        "Removed beforehand": _removed(keys),
         "Baseline": f"until {keys['BaselineEnd']:g} s ({keys['BaselineSource']})",
         "Confounds": str(len(keys.get("Confounds", ()))),
         "Neighbourhoods": keys.get("Neighbourhoods", ""),
@@ -72,6 +75,11 @@ def _run(section: Section) -> None:
         "too small.",
         lambda: _noise(stored, sample, window),
     )
+
+
+def _removed(keys: Mapping[str, Any]) -> str:
+    places = {"DroppedVolumes": "at the start", "MissingVolumes": "within the run, now censored"}
+    return "; ".join(f"{counted(keys[x], 'volumes')} {places[x]}" for x in places if x in keys)
 
 
 def _mask(section: Section) -> None:
