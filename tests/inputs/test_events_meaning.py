@@ -174,3 +174,11 @@ def test_an_event_is_aligned_on_however_each_participant_spells_it(study, noise,
     assert "first 'Drug in' is anywhere from 60 to 80 s" in capsys.readouterr().err
     study.analyse("group", "--methods", "hewma", "--align", "DRUG IN")
     assert list(study.read("*hewma_stats.json")["AlignedOnsets"].values()) == [60, 70, 80]
+
+
+def test_a_new_sidecar_outdates_what_rests_on_the_events(person):
+    events(person, onset=np.divide(ONSETS, 2))
+    for units, first in (("s", 10), ("volumes", 20)):
+        person.json("task-a_events.json", {"onset": {"Units": units}})
+        person.analyse("participant", *FIR)
+        assert known(person)["onset"][0] == person.read("*scaled*.json")["BaselineEnd"] == first

@@ -2,6 +2,7 @@
 
 import shutil
 
+import numpy as np
 import pytest
 
 from tests.studies import find_one
@@ -58,3 +59,14 @@ def test_a_table_without_an_atlas_does_not_displace_the_image(root, out):
     table = find_one(made.folder, "*desc-ICA_mixing.tsv")
     table.rename(made.folder / "sub-01_task-a_desc-rejected_timeseries.tsv")
     assert analysed(root, out).source == made.denoised.name
+
+
+def test_a_start_time_says_that_a_longer_source_had_no_dummy_scans(root, out):
+    made = tedana.write(root, response(2, 2, 2), version="26.0.3")
+    tedana.write(root.with_name("longer"), np.ones((2, 2, 2, 160)), version="26.0.3")
+    shutil.copytree(root.with_name("longer") / "sub-01", root / "sub-01", dirs_exist_ok=True)
+    for pattern in ("*_registry.json", "*_dataset_description.json"):
+        find_one(made.folder, pattern).unlink()
+    assert "10 volumes more" in analysed(root, out).warnings
+    (made.folder / "sub-01_task-a_desc-denoised_bold.json").write_text('{"StartTime": 0}')
+    assert analysed(root, out).onset == ONSET

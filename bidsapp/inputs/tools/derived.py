@@ -58,8 +58,7 @@ def start_is_stated(metadata: Metadata) -> bool:
 
 def doubt_start(run: Run, metadata: Metadata, cause: str) -> None:
     """Warn that volumes may be gone from the start, unless a user has given its time."""
-    at_zero = metadata.get("StartTime") == 0 and "SliceTimingCorrected" not in metadata
-    if not (at_zero or start_is_stated(metadata)):
+    if not (_starts_at_zero(metadata) or start_is_stated(metadata)):
         message = (
             "%s: %s. If dummy scans were dropped, every time is too early by their length. %s, "
             "name the raw data with --raw-dir, or give the first volume's time as StartTime"
@@ -69,10 +68,12 @@ def doubt_start(run: Run, metadata: Metadata, cause: str) -> None:
 
 def shortfall(run: Run, metadata: Metadata, scanned: int, count: int) -> int:
     """The dummy scans, where only the length of the run's source tells of them."""
+    if _starts_at_zero(metadata):
+        return 0
     if scanned > count and not start_is_stated(metadata):
         message = (
-            "%s: %s has %d volumes more, which are taken to be dummy scans. If they were not, "
-            "or if that is not its source, give the first volume's time as StartTime"
+            "%s: %s has %d volumes more, which are taken to be dummy scans. Check that it is the "
+            "run's source. If they were not, give the first volume's time as StartTime"
         )
         source = run.preprocessed.path if run.preprocessed else run.raw_image
         log.warning(message, run.path.name, source, scanned - count)
@@ -92,3 +93,8 @@ def unknown_gaps(run: Run, cause: str, remedy: str = "Give the series whole") ->
 def present(**paths: Path | None) -> dict[str, Path]:
     """Those of some optional records that have content, which DataLad may not have fetched."""
     return {name: path for name, path in paths.items() if path and has_content(path)}
+
+
+def _starts_at_zero(metadata: Metadata) -> bool:
+    """By a user's word, since a tool that writes `StartTime` also tells of slice timing."""
+    return metadata.get("StartTime") == 0 and "SliceTimingCorrected" not in metadata
