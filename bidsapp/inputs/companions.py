@@ -5,8 +5,8 @@ from pathlib import Path
 
 from bidsapp.data.names import Entities, without
 from bidsapp.inputs.file_names import SCAN_KEYS, parse_name
+from bidsapp.inputs.files import has_content
 from bidsapp.inputs.index import File, Index
-from bidsapp.inputs.lengths import has_content
 from bidsapp.inputs.recordings import Recording
 from bidsapp.inputs.runs import Run
 from bidsapp.inputs.tools.base import Tool

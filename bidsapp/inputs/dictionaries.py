@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from bidsapp.data.names import Name, level_key, name_key
-from bidsapp.inputs.files import merged_json
+from bidsapp.inputs.files import has_content, merged_json
 
 _NO_VALUE = re.compile(r"(missing|unknown|n/a|not available)( value| data)?\W*", re.IGNORECASE)
 
@@ -114,4 +114,4 @@ def _number(value: Any, default: float) -> float:
 
 def _has_content(path: Path) -> bool:
     """A link to content that was not fetched counts, so that reading it names the remedy."""
-    return path.stat().st_size > 0 if path.is_file() else path.is_symlink()
+    return has_content(path) if path.is_file() else path.is_symlink()

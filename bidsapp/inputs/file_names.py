@@ -7,6 +7,8 @@ from bidsapp.data.names import Entities, Name, stem
 
 SCAN_KEYS = ("sub", "ses", "task", "acq", "ce", "rec", "dir", "run")
 """The entities that tell one scan from another."""
+SERIES_SUFFIXES = ("bold", "timeseries", "regressors")
+"""Those of the files that have a value for each volume, the images first."""
 _OLD_NAMES = {
     # fMRIPrep before 1.2
     r"_bold_(space-[^_]+)_preproc(\.nii(\.gz)?)$": r"_\1_desc-preproc_bold\2",

@@ -34,6 +34,10 @@ def require_folder(path: Path) -> None:
         raise MissingInputError(path, cause, "Check the path, and in a container its mount")
 
 
+def has_content(path: Path) -> bool:
+    return path.is_file() and path.stat().st_size > 0
+
+
 def require_content(path: Path) -> None:
     if path.is_symlink() and not path.exists():
         remedy = "In a DataLad data set, fetch it with datalad get"

@@ -13,7 +13,7 @@ from bids.layout import BIDSLayout, BIDSLayoutIndexer
 from bidsapp.data.names import Entities, Name
 from bidsapp.errors import UsageError
 from bidsapp.inputs.descriptions import description_of, maker_of
-from bidsapp.inputs.file_names import may_be_of_scan, parse_name, scan_label
+from bidsapp.inputs.file_names import SERIES_SUFFIXES, may_be_of_scan, parse_name, scan_label
 
 PYBIDS_CONFIG = Path(__file__).with_name("boldwhen.json")
 """The entities that pybids needs beyond its own, to read these inputs and boldwhen's outputs."""
@@ -99,8 +99,9 @@ class Index:
         fitting = [
             file for file in self.in_folder(folder) if may_be_of_scan(entities, file.entities)
         ]
-        suffixes = ("bold", "timeseries", "regressors")
-        series = [x for x in fitting if x.name.suffix in suffixes and x.name.extension != ".json"]
+        series = [
+            x for x in fitting if x.name.suffix in SERIES_SUFFIXES and x.name.extension != ".json"
+        ]
         scans = {scan_label(file.entities) for file in series}
         label = next(iter(scans)) if len(scans) == 1 else scan_label(entities)
         return [file for file in fitting if scan_label(file.entities) == label]

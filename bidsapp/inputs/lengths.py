@@ -31,7 +31,3 @@ def table_length(path: Path | None) -> int | None:
     with suppress(UserError, OSError), muted():
         return len(read_table(path).rows) if path else None
     return None
-
-
-def has_content(path: Path) -> bool:
-    return path.is_file() and path.stat().st_size > 0

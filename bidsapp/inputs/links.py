@@ -21,13 +21,12 @@ from bidsapp.inputs.descriptions import (
     maker_of,
     source_dois,
 )
-from bidsapp.inputs.file_names import may_be_of_scan, parse_name
+from bidsapp.inputs.file_names import SERIES_SUFFIXES, may_be_of_scan, parse_name
 from bidsapp.inputs.files import read_json
 
 _PEOPLE_CHECKED = 3
 _PREPROCESSED = ("*_desc-preproc_bold.*", "*_desc-confounds_*.tsv", "*_bold_confounds.tsv")
 _PREPROCESSORS = ("fmriprep", "nibabies")
-_SERIES = ("bold", "timeseries", "regressors")
 _REMEDIES = {"raw": "Name them with --raw-dir", "preprocessed": "Correct DatasetLinks"}
 
 
@@ -177,7 +176,7 @@ def _compare_runs(derived: Path, source: Path) -> Match:
     return Match.OTHER_STUDY if differ else Match.SAME_STUDY
 
 
-def _scans(participant: Path, suffixes: Sequence[str] = _SERIES) -> dict[Path, Name]:
+def _scans(participant: Path, suffixes: Sequence[str] = SERIES_SUFFIXES) -> dict[Path, Name]:
     """Its files, in the order of their suffixes."""
     places = (f"{part}func/{inner}sub-*" for part in ("", "ses-*/") for inner in ("", "task-*/"))
     paths = sorted(path for place in places for path in participant.glob(place))

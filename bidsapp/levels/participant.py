@@ -17,9 +17,9 @@ from bidsapp.inputs.atlases import names_table
 from bidsapp.inputs.datasets import Datasets, locate_datasets
 from bidsapp.inputs.dictionaries import column_sidecars
 from bidsapp.inputs.discovery import Run, find_runs
-from bidsapp.inputs.files import read_json, require_content
+from bidsapp.inputs.files import has_content, read_json, require_content
 from bidsapp.inputs.hrf import read_hrf
-from bidsapp.inputs.lengths import has_content, scan_length
+from bidsapp.inputs.lengths import scan_length
 from bidsapp.inputs.meshes import mesh_files
 from bidsapp.inputs.priors import read_priors
 from bidsapp.levels.failures import run_all

@@ -5,8 +5,8 @@ from pathlib import Path
 from bidsapp.console import log
 from bidsapp.data.volumes import Volumes
 from bidsapp.errors import DataError
-from bidsapp.inputs.files import merged_json
-from bidsapp.inputs.lengths import has_content, scan_length, table_length
+from bidsapp.inputs.files import has_content, merged_json
+from bidsapp.inputs.lengths import scan_length, table_length
 from bidsapp.inputs.runs import Run
 from bidsapp.inputs.sidecar_keys import sidecar_count
 from bidsapp.inputs.tools.base import Metadata, Tool

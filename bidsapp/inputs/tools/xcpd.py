@@ -28,6 +28,7 @@ from bidsapp.inputs.tools.configuration import configurations, setting
 from bidsapp.inputs.tools.derived import Derived, doubt_start, present, shortfall, unknown_gaps
 from bidsapp.models.arrays import BoolArray
 from bidsapp.models.filtering import Filtering
+from bidsapp.outputs.names import sidecar_name
 
 _IMAGES = ("denoised", "residual", "interpolated", "denoisedSmoothed")
 """The desc labels of its runs, the best first."""
@@ -126,7 +127,7 @@ def _has_parts_beside(file: File, index: Index) -> bool:
 def _sidecar(path: Path) -> Metadata:
     """Empty if it is absent or unsound, which is told when the run is read."""
     with suppress(UserError):
-        return read_json(path.with_name(path.name.partition(".")[0] + ".json"))
+        return read_json(path.with_name(sidecar_name(path.name)))
     return {}
 
 
