@@ -38,15 +38,15 @@ class Activation(NamedTuple):
 
 def make_activation(runs: Sequence[BayesRun], model: Model) -> Activation:
     bounds = np.cumsum([0, *(run.series.shape[1] for run in runs)])
-    owner = np.repeat(np.arange(len(runs)), [len(run.onsets) for run in runs])
-    kinds = np.concatenate([run.conditions for run in runs]).astype(np.int64)
-    apart = model.subadditive or model.varying
-    units = np.arange(len(kinds)) if apart else kinds
-    conditions = kinds if apart else np.arange(model.conditions)
+    event_run = np.repeat(np.arange(len(runs)), [len(run.onsets) for run in runs])
+    event_conditions = np.concatenate([run.conditions for run in runs]).astype(np.int64)
+    by_epoch = model.subadditive or model.varying
+    units = np.arange(len(event_conditions)) if by_epoch else event_conditions
+    conditions = event_conditions if by_epoch else np.arange(model.conditions)
     return Activation(
         float(model.step),
         np.vstack([np.column_stack([run.onsets, run.durations]) for run in runs]).astype(float),
-        np.column_stack([units, bounds[owner], bounds[owner + 1]]),
+        np.column_stack([units, bounds[event_run], bounds[event_run + 1]]),
         conditions,
         np.ones(len(conditions)),
         np.zeros((len(conditions), bounds[-1])),
@@ -56,53 +56,60 @@ def make_activation(runs: Sequence[BayesRun], model: Model) -> Activation:
 
 
 @kernel
-def _reach(own: Activation, event: int, shape: Shape) -> tuple[int, int, float]:
+def _reach(activation: Activation, event: int, shape: Shape) -> tuple[int, int, float]:
     """The volumes in which an event's bell is not 0, and the first one's time from the onset."""
-    onset, duration = own.timing[event, 0], own.timing[event, 1]
-    origin, volumes = own.places[event, 1], own.places[event, 2] - own.places[event, 1]
-    first = math.ceil(min(max(0.0, (onset + shape[0]) / own.step), volumes))
-    stop = math.ceil(min(max(first, (onset + bell_end(duration, shape)) / own.step), volumes))
-    return origin + first, origin + stop, first * own.step - onset
+    onset, duration = activation.timing[event, 0], activation.timing[event, 1]
+    origin = activation.places[event, 1]
+    volumes = activation.places[event, 2] - activation.places[event, 1]
+    first = math.ceil(min(max(0.0, (onset + shape[0]) / activation.step), volumes))
+    stop = math.ceil(
+        min(max(first, (onset + bell_end(duration, shape)) / activation.step), volumes)
+    )
+    return origin + first, origin + stop, first * activation.step - onset
 
 
 @kernel
-def set_shape(own: Activation, values: FloatArray) -> None:
-    shape, spans = shape_of(values), own.spans
+def set_bell_shape(activation: Activation, values: FloatArray) -> None:
+    shape, spans = shape_of(values), activation.spans
     for unit in range(len(spans)):
-        own.bells[unit, spans[unit, 0] : spans[unit, 1]] = 0
-        spans[unit, 0], spans[unit, 1] = own.bells.shape[1], 0
-    for event in range(len(own.timing)):
-        first, stop, time = _reach(own, event, shape)
-        unit, duration = own.places[event, 0], own.timing[event, 1]
-        row = own.bells[unit, first:stop]
+        activation.bells[unit, spans[unit, 0] : spans[unit, 1]] = 0
+        spans[unit, 0], spans[unit, 1] = activation.bells.shape[1], 0
+    for event in range(len(activation.timing)):
+        first, stop, time = _reach(activation, event, shape)
+        unit, duration = activation.places[event, 0], activation.timing[event, 1]
+        row = activation.bells[unit, first:stop]
         for i in range(len(row)):
-            row[i] += bell(time + i * own.step, duration, shape)[0]
+            row[i] += bell(time + i * activation.step, duration, shape)[0]
         spans[unit, 0], spans[unit, 1] = min(spans[unit, 0], first), max(spans[unit, 1], stop)
 
 
 @kernel
-def subtract_profile(
-    own: Activation, effects: FloatArray, overlap: float, residual: FloatArray
+def subtract_activation(
+    activation: Activation, effects: FloatArray, overlap: float, residual: FloatArray
 ) -> None:
     """Take away (1 - overlap) times the responses' sum, and overlap times their smooth maximum.
 
     That is the 8-norm of the positive responses less that of the negative.
     """
     if overlap:
-        own.maxima[:] = 0
-    for unit in range(len(own.spans)):
-        amplitude = effects[own.conditions[unit]] * own.factors[unit]
+        activation.maxima[:] = 0
+    for unit in range(len(activation.spans)):
+        amplitude = effects[activation.conditions[unit]] * activation.factors[unit]
         if amplitude != 0:
-            first, stop = own.spans[unit, 0], own.spans[unit, 1]
-            row, left = own.bells[unit, first:stop], residual[first:stop]
+            first, stop = activation.spans[unit, 0], activation.spans[unit, 1]
+            row, remainder = activation.bells[unit, first:stop], residual[first:stop]
             for i in range(len(row)):
-                left[i] -= (1 - overlap) * amplitude * row[i]
+                remainder[i] -= (1 - overlap) * amplitude * row[i]
             for i in range(len(row) if overlap else 0):
-                own.maxima[int(amplitude * row[i] < 0), first + i] += (amplitude * row[i]) ** 8
+                activation.maxima[int(amplitude * row[i] < 0), first + i] += (
+                    amplitude * row[i]
+                ) ** 8
     for volume in range(len(residual) if overlap else 0):
         for side in range(2):
-            own.maxima[side, volume] = math.sqrt(math.sqrt(math.sqrt(own.maxima[side, volume])))
-        residual[volume] -= overlap * (own.maxima[0, volume] - own.maxima[1, volume])
+            activation.maxima[side, volume] = math.sqrt(
+                math.sqrt(math.sqrt(activation.maxima[side, volume]))
+            )
+        residual[volume] -= overlap * (activation.maxima[0, volume] - activation.maxima[1, volume])
 
 
 @kernel
@@ -115,41 +122,51 @@ def _gain(response: float, positive: float, negative: float, overlap: float) -> 
 
 
 @kernel
-def fill_slopes(own: Activation, effects: FloatArray, overlap: float, slopes: FloatArray) -> None:
+def fill_effect_slopes(
+    activation: Activation, effects: FloatArray, overlap: float, slopes: FloatArray
+) -> None:
     """(conditions, volumes): the derivative by each effect of the profile last subtracted."""
     slopes[:] = 0
-    for unit in range(len(own.spans)):
-        condition, first, stop = own.conditions[unit], own.spans[unit, 0], own.spans[unit, 1]
-        row, slope = own.bells[unit, first:stop], slopes[condition, first:stop]
-        positive, negative = own.maxima[0, first:stop], own.maxima[1, first:stop]
-        factor, effect = own.factors[unit], effects[condition]
+    for unit in range(len(activation.spans)):
+        condition = activation.conditions[unit]
+        first = activation.spans[unit, 0]
+        stop = activation.spans[unit, 1]
+        row, slope = activation.bells[unit, first:stop], slopes[condition, first:stop]
+        positive, negative = activation.maxima[0, first:stop], activation.maxima[1, first:stop]
+        factor, effect = activation.factors[unit], effects[condition]
         for i in range(len(row)):
             scaled = factor * row[i]
             slope[i] += scaled * _gain(effect * scaled, positive[i], negative[i], overlap)
 
 
 @kernel
-def add_profile_gradient(
-    own: Activation, values: FloatArray, effects: FloatArray, pull: FloatArray, gradient: FloatArray
+def add_activation_gradient(
+    activation: Activation,
+    values: FloatArray,
+    effects: FloatArray,
+    pull: FloatArray,
+    gradient: FloatArray,
 ) -> None:
     """Add the gradient of `pull` . profile, for the profile last subtracted."""
     shape, overlap = shape_of(values), values[OVERLAP]
-    for event in range(len(own.timing)):
-        unit, duration = own.places[event, 0], own.timing[event, 1]
-        condition = own.conditions[unit]
-        amplitude = effects[condition] * own.factors[unit]
+    for event in range(len(activation.timing)):
+        unit, duration = activation.places[event, 0], activation.timing[event, 1]
+        condition = activation.conditions[unit]
+        amplitude = effects[condition] * activation.factors[unit]
         if amplitude == 0:
             continue
-        first, stop, time = _reach(own, event, shape)
+        first, stop, time = _reach(activation, event, shape)
         by_amplitude = 0.0
         for volume in range(first, stop):
-            height, by_shape = bell(time + (volume - first) * own.step, duration, shape)
-            positive, negative = own.maxima[0, volume], own.maxima[1, volume]
+            height, by_shape = bell(time + (volume - first) * activation.step, duration, shape)
+            positive, negative = activation.maxima[0, volume], activation.maxima[1, volume]
             weight = pull[volume] * _gain(amplitude * height, positive, negative, overlap)
             by_amplitude += weight * height
             gradient[OVERLAP] -= pull[volume] * amplitude * height
             for parameter in range(OVERLAP):
                 gradient[parameter] += weight * amplitude * by_shape[parameter]
-        gradient[len(values) - len(effects) + condition] += by_amplitude * own.factors[unit]
+        gradient[len(values) - len(effects) + condition] += by_amplitude * activation.factors[unit]
     for volume in range(len(pull)):
-        gradient[OVERLAP] += pull[volume] * (own.maxima[0, volume] - own.maxima[1, volume])
+        gradient[OVERLAP] += pull[volume] * (
+            activation.maxima[0, volume] - activation.maxima[1, volume]
+        )

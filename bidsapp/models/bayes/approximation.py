@@ -21,35 +21,37 @@ def draw_effects(
     Within one, effects are powers of correlated normals, which keep their sign. The power gives the
     posterior's skew: it is 3 for the prior's Gamma (Wilson and Hilferty), and falls to 1 with data.
     """
-    found, total = weigher.candidates(modes.forms), weigher.model.conditions
-    weights = softmax(found.evidence + found.prior, axis=1)
+    submodels, conditions = weigher.candidates(modes.forms), weigher.model.conditions
+    weights = softmax(submodels.evidence + submodels.prior, axis=1)
     # Evenly spaced, so that each sub-model has its share to within one draw.
     spaced = (np.arange(count) + rng.random((len(weights), 1))) / count
     edges = weights.cumsum(axis=1)[:, :-1]
     picks = rng.permuted(list(map(np.searchsorted, edges, spaced)), axis=1)
-    draws = rng.standard_normal((len(weights), count, total))
-    _shape_draws(*_power_normals(found, modes.widening, weigher), picks, draws)
+    draws = rng.standard_normal((len(weights), count, conditions))
+    _shape_draws(*_power_normals(submodels, modes.widening, weigher), picks, draws)
     return draws
 
 
 def _power_normals(
-    found: SubModels, widening: FloatArray, weigher: Weigher
+    submodels: SubModels, widening: FloatArray, weigher: Weigher
 ) -> tuple[FloatArray, FloatArray, FloatArray, FloatArray]:
     """Each effect as mean * (centre + noise / power) ** power, with the noises' covariance.
 
     The mode of the logs is the mean only of a Gamma. The third derivatives give the difference,
     which would otherwise make effects too large by a quarter of their SD.
     """
-    active = found.effects != 0
-    covariance = found.covariance + widening[:, None] * (active[..., None] & active[..., None, :])
+    active = submodels.effects != 0
+    covariance = submodels.covariance + widening[:, None] * (
+        active[..., None] & active[..., None, :]
+    )
     variance = np.einsum("...ii->...i", covariance)  # a view
-    from_prior = np.minimum(level_table(weigher.model)[found.states, 1] * variance, 1)
+    from_prior = np.minimum(level_table(weigher.model)[submodels.states, 1] * variance, 1)
     shrinkage = np.exp(-np.vecdot(covariance, 1 - from_prior[..., None, :]))
     covariance /= shrinkage[..., None] * shrinkage[..., None, :]
     power = 3 / (3 - 2 * from_prior)
     centre = 1 - (power - 1) * np.minimum(variance, 1) / (2 * power**2)
     variance += ~active
-    return found.effects * shrinkage, centre, power, covariance
+    return submodels.effects * shrinkage, centre, power, covariance
 
 
 @kernel
@@ -62,14 +64,14 @@ def _shape_draws(
     draws: FloatArray,
 ) -> None:
     """Turn standard normal `draws` into effects of the sub-models picked."""
-    _, models, total = means.shape
+    _, models, conditions = means.shape
     for row in range(len(draws)):
         factors = covariance[row]
         for model in range(models):
-            cholesky(factors[model], total)
+            cholesky(factors[model], conditions)
         for draw in range(draws.shape[1]):
             model = picks[row, draw]
-            for i in range(total - 1, -1, -1):
+            for i in range(conditions - 1, -1, -1):
                 noise, mean, power = 0.0, means[row, model, i], powers[row, model, i]
                 for j in range(i + 1):
                     noise += factors[model, i, j] * draws[row, draw, j]

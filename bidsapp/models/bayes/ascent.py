@@ -19,7 +19,7 @@ _FLATTEST = 0.05
 
 
 @dataclass(frozen=True)
-class Summit:
+class Maximum:
     point: FloatArray
     """(problems, dimensions)."""
     height: FloatArray
@@ -33,7 +33,7 @@ class Summit:
         return self.height + 0.5 * np.linalg.slogdet(2 * np.pi * self.covariance)[1]
 
 
-def climb(objective: Objective, start: FloatArray, free: BoolArray) -> Summit:
+def maximise(objective: Objective, start: FloatArray, free: BoolArray) -> Maximum:
     """Maximise over the `free` entries of (problems, dimensions). The others are standard normal.
 
     Each ascent starts from the measured curvature, which also checks the ascent before it.
@@ -45,14 +45,14 @@ def climb(objective: Objective, start: FloatArray, free: BoolArray) -> Summit:
     rows = rows[np.isfinite(height + gradient.sum(axis=1))]
     for restart in range(_RESTARTS + 1):
         covariance[rows] = _covariance(objective, rows, point[rows], gradient[rows], free[rows])
-        reached[rows] = _promise(covariance[rows], gradient[rows]) < 100 * _ENOUGH
+        reached[rows] = _expected_gain(covariance[rows], gradient[rows]) < 100 * _ENOUGH
         rows = rows[~reached[rows]] if restart else rows
         if len(rows) and restart < _RESTARTS:
             _ascend(objective, rows, point, height, gradient, covariance[rows])
-    return Summit(point, height, covariance, reached)
+    return Maximum(point, height, covariance, reached)
 
 
-def _promise(inverse: FloatArray, gradient: FloatArray) -> FloatArray:
+def _expected_gain(inverse: FloatArray, gradient: FloatArray) -> FloatArray:
     return 0.5 * np.vecdot(gradient, np.vecdot(inverse, gradient[:, None]))
 
 
@@ -63,9 +63,11 @@ def _covariance(
     curvature = np.tile(np.eye(point.shape[1]), (len(rows), 1, 1))
     columns = np.flatnonzero(free.any(axis=0))
     for column in columns:
-        own = free[:, column]
-        moved = point[own] + _DIFFERENCE * (np.arange(point.shape[1]) == column)
-        curvature[own, column] = (gradient[own] - objective(rows[own], moved)[1]) / _DIFFERENCE
+        varied = free[:, column]
+        moved = point[varied] + _DIFFERENCE * (np.arange(point.shape[1]) == column)
+        curvature[varied, column] = (
+            gradient[varied] - objective(rows[varied], moved)[1]
+        ) / _DIFFERENCE
     within = np.s_[:, columns[:, None], columns]
     block = np.nan_to_num(curvature[within], posinf=0, neginf=0)
     sizes, axes = np.linalg.eigh((block + block.mT) / 2)
@@ -87,21 +89,21 @@ def _ascend(
         step /= np.maximum(np.abs(step).max(axis=1, keepdims=True) / _LONGEST_STEP, 1)
         searching = np.arange(len(rows))
         for _ in range(_HALVINGS):
-            own = rows[searching]
-            new, slope = objective(own, point[own] + step[searching])
-            wanted = height[own] + 1e-4 * np.vecdot(step[searching], before[searching])
-            good = (new >= wanted) & np.isfinite(slope).all(axis=1)
-            point[own[good]] += step[searching[good]]
-            height[own[good]], gradient[own[good]] = new[good], slope[good]
-            if not len(searching := searching[~good]):
+            pending = rows[searching]
+            new, slope = objective(pending, point[pending] + step[searching])
+            wanted = height[pending] + 1e-4 * np.vecdot(step[searching], before[searching])
+            accepted = (new >= wanted) & np.isfinite(slope).all(axis=1)
+            point[pending[accepted]] += step[searching[accepted]]
+            height[pending[accepted]], gradient[pending[accepted]] = new[accepted], slope[accepted]
+            if not len(searching := searching[~accepted]):
                 break
             step[searching] /= 2
         inverse = _updated(inverse, step, before - gradient[rows])
-        going = _promise(inverse, gradient[rows]) > _ENOUGH
-        going[searching] = False
-        if not len(rows := rows[going]):
+        unconverged = _expected_gain(inverse, gradient[rows]) > _ENOUGH
+        unconverged[searching] = False
+        if not len(rows := rows[unconverged]):
             return
-        inverse = inverse[going]
+        inverse = inverse[unconverged]
 
 
 def _updated(inverse: FloatArray, step: FloatArray, change: FloatArray) -> FloatArray:

@@ -59,10 +59,10 @@ def make_background(runs: Sequence[BayesRun], model: Model) -> Background:
     bounds, priors = np.cumsum([0, *lengths]), model.priors
     flat = [nuisance_basis(run.confounds, run.series.shape[1]).T for run in runs]
     knots = [fixed_knots(length, model) for length in lengths]
-    ranks = [len(own) for own in flat]
+    ranks = [len(regressors) for regressors in flat]
     room = max(ranks) + max(*map(len, knots), priors.most_knots * model.adaptive) + DEGREE
     lags = model.order + 1
-    own = Background(
+    background = Background(
         float(priors.curvature),
         int(bounds[-1] - sum(ranks)),
         np.column_stack([bounds[:-1], bounds[1:], ranks, ranks]),
@@ -74,43 +74,47 @@ def make_background(runs: Sequence[BayesRun], model: Model) -> Background:
         np.zeros((lags, bounds[-1])),
     )
     for run, length in enumerate(lengths):
-        own.basis[: ranks[run], bounds[run] : bounds[run + 1]] = flat[run]
-        basis, penalty = spline(knots[run], length, own.curvature)
+        background.basis[: ranks[run], bounds[run] : bounds[run + 1]] = flat[run]
+        basis, penalty = spline(knots[run], length, background.curvature)
         freedom = priors.drift_freedom or len(basis) / 2
-        own.constants[run, UNIT] = smoothing_for(basis, penalty, freedom)
-        set_knots(own, run, knots[run])
-    return own
+        background.constants[run, UNIT] = smoothing_for(basis, penalty, freedom)
+        set_drift_knots(background, run, knots[run])
+    return background
 
 
 @kernel
-def lag_product(one: FloatArray, other: FloatArray, i: int, lag: int) -> float:
-    """What c[i] c[i + lag] multiplies in one' K other."""
-    early, late = slice(i, len(one) - i - lag), slice(i + lag, len(one) - i)
-    total = inner(one[early], other[late])
-    return total + inner(other[early], one[late]) if lag else total
+def lagged_product(left: FloatArray, right: FloatArray, i: int, lag: int) -> float:
+    """What c[i] c[i + lag] multiplies in left' K right."""
+    early, late = slice(i, len(left) - i - lag), slice(i + lag, len(left) - i)
+    total = inner(left[early], right[late])
+    return total + inner(right[early], left[late]) if lag else total
 
 
 @kernel
-def set_knots(own: Background, run: int, knots: FloatArray) -> None:
-    """Give a run another spline. `set_noise` must follow."""
-    first, stop, flat = own.runs[run, FIRST], own.runs[run, STOP], own.runs[run, FLAT]
-    basis, penalty = spline(knots, stop - first, own.curvature)
-    size = own.runs[run, SIZE] = flat + len(basis)
-    own.penalty[run] = 0
+def set_drift_knots(background: Background, run: int, knots: FloatArray) -> None:
+    """Give a run another spline. `set_noise_parameters` must follow."""
+    first = background.runs[run, FIRST]
+    stop = background.runs[run, STOP]
+    flat = background.runs[run, FLAT]
+    basis, penalty = spline(knots, stop - first, background.curvature)
+    size = background.runs[run, SIZE] = flat + len(basis)
+    background.penalty[run] = 0
     for j in range(len(basis)):
         for volume in range(stop - first):
-            own.basis[flat + j, first + volume] = basis[j, volume]
+            background.basis[flat + j, first + volume] = basis[j, volume]
         for k in range(len(basis)):
-            penalty[j, k] /= own.constants[run, UNIT]
-            own.penalty[run, flat + j, flat + k] = penalty[j, k]
-    own.constants[run, PRIOR_HALF] = cholesky(penalty, len(basis))
+            penalty[j, k] /= background.constants[run, UNIT]
+            background.penalty[run, flat + j, flat + k] = penalty[j, k]
+    background.constants[run, PRIOR_HALF] = cholesky(penalty, len(basis))
     for j in range(size):
         for k in range(j + 1):
-            one, other = own.basis[j, first:stop], own.basis[k, first:stop]
-            for i in range(len(own.bands)):
-                for lag in range(len(own.bands) - i):
-                    product = lag_product(one, other, i, lag)
-                    own.lagged[run, i, lag, j, k] = own.lagged[run, i, lag, k, j] = product
+            left, right = background.basis[j, first:stop], background.basis[k, first:stop]
+            for i in range(len(background.bands)):
+                for lag in range(len(background.bands) - i):
+                    product = lagged_product(left, right, i, lag)
+                    background.lagged[run, i, lag, j, k] = background.lagged[run, i, lag, k, j] = (
+                        product
+                    )
 
 
 @kernel
@@ -127,27 +131,31 @@ def ar_filter(partial: FloatArray) -> FloatArray:
 
 
 @kernel
-def set_noise(own: Background, smoothing: float, partial: FloatArray) -> None:
+def set_noise_parameters(background: Background, smoothing: float, partial: FloatArray) -> None:
     taps, stationary = ar_filter(partial), 0.0
     for order in range(len(partial)):
         stationary -= 0.5 * (order + 1) * math.log(1 - partial[order] ** 2)
-    own.bands[:] = 0
-    for run in range(len(own.runs)):
-        first, stop, size = own.runs[run, FIRST], own.runs[run, STOP], own.runs[run, SIZE]
-        matrix = own.factor[run].ravel()
-        penalty = own.penalty[run].ravel()
+    background.bands[:] = 0
+    for run in range(len(background.runs)):
+        first = background.runs[run, FIRST]
+        stop = background.runs[run, STOP]
+        size = background.runs[run, SIZE]
+        matrix = background.factor[run].ravel()
+        penalty = background.penalty[run].ravel()
         for entry in range(len(matrix)):
             matrix[entry] = penalty[entry] * (1 / smoothing)
         for i in range(len(taps)):
             for lag in range(len(taps) - i):
-                weight, lagged = taps[i] * taps[i + lag], own.lagged[run, i, lag].ravel()
-                band = own.bands[lag, first + i : stop - i - lag]
+                weight, lagged = taps[i] * taps[i + lag], background.lagged[run, i, lag].ravel()
+                band = background.bands[lag, first + i : stop - i - lag]
                 for volume in range(len(band)):
                     band[volume] += weight
                 for entry in range(len(matrix)):
                     matrix[entry] += weight * lagged[entry]
-        spread = 0.5 * (size - own.runs[run, FLAT]) * math.log(smoothing)
-        own.constants[run, POSTERIOR_HALF] = cholesky(own.factor[run], size) + spread + stationary
+        spread = 0.5 * (size - background.runs[run, FLAT]) * math.log(smoothing)
+        background.constants[run, POSTERIOR_HALF] = (
+            cholesky(background.factor[run], size) + spread + stationary
+        )
 
 
 @kernel
@@ -164,25 +172,27 @@ def weigh(bands: FloatArray, vector: FloatArray, weighted: FloatArray) -> None:
 
 
 @kernel
-def misfit(own: Background, vector: FloatArray, weighted: FloatArray, parts: FloatArray) -> float:
+def gls_misfit(
+    background: Background, vector: FloatArray, weighted: FloatArray, parts: FloatArray
+) -> float:
     """Q. Leaves K r in `weighted`, and inv(L) Z'K r in `parts` (runs, columns)."""
-    weigh(own.bands, vector, weighted)
+    weigh(background.bands, vector, weighted)
     total = inner(vector, weighted)
     parts[:] = 0
-    for run in range(len(own.runs)):
-        first, stop = own.runs[run, FIRST], own.runs[run, STOP]
-        part, within = parts[run, : own.runs[run, SIZE]], weighted[first:stop]
+    for run in range(len(background.runs)):
+        first, stop = background.runs[run, FIRST], background.runs[run, STOP]
+        part, within = parts[run, : background.runs[run, SIZE]], weighted[first:stop]
         for column in range(len(part)):
-            part[column] = inner(own.basis[column, first:stop], within)
-        solve_lower(own.factor[run], part)
+            part[column] = inner(background.basis[column, first:stop], within)
+        solve_lower(background.factor[run], part)
         total -= inner(part, part)
     return total
 
 
 @kernel
-def log_density(own: Background, precision: float, total_misfit: float) -> float:
+def marginal_log_likelihood(background: Background, precision: float, total_misfit: float) -> float:
     """The log likelihood, less a constant that all sub-models share."""
-    total = 0.5 * (own.freedom * math.log(precision) - precision * total_misfit)
-    for run in range(len(own.runs)):
-        total += own.constants[run, PRIOR_HALF] - own.constants[run, POSTERIOR_HALF]
+    total = 0.5 * (background.freedom * math.log(precision) - precision * total_misfit)
+    for run in range(len(background.runs)):
+        total += background.constants[run, PRIOR_HALF] - background.constants[run, POSTERIOR_HALF]
     return total

@@ -58,16 +58,18 @@ def search_block(setup: Setup, series: FloatArray) -> Modes:
 
 
 def sample_block(setup: Setup, rows: IntArray, series: FloatArray, modes: Modes) -> Chains:
-    total, found = setup.model.conditions, []
-    for place, (own, priors) in enumerate(zip(*_centred(setup, series), strict=True)):
+    conditions, summaries = setup.model.conditions, []
+    for place, (centred, priors) in enumerate(zip(*_centred(setup, series), strict=True)):
         rng = np.random.default_rng([setup.seed, 0, int(rows[place])])
-        mode = modes.coordinates[place], modes.values[place, -total:].copy()
-        one = sample(setup.runs, setup.model, own, priors, mode, setup.ess, rng)
-        draws = one.draws.reshape(setup.draws, -1)
-        effects = draws[:, -total - 1 : -1]
+        mode = modes.coordinates[place], modes.values[place, -conditions:].copy()
+        posterior = sample(setup.runs, setup.model, centred, priors, mode, setup.ess, rng)
+        draws = posterior.draws.reshape(setup.draws, -1)
+        effects = draws[:, -conditions - 1 : -1]
         given = draws[effects.any(axis=1)] if effects.any() else draws
-        found.append((effects, given.mean(axis=0), given.std(axis=0), one.ess, one.rhat))
-    return Chains(*map(np.array, zip(*found, strict=True)))
+        summaries.append(
+            (effects, given.mean(axis=0), given.std(axis=0), posterior.ess, posterior.rhat)
+        )
+    return Chains(*map(np.array, zip(*summaries, strict=True)))
 
 
 def _centred(setup: Setup, series: FloatArray) -> tuple[FloatArray, FloatArray]:
@@ -78,6 +80,6 @@ def _centred(setup: Setup, series: FloatArray) -> tuple[FloatArray, FloatArray]:
     ends = np.cumsum([run.series.shape[1] for run in setup.runs])[:-1]
     parts = zip(np.split(series, ends, axis=1), setup.runs, strict=True)
     series = np.hstack(
-        [residuals(x, nuisance_basis(run.confounds, x.shape[1])) for x, run in parts]
+        [residuals(part, nuisance_basis(run.confounds, part.shape[1])) for part, run in parts]
     )
     return series, prior_table(setup.model, noise_guess(series))

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bidsapp.models.arrays import FloatArray, IntArray
-from bidsapp.models.bayes.background import log_density
+from bidsapp.models.bayes.background import marginal_log_likelihood
 from bidsapp.models.bayes.likelihood import Problem, residual_misfit
 from bidsapp.models.bayes.parameters import GAMMA, PRECISION
 from bidsapp.models.bayes.submodels import NONE
@@ -45,7 +45,7 @@ class Chain(NamedTuple):
 @kernel
 def height_at(problem: Problem, target: Target, values: FloatArray) -> float:
     misfit = residual_misfit(problem, target.series, values)
-    return target.power * log_density(problem.background, values[PRECISION], misfit)
+    return target.power * marginal_log_likelihood(problem.background, values[PRECISION], misfit)
 
 
 @kernel

@@ -14,7 +14,7 @@ from scipy import fft, sparse
 
 from bidsapp import memory
 from bidsapp.models.arrays import FloatArray
-from bidsapp.models.bayes.activation import make_activation, set_shape
+from bidsapp.models.bayes.activation import make_activation, set_bell_shape
 from bidsapp.models.bayes.background import FIRST, SIZE, STOP, make_background
 from bidsapp.models.bayes.model import BayesRun, Gamma, Model
 from bidsapp.models.bayes.parameters import SHAPE_NAMES
@@ -67,7 +67,9 @@ def region_means(runs: Sequence[BayesRun], members: sparse.csr_array) -> list[Ba
     shares.eliminate_zeros()  # a series that is left out may hold NaN
 
     def means(series: FloatArray) -> FloatArray:
-        return np.sum([shares[:, x] @ series[x] for x in memory.row_blocks(series)], axis=0)
+        return np.sum(
+            [shares[:, span] @ series[span] for span in memory.row_blocks(series)], axis=0
+        )
 
     return [replace(run, series=means(run.series)) for run in runs]
 
@@ -86,37 +88,39 @@ class _Estimator:
     """(lags, order + 1): turns it into the residuals' expected lag products."""
 
     @classmethod
-    def of(cls, runs: Sequence[BayesRun], model: Model, sums: Sequence[Linear]) -> "_Estimator":
+    def of(
+        cls, runs: Sequence[BayesRun], model: Model, contrasts: Sequence[Linear]
+    ) -> "_Estimator":
         responses, background = _responses(runs, model), make_background(runs, model)
         cleaned, bases = [], []
         for run, (first, stop, size) in enumerate(background.runs[:, [FIRST, STOP, SIZE]]):
-            own, basis = responses[first:stop], background.basis[:size, first:stop].T
+            design, basis = responses[first:stop], background.basis[:size, first:stop].T
             gram = basis.T @ basis + background.penalty[run, :size, :size]
-            cleaned.append(own - basis @ np.linalg.solve(gram, basis.T @ own))
-            bases.append(nuisance_basis(np.hstack([own, basis]), stop - first))
-        wanted = np.array([one.weights for one in sums]).T
+            cleaned.append(design - basis @ np.linalg.solve(gram, basis.T @ design))
+            bases.append(nuisance_basis(np.hstack([design, basis]), stop - first))
+        wanted = np.array([contrast.weights for contrast in contrasts]).T
         sizes, directions = np.linalg.eigh(responses.T @ np.vstack(cleaned))
-        seen = sizes > 1e-10 * np.sum(responses**2)
-        solved = directions[:, seen] / sizes[seen] @ directions[:, seen].T @ wanted
-        hidden = np.linalg.norm(directions[:, ~seen].T @ wanted, axis=0)
+        kept = sizes > 1e-10 * np.sum(responses**2)
+        solved = directions[:, kept] / sizes[kept] @ directions[:, kept].T @ wanted
+        hidden = np.linalg.norm(directions[:, ~kept].T @ wanted, axis=0)
         estimable = hidden <= 1e-4 * np.linalg.norm(wanted, axis=0)
-        weights, lags = [own @ solved for own in cleaned], max(map(len, cleaned))
+        weights, lags = [adjusted @ solved for adjusted in cleaned], max(map(len, cleaned))
         return cls(
             weights,
-            np.where(estimable, [one.constant for one in sums], np.nan),
+            np.where(estimable, [contrast.constant for contrast in contrasts], np.nan),
             bases,
-            np.sum([_diagonal_sums(own, own, lags) for own in weights], axis=0),
-            np.sum([_expected_products(own, model.order, lags) for own in bases], axis=0),
+            np.sum([_diagonal_sums(w, w, lags) for w in weights], axis=0),
+            np.sum([_expected_products(span, model.order, lags) for span in bases], axis=0),
         )
 
     def apply(self, runs: Sequence[BayesRun], rows: slice) -> Estimates:
         series, order = [run.series[rows].astype(float) for run in runs], self.products.shape[1] - 1
         effect = self.constants + sum(map(np.matmul, series, self.weights))
-        if sum(len(own) - own.shape[1] for own in self.bases) <= order + 1:
+        if sum(len(basis) - basis.shape[1] for basis in self.bases) <= order + 1:
             return Estimates(effect, np.full_like(effect, np.nan))
-        left = map(residuals, series, self.bases)
-        seen = np.sum([lag_products(own, order) for own in left], axis=0)
-        variance = _autocovariance(seen, self.products) @ self.variances
+        run_residuals = map(residuals, series, self.bases)
+        observed = np.sum([lag_products(residual, order) for residual in run_residuals], axis=0)
+        variance = _autocovariance(observed, self.products) @ self.variances
         return Estimates(effect, np.where(np.isnan(effect), np.nan, np.sqrt(variance)))
 
 
@@ -127,13 +131,13 @@ def _responses(runs: Sequence[BayesRun], model: Model) -> FloatArray:
         prior = getattr(model.priors, name)
         shape[place] = prior.mean if isinstance(prior, Gamma) else (prior.low + prior.high) / 2
     activation = make_activation(runs, replace(model, subadditive=False, varying=False))
-    set_shape(activation, shape)
+    set_bell_shape(activation, shape)
     return activation.bells.T
 
 
-def _diagonal_sums(one: FloatArray, other: FloatArray, lags: int) -> FloatArray:
+def _diagonal_sums(left: FloatArray, right: FloatArray, lags: int) -> FloatArray:
     """(lags, columns): for each pair of columns, the sum of their products at that distance."""
-    spectra = [fft.rfft(own, 2 * lags, axis=0) for own in (one, other)]
+    spectra = [fft.rfft(columns, 2 * lags, axis=0) for columns in (left, right)]
     sums = fft.irfft(2 * (spectra[0] * spectra[1].conj()).real, axis=0)[:lags]
     sums[0] /= 2
     return sums
@@ -152,12 +156,12 @@ def _expected_products(basis: FloatArray, order: int, lags: int) -> FloatArray:
     return np.column_stack(columns)
 
 
-def _autocovariance(seen: FloatArray, products: FloatArray) -> FloatArray:
+def _autocovariance(observed: FloatArray, products: FloatArray) -> FloatArray:
     """(series, lags), of the AR process whose residuals are expected to have the products seen."""
-    fitted, inverse = seen.shape[1], np.linalg.pinv(products[: seen.shape[1]])
-    found: FloatArray = np.zeros((len(seen), len(products)))
+    fitted, inverse = observed.shape[1], np.linalg.pinv(products[: observed.shape[1]])
+    covariance: FloatArray = np.zeros((len(observed), len(products)))
     for _ in range(_ROUNDS):
-        first = (seen - found[:, fitted:] @ products[fitted:]) @ inverse
-        found = ar_autocorrelation(levinson(first).reflection, len(products))
-        found *= seen[:, :1] / (found @ products[:, :1])
-    return found
+        first = (observed - covariance[:, fitted:] @ products[fitted:]) @ inverse
+        covariance = ar_autocorrelation(levinson(first).reflection, len(products))
+        covariance *= observed[:, :1] / (covariance @ products[:, :1])
+    return covariance

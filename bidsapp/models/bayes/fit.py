@@ -15,7 +15,7 @@ from bidsapp.models.bayes.modes import Modes, responding
 from bidsapp.models.bayes.questions import Answers, Question, Response
 from bidsapp.models.bayes.summaries import (
     BY_SERIES,
-    Asking,
+    Query,
     Summary,
     summarise_chains,
     summarise_modes,
@@ -80,10 +80,12 @@ def fit_bayes(
 
     `regions` is (regions, series), and by default one of all. At most `sample` series get chains.
     """
-    count, total = len(runs[0].series), model.conditions
+    count, conditions = len(runs[0].series), model.conditions
     designs = [replace(run, series=run.series[:0]) for run in runs]
     setup = Setup(designs, model, factors == "bic", ess, seed)
-    asked = list(questions) or [Response(one, model.threshold) for one in range(total)]
+    asked = list(questions) or [
+        Response(condition, model.threshold) for condition in range(conditions)
+    ]
     members = sparse.csc_array(np.ones((1, count)) if regions is None else regions, dtype=float)
 
     def series(rows: IntArray) -> FloatArray:
@@ -102,42 +104,48 @@ def fit_bayes(
         for key in keys:
             record = next(fresh) if key in due else kind(**saved[key])
             if key in due and checkpoints is not None:
-                checkpoints[key] = {one.name: getattr(record, one.name) for one in fields(record)}
+                checkpoints[key] = {
+                    field.name: getattr(record, field.name) for field in fields(record)
+                }
             yield record
 
     saved = {} if checkpoints is None else checkpoints
-    size = int(np.clip(4096 // total**2, 8, 256))
+    size = int(np.clip(4096 // conditions**2, 8, 256))
     parts = _cut(np.arange(count), size)
-    modes = concatenate(resumed(Modes, search_block, lambda x: (series(x),), parts, "Modes"))
+    modes = concatenate(resumed(Modes, search_block, lambda rows: (series(rows),), parts, "Modes"))
     evidence = np.where(modes.failed, np.nan, modes.evidence)
     ranked = np.argsort(-evidence, kind="stable")[: np.sum(~modes.failed)]
     # Every series responds under the distributed prior, so the Bayes factor screens them.
     chance = responding(modes.evidence, 0.5 if model.distributed else model.priors.responding)
     eligible = int(np.sum(chance[ranked] >= _WORTH_SAMPLING))
-    chosen, others = np.split(ranked, [min(eligible, sample)])
+    sampled, unsampled = np.split(ranked, [min(eligible, sample)])
 
-    asking, leaders = Asking(asked, control, members, ranked[:_LEADERS]), ranked[:_LEADERS]
-    whole = Summary.empty(setup, asking, modes.values.shape)
-    parts = _cut(chosen, _SAMPLED_TOGETHER)
+    query, leaders = Query(asked, control, members, ranked[:_LEADERS]), ranked[:_LEADERS]
+    summary = Summary.empty(setup, query, modes.values.shape)
+    parts = _cut(sampled, _SAMPLED_TOGETHER)
     chains = resumed(
-        Chains, sample_block, lambda x: (x, series(x), take(modes, x)), parts, "Sampling"
+        Chains,
+        sample_block,
+        lambda rows: (rows, series(rows), take(modes, rows)),
+        parts,
+        "Sampling",
     )
-    for rows, own in zip(parts, chains, strict=True):
-        whole.add(summarise_chains(setup, asking, rows, own))
+    for rows, block_chains in zip(parts, chains, strict=True):
+        summary.add(summarise_chains(setup, query, rows, block_chains))
     for part in workers.map(
-        lambda rows: summarise_modes(setup, asking, rows, take(modes, rows)),
-        _cut(np.sort(others), size),
+        lambda rows: summarise_modes(setup, query, rows, take(modes, rows)),
+        _cut(np.sort(unsampled), size),
         "Answering",
     ):
-        whole.add(part)
-    failed = np.isnan(whole.responding)
+        summary.add(part)
+    failed = np.isnan(summary.responding)
     return BayesFit(
-        **{name: getattr(whole, name) for name in ("answers", *BY_SERIES, "totals", "extents")},
+        **{name: getattr(summary, name) for name in ("answers", *BY_SERIES, "totals", "extents")},
         evidence=np.where(failed, np.nan, evidence),
         failed=failed,
         eligible=eligible,
         leaders=leaders,
-        leader_draws=whole.leader_draws,
+        leader_draws=summary.leader_draws,
         leader_values=modes.values[leaders],
     )
 

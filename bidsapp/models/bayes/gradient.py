@@ -4,7 +4,7 @@ import numpy as np
 
 from bidsapp.models.algebra import inner, invert, solve_upper
 from bidsapp.models.arrays import FloatArray
-from bidsapp.models.bayes.activation import add_profile_gradient
+from bidsapp.models.bayes.activation import add_activation_gradient
 from bidsapp.models.bayes.background import (
     FIRST,
     FLAT,
@@ -12,8 +12,8 @@ from bidsapp.models.bayes.background import (
     STOP,
     Background,
     ar_filter,
-    lag_product,
-    log_density,
+    lagged_product,
+    marginal_log_likelihood,
     weigh,
 )
 from bidsapp.models.bayes.likelihood import Problem, residual_misfit, update
@@ -40,16 +40,16 @@ def log_posteriors(
 
 
 @kernel
-def remove_background(own: Background, parts: FloatArray, residual: FloatArray) -> None:
-    """Turn what `misfit` left in `parts` into the coefficients' mean, and take away their fit."""
-    for run in range(len(own.runs)):
-        first, stop = own.runs[run, FIRST], own.runs[run, STOP]
-        coefficients, left = parts[run, : own.runs[run, SIZE]], residual[first:stop]
-        solve_upper(own.factor[run], coefficients)
+def subtract_background(background: Background, parts: FloatArray, residual: FloatArray) -> None:
+    """Turn the `parts` of `gls_misfit` into the mean coefficients, and subtract their fit."""
+    for run in range(len(background.runs)):
+        first, stop = background.runs[run, FIRST], background.runs[run, STOP]
+        coefficients, remainder = parts[run, : background.runs[run, SIZE]], residual[first:stop]
+        solve_upper(background.factor[run], coefficients)
         for column in range(len(coefficients)):
-            regressor, coefficient = own.basis[column, first:stop], coefficients[column]
-            for volume in range(len(left)):
-                left[volume] -= coefficient * regressor[volume]
+            regressor, coefficient = background.basis[column, first:stop], coefficients[column]
+            for volume in range(len(remainder)):
+                remainder[volume] -= coefficient * regressor[volume]
 
 
 @kernel
@@ -60,47 +60,56 @@ def _log_likelihood(
     update(problem, values)
     total_misfit = residual_misfit(problem, series, values)
     noise, pull = problem.vectors[last], problem.weighted[last]
-    remove_background(background, problem.parts[last], noise)
+    subtract_background(background, problem.parts[last], noise)
     weigh(background.bands, noise, pull)
     for volume in range(len(pull)):
         pull[volume] *= precision
-    add_profile_gradient(problem.activation, values, values[-last:], pull, gradient)
+    add_activation_gradient(problem.activation, values, values[-last:], pull, gradient)
     gradient[PRECISION] = 0.5 * (background.freedom / precision - total_misfit)
     _add_noise_gradient(background, values, problem.parts[last], noise, gradient)
-    return log_density(background, precision, total_misfit)
+    return marginal_log_likelihood(background, precision, total_misfit)
 
 
 @kernel
 def _add_noise_gradient(
-    own: Background, values: FloatArray, fitted: FloatArray, noise: FloatArray, gradient: FloatArray
+    background: Background,
+    values: FloatArray,
+    fitted: FloatArray,
+    noise: FloatArray,
+    gradient: FloatArray,
 ) -> None:
-    lags, precision, smoothing = len(own.bands), values[PRECISION], values[SMOOTHING]
-    inverse, by_weight = np.empty(own.factor.shape[1:]), np.zeros((lags, lags))
-    for run in range(len(own.runs)):
-        size, within = own.runs[run, SIZE], noise[own.runs[run, FIRST] : own.runs[run, STOP]]
+    lags, precision, smoothing = len(background.bands), values[PRECISION], values[SMOOTHING]
+    inverse, by_weight = np.empty(background.factor.shape[1:]), np.zeros((lags, lags))
+    for run in range(len(background.runs)):
+        size = background.runs[run, SIZE]
+        within = noise[background.runs[run, FIRST] : background.runs[run, STOP]]
         inverse[:] = 0
-        invert(own.factor[run], size, inverse)
-        roughness = inner(inverse.ravel(), own.penalty[run].ravel())
+        invert(background.factor[run], size, inverse)
+        roughness = inner(inverse.ravel(), background.penalty[run].ravel())
         for column in range(size):
             roughness += (
-                precision * fitted[run, column] * inner(own.penalty[run, column], fitted[run])
+                precision
+                * fitted[run, column]
+                * inner(background.penalty[run, column], fitted[run])
             )
-        splines = size - own.runs[run, FLAT]
+        splines = size - background.runs[run, FLAT]
         gradient[SMOOTHING] += 0.5 * (roughness / smoothing - splines) / smoothing
         for i in range(lags):
             for lag in range(lags - i):
-                trace = inner(inverse.ravel(), own.lagged[run, i, lag].ravel())
-                by_weight[i, lag] -= 0.5 * (trace + precision * lag_product(within, within, i, lag))
+                trace = inner(inverse.ravel(), background.lagged[run, i, lag].ravel())
+                by_weight[i, lag] -= 0.5 * (
+                    trace + precision * lagged_product(within, within, i, lag)
+                )
 
     partial = values[PARTIAL : PARTIAL + lags - 1].copy()
     taps = ar_filter(partial)
     for order in range(1, lags):
         # The filter is linear in each partial autocorrelation, so a step of 1 is its derivative.
-        own_value = partial[order - 1]
+        original = partial[order - 1]
         partial[order - 1] += 1
         moved = ar_filter(partial)
-        partial[order - 1] = own_value
-        total = -len(own.runs) * order * own_value / (1 - own_value**2)
+        partial[order - 1] = original
+        total = -len(background.runs) * order * original / (1 - original**2)
         for i in range(lags):
             for j in range(i, lags):
                 change = moved[i] * taps[j] + taps[i] * moved[j] - 2 * taps[i] * taps[j]

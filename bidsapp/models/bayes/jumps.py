@@ -19,28 +19,30 @@ from bidsapp.models.compiled import kernel
 @kernel
 def jump(problem: Problem, target: Target, chain: Chain, rng: np.random.Generator) -> None:
     """Renew each condition by itself; then all at once: as they are, with one changed, reversed."""
-    total, levels = problem.conditions, len(target.levels)
+    conditions, levels = problem.conditions, len(target.levels)
     values, states = chain.values.copy(), chain.states.copy()
-    effects, present = values[-total:], chain.values[-total:]
-    form, factor = np.empty((total, total + 1)), np.empty((total, total))
-    work, active = np.empty((2, total)), np.empty(total, dtype=np.int64)
+    effects, present = values[-conditions:], chain.values[-conditions:]
+    form, factor = np.empty((conditions, conditions + 1)), np.empty((conditions, conditions))
+    work, active = np.empty((2, conditions)), np.empty(conditions, dtype=np.int64)
     assign(effects, target.reference)
     quadratic(problem, target.series, values, form)
-    for move in range(total + 3):
-        first, stop = (move, move + 1) if move < total else (0, total)
+    for move in range(conditions + 3):
+        first, stop = (move, move + 1) if move < conditions else (0, conditions)
         assign(states, chain.states)
         assign(effects, present)
         ratio = 0.0
-        if move == total + 2:
-            for one in range(total):
-                ratio += math.log(levels) * (1 if states[one] == NONE else -1)
-                states[one] = int(rng.random() * levels) if states[one] == NONE else NONE
-        elif move != total:
-            one = first + int(rng.random() * (stop - first))
-            states[one] = NONE + int(rng.random() * (levels + 1))
+        if move == conditions + 2:
+            for condition in range(conditions):
+                ratio += math.log(levels) * (1 if states[condition] == NONE else -1)
+                states[condition] = (
+                    int(rng.random() * levels) if states[condition] == NONE else NONE
+                )
+        elif move != conditions:
+            condition = first + int(rng.random() * (stop - first))
+            states[condition] = NONE + int(rng.random() * (levels + 1))
         ratio += _proposal(target, form, chain.states, present, first, stop, factor, work, active)
-        for one in range(first, stop):
-            effects[one] = 0.0 if states[one] == NONE else rng.standard_normal()
+        for condition in range(first, stop):
+            effects[condition] = 0.0 if states[condition] == NONE else rng.standard_normal()
         ratio -= _proposal(target, form, states, effects, first, stop, factor, work, active, True)
         ratio += _log_prior(target, states, effects) - _log_prior(target, chain.states, present)
         if ratio > -math.inf and accept(chain, height_at(problem, target, values), ratio, rng):
@@ -51,9 +53,9 @@ def jump(problem: Problem, target: Target, chain: Chain, rng: np.random.Generato
 @kernel
 def _log_prior(target: Target, states: IntArray, effects: FloatArray) -> float:
     total, count = 0.0, 0
-    for one in range(len(states)):
-        total += effect_density(target.levels, states[one], effects[one])
-        count += states[one] != NONE
+    for condition in range(len(states)):
+        total += effect_density(target.levels, states[condition], effects[condition])
+        count += states[condition] != NONE
     return total + target.submodels[count]
 
 
@@ -74,16 +76,16 @@ def _proposal(
 
     With `draw`, those hold standard normal numbers, and are first made into a proposal.
     """
-    count, total = 0, len(states)
-    for one in range(first, stop):
-        if states[one] != NONE:
-            active[count] = one
+    count, conditions = 0, len(states)
+    for condition in range(first, stop):
+        if states[condition] != NONE:
+            active[count] = condition
             count += 1
     score, point = work[0, :count], work[1, :count]
     for i in range(count):
         row, level = form[active[i]], target.levels[states[active[i]]]
-        score[i] = target.power * row[total] + level[1] / level[2]
-        for other in range(total):
+        score[i] = target.power * row[conditions] + level[1] / level[2]
+        for other in range(conditions):
             if not first <= other < stop:
                 score[i] -= target.power * row[other] * effects[other]
         for j in range(i + 1):

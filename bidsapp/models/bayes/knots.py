@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bidsapp.models.arrays import FloatArray, IntArray
-from bidsapp.models.bayes.background import set_knots
+from bidsapp.models.bayes.background import set_drift_knots
 from bidsapp.models.bayes.chain import Chain, Target, accept, assign, height_at
 from bidsapp.models.bayes.likelihood import Problem, update_noise
 from bidsapp.models.compiled import kernel
@@ -41,13 +41,13 @@ def move_knots(
         new = _changed(old, dying, born, change)
         ratio = _log_prior(knots, new) - _log_prior(knots, old)
         ratio -= change * math.log(max(count, len(new)))
-        set_knots(problem.background, run, new)
+        set_drift_knots(problem.background, run, new)
         update_noise(problem.background, chain.values)
         if accept(chain, height_at(problem, target, chain.values), ratio, rng):
             knots.counts[run] = len(new)
             assign(knots.places[run], new)
         else:
-            set_knots(problem.background, run, old)
+            set_drift_knots(problem.background, run, old)
     update_noise(problem.background, chain.values)
 
 

@@ -9,16 +9,16 @@ from bidsapp.models.algebra import inner
 from bidsapp.models.arrays import FloatArray
 from bidsapp.models.bayes.activation import (
     Activation,
-    fill_slopes,
+    fill_effect_slopes,
     make_activation,
-    set_shape,
-    subtract_profile,
+    set_bell_shape,
+    subtract_activation,
 )
 from bidsapp.models.bayes.background import (
     Background,
+    gls_misfit,
     make_background,
-    misfit,
-    set_noise,
+    set_noise_parameters,
 )
 from bidsapp.models.bayes.model import BayesRun, Model
 from bidsapp.models.bayes.parameters import OVERLAP, PARTIAL, PRECISION, SMOOTHING
@@ -35,7 +35,7 @@ class Problem(NamedTuple):
     """(conditions + 1, volumes): the profile's slopes, then the residual."""
     weighted: FloatArray
     parts: FloatArray
-    """What `misfit` leaves for each of those."""
+    """What `gls_misfit` leaves for each of those."""
 
 
 def make_problem(runs: Sequence[BayesRun], model: Model) -> Problem:
@@ -53,12 +53,14 @@ def make_problem(runs: Sequence[BayesRun], model: Model) -> Problem:
 
 @kernel
 def update_noise(background: Background, values: FloatArray) -> None:
-    set_noise(background, values[SMOOTHING], values[PARTIAL : PARTIAL + len(background.bands) - 1])
+    set_noise_parameters(
+        background, values[SMOOTHING], values[PARTIAL : PARTIAL + len(background.bands) - 1]
+    )
 
 
 @kernel
 def update(problem: Problem, values: FloatArray) -> None:
-    set_shape(problem.activation, values)
+    set_bell_shape(problem.activation, values)
     update_noise(problem.background, values)
 
 
@@ -69,8 +71,8 @@ def residual_misfit(problem: Problem, series: FloatArray, values: FloatArray) ->
     residual = problem.vectors[last]
     for volume in range(len(series)):
         residual[volume] = series[volume]
-    subtract_profile(problem.activation, values[-last:], values[OVERLAP], residual)
-    return misfit(problem.background, residual, problem.weighted[last], problem.parts[last])
+    subtract_activation(problem.activation, values[-last:], values[OVERLAP], residual)
+    return gls_misfit(problem.background, residual, problem.weighted[last], problem.parts[last])
 
 
 @kernel
@@ -82,9 +84,11 @@ def quadratic(problem: Problem, series: FloatArray, values: FloatArray, form: Fl
     last = problem.conditions
     effects = values[-last:]
     residual_misfit(problem, series, values)
-    fill_slopes(problem.activation, effects, values[OVERLAP], problem.vectors[:last])
+    fill_effect_slopes(problem.activation, effects, values[OVERLAP], problem.vectors[:last])
     for row in range(last):
-        misfit(problem.background, problem.vectors[row], problem.weighted[row], problem.parts[row])
+        gls_misfit(
+            problem.background, problem.vectors[row], problem.weighted[row], problem.parts[row]
+        )
     for row in range(last):
         for column in range(last + 1):
             whole = inner(problem.vectors[row], problem.weighted[column])

@@ -10,7 +10,7 @@ import numpy as np
 from scipy.special import expit, logit, logsumexp
 
 from bidsapp.models.arrays import BoolArray, FloatArray, IntArray
-from bidsapp.models.bayes.ascent import Summit, climb
+from bidsapp.models.bayes.ascent import Maximum, maximise
 from bidsapp.models.bayes.gradient import log_posteriors
 from bidsapp.models.bayes.likelihood import Problem, quadratics
 from bidsapp.models.bayes.parameters import (
@@ -47,50 +47,50 @@ class Modes:
 
 def find_modes(problem: Problem, series: FloatArray, priors: FloatArray, weigher: Weigher) -> Modes:
     """For (series, volumes), and the table of their priors with no response."""
-    total, everyone = problem.conditions, np.arange(len(series))
+    conditions, all_rows = problem.conditions, np.arange(len(series))
     priors = priors.copy()
-    priors[:, -2 * total : -total] = FIXED, 0, 0  # epochs vary only in the sampler
-    null = _climb(problem, series, priors, np.zeros(priors.shape[:2]), active=False)
+    priors[:, -2 * conditions : -conditions] = FIXED, 0, 0  # epochs vary only in the sampler
+    null = _maximise_posterior(problem, series, priors, np.zeros(priors.shape[:2]), active=False)
     null_height = _evidence(null, priors, weigher, active=False)
 
     point, covariance, reached = null.point.copy(), null.covariance.copy(), null.reached.copy()
-    states, height = np.full((len(series), total), NONE), np.zeros(len(series))
+    states, height = np.full((len(series), conditions), NONE), np.zeros(len(series))
     forms = _forms(problem, series, priors, point)
-    rows, levels = everyone, level_table(weigher.model)
+    rows, levels = all_rows, level_table(weigher.model)
     for _ in range(_ROUNDS):
-        found = weigher.candidates(forms[rows])
-        best = np.nan_to_num(found.evidence + found.prior, nan=-np.inf).argmax(axis=1)
-        chosen, effects = (
-            found.states[range(len(rows)), best],
-            found.effects[range(len(rows)), best],
-        )
+        submodels = weigher.candidates(forms[rows])
+        best = np.nan_to_num(submodels.evidence + submodels.prior, nan=-np.inf).argmax(axis=1)
+        chosen = submodels.states[range(len(rows)), best]
+        effects = submodels.effects[range(len(rows)), best]
         changed = np.any(chosen != states[rows], axis=1)
         rows, chosen, effects = rows[changed], chosen[changed], effects[changed]
         if not len(rows):
             break
         states[rows], active = chosen, chosen != NONE
         shape, mean = levels[chosen, 1], levels[chosen, 2]
-        priors[rows, -total:] = np.stack([GAMMA * active, shape * active, mean], axis=2)
-        point[rows, -total:] = np.sqrt(shape) * np.log(np.where(active, effects / mean, 1))
-        summit = _climb(problem, series[rows], priors[rows], point[rows], active=True)
+        priors[rows, -conditions:] = np.stack([GAMMA * active, shape * active, mean], axis=2)
+        point[rows, -conditions:] = np.sqrt(shape) * np.log(np.where(active, effects / mean, 1))
+        maximum = _maximise_posterior(problem, series[rows], priors[rows], point[rows], active=True)
         point[rows], covariance[rows], reached[rows] = (
-            summit.point,
-            summit.covariance,
-            summit.reached,
+            maximum.point,
+            maximum.covariance,
+            maximum.reached,
         )
-        height[rows] = _evidence(summit, priors[rows], weigher, active=True)
+        height[rows] = _evidence(maximum, priors[rows], weigher, active=True)
         forms[rows] = _forms(problem, series[rows], priors[rows], point[rows])
 
     values, slopes, _ = _transformed(priors, point)
     # What freeing shape and noise adds to the best sub-model is taken to hold for the others.
     offset = height - null_height - weigher.weigh(forms, states[:, None]).evidence[:, 0]
-    found = weigher.candidates(forms)
-    evidence = offset + logsumexp(found.evidence + found.prior, axis=1)
-    some = 1 if weigher.model.distributed else weigher.model.priors.responding
+    submodels = weigher.candidates(forms)
+    evidence = offset + logsumexp(submodels.evidence + submodels.prior, axis=1)
+    prior_responding = 1 if weigher.model.distributed else weigher.model.priors.responding
     failed = ~(reached & null.reached & np.isfinite(evidence))
     errors = np.abs(slopes) * np.sqrt(np.diagonal(covariance, axis1=1, axis2=2))
-    widening = _widening(covariance, priors[:, -total:])
-    return Modes(point, values, errors, forms, widening, evidence - np.log(some), failed)
+    widening = _widening(covariance, priors[:, -conditions:])
+    return Modes(
+        point, values, errors, forms, widening, evidence - np.log(prior_responding), failed
+    )
 
 
 def responding(evidence: FloatArray, prior: float) -> FloatArray:
@@ -103,9 +103,9 @@ def _free(priors: FloatArray, active: bool) -> BoolArray:
     return (priors[..., 0] != FIXED) & (active | (np.arange(priors.shape[1]) >= PRECISION))
 
 
-def _climb(
+def _maximise_posterior(
     problem: Problem, series: FloatArray, priors: FloatArray, start: FloatArray, *, active: bool
-) -> Summit:
+) -> Maximum:
     free = _free(priors, active)
     # A prior that is not fitted must integrate to 1 exactly, as the standard normal does.
     fitted = priors.copy()
@@ -115,15 +115,17 @@ def _climb(
     def objective(rows: IntArray, points: FloatArray) -> tuple[FloatArray, FloatArray]:
         return log_posteriors(problem, series[rows], fitted[rows], points)
 
-    return climb(objective, start, free)
+    return maximise(objective, start, free)
 
 
-def _evidence(summit: Summit, priors: FloatArray, weigher: Weigher, *, active: bool) -> FloatArray:
+def _evidence(
+    maximum: Maximum, priors: FloatArray, weigher: Weigher, *, active: bool
+) -> FloatArray:
     if not weigher.bic:
-        return summit.log_volume
+        return maximum.log_volume
     free = _free(priors, active)
-    density = _transformed(priors * free[..., None], summit.point)[2].sum(axis=1)
-    return summit.height - density - weigher.penalty(free.sum(axis=1))
+    density = _transformed(priors * free[..., None], maximum.point)[2].sum(axis=1)
+    return maximum.height - density - weigher.penalty(free.sum(axis=1))
 
 
 def _forms(
@@ -135,8 +137,9 @@ def _forms(
 
 def _widening(covariance: FloatArray, rows: FloatArray) -> FloatArray:
     """The part of the log effects' covariance that the other parameters explain."""
-    total = rows.shape[1]
-    cross, others = covariance[:, :-total, -total:], covariance[:, :-total, :-total]
+    conditions = rows.shape[1]
+    cross = covariance[:, :-conditions, -conditions:]
+    others = covariance[:, :-conditions, :-conditions]
     cross = cross / np.sqrt(np.where(rows[..., 0] == GAMMA, rows[..., 1], np.inf))[:, None]
     return cross.mT @ np.linalg.solve(others, cross)
 

@@ -46,21 +46,25 @@ def prior_table(model: Model, noise: FloatArray) -> FloatArray:
 
 def level_table(model: Model) -> FloatArray:
     """(levels, 3): the weight, shape and signed mean of each Gamma for a response's size."""
-    return np.array([(one.weight, (one.mean / one.sd) ** 2, one.mean) for one in model.levels])
+    return np.array(
+        [(level.weight, (level.mean / level.sd) ** 2, level.mean) for level in model.levels]
+    )
 
 
 def submodel_prior(model: Model) -> FloatArray:
     """The log prior of one set of responding conditions, by their number: eta of Eq. 5."""
-    total, responding = model.conditions, model.priors.responding
-    counts = np.arange(total + 1)
+    conditions, responding = model.conditions, model.priors.responding
+    counts = np.arange(conditions + 1)
     if model.distributed:
-        weights = 1.0 * (counts == total)
+        weights = 1.0 * (counts == conditions)
     elif model.priors.submodels == "independent":
-        silent = (1 - responding) ** (1 / total)
-        weights = (1 - silent) ** counts * silent ** (total - counts)
+        silent = (1 - responding) ** (1 / conditions)
+        weights = (1 - silent) ** counts * silent ** (conditions - counts)
     else:
-        sets = np.array([float(math.comb(total, count)) for count in counts])
-        shares = counts == total if model.priors.submodels == "all" else 1 / (total * sets)
+        sets = np.array([float(math.comb(conditions, count)) for count in counts])
+        shares = (
+            counts == conditions if model.priors.submodels == "all" else 1 / (conditions * sets)
+        )
         weights = np.where(counts == 0, 1 - responding, responding * shares)
     with np.errstate(divide="ignore"):
         return np.log(weights)

@@ -32,7 +32,7 @@ class Members:
         return np.isfinite(self.probability)
 
     def only(self, people: IntArray) -> "Members":
-        return Members(**{name: own[..., people] for name, own in vars(self).items()})
+        return Members(**{name: values[..., people] for name, values in vars(self).items()})
 
 
 def combine(sessions: Members, owners: IntArray, weights: FloatArray) -> Members:
@@ -42,8 +42,10 @@ def combine(sessions: Members, owners: IntArray, weights: FloatArray) -> Members
     """
 
     def total(values: FloatArray, shares: FloatArray) -> FloatArray:
-        own = (owners == person for person in range(owners.max() + 1))
-        return np.stack([np.sum(values[..., x] * shares[x], axis=-1) for x in own], axis=-1)
+        by_person = (owners == person for person in range(owners.max() + 1))
+        return np.stack(
+            [np.sum(values[..., rows] * shares[rows], axis=-1) for rows in by_person], axis=-1
+        )
 
     sizes = np.abs(weights) / np.bincount(owners, np.abs(weights))[owners]
     return Members(
@@ -82,8 +84,8 @@ def _pool(values: FloatArray, added: FloatArray, probability: FloatArray) -> Pop
     present = np.isfinite(probability)
     count = np.where(present.sum(axis=1) > 1, present.sum(axis=1), np.nan)
 
-    def mean(own: FloatArray) -> FloatArray:
-        return np.where(present, own, 0).sum(axis=1) / count
+    def mean(quantity: FloatArray) -> FloatArray:
+        return np.where(present, quantity, 0).sum(axis=1) / count
 
     centre = mean(values)
     between = mean((values - centre[:, None]) ** 2) * count / (count - 1)

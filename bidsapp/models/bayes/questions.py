@@ -112,7 +112,11 @@ def gaps(question: Question, conditions: int) -> list[Linear]:
 
 
 def _sums(term: Term) -> list[Linear]:
-    return [term] if isinstance(term, Linear) else [x for own in term.terms for x in _sums(own)]
+    return (
+        [term]
+        if isinstance(term, Linear)
+        else [linear for operand in term.terms for linear in _sums(operand)]
+    )
 
 
 def slope(order: Sequence[FloatArray]) -> Linear:
@@ -145,10 +149,11 @@ def answer(
 ) -> Answers:
     """For posteriors that have `weight` on (series, draws, conditions), and the rest on 0."""
     weight, count = np.broadcast_to(weight, len(draws)), draws.shape[1]
-    rows, found = np.arange(len(draws)), []
+    rows, summaries = np.arange(len(draws)), []
     for question in questions:
-        (values, truths), (rest, holds) = question.ask(draws), question.ask(draws[0, 0] * 0)
-        shift = values.mean(axis=1) - rest
+        values, truths = question.ask(draws)
+        null_value, null_truth = question.ask(draws[0, 0] * 0)
+        shift = values.mean(axis=1) - null_value
         variance = weight * (values.var(axis=1) + (1 - weight) * shift**2)
         ordered = np.sort(values, axis=1)
         ends = []
@@ -160,7 +165,7 @@ def answer(
                 np.where(places[0] < count, under, np.inf),
                 np.where(places[1] > 0, over, -np.inf),
             )
-            ends.append(np.clip(rest, over, under))
-        probability = weight * truths.mean(axis=1) + (1 - weight) * holds
-        found.append([rest + weight * shift, np.sqrt(variance), *ends, probability])
-    return Answers(*np.moveaxis(np.array(found), 0, -1))
+            ends.append(np.clip(null_value, over, under))
+        probability = weight * truths.mean(axis=1) + (1 - weight) * null_truth
+        summaries.append([null_value + weight * shift, np.sqrt(variance), *ends, probability])
+    return Answers(*np.moveaxis(np.array(summaries), 0, -1))

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from bidsapp.models.arrays import FloatArray, IntArray
-from bidsapp.models.bayes.background import set_knots
+from bidsapp.models.bayes.background import set_drift_knots
 from bidsapp.models.bayes.chain import Chain, Target, assign, prior_coordinate
 from bidsapp.models.bayes.jumps import jump
 from bidsapp.models.bayes.knots import Knots, move_knots
@@ -65,18 +65,18 @@ def sample(
     coordinates, effects = mode
     target = Target(series, priors, level_table(model), submodel_prior(model), effects, power)
     walkers = [
-        _Walker(make_problem(runs, model), model, target, coordinates, rng, apart=bool(number))
+        _Walker(make_problem(runs, model), model, target, coordinates, rng, dispersed=bool(number))
         for number in range(CHAINS)
     ]
     for stage, (sweeps, rate) in enumerate(_WARM_UP, start=1):
-        seen = np.vstack([one.advance(sweeps, rate)[1][sweeps // 4 :] for one in walkers])
-        for one in walkers if stage < len(_WARM_UP) else ():
-            one.walks = _walks(model, priors, seen)
+        warm_up = np.vstack([walker.advance(sweeps, rate)[1][sweeps // 4 :] for walker in walkers])
+        for walker in walkers if stage < len(_WARM_UP) else ():
+            walker.walks = _walks(model, priors, warm_up)
 
     kept, thinning = draws_for(ess) // CHAINS, 2
     values = np.empty((CHAINS, 0, len(priors) + 1))
     while True:
-        more = [one.advance(kept * thinning - values.shape[1], 0.0)[0] for one in walkers]
+        more = [walker.advance(kept * thinning - values.shape[1], 0.0)[0] for walker in walkers]
         values = np.concatenate([values, more], axis=1)
         draws = values[:, thinning - 1 :: thinning]
         sizes, ratios = mixing(draws)
@@ -96,45 +96,51 @@ class _Walker:
         coordinates: FloatArray,
         rng: np.random.Generator,
         *,
-        apart: bool,
+        dispersed: bool,
     ) -> None:
         self.problem, self.model, self.target, self.rng = problem, model, target, rng
-        total, means, runs = model.conditions, target.levels[:, 2], len(problem.background.runs)
+        conditions = model.conditions
+        means = target.levels[:, 2]
+        runs = len(problem.background.runs)
         coordinates, effects = coordinates.copy(), target.reference
-        if apart:
-            coordinates[:PRECISION] = [prior_coordinate(x, rng) for x in target.priors[:PRECISION]]
-            effects = rng.choice(means, total) * model.distributed
+        if dispersed:
+            coordinates[:PRECISION] = [
+                prior_coordinate(prior, rng) for prior in target.priors[:PRECISION]
+            ]
+            effects = rng.choice(means, conditions) * model.distributed
         nearest = np.abs(effects[:, None] - means) + 1e9 * (effects[:, None] * means < 0)
         values = np.array(
-            [value_at(*own)[0] for own in zip(target.priors, coordinates, strict=True)]
+            [value_at(*pair)[0] for pair in zip(target.priors, coordinates, strict=True)]
         )
-        values[-total:] = effects
+        values[-conditions:] = effects
         states = np.where(effects == 0, NONE, nearest.argmin(axis=1))
         self.chain = Chain(coordinates, values, states, np.zeros(1))
         self.walks = _walks(model, target.priors, np.empty((0, len(values))))
 
-        own, epochs = model.priors, len(problem.activation.factors)
-        places = np.zeros((runs, own.most_knots))
+        priors, epochs = model.priors, len(problem.activation.factors)
+        places = np.zeros((runs, priors.most_knots))
         counts = np.zeros(runs, dtype=np.int64)
-        self.knots = Knots(float(own.knot_ratio), float(own.knot_concentration), counts, places)
+        self.knots = Knots(
+            float(priors.knot_ratio), float(priors.knot_concentration), counts, places
+        )
         for run in range(runs * model.adaptive):
-            set_knots(problem.background, run, np.empty(0))
-        self.variation = Variation(np.zeros(epochs), np.ones(epochs + 3 * total))
+            set_drift_knots(problem.background, run, np.empty(0))
+        self.variation = Variation(np.zeros(epochs), np.ones(epochs + 3 * conditions))
         if model.varying:
-            spreads = values[problem.activation.conditions - 2 * total]
+            spreads = values[problem.activation.conditions - 2 * conditions]
             self.variation.deviations[:] = spreads / 2  # so that every factor is 1
         update(problem, values)
 
     def advance(self, sweeps: int, rate: float) -> tuple[FloatArray, FloatArray]:
         """The draws of a `Sample`, and the coordinates with the effects in their place."""
-        size, total = len(self.chain.values), self.model.conditions
+        size, conditions = len(self.chain.values), self.model.conditions
         values, coordinates = np.zeros((sweeps, size + 1)), np.zeros((sweeps, size))
         # None keeps the moves that a model lacks from being compiled.
         knots = self.knots if self.model.adaptive else None
         variation = self.variation if self.model.varying else None
-        own = self.problem, self.target, self.chain, self.walks, knots, variation
-        _advance(*own, rate, self.rng, values, coordinates)
-        coordinates[:, -total:] = values[:, size - total : size]
+        state = self.problem, self.target, self.chain, self.walks, knots, variation
+        _advance(*state, rate, self.rng, values, coordinates)
+        coordinates[:, -conditions:] = values[:, size - conditions : size]
         return values, coordinates
 
 
@@ -164,27 +170,25 @@ def _advance(
         assign(coordinates[sweep], chain.coordinates)
 
 
-def _walks(model: Model, priors: FloatArray, seen: FloatArray) -> Walks:
+def _walks(model: Model, priors: FloatArray, warm_up: FloatArray) -> Walks:
     """A walk for each effect, and along the axes of the shapes and of the noise seen so far.
 
     All effects grow or shrink with the shape, since a slower attack needs a higher plateau.
     """
-    size, total = len(priors), model.conditions
+    size, conditions = len(priors), model.conditions
     free = np.flatnonzero(priors[:, 0] != FIXED)
-    shape, noise = (
-        free[free < PRECISION],
-        free[(free >= SMOOTHING) & (free < PARTIAL + model.order)],
-    )
-    effects = np.arange(size - total, size)
-    responding = seen[seen[:, effects].any(axis=1)]
+    shape = free[free < PRECISION]
+    noise = free[(free >= SMOOTHING) & (free < PARTIAL + model.order)]
+    effects = np.arange(size - conditions, size)
+    responding = warm_up[warm_up[:, effects].any(axis=1)]
     scale = np.log(np.linalg.norm(responding[:, effects], axis=1))
     by_shape = _axes(np.column_stack([responding[:, shape], scale]))
-    kinds: IntArray = np.repeat([EFFECT, SHAPE, NOISE], [total, len(by_shape), len(noise)])
+    kinds: IntArray = np.repeat([EFFECT, SHAPE, NOISE], [conditions, len(by_shape), len(noise)])
     directions = np.zeros((len(kinds), size))
-    directions[np.ix_(kinds == EFFECT, effects)] = 0.3 * np.eye(total)
+    directions[np.ix_(kinds == EFFECT, effects)] = 0.3 * np.eye(conditions)
     directions[np.ix_(kinds == SHAPE, shape)] = by_shape[:, :-1]
     directions[np.ix_(kinds == SHAPE, effects)] = by_shape[:, -1:]
-    directions[np.ix_(kinds == NOISE, noise)] = _axes(seen[:, noise])
+    directions[np.ix_(kinds == NOISE, noise)] = _axes(warm_up[:, noise])
     return Walks(kinds, directions, np.full(len(kinds), 2.4))
 
 

@@ -45,14 +45,14 @@ class Weigher:
 
     def candidates(self, forms: FloatArray) -> SubModels:
         """The sub-models worth weighing, for forms (series, conditions, conditions + 1)."""
-        total, levels = self.model.conditions, len(self.model.levels)
+        conditions, levels = self.model.conditions, len(self.model.levels)
         partial = np.isfinite(submodel_prior(self.model)[1:-1]).any()
         options = np.arange(NONE if partial else 0, levels)
-        varied = max(count for count in range(total + 1) if len(options) ** count <= _MOST)
+        varied = max(count for count in range(conditions + 1) if len(options) ** count <= _MOST)
         patterns = np.array(list(product(options, repeat=varied)))
-        if varied == total:
+        if varied == conditions:
             return self.weigh(forms, np.tile(patterns, (len(forms), 1, 1)))
-        scores = self._alone(forms, options)
+        scores = self._evidence_by_condition(forms, options)
         doubtful = np.argsort(np.diff(np.sort(scores)[..., -2:])[..., 0])[:, None, :varied]
         states = np.repeat(options[scores.argmax(axis=2)][:, None], len(patterns), axis=1)
         np.put_along_axis(states, doubtful, patterns, axis=2)
@@ -70,17 +70,17 @@ class Weigher:
         """Schwarz's."""
         return 0.5 * math.log(self.volumes) * parameters
 
-    def _alone(self, forms: FloatArray, options: IntArray) -> FloatArray:
+    def _evidence_by_condition(self, forms: FloatArray, options: IntArray) -> FloatArray:
         """(series, conditions, options): the evidence for each, with the others at a ridge fit."""
         gram, score, levels = forms[..., :-1], forms[..., -1], level_table(self.model)
         ridge = np.eye(gram.shape[1]) / np.max(levels[:, 2] ** 2)
         rough = np.linalg.solve(gram + ridge, score[..., None])[..., 0]
-        own = np.diagonal(gram, axis1=1, axis2=2)
-        left = score - np.vecdot(gram, rough[:, None]) + own * rough
-        singles = np.stack([own, left], axis=2).reshape(-1, 1, 2)
+        diagonal = np.diagonal(gram, axis1=1, axis2=2)
+        partial_score = score - np.vecdot(gram, rough[:, None]) + diagonal * rough
+        singles = np.stack([diagonal, partial_score], axis=2).reshape(-1, 1, 2)
         evidence = _modes(singles, np.tile(options[:, None], (len(singles), 1, 1)), levels)[2]
         weights = np.where(options == NONE, 0, np.log(levels[options, 0]))
-        return (evidence + weights).reshape(*own.shape, -1)
+        return (evidence + weights).reshape(*diagonal.shape, -1)
 
 
 @kernel
@@ -88,15 +88,17 @@ def _modes(
     forms: FloatArray, states: IntArray, levels: FloatArray
 ) -> tuple[FloatArray, FloatArray, FloatArray, FloatArray]:
     """Each sub-model's effects, covariance, Laplace evidence, and gain in log likelihood."""
-    series, models, total = states.shape
-    effects, covariance = np.zeros(states.shape), np.zeros((series, models, total, total))
+    series, models, conditions = states.shape
+    effects, covariance = np.zeros(states.shape), np.zeros((series, models, conditions, conditions))
     evidence, gain = np.zeros((series, models)), np.zeros((series, models))
-    active, work = np.empty(total, dtype=np.int64), np.empty((5, total))
-    gram, factor, inverse = np.empty((total, total)), np.empty((total, total)), np.eye(total)
+    active, work = np.empty(conditions, dtype=np.int64), np.empty((5, conditions))
+    gram = np.empty((conditions, conditions))
+    factor = np.empty((conditions, conditions))
+    inverse = np.eye(conditions)
     for row in range(series):
         for model in range(models):
             count = 0
-            for condition in range(total):
+            for condition in range(conditions):
                 if states[row, model, condition] != NONE:
                     active[count] = condition
                     count += 1
@@ -106,7 +108,7 @@ def _modes(
             for i in range(count):
                 level = states[row, model, active[i]]
                 shape[i], scale[i] = levels[level, 1], levels[level, 2] / levels[level, 1]
-                score[i] = forms[row, active[i], total] * scale[i]
+                score[i] = forms[row, active[i], conditions] * scale[i]
                 for j in range(i + 1):
                     gram[i, j] = gram[j, i] = forms[row, active[i], active[j]] * scale[i] * scale[j]
             volume = count * 0.5 * math.log(2 * math.pi)

@@ -16,7 +16,7 @@ BY_SERIES = ("responding", "values", "errors", "ess", "rhat")
 
 
 @dataclass(frozen=True)
-class Asking:
+class Query:
     questions: Sequence[Question]
     control: int | None
     regions: sparse.csc_array
@@ -43,10 +43,10 @@ class Summary:
     leader_draws: FloatArray
 
     @classmethod
-    def empty(cls, setup: Setup, asking: Asking, shape: tuple[int, ...]) -> "Summary":
+    def empty(cls, setup: Setup, query: Query, shape: tuple[int, ...]) -> "Summary":
         """For (series, parameters)."""
-        count, regions, leaders = shape[0], asking.regions.shape[0], len(asking.leaders)
-        answers = np.full((len(fields(Answers)), count, len(asking.questions)), np.nan)
+        count, regions, leaders = shape[0], query.regions.shape[0], len(query.leaders)
+        answers = np.full((len(fields(Answers)), count, len(query.questions)), np.nan)
         chance, ess, rhat = np.full((3, count), np.nan)
         values, errors = np.full((2, count, shape[1] + 1), np.nan)
         draws = setup.draws, setup.model.conditions
@@ -59,42 +59,48 @@ class Summary:
     def add(self, part: "Summary") -> None:
         for name in BY_SERIES:
             getattr(self, name)[part.rows] = getattr(part, name)
-        for one in fields(Answers):
-            getattr(self.answers, one.name)[part.rows] = getattr(part.answers, one.name)
+        for field in fields(Answers):
+            getattr(self.answers, field.name)[part.rows] = getattr(part.answers, field.name)
         self.totals[part.regions] += part.totals
         self.extents[part.regions] += part.extents
         self.leader_draws[part.leaders] = part.leader_draws
 
 
-def summarise_chains(setup: Setup, asking: Asking, rows: IntArray, chains: Chains) -> Summary:
+def summarise_chains(setup: Setup, query: Query, rows: IntArray, chains: Chains) -> Summary:
     draws = chains.effects
-    own = draws.any(axis=2).mean(axis=1), chains.values, chains.errors, chains.ess, chains.rhat
+    by_series = (
+        draws.any(axis=2).mean(axis=1),
+        chains.values,
+        chains.errors,
+        chains.ess,
+        chains.rhat,
+    )
     return Summary(
-        rows, answer(asking.questions, draws), *own, *_across(setup, asking, rows, draws)
+        rows, answer(query.questions, draws), *by_series, *_across_series(setup, query, rows, draws)
     )
 
 
-def summarise_modes(setup: Setup, asking: Asking, rows: IntArray, modes: Modes) -> Summary:
+def summarise_modes(setup: Setup, query: Query, rows: IntArray, modes: Modes) -> Summary:
     rng, model = np.random.default_rng([setup.seed, 1, int(rows[0])]), setup.model
     draws = draw_effects(modes, setup.weigher, setup.draws, rng)
     chance = responding(modes.evidence, 1 if model.distributed else model.priors.responding)
-    answers = answer(asking.questions, draws, chance)
+    answers = answer(query.questions, draws, chance)
     draws[rng.random(draws.shape[:2]) >= chance[:, None]] = 0
     blank = np.full(len(rows), np.nan)
-    values, errors = (np.column_stack([own, blank]) for own in (modes.values, modes.errors))
-    own = chance, values, errors, blank, blank
-    return Summary(rows, answers, *own, *_across(setup, asking, rows, draws))
+    values, errors = (np.column_stack([columns, blank]) for columns in (modes.values, modes.errors))
+    by_series = chance, values, errors, blank, blank
+    return Summary(rows, answers, *by_series, *_across_series(setup, query, rows, draws))
 
 
-def _across(
-    setup: Setup, asking: Asking, rows: IntArray, draws: FloatArray
+def _across_series(
+    setup: Setup, query: Query, rows: IntArray, draws: FloatArray
 ) -> tuple[IntArray, FloatArray, FloatArray, IntArray, FloatArray]:
-    members = asking.regions[:, rows]
+    members = query.regions[:, rows]
     regions = np.unique(members.indices)
-    floor = setup.model.threshold if asking.control is None else draws[..., [asking.control]]
+    floor = setup.model.threshold if query.control is None else draws[..., [query.control]]
     totals, extents = (
-        (members[regions] @ own.reshape(len(rows), -1)).reshape(len(regions), *draws.shape[1:])
-        for own in (draws, draws > floor)
+        (members[regions] @ summands.reshape(len(rows), -1)).reshape(len(regions), *draws.shape[1:])
+        for summands in (draws, draws > floor)
     )
-    ranks, places = np.nonzero(asking.leaders[:, None] == rows)
+    ranks, places = np.nonzero(query.leaders[:, None] == rows)
     return regions, totals, extents, ranks, draws[places]

@@ -38,10 +38,12 @@ class Variation(NamedTuple):
 
 
 @kernel
-def _set_factors(own: Activation, values: FloatArray, deviations: FloatArray, total: int) -> None:
+def _set_factors(
+    activation: Activation, values: FloatArray, deviations: FloatArray, conditions: int
+) -> None:
     for epoch in range(len(deviations)):
-        spread = values[own.conditions[epoch] - 2 * total]
-        own.factors[epoch] = math.exp(spread * (deviations[epoch] - spread / 2))
+        spread = values[activation.conditions[epoch] - 2 * conditions]
+        activation.factors[epoch] = math.exp(spread * (deviations[epoch] - spread / 2))
 
 
 @kernel
@@ -53,11 +55,14 @@ def vary(
     rate: float,
     rng: np.random.Generator,
 ) -> None:
-    own, total, epochs = problem.activation, problem.conditions, len(variation.deviations)
+    activation = problem.activation
+    conditions = problem.conditions
+    epochs = len(variation.deviations)
     values, deviations = chain.values.copy(), variation.deviations.copy()
     for move in range(len(variation.widths)):
-        condition = own.conditions[move] if move < epochs else (move - epochs) // 3
-        place, effect = len(values) - 2 * total + condition, len(values) - total + condition
+        condition = activation.conditions[move] if move < epochs else (move - epochs) // 3
+        place = len(values) - 2 * conditions + condition
+        effect = len(values) - conditions + condition
         state, prior = chain.states[condition], target.priors[place]
         step = variation.widths[move] * rng.standard_normal()
         coordinate, kind = chain.coordinates[place], -1 if move < epochs else (move - epochs) % 3
@@ -76,12 +81,12 @@ def vary(
         before = values[place]
         spread = values[place] = value_at(prior, coordinate)[0]
         for epoch in range(epochs):
-            if kind > _SPREAD and state != NONE and own.conditions[epoch] == condition:
-                held = math.log(own.factors[epoch] * chain.values[effect] / values[effect])
+            if kind > _SPREAD and state != NONE and activation.conditions[epoch] == condition:
+                held = math.log(activation.factors[epoch] * chain.values[effect] / values[effect])
                 deviations[epoch] = held / spread + spread / 2
                 ratio += math.log(before / spread)
             ratio += 0.5 * (variation.deviations[epoch] ** 2 - deviations[epoch] ** 2)
-        _set_factors(own, values, deviations, total)
+        _set_factors(activation, values, deviations, conditions)
         if state == NONE or accept(chain, height_at(problem, target, values), ratio, rng):
             accepted, chain.coordinates[place] = True, coordinate
             assign(chain.values, values)
@@ -90,5 +95,5 @@ def vary(
             accepted = False
             assign(values, chain.values)
             assign(deviations, variation.deviations)
-            _set_factors(own, values, deviations, total)
+            _set_factors(activation, values, deviations, conditions)
         variation.widths[move] = tuned(variation.widths[move], accepted, rate * (state != NONE))

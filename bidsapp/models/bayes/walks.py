@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from bidsapp.models.arrays import FloatArray, IntArray
-from bidsapp.models.bayes.activation import set_shape
-from bidsapp.models.bayes.background import log_density
+from bidsapp.models.bayes.activation import set_bell_shape
+from bidsapp.models.bayes.background import marginal_log_likelihood
 from bidsapp.models.bayes.chain import (
     Chain,
     Target,
@@ -73,10 +73,10 @@ def walk(
             continue
         if kind == NOISE:
             if move and walks.kinds[move - 1] == SHAPE:
-                set_shape(problem.activation, values)
+                set_bell_shape(problem.activation, values)
             update_noise(problem.background, values)
         elif kind == SHAPE:
-            set_shape(problem.activation, values)
+            set_bell_shape(problem.activation, values)
         accepted = accept(chain, height_at(problem, target, values), ratio, rng)
         if accepted:
             assign(chain.coordinates, coordinates)
@@ -93,4 +93,4 @@ def draw_precision(
     shape, mean = target.priors[PRECISION, 1], target.priors[PRECISION, 2]
     gamma = rng.standard_gamma(shape + target.power * background.freedom / 2)
     precision = chain.values[PRECISION] = gamma / (shape / mean + target.power * misfit / 2)
-    chain.height[0] = target.power * log_density(background, precision, misfit)
+    chain.height[0] = target.power * marginal_log_likelihood(background, precision, misfit)

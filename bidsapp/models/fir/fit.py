@@ -69,8 +69,8 @@ def fit_fir(
             raise ValueError("each run needs the same series, finite at every row of its design")
     basis = identity if basis is None else basis
     ols = Ols.of(runs, basis)
-    tests = [one.independent(basis) for one in restrictions]
-    combinations = [own @ basis for own in ([identity] if curves is None else curves)]
+    tests = [restriction.independent(basis) for restriction in restrictions]
+    combinations = [curve @ basis for curve in ([identity] if curves is None else curves)]
     adjacency = no_adjacency(count) if adjacency is None else adjacency
 
     bias: FloatArray = np.zeros((count, len(tests)))
@@ -82,17 +82,17 @@ def fit_fir(
     else:
         noise, bias, spread = _calibrated_noise(ols, tests, adjacency, slices, workers)
     if estimator == "newey-west" and lags is None:
-        lags = int(4 * (np.mean([len(own) for own in ols.design]) / 100) ** (2 / 9))
+        lags = int(4 * (np.mean([len(design) for design in ols.design]) / 100) ** (2 / 9))
     sandwich = lags if estimator == "newey-west" else None
     gls, shared = Gls.of(ols, noise), estimator != "fgls" or len(runs) == 1
-    found, f = _estimates(gls, shared, sandwich, combinations, tests, workers)
+    fitted_curves, f = _estimates(gls, shared, sandwich, combinations, tests, workers)
 
     # An error in the noise model is taken like one in a variance that has fewer degrees of freedom.
     freedom = 2 / (2 / ols.freedom + spread)
     f *= np.exp(-bias)
-    results = [FTest.of(f[:, k], len(one.matrix), freedom[:, k]) for k, one in enumerate(tests)]
-    processes = np.mean([own.processes[own.choice] for own in noise], axis=0)
-    return FirFit(found, results, processes, ols.freedom)
+    results = [FTest.of(f[:, k], len(test.matrix), freedom[:, k]) for k, test in enumerate(tests)]
+    processes = np.mean([run_noise.processes[run_noise.choice] for run_noise in noise], axis=0)
+    return FirFit(fitted_curves, results, processes, ols.freedom)
 
 
 def _calibrated_noise(
@@ -107,27 +107,28 @@ def _calibrated_noise(
 
     def power(rows: slice) -> list[FloatArray]:
         errors = ols.fit(rows)[1]
-        return [own.power(error) for own, error in zip(bands, errors, strict=True)]
+        return [band.power(error) for band, error in zip(bands, errors, strict=True)]
 
     by_run = zip(*workers.map(power, blocks(len(ols.series[0]), 512)), strict=True)
     estimates = [
-        NoiseEstimate.of(own, np.vstack(parts, dtype=np.float64))
-        for own, parts in zip(bands, by_run, strict=True)
+        NoiseEstimate.of(band, np.vstack(parts, dtype=np.float64))
+        for band, parts in zip(bands, by_run, strict=True)
     ]
-    white = [WhiteDesign.of(ols, run, own.typical) for run, own in enumerate(estimates)]
-    covariance = np.linalg.inv(np.sum([own.information for own in white], axis=0))
+    white = [WhiteDesign.of(ols, run, estimate.typical) for run, estimate in enumerate(estimates)]
+    covariance = np.linalg.inv(np.sum([run.information for run in white], axis=0))
     # These give the whitened noise's orthonormal components that each test depends on.
-    loadings = [covariance @ one.matrix.T for one in tests]
+    loadings = [covariance @ test.matrix.T for test in tests]
     loadings = [
-        np.linalg.solve(np.linalg.cholesky(one.matrix @ own), own.T) / np.sqrt(len(one.matrix))
-        for one, own in zip(tests, loadings, strict=True)
+        np.linalg.solve(np.linalg.cholesky(test.matrix @ loading), loading.T)
+        / np.sqrt(len(test.matrix))
+        for test, loading in zip(tests, loadings, strict=True)
     ]
-    found = []
+    posteriors = []
     for estimate, band, run in zip(estimates, bands, white, strict=True):
-        shares = [band.power(own @ run.design.T).sum(axis=0) for own in loadings]
+        shares = [band.power(loading @ run.design.T).sum(axis=0) for loading in loadings]
         weights = np.reshape(shares, (len(tests), len(band.freedom))).T
-        found.append(estimate.posterior(weights, adjacency, slices, workers))
-    noise, bias, spread = zip(*found, strict=True)
+        posteriors.append(estimate.posterior(weights, adjacency, slices, workers))
+    noise, bias, spread = zip(*posteriors, strict=True)
     return list(noise), np.sum(bias, axis=0), np.sum(spread, axis=0)
 
 
@@ -141,7 +142,9 @@ def _estimates(
 ) -> tuple[list[Curve], FloatArray]:
     """The curves and each test's F, with Newey and West's covariance if there are `lags`."""
     ols, count = gls.ols, len(gls.ols.series[0])
-    curves = [Curve(*memory.empty((2, count, len(own)), float)) for own in combinations]
+    curves = [
+        Curve(*memory.empty((2, count, len(combination)), float)) for combination in combinations
+    ]
     f = np.empty((count, len(tests)))
 
     def fill(rows: IntArray) -> None:
@@ -150,16 +153,16 @@ def _estimates(
         else:
             coefficients, errors = ols.fit(rows)
             estimate = Estimate(coefficients, ols.newey_west(errors, lags), np.ones(len(rows)))
-        for curve, own in zip(curves, combinations, strict=True):
-            curve.effect[rows] = estimate.coefficients @ own.T
-            variance = np.vecdot(own @ estimate.covariance, own)
+        for curve, combination in zip(curves, combinations, strict=True):
+            curve.effect[rows] = estimate.coefficients @ combination.T
+            variance = np.vecdot(combination @ estimate.covariance, combination)
             curve.variance[rows] = np.maximum(variance * estimate.scale[:, None], 0)
         for place, test in enumerate(tests):
             f[rows, place] = test.statistic(estimate)
 
     parts = gls.blocks(shared=shared)
     if lags is not None:
-        size = max(2**20 // sum(own.size for own in ols.design), 1)
+        size = max(2**20 // sum(design.size for design in ols.design), 1)
         parts = [np.arange(count)[part] for part in blocks(count, size)]
     list(workers.map(fill, parts, "FIR responses"))
     return curves, f

@@ -63,7 +63,7 @@ class Gls:
         rows = np.argsort(choice, kind="stable")
         alike = np.split(rows, np.flatnonzero(np.diff(choice[rows])) + 1) if shared else [rows]
         most = max(_BLOCK_VALUES // (volumes if shared else max(volumes, size**2)), 1)
-        return [own[part] for own in alike for part in blocks(len(own), most)]
+        return [group[part] for group in alike for part in blocks(len(group), most)]
 
     def fit(self, rows: IntArray, *, shared: bool) -> Estimate:
         """If `shared`, these rows have one covariance, but for its scale."""
@@ -75,16 +75,18 @@ class Gls:
         weights = variances.mean(axis=0) / np.maximum(variances, 1e-6 * variances.max(axis=0))
         for run, (noise, error, weight) in enumerate(zip(self.noise, errors, weights, strict=True)):
             for candidate in np.unique(noise.choice[rows]):
-                own = np.flatnonzero(noise.choice[rows] == candidate)
+                members = np.flatnonzero(noise.choice[rows] == candidate)
                 white = self.white(run, candidate)
-                values = whitened(error[own], noise.processes[candidate]).astype(np.float64)
-                taken = values @ white.nuisance
-                scores[own] += weight[own, None] * (values @ white.design)
-                squares[own] += weight[own] * (np.vecdot(values, values) - np.vecdot(taken, taken))
+                values = whitened(error[members], noise.processes[candidate]).astype(np.float64)
+                explained = values @ white.nuisance
+                scores[members] += weight[members, None] * (values @ white.design)
+                squares[members] += weight[members] * (
+                    np.vecdot(values, values) - np.vecdot(explained, explained)
+                )
                 if shared:
                     information += white.information
                 else:
-                    information[own] += weight[own, None, None] * white.information
+                    information[members] += weight[members, None, None] * white.information
         covariance = np.linalg.inv(information)
         step = transformed(covariance, scores)
         scale = (squares - np.vecdot(step, scores)) / self.ols.freedom

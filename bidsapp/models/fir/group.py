@@ -46,10 +46,10 @@ def fit_group_curves(
     count, people, _ = curves.shape
     signs = sign_flips(people, permutations, np.random.default_rng(seed))
     fit = partial(_block, tested, contrast, signs)
-    found = workers.share(
+    results = workers.share(
         fit, lambda part: (curves[np.arange(count)[part]],), blocks(count, 512), "Group responses"
     )
-    parts, effects, variances = zip(*found, strict=True)
+    parts, effects, variances = zip(*results, strict=True)
     tests, effect, variance = concatenate(parts), np.vstack(effects), np.vstack(variances)
     known = np.isfinite(effect[:, 0])
     ratio = np.nan_to_num(effect / np.sqrt(variance + 1e-200))

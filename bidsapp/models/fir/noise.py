@@ -24,7 +24,7 @@ _SAMPLE = 2048
 
 
 def candidate_processes() -> FloatArray:
-    decay, first = (own.ravel() for own in np.meshgrid(_DECAYS, _FIRST_LAGS, indexing="ij"))
+    decay, first = (grid.ravel() for grid in np.meshgrid(_DECAYS, _FIRST_LAGS, indexing="ij"))
     possible = np.abs(first - decay) < 0.495 * (1 + decay**2 - 2 * decay * first)
     return np.column_stack([decay, first])[possible]
 
@@ -100,8 +100,8 @@ class NoiseEstimate:
         logs = (np.log(model.spectra) @ weights).astype(np.float32)
 
         def judge(rows: slice) -> tuple[IntArray, FloatArray, FloatArray]:
-            own = model.log_likelihood(pooled[rows] / count[rows, None], count[rows])
-            probability = relative_likelihood(own + log_prior)
+            log_likelihood = model.log_likelihood(pooled[rows] / count[rows, None], count[rows])
+            probability = relative_likelihood(log_likelihood + log_prior)
             probability /= probability.sum(axis=1, keepdims=True)
             choice, mean = model.nearest(probability), probability @ logs
             return choice, mean - logs[choice], np.maximum(probability @ logs**2 - mean**2, 0)

@@ -40,10 +40,13 @@ class Ols:
         """The responses are `basis` (responses, coefficients) times the coefficients."""
         nuisance = [nuisance_basis(run.nuisance, len(run.design)) for run in runs]
         whole = [run.design @ basis for run in runs]
-        design = [x - own @ (own.T @ x) for x, own in zip(whole, nuisance, strict=True)]
-        stacked, left = np.vstack(design), [len(own) - own.shape[1] for own in nuisance]
-        freedom = sum(left) - basis.shape[1]
-        if (least := min(freedom, *left)) < MIN_FREEDOM:
+        design = [
+            x - confounds @ (confounds.T @ x) for x, confounds in zip(whole, nuisance, strict=True)
+        ]
+        stacked = np.vstack(design)
+        run_freedom = [len(confounds) - confounds.shape[1] for confounds in nuisance]
+        freedom = sum(run_freedom) - basis.shape[1]
+        if (least := min(freedom, *run_freedom)) < MIN_FREEDOM:
             raise DesignError(
                 f"{basis.shape[1]} coefficients, drift and confounds leave {max(least, 0)} degrees "
                 f"of freedom, and the noise needs {MIN_FREEDOM}"
@@ -55,7 +58,8 @@ class Ols:
     def fit(self, rows: IntArray | slice) -> tuple[FloatArray, list[FloatArray]]:
         """The coefficients (series, coefficients), and each run's residuals."""
         errors = [
-            residuals(y[rows], own) for y, own in zip(self.series, self.nuisance, strict=True)
+            residuals(y[rows], confounds)
+            for y, confounds in zip(self.series, self.nuisance, strict=True)
         ]
         design = [x.astype(errors[0].dtype) for x in self.design]
         scores = np.sum([e @ x for e, x in zip(errors, design, strict=True)], axis=0)

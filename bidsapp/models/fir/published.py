@@ -22,14 +22,22 @@ def published_noise(
 
     def products(rows: slice) -> FloatArray:
         errors = ols.fit(rows)[1]
-        return np.array([lag_products(own.astype(float), lags) / own.shape[1] for own in errors])
+        return np.array(
+            [lag_products(error.astype(float), lags) / error.shape[1] for error in errors]
+        )
 
     noise, parts = [], workers.map(products, blocks(len(ols.series[0]), 1024))
-    for own in np.concatenate(list(parts), axis=1):
-        pooled = own + adjacency @ own if slices is None else slice_sums(own, slices)
-        found = log_linear(pooled[:, 1:] / np.maximum(pooled[:, :1], 1e-200), slices is None)
-        cells, choice = np.unique(np.rint(found / _BIN) @ [1, 1j], return_inverse=True)
-        noise.append(RunNoise(_BIN * np.column_stack([cells.real, cells.imag]), choice, own[:, 0]))
+    for covariance in np.concatenate(list(parts), axis=1):
+        pooled = (
+            covariance + adjacency @ covariance
+            if slices is None
+            else slice_sums(covariance, slices)
+        )
+        processes = log_linear(pooled[:, 1:] / np.maximum(pooled[:, :1], 1e-200), slices is None)
+        cells, choice = np.unique(np.rint(processes / _BIN) @ [1, 1j], return_inverse=True)
+        noise.append(
+            RunNoise(_BIN * np.column_stack([cells.real, cells.imag]), choice, covariance[:, 0])
+        )
     return noise
 
 

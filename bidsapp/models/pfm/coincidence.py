@@ -25,7 +25,7 @@ class Coincidences:
     def spans(self, kind: int, alpha: float) -> Sequence[IntArray]:
         """The volumes of each stretch that passes."""
         stretches, number = label(self.p[kind] <= alpha)
-        return [np.flatnonzero(stretches == own + 1) for own in range(number)]
+        return [np.flatnonzero(stretches == stretch + 1) for stretch in range(number)]
 
 
 def coincidences(

@@ -92,18 +92,18 @@ def _distinct_peaks(
     """Each peak of the summed `excess` (series, volumes) with its span, once for each response."""
     evidence = excess.sum(axis=0)
     tops = (evidence > threshold) & (evidence == maximum_filter1d(evidence, 2 * jitter + 1))
-    found: list[tuple[int, range]] = []
+    peaks: list[tuple[int, range]] = []
     for peak in sorted(np.flatnonzero(tops).tolist(), key=lambda time: -evidence[time]):
         profile = excess[:, peak] @ student
         span = _span(profile, peak)
         # A long response has several tops: the same series, still active at a stronger one.
         repeats = any(
             profile[stronger] > profile[peak] / 2 and set(span).intersection(other)
-            for stronger, other in found
+            for stronger, other in peaks
         )
         if not repeats:
-            found.append((peak, span))
-    return found
+            peaks.append((peak, span))
+    return peaks
 
 
 def _span(profile: FloatArray, peak: int) -> range:

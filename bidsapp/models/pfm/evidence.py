@@ -42,7 +42,7 @@ def evidence_threshold(
         passing = np.flatnonzero(maps > height)
         draw, z = passing % _DRAWS, maps[passing].astype(np.float64)
         odds = np.where(z < height + _SPAN, np.sqrt(2 * np.pi) * np.exp(z**2 / 2) / _SPAN, 0)
-        return np.stack([np.bincount(draw, each, _DRAWS) for each in (z**2 - height**2, odds)])
+        return np.stack([np.bincount(draw, terms, _DRAWS) for terms in (z**2 - height**2, odds)])
 
     evidence, odds = np.sum(list(workers.map(tally, blocks(len(white), _BLOCK))), axis=0)
     order = np.argsort(-evidence)[: np.count_nonzero(odds)]

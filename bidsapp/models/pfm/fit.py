@@ -78,11 +78,11 @@ def obstacle(
             "to show a response"
         )
     basis = nuisance_basis(nuisance, volumes)
-    left = baseline_freedom(basis, baseline)
-    if left < _MIN_FREEDOM:
+    freedom = baseline_freedom(basis, baseline)
+    if freedom < _MIN_FREEDOM:
         return (
             f"{basis.shape[1] - 1} drift and confound regressors are too many: they leave the "
-            f"baseline {left} degrees of freedom, and PFM needs {_MIN_FREEDOM}"
+            f"baseline {freedom} degrees of freedom, and PFM needs {_MIN_FREEDOM}"
         )
     return None
 
@@ -122,9 +122,11 @@ def fit_pfm(
     clean[~varies] = pooled[~varies] = 0
 
     noise = neighbourhood_noise(clean[:, :baseline], neighbourhoods.noise)
-    few, many = _sample(varies, _PENALTY_SAMPLE), _sample(varies, _PRIOR_SAMPLE)
-    penalty = choose_penalty(clean[few], baseline, noise.reflection[few], response)
-    model = learn_prior(baseline_model(basis, baseline), pooled[many, :baseline])
+    penalty_rows, prior_rows = _sample(varies, _PENALTY_SAMPLE), _sample(varies, _PRIOR_SAMPLE)
+    penalty = choose_penalty(
+        clean[penalty_rows], baseline, noise.reflection[penalty_rows], response
+    )
+    model = learn_prior(baseline_model(basis, baseline), pooled[prior_rows, :baseline])
     design = Design(response, basis, baseline, tested, penalty)
     tests = ridge_statistics(clean, pooled, design, noise_classes(noise.reflection), model, workers)
     thresholded = threshold_maps(tests.z, tested, alpha, neighbourhoods.cluster, min_cluster)

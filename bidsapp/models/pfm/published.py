@@ -87,8 +87,8 @@ def fit_published_pfm(
 def _noise(rest: FloatArray, adjacency: Adjacency) -> tuple[IntArray, FloatArray]:
     """Each series' order and partial autocorrelations (Eqs. 7 and 8). K cancels."""
     baseline = rest.shape[1]
-    own = lag_products(rest, MAX_ORDER) / (baseline - np.arange(MAX_ORDER + 1))
-    pooled = own + adjacency @ own
+    autocovariance = lag_products(rest, MAX_ORDER) / (baseline - np.arange(MAX_ORDER + 1))
+    pooled = autocovariance + adjacency @ autocovariance
     pooled[pooled[:, 0] == 0, 0] = 1
     fit = levinson(pooled)
     order = mdl_order(fit.innovation, baseline)
@@ -150,7 +150,7 @@ def _events(thresholded: FloatArray, least_size: int) -> tuple[Event, ...]:
     for sign in (1, -1):
         count = np.count_nonzero(sign * thresholded > 0, axis=0)
         stretches, number = label(count > least_size)
-        for span in (np.flatnonzero(stretches == own + 1) for own in range(number)):
+        for span in (np.flatnonzero(stretches == stretch + 1) for stretch in range(number)):
             peak = int(span[count[span].argmax()])
             events.append(Event(int(span[0]), len(span), peak, sign, int(count[peak])))
     return tuple(sorted(events, key=lambda event: (event.onset, event.peak)))

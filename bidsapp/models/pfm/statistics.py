@@ -87,9 +87,9 @@ def ridge_statistics(
             fill(task.rows[block], contrast, lag_weights)
 
     tasks = [
-        NoiseClass(each.reflection, each.rows[block])
-        for each in classes
-        for block in blocks(len(each.rows), _SERIES_A_TASK)
+        NoiseClass(noise_class.reflection, noise_class.rows[block])
+        for noise_class in classes
+        for block in blocks(len(noise_class.rows), _SERIES_A_TASK)
     ]
     list(workers.map(run, tasks, "PFM deconvolution"))
     return result

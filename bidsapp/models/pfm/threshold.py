@@ -34,10 +34,10 @@ def threshold_maps(
     """Threshold each `tested` volume of (series, volumes); the others are 0."""
     thresholded = memory.full(z.shape, 0, z.dtype)
     for span in blocks(len(tested), memory.VOLUMES_AT_ONCE):
-        for time, one in enumerate(memory.turned(z[:, span]), start=span.start):
+        for time, z_map in enumerate(memory.turned(z[:, span]), start=span.start):
             if tested[time]:
-                kept = np.flatnonzero(threshold_map(one, alpha, adjacency, min_cluster))
-                thresholded[kept, time] = one[kept]
+                kept = np.flatnonzero(threshold_map(z_map, alpha, adjacency, min_cluster))
+                thresholded[kept, time] = z_map[kept]
     return thresholded
 
 

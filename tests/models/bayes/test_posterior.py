@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 from scipy.optimize import minimize
 
 from bidsapp.models.bayes import Priors
-from bidsapp.models.bayes.background import log_density, set_knots
+from bidsapp.models.bayes.background import marginal_log_likelihood, set_drift_knots
 from bidsapp.models.bayes.blocks import Setup, search_block
 from bidsapp.models.bayes.gradient import log_posteriors
 from bidsapp.models.bayes.likelihood import make_problem, residual_misfit, update
@@ -37,10 +37,10 @@ def test_the_likelihood_is_the_dense_one(rng, form):
         values[-2:] = rng.uniform(-1, 3, 2)
         knots = np.sort(rng.uniform(0.1, 0.9, rng.integers(4))) if model.adaptive else None
         for run in range(2 * model.adaptive):
-            set_knots(problem.background, run, knots)
+            set_drift_knots(problem.background, run, knots)
         update(problem, values)
         misfit = residual_misfit(problem, series, values)
-        ours = log_density(problem.background, values[PRECISION], misfit)
+        ours = marginal_log_likelihood(problem.background, values[PRECISION], misfit)
         gaps.append(ours - twin.log_likelihood(runs, model, series, values, knots))
     assert np.ptp(gaps) < 1e-3
 

@@ -44,8 +44,8 @@ class Deconvolution:
 
     @classmethod
     def empty(cls, series: FloatArray, design: Design, noise: Noise) -> "Deconvolution":
-        own = replace(noise, process=noise.process.copy(), sd=noise.sd.copy())
-        return cls(series, design, own, memory.full(series.shape, 0), {})
+        noise_copy = replace(noise, process=noise.process.copy(), sd=noise.sd.copy())
+        return cls(series, design, noise_copy, memory.full(series.shape, 0), {})
 
     def residuals(self, rows: IntArray) -> FloatArray:
         series, responds = self.series[rows], self.activity[rows].any(axis=1)
@@ -63,10 +63,12 @@ class Deconvolution:
         self.fit(rows, rule)
 
     def fit(self, rows: IntArray, rule: Rule) -> None:
-        def block(problem: Problem, own: IntArray) -> None:
-            white = problem.whitened(self.series[own]) / self.noise.sd[own]
-            for row, column, sums in zip(own, white.T, problem.cumulative(white), strict=True):
-                self._store(row, _one(problem, column, sums, rule, row))
+        def block(problem: Problem, block_rows: IntArray) -> None:
+            white = problem.whitened(self.series[block_rows]) / self.noise.sd[block_rows]
+            for row, column, sums in zip(
+                block_rows, white.T, problem.cumulative(white), strict=True
+            ):
+                self._store(row, _fit_series(problem, column, sums, rule, row))
 
         list(self.design.by_process(block, rows, self.noise.process, "PFM deconvolution"))
 
@@ -79,7 +81,9 @@ class Deconvolution:
             self.fits[row] = fit.start, fit.stop, fit.t
 
     def _judge_noise(self, rows: IntArray) -> None:
-        noise = self.design.noise(lambda part: self.residuals(rows[part]), len(rows), own=False)
+        noise = self.design.noise(
+            lambda part: self.residuals(rows[part]), len(rows), leave_out=False
+        )
         freedom = self.design.mixture.likelihood.degrees_of_freedom
         # A response has an amplitude and a time.
         spent = np.minimum([2 * len(self.fits[row][2]) for row in rows], 0.75 * freedom)
@@ -89,7 +93,7 @@ class Deconvolution:
         self.noise.sd[rows] = np.maximum(noise.sd * np.sqrt(freedom / (freedom - spent)), floor)
 
 
-def _one(
+def _fit_series(
     problem: Problem, white: FloatArray, cumulative: FloatArray, rule: Rule, row: int
 ) -> Refit | None:
     solution = lasso(problem, problem.scores(cumulative), rule.penalties, rule.cost)

@@ -37,12 +37,14 @@ def run_events(
     """
     events = []
     for sign, count in counts.items():
-        own = take(responses, np.flatnonzero(sign * responses.guarded > height))
-        excess, listed = own.guarded**2 - height**2, np.zeros(len(count), dtype=bool)
-        response, volume = own.cells(jitter, len(count))
+        strong = take(responses, np.flatnonzero(sign * responses.guarded > height))
+        excess, listed = strong.guarded**2 - height**2, np.zeros(len(count), dtype=bool)
+        response, volume = strong.cells(jitter, len(count))
         while (evidence := np.bincount(volume, excess[response], len(count))).max() > threshold:
             members = response[volume == evidence.argmax()]
-            onset, end = (_median(edge[members], excess[members]) for edge in (own.start, own.stop))
+            onset, end = (
+                _median(edge[members], excess[members]) for edge in (strong.start, strong.stop)
+            )
             excess[members] = 0
             # What is left beside a stronger event is its early and late series.
             if not listed[max(onset - jitter, 0) : end + jitter].any():

@@ -99,14 +99,12 @@ def fit_sparse(
     design = Design(atoms, response, mixture, workers)
 
     null, gap = NullPeak.of(design, seed), int(_GAP_SECONDS / repetition_time)
-    found, peaks = _first_pass(clean, rows, design)
-    rule = _deconvolve(found, peaks, _rule(penalty, null, alpha, gap), penalty, seed)
-    responses, patterns = (
-        _responses(found, null.deviate(peaks), null.freedom),
-        _patterns(found, rows),
-    )
-    activity = found.activity
-    del clean, found
+    fitted, peaks = _first_pass(clean, rows, design)
+    rule = _deconvolve(fitted, peaks, _rule(penalty, null, alpha, gap), penalty, seed)
+    responses = _responses(fitted, null.deviate(peaks), null.freedom)
+    patterns = _patterns(fitted, rows)
+    activity = fitted.activity
+    del clean, fitted
 
     if adjacency is None:
         adjacency, min_cluster = no_adjacency(count), 1
@@ -143,7 +141,7 @@ def _first_pass(
     clean: FloatArray, rows: IntArray, design: Design
 ) -> tuple[Deconvolution, FloatArray]:
     """Each series' noise with its responses still in it, and its peak z under that noise."""
-    noise = design.noise(lambda part: clean[rows[part]], len(rows), own=True)
+    noise = design.noise(lambda part: clean[rows[part]], len(rows), leave_out=True)
     process, sd = np.zeros(len(clean), dtype=np.int64), np.ones(len(clean))
     process[rows], sd[rows] = noise.process, noise.sd
     noise = replace(noise, process=process, sd=sd)
@@ -159,26 +157,26 @@ def _rule(penalty: Penalty, null: NullPeak, alpha: float, gap: int) -> Rule:
 
 
 def _deconvolve(
-    found: Deconvolution, peaks: FloatArray, rule: Rule, penalty: Penalty, seed: int
+    fitted: Deconvolution, peaks: FloatArray, rule: Rule, penalty: Penalty, seed: int
 ) -> Rule:
     """Fit every series that can have a response, and give the rule that was last applied."""
-    found.alternate(np.flatnonzero(peaks > rule.entry), rule)
+    fitted.alternate(np.flatnonzero(peaks > rule.entry), rule)
     if penalty != "stability":
         return rule
     rows = np.flatnonzero(peaks > CANDIDATE * rule.entry)
     frequency = selection_frequency(
-        found.series, rows, found.design, found.noise, rule.penalties, rule.gap, seed
+        fitted.series, rows, fitted.design, fitted.noise, rule.penalties, rule.gap, seed
     )
     rule = Rule(CANDIDATE * rule.penalties, rule.gap, stability=frequency)
-    found.fit(rows, rule)
+    fitted.fit(rows, rule)
     return rule
 
 
-def _responses(found: Deconvolution, peaks: FloatArray, freedom: int) -> Responses:
+def _responses(fitted: Deconvolution, peaks: FloatArray, freedom: int) -> Responses:
     """No response is guarded at more than its series' `peaks`, whose null is known."""
-    rows = np.array(sorted(found.fits), dtype=np.int64)
-    sizes = np.array([len(found.fits[row][2]) for row in rows], dtype=np.int64)
-    start, stop, student = np.hstack([np.empty((3, 0)), *(found.fits[row] for row in rows)])
+    rows = np.array(sorted(fitted.fits), dtype=np.int64)
+    sizes = np.array([len(fitted.fits[row][2]) for row in rows], dtype=np.int64)
+    start, stop, student = np.hstack([np.empty((3, 0)), *(fitted.fits[row] for row in rows)])
     row = np.repeat(rows, sizes)
     t = normal_deviates(student, np.repeat(freedom - sizes, sizes).astype(float))
     largest = np.zeros(len(peaks))
@@ -187,15 +185,17 @@ def _responses(found: Deconvolution, peaks: FloatArray, freedom: int) -> Respons
     return Responses(row, start.astype(np.int64), stop.astype(np.int64), t, guarded)
 
 
-def _patterns(found: Deconvolution, rows: IntArray) -> FloatArray:
+def _patterns(fitted: Deconvolution, rows: IntArray) -> FloatArray:
     """(rows, probes): some atoms' scores in the residuals, which show the spatial correlation."""
-    atoms = found.design.atoms
+    atoms = fitted.design.atoms
     probes = even_sample(len(atoms), _PROBES)
-    patterns = memory.full((len(found.series), len(probes)), 0)
+    patterns = memory.full((len(fitted.series), len(probes)), 0)
 
-    def fill(problem: Problem, own: IntArray) -> None:
-        sums = problem.cumulative(problem.whitened(found.residuals(own)) / found.noise.sd[own])
-        patterns[own] = take(atoms, probes).sums(sums) * problem.scale[probes]
+    def fill(problem: Problem, block: IntArray) -> None:
+        sums = problem.cumulative(
+            problem.whitened(fitted.residuals(block)) / fitted.noise.sd[block]
+        )
+        patterns[block] = take(atoms, probes).sums(sums) * problem.scale[probes]
 
-    list(found.design.by_process(fill, rows, found.noise.process))
+    list(fitted.design.by_process(fill, rows, fitted.noise.process))
     return memory.taken(patterns, rows)

@@ -32,8 +32,8 @@ class Noise:
 
 def process_blocks(rows: IntArray, process: IntArray, size: int) -> list[IntArray]:
     """These rows in blocks of at most `size`, each with one noise process."""
-    alike = [rows[process[rows] == one] for one in np.unique(process[rows])]
-    return [own[part] for own in alike for part in blocks(len(own), size)]
+    alike = [rows[process[rows] == candidate] for candidate in np.unique(process[rows])]
+    return [group[part] for group in alike for part in blocks(len(group), size)]
 
 
 @dataclass(frozen=True)
@@ -49,13 +49,16 @@ class Design:
         basis, reflection = self.mixture.likelihood.basis, self.mixture.reflection[process]
         return Problem.of(self.atoms, self.hrf, basis, reflection, kept)
 
-    def noise(self, read: Callable[[slice], FloatArray], count: int, *, own: bool) -> Noise:
-        """Of `count` rows that `read` gives in blocks. See `NoiseMixture.posterior` for `own`."""
+    def noise(self, read: Callable[[slice], FloatArray], count: int, *, leave_out: bool) -> Noise:
+        """Estimate the noise of `count` series, which `read` gives in blocks of rows.
+
+        Set `leave_out` for series that the prior was learned from, lest they count twice.
+        """
 
         def judge(rows: slice) -> FloatArray:
             series = read(rows)
             size = np.maximum(series.std(axis=1), np.finfo(np.float32).tiny)
-            posterior = self.mixture.posterior(series / size[:, None], own=own)
+            posterior = self.mixture.posterior(series / size[:, None], own=leave_out)
             process = posterior.probability.argmax(axis=1)
             return np.array([process, size * posterior.variance[range(len(size)), process] ** 0.5])
 
@@ -71,23 +74,23 @@ class Design:
     ) -> Iterator[Result]:
         """Call `function` on blocks of these rows, each with the problem that they share."""
 
-        def run(own: IntArray) -> list[Result]:
-            problem = self.problem(process[own[0]])
-            return [function(problem, own[part]) for part in blocks(len(own), _SERIES_A_SOLVE)]
+        def run(group: IntArray) -> list[Result]:
+            problem = self.problem(process[group[0]])
+            return [function(problem, group[part]) for part in blocks(len(group), _SERIES_A_SOLVE)]
 
         tasks = process_blocks(rows, process, _SERIES_A_TASK)
         return (result for results in self.workers.map(run, tasks, label) for result in results)
 
     def peaks(self, series: FloatArray, noise: Noise, rows: IntArray) -> FloatArray:
         """The largest absolute z of any atom, in these rows; 0 in the others."""
-        found = np.zeros(len(series))
+        largest = np.zeros(len(series))
 
-        def fill(problem: Problem, own: IntArray) -> None:
-            cumulative = problem.cumulative(problem.whitened(series[own]))
-            found[own] = problem.peaks(cumulative) / noise.sd[own]
+        def fill(problem: Problem, block: IntArray) -> None:
+            cumulative = problem.cumulative(problem.whitened(series[block]))
+            largest[block] = problem.peaks(cumulative) / noise.sd[block]
 
         list(self.by_process(fill, rows, noise.process))
-        return found
+        return largest
 
 
 @dataclass(frozen=True)
@@ -102,7 +105,7 @@ class NullPeak:
         """Simulate the run's noise, and take it through the same steps."""
         likelihood, rng = design.mixture.likelihood, np.random.default_rng(seed)
         series = design.mixture.simulate(_NULL_DRAWS, len(likelihood.basis), rng)
-        noise = design.noise(series.__getitem__, _NULL_DRAWS, own=False)
+        noise = design.noise(series.__getitem__, _NULL_DRAWS, leave_out=False)
         peaks = design.peaks(series, noise, np.arange(_NULL_DRAWS))
         return cls(float(np.quantile(peaks, 1 - _ANCHOR)), likelihood.degrees_of_freedom)
 

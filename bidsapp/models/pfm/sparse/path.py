@@ -71,8 +71,8 @@ def _follow(
         else:
             _image(gram, overlap, start[changing], stop[changing], scale[changing], images[count])
             active[count], coefficients[count] = changing, 0.0
-            own = active[: count + 1]
-            products = (images[count][stop[own]] - images[count][start[own]]) * scale[own]
+            in_use = active[: count + 1]
+            products = (images[count][stop[in_use]] - images[count][start[in_use]]) * scale[in_use]
             joined = _extend(factor, products)
             state[changing], count = (_ACTIVE, count + 1) if joined else (_BARRED, count)
         signs = np.sign(scores[active[:count]])

@@ -97,8 +97,8 @@ def _cumulative(columns: FloatArray) -> FloatArray:
 def _peaks(sums: FloatArray, start: IntArray, stop: IntArray, scale: FloatArray) -> FloatArray:
     peaks = np.zeros(len(sums))
     for row in range(len(sums)):
-        own, peak = sums[row], 0.0
+        cumulative, peak = sums[row], 0.0
         for atom in range(len(start)):
-            peak = max(peak, abs(own[stop[atom]] - own[start[atom]]) * scale[atom])
+            peak = max(peak, abs(cumulative[stop[atom]] - cumulative[start[atom]]) * scale[atom])
         peaks[row] = peak
     return peaks

@@ -32,15 +32,15 @@ def selection_frequency(
     halves, penalties = [*firsts, *np.logical_not(firsts)], penalties / np.sqrt(2)
     frequency = np.zeros(series.shape, dtype=np.float32)
 
-    def count(own: IntArray) -> None:
+    def count(block: IntArray) -> None:
         for kept in halves:
-            problem = design.problem(noise.process[own[0]], kept)
-            cumulative = problem.cumulative(problem.whitened(series[own]) / noise.sd[own])
-            active = np.zeros((len(own), volumes), dtype=bool)
+            problem = design.problem(noise.process[block[0]], kept)
+            cumulative = problem.cumulative(problem.whitened(series[block]) / noise.sd[block])
+            active = np.zeros((len(block), volumes), dtype=bool)
             for place in np.flatnonzero(problem.peaks(cumulative) > penalties[0]):
                 for atom in lasso(problem, problem.scores(cumulative[place]), penalties).atoms:
                     active[place, design.atoms.start[atom] : design.atoms.stop[atom]] = True
-            frequency[own] += maximum_filter1d(active, 2 * reach + 1, axis=1)
+            frequency[block] += maximum_filter1d(active, 2 * reach + 1, axis=1)
 
     tasks = process_blocks(rows, noise.process, 512)
     list(design.workers.map(count, tasks, "PFM stability"))
