@@ -1,6 +1,7 @@
 """The activation profile: every epoch's bell, scaled and combined (Genovese, section 4.3).
 
-A unit is what has an amplitude of its own: a condition where epochs just add, and else an epoch.
+Each unit has one amplitude. It is an epoch if responses are sub-additive or vary between epochs,
+and otherwise a condition.
 """
 
 import math
@@ -17,7 +18,7 @@ from bidsapp.models.compiled import kernel
 
 
 class Activation(NamedTuple):
-    """The events of all runs, and room to work in. The runs' volumes follow one another."""
+    """The events of all runs, with work arrays. The runs' volumes are concatenated."""
 
     step: float
     timing: FloatArray
@@ -70,6 +71,7 @@ def _reach(activation: Activation, event: int, shape: Shape) -> tuple[int, int, 
 
 @kernel
 def set_bell_shape(activation: Activation, values: FloatArray) -> None:
+    """Recompute each unit's bells and span for the shape parameters in `values`."""
     shape, spans = shape_of(values), activation.spans
     for unit in range(len(spans)):
         activation.bells[unit, spans[unit, 0] : spans[unit, 1]] = 0
@@ -87,7 +89,7 @@ def set_bell_shape(activation: Activation, values: FloatArray) -> None:
 def subtract_activation(
     activation: Activation, effects: FloatArray, overlap: float, residual: FloatArray
 ) -> None:
-    """Take away (1 - overlap) times the responses' sum, and overlap times their smooth maximum.
+    """Subtract (1 - overlap) times the responses' sum, and overlap times their smooth maximum.
 
     That is the 8-norm of the positive responses less that of the negative.
     """

@@ -8,18 +8,20 @@ import numpy as np
 from bidsapp.models.arrays import BoolArray, FloatArray, IntArray
 
 Objective = Callable[[IntArray, FloatArray], tuple[FloatArray, FloatArray]]
-"""From problems' numbers and a point for each, to their heights and gradients."""
+"""Maps the indices of problems, and a point for each, to their log densities and gradients."""
 
 _ITERATIONS, _RESTARTS, _HALVINGS = 60, 4, 25
 _ENOUGH = 1e-4
 """In log density: the gain that a Newton step may still promise at a maximum."""
 _LONGEST_STEP, _DIFFERENCE = 2.0, 1e-5
 _FLATTEST = 0.05
-"""The least curvature allowed. The prior's is 1, so this stops a ridge from seeming boundless."""
+"""The least curvature allowed. The prior's is 1, so this keeps a ridge's variance finite."""
 
 
 @dataclass(frozen=True)
 class Maximum:
+    """The maximum of each problem: its place, log density, curvature, and whether it converged."""
+
     point: FloatArray
     """(problems, dimensions)."""
     height: FloatArray
@@ -53,13 +55,14 @@ def maximise(objective: Objective, start: FloatArray, free: BoolArray) -> Maximu
 
 
 def _expected_gain(inverse: FloatArray, gradient: FloatArray) -> FloatArray:
+    """The rise in log density that a Newton step predicts."""
     return 0.5 * np.vecdot(gradient, np.vecdot(inverse, gradient[:, None]))
 
 
 def _covariance(
     objective: Objective, rows: IntArray, point: FloatArray, gradient: FloatArray, free: BoolArray
 ) -> FloatArray:
-    """From differences of the gradient, made positive definite."""
+    """The inverse negative Hessian, from differences of the gradient, made positive definite."""
     curvature = np.tile(np.eye(point.shape[1]), (len(rows), 1, 1))
     columns = np.flatnonzero(free.any(axis=0))
     for column in columns:

@@ -19,9 +19,9 @@ from bidsapp.models.compiled import kernel
 from bidsapp.models.nuisance import nuisance_basis
 
 FIRST, STOP, FLAT, SIZE = range(4)
-"""Of a run: its volumes, how many columns of Z have a flat prior, and how many there are."""
+"""Columns of `Background.runs`: first volume, end, columns of Z with a flat prior, all columns."""
 UNIT, PRIOR_HALF, POSTERIOR_HALF = range(3)
-"""Of a run: the prior's median lambda, and half the log determinants in the likelihood."""
+"""Columns of `Background.constants`: the prior's median lambda, and two half log determinants."""
 
 _SECONDS_A_KNOT, _FEWEST_KNOTS, _MOST_KNOTS = 60, 3, 40
 
@@ -54,7 +54,7 @@ def fixed_knots(volumes: int, model: Model) -> FloatArray:
 
 
 def make_background(runs: Sequence[BayesRun], model: Model) -> Background:
-    """With the fixed knots, and room for the adaptive ones."""
+    """Build the background with the fixed knots, and allocate space for adaptive knots."""
     lengths = [run.series.shape[1] for run in runs]
     bounds, priors = np.cumsum([0, *lengths]), model.priors
     flat = [nuisance_basis(run.confounds, run.series.shape[1]).T for run in runs]
@@ -92,7 +92,7 @@ def lagged_product(left: FloatArray, right: FloatArray, i: int, lag: int) -> flo
 
 @kernel
 def set_drift_knots(background: Background, run: int, knots: FloatArray) -> None:
-    """Give a run another spline. `set_noise_parameters` must follow."""
+    """Rebuild a run's drift spline on these knots. `set_noise_parameters` must follow."""
     first = background.runs[run, FIRST]
     stop = background.runs[run, STOP]
     flat = background.runs[run, FLAT]
@@ -132,6 +132,7 @@ def ar_filter(partial: FloatArray) -> FloatArray:
 
 @kernel
 def set_noise_parameters(background: Background, smoothing: float, partial: FloatArray) -> None:
+    """Recompute K and factor H, for lambda (`smoothing`) and the partial autocorrelations."""
     taps, stationary = ar_filter(partial), 0.0
     for order in range(len(partial)):
         stationary -= 0.5 * (order + 1) * math.log(1 - partial[order] ** 2)
@@ -175,7 +176,10 @@ def weigh(bands: FloatArray, vector: FloatArray, weighted: FloatArray) -> None:
 def gls_misfit(
     background: Background, vector: FloatArray, weighted: FloatArray, parts: FloatArray
 ) -> float:
-    """Q. Leaves K r in `weighted`, and inv(L) Z'K r in `parts` (runs, columns)."""
+    """Q for the residual r in `vector`.
+
+    Leaves K r in `weighted`, and inv(L) Z'K r in `parts` (runs, columns), where H = L L'.
+    """
     weigh(background.bands, vector, weighted)
     total = inner(vector, weighted)
     parts[:] = 0

@@ -18,7 +18,7 @@ from bidsapp.models.nuisance import nuisance_basis, residuals
 @dataclass(frozen=True)
 class Setup:
     runs: Sequence[BayesRun]
-    """Without their series."""
+    """The runs' designs, without their series."""
     model: Model
     bic: bool = False
     ess: int = 400
@@ -35,7 +35,7 @@ class Setup:
 
 @dataclass(frozen=True)
 class Chains:
-    """A row a series."""
+    """The results of sampling, with one row for each series."""
 
     effects: FloatArray
     """(series, draws, conditions)."""

@@ -25,16 +25,16 @@ class Target(NamedTuple):
     """(parameters, 3)."""
     levels: FloatArray
     submodels: FloatArray
-    """The tables of `parameters`."""
+    """The log prior by number of responding conditions, from `parameters.submodel_prior`."""
     reference: FloatArray
     """The effects at which a sub-additive profile is linearised, for proposals."""
     power: float
-    """Of the likelihood. At 0 the chain samples the prior."""
+    """The exponent of the likelihood. At 0 the chain samples the prior."""
 
 
 class Chain(NamedTuple):
     coordinates: FloatArray
-    """Those of the effects are unused."""
+    """(parameters,). The coordinates of the effects are unused."""
     values: FloatArray
     states: IntArray
     """(conditions,): NONE, or each effect's level."""

@@ -26,12 +26,12 @@ from bidsapp.parallel import SERIAL, Workers, blocks
 
 _BLOCK = 2048
 _ROUNDS = 4
-"""Of correcting the residuals' autocovariance for what the design has taken from it."""
+"""Rounds of correcting the residuals' autocovariance for the bias that the design causes."""
 
 
 @dataclass(frozen=True)
 class Estimates:
-    """Each field is (series, contrasts), and NaN where the design cannot tell."""
+    """Each field is (series, contrasts), and NaN for a contrast that is not estimable."""
 
     effect: FloatArray
     se: FloatArray
@@ -157,7 +157,7 @@ def _expected_products(basis: FloatArray, order: int, lags: int) -> FloatArray:
 
 
 def _autocovariance(observed: FloatArray, products: FloatArray) -> FloatArray:
-    """(series, lags), of the AR process whose residuals are expected to have the products seen."""
+    """(series, lags), of the AR process whose expected residual lag products are `observed`."""
     fitted, inverse = observed.shape[1], np.linalg.pinv(products[: observed.shape[1]])
     covariance: FloatArray = np.zeros((len(observed), len(products)))
     for _ in range(_ROUNDS):

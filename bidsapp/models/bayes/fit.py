@@ -34,32 +34,35 @@ _LEADERS = 24
 
 @dataclass(frozen=True)
 class BayesFit:
-    """A series that failed has NaN. Shape and noise have the columns of `parameters`."""
+    """The posterior summaries of every series, with NaN for a series that failed.
+
+    The columns of `values` and `errors` are in the order that `parameters` defines.
+    """
 
     answers: Answers
     responding: FloatArray
     """(series,): the probability of any response."""
     evidence: FloatArray
-    """Its log Bayes factor, from the modes."""
+    """(series,): the log Bayes factor of any response against none, from the modes."""
     values: FloatArray
     errors: FloatArray
     """(series, parameters + 1), given a response. The last is the number of adaptive knots."""
     ess: FloatArray
     rhat: FloatArray
-    """NaN for a series that was not sampled."""
+    """(series,): the largest R-hat of any parameter. Like `ess`, it is NaN if not sampled."""
     failed: BoolArray
     eligible: int
     """How many series were worth sampling."""
     totals: FloatArray
     """(regions, draws, conditions): the sum of each region's effects."""
     extents: FloatArray
-    """The same for the number of its series that exceed the control."""
+    """(regions, draws, conditions): how many of a region's series exceed the control."""
     leaders: IntArray
     """The series with most evidence, in order."""
     leader_draws: FloatArray
     """(leaders, draws, conditions). The draws of a sampled series are one chain after the other."""
     leader_values: FloatArray
-    """Their parameters at the mode."""
+    """(leaders, parameters): the leaders' parameters at the mode."""
 
 
 def fit_bayes(

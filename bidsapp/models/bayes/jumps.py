@@ -18,7 +18,10 @@ from bidsapp.models.compiled import kernel
 
 @kernel
 def jump(problem: Problem, target: Target, chain: Chain, rng: np.random.Generator) -> None:
-    """Renew each condition by itself; then all at once: as they are, with one changed, reversed."""
+    """Propose new states and effects for each condition in turn, then three times for all.
+
+    The joint proposals keep every state, redraw one state, and switch every condition on or off.
+    """
     conditions, levels = problem.conditions, len(target.levels)
     values, states = chain.values.copy(), chain.states.copy()
     effects, present = values[-conditions:], chain.values[-conditions:]

@@ -25,7 +25,7 @@ class Knots(NamedTuple):
 def move_knots(
     problem: Problem, target: Target, chain: Chain, knots: Knots, rng: np.random.Generator
 ) -> None:
-    """One attempt in each run."""
+    """Propose a birth, death or shift of a knot in each run."""
     for run in range(len(knots.counts)):
         count = knots.counts[run]
         old, change = knots.places[run, :count], int(3 * rng.random()) - 1
@@ -67,7 +67,7 @@ def _changed(old: FloatArray, dying: int, born: float, change: int) -> FloatArra
 
 @kernel
 def _log_prior(knots: Knots, places: FloatArray) -> float:
-    """Geometric in their number, and Dirichlet in their gaps."""
+    """The knots' log prior: geometric in their number, and Dirichlet in their gaps."""
     gaps, alpha = len(places) + 1, knots.concentration
     total = gaps * (math.log(knots.ratio) - math.lgamma(alpha)) + math.lgamma(gaps * alpha)
     for gap in range(gaps):

@@ -26,7 +26,7 @@ from bidsapp.models.compiled import kernel
 
 
 class Problem(NamedTuple):
-    """What the series of a session share, with room to work on one. Each thread needs its own."""
+    """The design that a session's series share, with work arrays that threads must not share."""
 
     conditions: int
     activation: Activation
@@ -35,7 +35,7 @@ class Problem(NamedTuple):
     """(conditions + 1, volumes): the profile's slopes, then the residual."""
     weighted: FloatArray
     parts: FloatArray
-    """What `gls_misfit` leaves for each of those."""
+    """(conditions + 1, runs, columns): inv(L) Z'K times each vector, from `gls_misfit`."""
 
 
 def make_problem(runs: Sequence[BayesRun], model: Model) -> Problem:

@@ -7,7 +7,7 @@ from bidsapp.models.arrays import FloatArray
 
 
 def mixing(draws: FloatArray) -> tuple[FloatArray, FloatArray]:
-    """Both, for each parameter of (chains, draws, parameters) that is not constant."""
+    """The ESS and R-hat of each parameter of (chains, draws, parameters) that is not constant."""
     from scipy.stats import rankdata  # slow to import, and most jobs never come here
 
     draws = draws[:, : draws.shape[1] // 2 * 2, np.ptp(draws, axis=(0, 1)) > 0]

@@ -8,20 +8,23 @@ from bidsapp.models.arrays import FloatArray, IntArray
 
 @dataclass(frozen=True)
 class BayesRun:
+    """The series, events and confounds of one run."""
+
     series: FloatArray
     """(series, volumes), in percent of the baseline."""
     onsets: FloatArray
-    """Of each event, in seconds from the first volume."""
+    """(events,): in seconds from the first volume."""
     durations: FloatArray
+    """(events,): in seconds."""
     conditions: IntArray
-    """Of each event, numbered from 0."""
+    """(events,): each event's condition, numbered from 0."""
     confounds: FloatArray | None = None
     """(volumes, k)."""
 
 
 @dataclass(frozen=True)
 class Gamma:
-    """An SD of 0 fixes the parameter at the mean."""
+    """A Gamma prior, given by its mean and SD. An SD of 0 fixes the parameter at the mean."""
 
     mean: float
     sd: float
@@ -29,7 +32,7 @@ class Gamma:
 
 @dataclass(frozen=True)
 class Uniform:
-    """Equal ends fix the parameter."""
+    """A uniform prior. Equal ends fix the parameter."""
 
     low: float
     high: float
@@ -53,19 +56,19 @@ _NEGLIGIBLE = 0.5
 
 @dataclass(frozen=True)
 class Priors:
-    """None leaves a value to the data or to the model's form."""
+    """The priors of the model. A value of None is set from the data or from the model's form."""
 
     responding: float = 0.01
     """The probability that a series responds to any condition."""
     submodels: Literal["any", "independent", "all"] = "any"
-    """To which: any number being equally likely, each by itself, or all together."""
+    """Which conditions respond: any number with equal probability, each independently, or all."""
     responsiveness: tuple[Level, ...] | None = None
     threshold: float | None = None
     """The size above which an effect counts as a response."""
     negative: float = 0.25
     """The share of responses that are negative, where the model allows them."""
     variability: Gamma = field(default=Gamma(0.3, 0.2))
-    """Of the SD of log responsiveness between epochs."""
+    """The prior for the SD of log responsiveness between epochs."""
 
     lagon: Gamma = field(default=Gamma(1.0, 0.7))
     attack: Gamma = field(default=Gamma(7.0, 2.5))
@@ -81,7 +84,7 @@ class Priors:
     """The innovations' SD at the prior's mean precision."""
     noise_shape: float = 1.6
     autocorrelation: Uniform = field(default=Uniform(-1, 1))
-    """Of each partial autocorrelation."""
+    """The prior for each partial autocorrelation."""
 
     knots: int | None = None
     drift_freedom: float | None = None
@@ -94,17 +97,20 @@ class Priors:
     knot_ratio: float = 0.5
     """Each further adaptive knot multiplies the prior by this."""
     knot_concentration: float = 2.0
-    """Of the Dirichlet prior for the gaps between adaptive knots."""
+    """The concentration of the Dirichlet prior for the gaps between adaptive knots."""
 
 
 @dataclass(frozen=True)
 class Model:
+    """The form of the model: its conditions, response shape, drift and noise, with their priors."""
+
     conditions: int
     step: float
     """Seconds between volumes."""
     order: int = 2
-    """Of the AR noise. 0 is white."""
+    """The order of the AR noise. 0 is white."""
     shape: int = 4
+    """How many shape parameters the bell has, in the order of `parameters.SHAPE_NAMES`."""
     adaptive: bool = False
     subadditive: bool = False
     distributed: bool = False
@@ -116,7 +122,7 @@ class Model:
 
     @property
     def levels(self) -> list[Level]:
-        """With weights that sum to 1, and means that carry the sign."""
+        """The mixture prior for a response's size, with weights that sum to 1 and signed means."""
         given, share = self.priors.responsiveness, self.priors.negative * self.negative
         levels = given or (DISTRIBUTED if self.distributed else ISOLATED)
         unit, total = 1.0 if given else self.percent, sum(level.weight for level in levels)

@@ -25,12 +25,12 @@ from bidsapp.models.bayes.submodels import NONE, Weigher
 from bidsapp.models.compiled import kernel
 
 _ROUNDS = 4
-"""Of choosing the best sub-model, and maximising it."""
+"""The most rounds of choosing the best sub-model and maximising its posterior."""
 
 
 @dataclass(frozen=True)
 class Modes:
-    """A row a series. Parameters are those of the best sub-model in which something responds."""
+    """One row for each series. Parameters are those of the best sub-model with a response."""
 
     coordinates: FloatArray
     values: FloatArray
@@ -99,7 +99,7 @@ def responding(evidence: FloatArray, prior: float) -> FloatArray:
 
 
 def _free(priors: FloatArray, active: bool) -> BoolArray:
-    """With no response the shape plays no part."""
+    """Which parameters are fitted. With no response, the shape plays no part."""
     return (priors[..., 0] != FIXED) & (active | (np.arange(priors.shape[1]) >= PRECISION))
 
 

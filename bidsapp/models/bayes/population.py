@@ -14,11 +14,11 @@ class Members:
     mean: FloatArray
     sd: FloatArray
     probability: FloatArray
-    """Those three are of the posterior."""
+    """Like `mean` and `sd`, a summary of the posterior."""
     estimates: FloatArray
     """(gaps, series, people): unshrunk. A series that has fewer gaps than others ends in NaN."""
     se: FloatArray
-    """Of the estimate, where there is just one gap."""
+    """The estimate's standard error, where there is just one gap."""
 
     @property
     def gaps(self) -> IntArray:
@@ -63,9 +63,9 @@ class Population:
 
     effect: FloatArray
     sd: FloatArray
-    """Between people."""
+    """The SD between people."""
     se: FloatArray
-    """Of the effect."""
+    """The standard error of the effect."""
     probability: FloatArray
     """The expected share of people for whom the answer is yes."""
 

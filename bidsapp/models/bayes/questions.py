@@ -60,7 +60,7 @@ class Extreme:
 
 @dataclass(frozen=True)
 class Relation:
-    """Its value is the margin by which it holds."""
+    """A comparison of two terms. Its value is the margin by which it holds."""
 
     left: "Term"
     operator: Operator
@@ -79,7 +79,7 @@ class Relation:
 
 @dataclass(frozen=True)
 class Compound:
-    """All of its parts, with their least margin; or any, with their greatest."""
+    """A conjunction, valued at its parts' least margin; or a disjunction, at their greatest."""
 
     parts: Sequence["Hypothesis"]
     either: bool = False
@@ -126,7 +126,7 @@ def slope(order: Sequence[FloatArray]) -> Linear:
 
 
 def monotonic(order: Sequence[FloatArray], control: FloatArray) -> Hypothesis:
-    """Eq. 7."""
+    """The hypothesis of Eq. 7: the first effect exceeds the control, and no later one falls."""
     terms = [Linear(weights) for weights in order]
     steps = [Relation(high, ">=", low) for low, high in pairwise(terms)]
     return Compound([Relation(terms[0], ">", Linear(control)), *steps])
@@ -147,7 +147,7 @@ class Answers:
 def answer(
     questions: Sequence[Question], draws: FloatArray, weight: FloatArray | float = 1.0
 ) -> Answers:
-    """For posteriors that have `weight` on (series, draws, conditions), and the rest on 0."""
+    """Summarise posteriors with `weight` on (series, draws, conditions), and the rest on 0."""
     weight, count = np.broadcast_to(weight, len(draws)), draws.shape[1]
     rows, summaries = np.arange(len(draws)), []
     for question in questions:
@@ -158,7 +158,7 @@ def answer(
         ordered = np.sort(values, axis=1)
         ends = []
         for level in (0.05, 0.95):
-            # Below the mass at rest, this level of the draws applies; above it, a lower one.
+            # Below the point mass at no response this quantile applies; above it, a lower one.
             places = count * (level - np.array([0 * weight, 1 - weight])) / np.maximum(weight, 1e-9)
             under, over = ordered[rows, np.clip(places, 0, count - 1).astype(int)]
             under, over = (

@@ -41,9 +41,9 @@ class Sample:
     draws: FloatArray
     """(chains, draws, parameters + 1): the values, then the number of adaptive knots."""
     ess: float
-    """The least of any parameter."""
+    """The least effective sample size of any parameter."""
     rhat: float
-    """The largest."""
+    """The largest R-hat of any parameter."""
 
 
 def draws_for(ess: int) -> int:
@@ -61,7 +61,10 @@ def sample(
     rng: np.random.Generator,
     power: float = 1.0,
 ) -> Sample:
-    """One chain starts at the mode's coordinates and effects, and the other far from there."""
+    """Sample the posterior of one series, with one chain from the mode and one dispersed.
+
+    `mode` holds the mode's coordinates and its effects.
+    """
     coordinates, effects = mode
     target = Target(series, priors, level_table(model), submodel_prior(model), effects, power)
     walkers = [

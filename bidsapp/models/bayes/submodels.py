@@ -30,15 +30,17 @@ class SubModels:
     effects: FloatArray
     """At the mode of their logs, which for a Gamma is its mean."""
     covariance: FloatArray
-    """Of the logs of the effects."""
+    """The covariance of the logs of the effects."""
     evidence: FloatArray
     """The log Bayes factor against no response."""
     prior: FloatArray
-    """Its log. It is -inf for no response, which is weighed apart."""
+    """The log prior. It is -inf for no response, whose evidence is computed separately."""
 
 
 @dataclass(frozen=True)
 class Weigher:
+    """Computes the evidence and prior of sub-models, by Laplace's method or by BIC."""
+
     model: Model
     volumes: int
     bic: bool = False
@@ -67,7 +69,7 @@ class Weigher:
         return SubModels(states, effects, covariance, evidence, prior)
 
     def penalty(self, parameters: IntArray) -> FloatArray:
-        """Schwarz's."""
+        """Schwarz's (BIC) penalty on the log likelihood, for so many parameters."""
         return 0.5 * math.log(self.volumes) * parameters
 
     def _evidence_by_condition(self, forms: FloatArray, options: IntArray) -> FloatArray:
@@ -140,7 +142,7 @@ def _maximise(
     size[:] = 0
     half = 0.0
     for _ in range(_NEWTON_STEPS):
-        for i in range(len(size)):  # each by itself is the root of a quadratic
+        for i in range(len(size)):  # given the others, each is the root of a quadratic
             pull = score[i] - 1 - inner(size, gram[i]) + gram[i, i] * size[i]
             root = math.sqrt(pull**2 + 4 * gram[i, i] * shape[i])
             size[i] = (pull + root) / (2 * gram[i, i]) if pull > 0 else 2 * shape[i] / (root - pull)

@@ -17,6 +17,8 @@ BY_SERIES = ("responding", "values", "errors", "ess", "rhat")
 
 @dataclass(frozen=True)
 class Query:
+    """What to compute from the draws: questions, sums over regions, and whose draws to keep."""
+
     questions: Sequence[Question]
     control: int | None
     regions: sparse.csc_array
@@ -35,7 +37,7 @@ class Summary:
     ess: FloatArray
     rhat: FloatArray
     regions: IntArray
-    """Those that hold any of the rows."""
+    """The indices of the regions that hold any of the rows."""
     totals: FloatArray
     extents: FloatArray
     leaders: IntArray
@@ -44,7 +46,7 @@ class Summary:
 
     @classmethod
     def empty(cls, setup: Setup, query: Query, shape: tuple[int, ...]) -> "Summary":
-        """For (series, parameters)."""
+        """A summary to add to, for a `shape` of (series, parameters)."""
         count, regions, leaders = shape[0], query.regions.shape[0], len(query.leaders)
         answers = np.full((len(fields(Answers)), count, len(query.questions)), np.nan)
         chance, ess, rhat = np.full((3, count), np.nan)
@@ -95,6 +97,7 @@ def summarise_modes(setup: Setup, query: Query, rows: IntArray, modes: Modes) ->
 def _across_series(
     setup: Setup, query: Query, rows: IntArray, draws: FloatArray
 ) -> tuple[IntArray, FloatArray, FloatArray, IntArray, FloatArray]:
+    """The regions of these rows, with their totals and extents; the leaders' ranks and draws."""
     members = query.regions[:, rows]
     regions = np.unique(members.indices)
     floor = setup.model.threshold if query.control is None else draws[..., [query.control]]

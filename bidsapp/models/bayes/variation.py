@@ -1,8 +1,8 @@
 """Responsiveness that varies from epoch to epoch (Genovese, section 8.2).
 
 An epoch's amplitude is its condition's effect times exp(s z - s^2 / 2), with z standard normal and
-s the condition's variability. Moves that hold z mix where epochs are vague, and moves that hold the
-amplitudes mix where they are clear.
+s the condition's variability. Moves that hold z fixed mix well where the data say little about each
+epoch, and moves that hold the amplitudes fixed mix well where they say much.
 """
 
 import math

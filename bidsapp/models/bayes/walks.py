@@ -28,7 +28,7 @@ EFFECT, SHAPE, NOISE = range(3)
 
 
 class Walks(NamedTuple):
-    """In order of their kind."""
+    """The random-walk proposals, sorted by kind."""
 
     kinds: IntArray
     directions: FloatArray

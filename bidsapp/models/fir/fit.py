@@ -31,12 +31,14 @@ class Curve:
 
 @dataclass(frozen=True)
 class FirFit:
+    """The estimated curves and tests, in the order in which they were asked for."""
+
     curves: Sequence[Curve]
     tests: Sequence[FTest]
     noise: FloatArray
     """(series, 2): rho and the autocorrelation at lag 1, averaged over runs."""
     degrees_of_freedom: int
-    """Of the residuals."""
+    """The residual degrees of freedom."""
 
 
 def fit_fir(
@@ -87,7 +89,7 @@ def fit_fir(
     gls, shared = Gls.of(ols, noise), estimator != "fgls" or len(runs) == 1
     fitted_curves, f = _estimates(gls, shared, sandwich, combinations, tests, workers)
 
-    # An error in the noise model is taken like one in a variance that has fewer degrees of freedom.
+    # Uncertainty in the noise model lowers the degrees of freedom of each test's variance.
     freedom = 2 / (2 / ols.freedom + spread)
     f *= np.exp(-bias)
     results = [FTest.of(f[:, k], len(test.matrix), freedom[:, k]) for k, test in enumerate(tests)]

@@ -16,7 +16,7 @@ _BLOCK_VALUES = 2**20
 
 @dataclass(frozen=True)
 class Estimate:
-    """Of a block of series."""
+    """The coefficients and their covariance, for a block of series."""
 
     coefficients: FloatArray
     covariance: FloatArray
@@ -46,7 +46,7 @@ class Gls:
     ols: Ols
     noise: Sequence[RunNoise]
     white: Callable[[int, int], WhiteDesign]
-    """By run and candidate."""
+    """Gives the whitened design for a run and a candidate process."""
 
     @classmethod
     def of(cls, ols: Ols, noise: Sequence[RunNoise]) -> "Gls":
@@ -94,5 +94,5 @@ class Gls:
 
 
 def transformed(matrices: FloatArray, rows: FloatArray) -> FloatArray:
-    """Each row times its own symmetric matrix, or times the only one."""
+    """Multiply each row by its symmetric matrix, or by a single matrix that all rows share."""
     return rows @ matrices[0] if len(matrices) == 1 else (rows[:, None] @ matrices)[:, 0]

@@ -16,7 +16,7 @@ from bidsapp.parallel import SERIAL, Workers, blocks
 
 @dataclass(frozen=True)
 class GroupCurves:
-    """NaN where too few people have a series."""
+    """A group's response curves and their test. NaN where too few people have a series."""
 
     effect: FloatArray
     """(series, delays)."""

@@ -63,9 +63,9 @@ class NoiseModel:
 class NoiseEstimate:
     model: NoiseModel
     power: FloatArray
-    """Each series' own (series, bands)."""
+    """(series, bands): the residual power of each series, before any pooling."""
     relative: FloatArray
-    """That, over the series' level, so that a loud voxel counts like any other."""
+    """`power` over the series' level, so that a voxel of high variance counts like any other."""
     prior: FloatArray
 
     @classmethod

@@ -14,6 +14,8 @@ MIN_FREEDOM = 10
 
 @dataclass(frozen=True)
 class FirRun:
+    """The series, stimulus design and nuisance regressors of one run."""
+
     series: FloatArray
     """(series, volumes), with nothing regressed out. Every run has the same series."""
     design: FloatArray
@@ -28,7 +30,7 @@ class Ols:
 
     series: Sequence[FloatArray]
     nuisance: Sequence[FloatArray]
-    """Orthonormal."""
+    """(volumes, rank): an orthonormal basis of the nuisance regressors."""
     design: Sequence[FloatArray]
     """(volumes, coefficients), less the nuisance."""
     covariance: FloatArray

@@ -19,7 +19,7 @@ class RunNoise:
     """(candidates, 2)."""
     choice: IntArray
     variance: FloatArray
-    """It weighs the run against the others."""
+    """(series,): the noise variance, which weights this run against the others."""
 
     @classmethod
     def white(cls, count: int) -> "RunNoise":

@@ -11,6 +11,8 @@ from bidsapp.models.fir.gls import Estimate, transformed
 
 @dataclass(frozen=True)
 class Restriction:
+    """The linear hypothesis R h = q about the responses h."""
+
     matrix: FloatArray
     """R (rows, responses)."""
     values: FloatArray | None = None
@@ -45,12 +47,12 @@ class Restriction:
 
 @dataclass(frozen=True)
 class FTest:
-    """One value a series, but for `rows`."""
+    """An F test. Each field but `rows`, the numerator's degrees of freedom, is (series,)."""
 
     f: FloatArray
     rows: int
     freedom: FloatArray
-    """Of the denominator."""
+    """The denominator's degrees of freedom."""
     p: FloatArray
     z: FloatArray
     """The normal deviate of p: two-sided and signed for one row, and otherwise one-sided."""

@@ -14,7 +14,7 @@ _BANDS = 24
 
 @dataclass(frozen=True)
 class Bands:
-    """Of one run. They are narrow at low frequencies, where the spectrum changes fastest."""
+    """A run's frequency bands, narrowest at low frequencies, where spectra change fastest."""
 
     members: FloatArray
     """(volumes, bands): 1 for each of a band's cosines."""
@@ -23,7 +23,7 @@ class Bands:
 
     @classmethod
     def of(cls, ols: Ols, run: int) -> "Bands":
-        """What leaks in from other runs is taken to be like this run's own noise."""
+        """Noise that leaks in from other runs is assumed to have this run's autocovariance."""
         design, nuisance = ols.design[run], ols.nuisance[run]
         volumes, longest = len(design), max(map(len, ols.design))
         edges = np.unique(np.ceil(np.linspace(0, 1, _BANDS + 1) ** 2 * (volumes - 1)))

@@ -31,7 +31,7 @@ class Activation:
 
     @property
     def negative(self) -> IntArray:
-        """And below 0."""
+        """How many series (volumes,) `thresholded` holds below 0."""
         return signed_counts(self.thresholded, -1)
 
 

@@ -19,7 +19,7 @@ class Coincidences:
     """(draws,): the largest count of each shift, in rising order."""
 
     def recounted(self, active: BoolArray, reach: int) -> "Coincidences":
-        """The same test of only some of the events. The null of them all errs on the safe side."""
+        """Test a subset of the events against the null of all of them, which is conservative."""
         return _tested(_near(active, reach).sum(axis=1), self.null)
 
     def spans(self, kind: int, alpha: float) -> Sequence[IntArray]:

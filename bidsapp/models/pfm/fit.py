@@ -31,11 +31,11 @@ class Neighbourhoods:
     """The neighbours of each series, for three purposes."""
 
     noise: Adjacency
-    """Those that share an AR model (the paper's K)."""
+    """The neighbours that share an AR model (the paper's K)."""
     signal: Adjacency
-    """Those that are averaged for the test (L)."""
+    """The neighbours that are averaged for the test (the paper's L)."""
     cluster: Adjacency
-    """Those that join into clusters."""
+    """The neighbours that join into clusters."""
 
     @classmethod
     def alone(cls, count: int) -> "Neighbourhoods":

@@ -35,7 +35,7 @@ class NoiseClass:
 def neighbourhood_noise(rest: FloatArray, adjacency: Adjacency) -> NeighbourhoodNoise:
     """Fit the mean autocorrelation of each series and its neighbours at rest (series, baseline)."""
     products = lag_products(rest, MAX_ORDER)
-    # Each neighbour counts alike, so that one loud voxel does not set the model of 26 others.
+    # Each neighbour counts alike, so that a noisy voxel does not set the model of 26 others.
     correlation = products / np.maximum(products[:, :1], np.finfo(float).tiny)
     pooled = correlation + adjacency @ correlation
     pooled[pooled[:, 0] == 0, 0] = 1  # constant series are taken as white

@@ -30,7 +30,7 @@ _LEAST_PENALTY = 1e-6
 
 @dataclass(frozen=True)
 class PublishedPfmFit(Activation):
-    """`t` is that of Eq. 9."""
+    """Ridge estimates as published: `t` is Student's, from Eq. 9."""
 
     order: IntArray
     penalty: FloatArray

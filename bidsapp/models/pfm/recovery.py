@@ -1,7 +1,7 @@
 """Whether the signal returns after participants' events, as it does after a brief one.
 
 Deconvolution turns the edge of any lasting change into an event. The series themselves tell the
-two apart: a brief event's peak has like levels before and after it, and a step's has not.
+two apart: a brief event's peak has similar levels before and after it, and a step's has not.
 """
 
 from collections.abc import Sequence

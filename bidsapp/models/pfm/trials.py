@@ -23,7 +23,7 @@ class Trial:
     delay: FloatArray
     """(series,): volumes from the event's onset to that peak; NaN where there is none."""
     volumes: range
-    """Those of the response, from 5 s before the onset to 25 s after the event's last volume."""
+    """The volumes from 5 s before the onset to 25 s after the event's last volume."""
     raw: FloatArray
     """(2, volumes): the mean response of the series that have a peak, and that of the highest."""
     filtered: FloatArray
@@ -37,7 +37,10 @@ def trial(
     hrf: FloatArray,
     repetition_time: float,
 ) -> Trial:
-    """`basis` (volumes, rank) is the nuisance, which is fitted to what the activity leaves."""
+    """Find each series' peak during an event, and the event's single-trial response.
+
+    `basis` (volumes, rank) is the nuisance, which is fitted to what the activity leaves.
+    """
     margin, end = round(_MARGIN_SECONDS / repetition_time), event.onset + event.duration
     first = max(event.onset - margin, 0)
     signed = np.maximum(event.sign * fit.thresholded[:, first : end + margin], 0)

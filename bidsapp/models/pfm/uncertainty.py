@@ -104,8 +104,8 @@ def baseline_freedom(basis: FloatArray, baseline: int) -> int:
 def learn_prior(model: BaselineModel, rest: FloatArray) -> BaselineModel:
     """Move the prior towards the processes of these residuals (series, baseline), by EM.
 
-    Each update sharpens the prior, and counts a series' own baseline once more. So it must be
-    earned by several independent series: one region, or many copies of it, keeps the broad prior.
+    Each update sharpens the prior, and counts a series' baseline once more. So each requires
+    several independent series: one region, or many copies of it, keeps the broad prior.
     """
     likelihood, _ = model.posterior(rest)
     earned = int(_independent_series(model.whitened(rest, likelihood)) / _SERIES_AN_UPDATE)

@@ -33,7 +33,7 @@ class Rule:
 
 @dataclass(frozen=True)
 class Deconvolution:
-    """Changed in place as series are fitted again."""
+    """The current fit of every series. It is changed in place as series are refitted."""
 
     series: FloatArray
     design: Design
@@ -55,7 +55,7 @@ class Deconvolution:
         return series
 
     def alternate(self, rows: IntArray, rule: Rule) -> None:
-        """Responses first count as noise, which hides the weaker ones. So judge it without them."""
+        """Fit responses and noise in turn: responses counted as noise would hide weaker ones."""
         for _ in range(_ROUNDS - 1):
             self.fit(rows, rule)
             rows = np.array(sorted(self.fits), dtype=np.int64)
@@ -96,6 +96,7 @@ class Deconvolution:
 def _fit_series(
     problem: Problem, white: FloatArray, cumulative: FloatArray, rule: Rule, row: int
 ) -> Refit | None:
+    """Select one series' responses by the LASSO and refit them; None if no atom enters."""
     solution = lasso(problem, problem.scores(cumulative), rule.penalties, rule.cost)
     if not len(solution.atoms):
         return None

@@ -11,15 +11,15 @@ from bidsapp.models.records import take
 
 @dataclass(frozen=True)
 class Responses:
-    """One value a response."""
+    """The responses of all series. Each field is (responses,)."""
 
     row: IntArray
     start: IntArray
     stop: IntArray
     t: FloatArray
-    """Of the refit, as a normal deviate."""
+    """The refit's t, as a normal deviate."""
     guarded: FloatArray
-    """`t`, scaled down where the noise was smaller for having been judged without the response."""
+    """`t`, scaled down where estimating the noise without the response made the noise smaller."""
 
     def cells(self, margin: int, volumes: int) -> tuple[IntArray, IntArray]:
         """Each pair of a response and a volume that lies within `margin` of it."""

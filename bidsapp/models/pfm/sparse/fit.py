@@ -29,9 +29,9 @@ Penalty = Literal["alpha", "bic", "aic", "stability"]
 _MIN_FREEDOM = 30
 _NOISE_SAMPLE, _MOST_ATOMS, _PROBES = 2048, 1500, 64
 _GAP_SECONDS = 3.0
-"""Activity with no longer a pause is one response."""
+"""Activity separated by no more than this many seconds counts as one response."""
 _MARGIN_SECONDS = 0.9
-"""A response's t stands this far around it, since noise moves its time from voxel to voxel."""
+"""A response's t extends this far to either side, since noise shifts its time between voxels."""
 
 
 @dataclass(frozen=True)
@@ -44,7 +44,7 @@ class SparseFit(Activation):
     stability: FloatArray | None
     """(series, volumes): the frequency of selection, under that penalty rule."""
     noise_coefficients: FloatArray
-    """Of the run's mean AR process."""
+    """The coefficients of the run's mean AR process."""
     event_height: float
     event_threshold: float
 
@@ -173,7 +173,7 @@ def _deconvolve(
 
 
 def _responses(fitted: Deconvolution, peaks: FloatArray, freedom: int) -> Responses:
-    """No response is guarded at more than its series' `peaks`, whose null is known."""
+    """Collect the responses. Their `guarded` t is capped by `peaks`, whose null is known."""
     rows = np.array(sorted(fitted.fits), dtype=np.int64)
     sizes = np.array([len(fitted.fits[row][2]) for row in rows], dtype=np.int64)
     start, stop, student = np.hstack([np.empty((3, 0)), *(fitted.fits[row] for row in rows)])

@@ -23,10 +23,10 @@ _BLOCK, _SERIES_A_TASK, _SERIES_A_SOLVE = 500, 2048, 128
 
 @dataclass(frozen=True)
 class Noise:
-    """One value a series."""
+    """The noise of each series. Both fields are (series,)."""
 
     process: IntArray
-    """Its most probable candidate of the mixture."""
+    """The index of the most probable candidate of the mixture."""
     sd: FloatArray
 
 
@@ -110,7 +110,7 @@ class NullPeak:
         return cls(float(np.quantile(peaks, 1 - _ANCHOR)), likelihood.degrees_of_freedom)
 
     def deviate(self, z: FloatArray | float) -> FloatArray:
-        """z has the atom's own share in its noise variance, and so a lighter tail than a normal."""
+        """The normal deviate of z, whose tail is lighter since its variance includes the atom."""
         share = np.minimum(np.square(z) / self.freedom, 1 - 1e-12)
         return np.sqrt(-(self.freedom - 1.5) * np.log1p(-share))
 

@@ -16,7 +16,7 @@ class Shapes:
     activity: FloatArray
     """(volumes, responses), with their signs."""
     start: IntArray
-    """Of the span in which each reaches half of its height."""
+    """The first volume of the span in which each response reaches half of its height."""
     stop: IntArray
 
     def keep(self, chosen: BoolArray | IntArray) -> "Shapes":
@@ -31,13 +31,13 @@ class Refit:
     start: IntArray
     stop: IntArray
     t: FloatArray
-    """Of each response, given the others."""
+    """(responses,): the t of each response, given the others."""
 
 
 def joined(problem: Problem, solution: Solution, gap: int) -> Shapes:
     """Atoms of one sign that lie at most `gap` volumes apart make one response.
 
-    Such atoms are nearly collinear, so their own least squares coefficients would be wild.
+    Such atoms are nearly collinear, so their separate least squares coefficients would be unstable.
     """
     start, stop = problem.atoms.start[solution.atoms], problem.atoms.stop[solution.atoms]
     heights = solution.coefficients * problem.scale[solution.atoms]
