@@ -79,9 +79,45 @@ def fit_bayes(
     checkpoints: Checkpoints | None = None,
     workers: Workers = SERIAL,
 ) -> BayesFit:
-    """Fit Genovese's model to each series. With no questions, each condition's response is asked.
+    """Fit Genovese's Bayesian model (Eq. 2) to each series.
 
-    `regions` is (regions, series), and by default one of all. At most `sample` series get chains.
+    Every series gets posterior modes and a Bayes factor. Those whose probability of a response is
+    at least 0.05 are then sampled by MCMC. The others get draws from an approximation at the modes.
+
+    Parameters
+    ----------
+    runs : sequence of BayesRun
+        Runs with the same series, each (series, volumes) in percent of the baseline. They share
+        their responsiveness, response shape and noise.
+    model : Model
+        The conditions, the repetition time in seconds, the form of the model, and its priors.
+    questions : sequence of Question
+        Contrasts of the conditions' effects, or hypotheses about them. By default, whether each
+        condition responds.
+    regions : sparse array of shape (regions, series), optional
+        1 where a series belongs to a region. By default, one region holds all series.
+    control : int, optional
+        The condition whose effect a series must exceed to count in a region's extent. By default,
+        it must exceed `model.threshold`.
+    factors : {"laplace", "bic"}
+        How the Bayes factors of the sub-models (Eq. 5) are approximated.
+    sample : int
+        The most series to sample, in order of evidence.
+    ess : int
+        The effective sample size that the chains aim for, in every parameter.
+    seed : int
+        Seeds the chains and the approximate draws.
+    checkpoints : mutable mapping, optional
+        Receives each finished block. Blocks that it already holds are not computed again, so it
+        must come from the same data, model and settings.
+    workers : Workers
+        The threads or cluster that share the work.
+
+    Returns
+    -------
+    BayesFit
+        The answers (series, questions), with effects in the units of the series; each series'
+        probability of a response, parameters and convergence; and draws of the regions' sums.
     """
     count, conditions = len(runs[0].series), model.conditions
     designs = [replace(run, series=run.series[:0]) for run in runs]

@@ -20,7 +20,20 @@ class CollisionError(DesignError):
 
 
 def delay_grid(start: float, end: float, step: float) -> FloatArray:
-    """The multiples of `step` with start <= delay < end."""
+    """List the delays at which a response is estimated.
+
+    Parameters
+    ----------
+    start, end : float
+        The window, in seconds from a stimulus. `start` can be negative.
+    step : float
+        Seconds between delays.
+
+    Returns
+    -------
+    array of shape (delays,)
+        The multiples of `step` with start <= delay < end, in seconds.
+    """
     first, stop = np.ceil(np.array([start, end]) / step - _ROUNDING)
     return np.round(np.arange(first, stop) * step, 9) + 0.0
 
@@ -28,10 +41,26 @@ def delay_grid(start: float, end: float, step: float) -> FloatArray:
 def stimulus_matrix(
     times: FloatArray, onsets: FloatArray, durations: FloatArray, delays: FloatArray, step: float
 ) -> FloatArray:
-    """(volumes, delays) for one condition: how many stimuli precede each volume by each delay.
+    """Build one condition's columns of the convolution matrix X (Eq. 2).
 
     Times are rounded to the nearest step. An event is a stimulus in each step that it lasts, and in
     at least one.
+
+    Parameters
+    ----------
+    times : array of shape (volumes,)
+        The time of each volume, in seconds.
+    onsets, durations : arrays of shape (events,)
+        In seconds, with onsets on the clock of `times`.
+    delays : array of shape (delays,)
+        Rising multiples of `step`, in seconds, as from `delay_grid`.
+    step : float
+        Seconds between delays.
+
+    Returns
+    -------
+    array of shape (volumes, delays)
+        How many stimuli precede each volume by each delay.
     """
     matrix, lags = np.zeros((len(times), len(delays))), np.rint(delays / step)
     for onset, duration in zip(onsets, durations, strict=True):

@@ -54,12 +54,47 @@ def fit_fir(
     lags: int | None = None,
     workers: Workers = SERIAL,
 ) -> FirFit:
-    """Estimate the responses h that the runs share, and test `restrictions` on them.
+    """Estimate the finite impulse responses h that the runs share, and test hypotheses on them.
 
-    Each of `curves` is a matrix that combines responses; the default gives them all. They can be
-    held to the span of `basis` (responses, k). Noise is judged from a series and its neighbours in
-    `adjacency` or, given each series' number among `slices`, from its slice. `lags` is Newey and
-    West's L. A design that cannot be estimated raises `DesignError`.
+    Parameters
+    ----------
+    runs : sequence of FirRun
+        Runs with the same series (series, volumes), each with its design X (volumes, responses).
+    curves : sequence of arrays of shape (combinations, responses), optional
+        Linear combinations of h to estimate. By default, one curve holds every response.
+    restrictions : sequence of Restriction
+        Hypotheses R h = q, each of which gets an F test (Eq. 11).
+    basis : array of shape (responses, k), optional
+        Confines h to the span of these columns. By default, h is free.
+    estimator : {"fgls", "ols", "newey-west"}
+        Feasible generalised least squares (Eq. 9); ordinary least squares (Eq. 4); or the latter
+        with Newey and West's covariance.
+    published : bool
+        For "fgls", estimate the noise as the paper does (Eqs. 6 to 8), rather than by the
+        calibrated posterior over noise processes.
+    adjacency : sparse array of shape (series, series), optional
+        For "fgls", the neighbours that pool their noise estimates. By default, none.
+    slices : int array of shape (series,), optional
+        Each series' slice. If given, noise is pooled over slices and `adjacency` is not used.
+    lags : int, optional
+        Newey and West's L, in volumes. By default, 4 (n / 100)^(2/9) rounded down, where n is the
+        mean length of the runs.
+    workers : Workers
+        The threads that share the work.
+
+    Returns
+    -------
+    FirFit
+        For each curve, its effect and variance (series, combinations), in the series' units for
+        one stimulus and their square; an `FTest` for each restriction; and the noise parameters.
+
+    Raises
+    ------
+    DesignError
+        If the design is not of full rank, or leaves too few degrees of freedom.
+    ValueError
+        If the estimator is unknown, the runs' series differ in shape from their designs or are not
+        finite, or a restriction is empty or contradicts itself.
     """
     if estimator not in get_args(Estimator):
         raise ValueError(f"the estimator is one of {get_args(Estimator)}, not {estimator!r}")

@@ -42,7 +42,31 @@ def fit_group_curves(
     seed: int = 0,
     workers: Workers = SERIAL,
 ) -> GroupCurves:
-    """The mean of (series, people, delays), or a `contrast` between people, who count alike."""
+    """Estimate a group's response curves, and test the largest |t| over delays by sign flips.
+
+    Every participant has the same weight.
+
+    Parameters
+    ----------
+    curves : array or GroupSeries of shape (series, people, delays)
+        Each participant's responses, with NaN where they lack a series.
+    tested : bool array of shape (delays,)
+        The delays that the test searches.
+    contrast : Contrast, optional
+        A difference between groups, or a slope on a covariate. By default, the group's mean.
+    permutations : int
+        The most sign flips to use. If there are no more distinct flips than this, all are used.
+    seed : int
+        Seeds the random flips.
+    workers : Workers
+        The threads or cluster that share the work.
+
+    Returns
+    -------
+    GroupCurves
+        The effect (series, delays), in the units of `curves`, and its variance; and for each series
+        the peak t, the index of its delay, and its p, FDR q and familywise p.
+    """
     count, people, _ = curves.shape
     signs = sign_flips(people, permutations, np.random.default_rng(seed))
     fit = partial(_block, tested, contrast, signs)

@@ -67,7 +67,26 @@ def obstacle(
     nuisance: FloatArray | None = None,
     hrf: Hrf = SPM,
 ) -> str | None:
-    """Why PFM cannot be applied to such a run, or None if it can."""
+    """Say why ridge PFM cannot be applied to a run, if it cannot.
+
+    Parameters
+    ----------
+    volumes : int
+        The number of volumes in the run.
+    baseline : int
+        The number of volumes of rest that open the run.
+    repetition_time : float
+        Seconds between volumes.
+    nuisance : array of shape (volumes, k), optional
+        Drift and confound regressors. A constant is added.
+    hrf : Hrf
+        The haemodynamic response h, whose shifts are the columns of H.
+
+    Returns
+    -------
+    str or None
+        The reason, worded for the user, or None if the run can be analysed.
+    """
     if reason := hrf.obstacle(volumes, repetition_time):
         return reason
     if baseline < MIN_BASELINE:
@@ -100,11 +119,45 @@ def fit_pfm(
     seed: int = 0,
     workers: Workers = SERIAL,
 ) -> PfmFit:
-    """Find when the rows of `series` (series, volumes) respond after `baseline` volumes of rest.
+    """Find brief events of unknown timing, by ridge deconvolution and tests against a baseline.
 
-    Nothing should have been regressed out of them: pass drift and confounds as `nuisance`
-    (volumes, k). Without `neighbourhoods` each series stands alone, and there is no cluster rule.
-    `alpha` is both the FDR within a volume and the most null runs that may list an event.
+    The activity s is estimated as in Eq. 5, with one penalty lambda for the run. Each volume is
+    tested as in Eq. 9, allowing for the uncertainty of the baseline's noise model.
+
+    Parameters
+    ----------
+    series : array of shape (series, volumes)
+        The signal y, with nothing regressed out. It must be finite, and some series must vary.
+    baseline : int
+        The number of volumes of rest that open the run, at least `MIN_BASELINE`.
+    repetition_time : float
+        Seconds between volumes.
+    nuisance : array of shape (volumes, k), optional
+        Drift and confound regressors. A constant is added.
+    neighbourhoods : Neighbourhoods, optional
+        The neighbours that share a noise model (K), a test (L) and clusters. By default, each
+        series is analysed alone and there is no cluster rule.
+    hrf : Hrf
+        The haemodynamic response h, whose shifts are the columns of H.
+    alpha : float
+        Both the FDR within a volume, and the largest share of null runs that may list an event.
+    min_cluster : int
+        The fewest series in a cluster of one sign that survives thresholding.
+    seed : int
+        Seeds the simulation that sets the threshold for events.
+    workers : Workers
+        The threads that share the work.
+
+    Returns
+    -------
+    PfmFit
+        Maps (series, volumes) of the activity, in the series' units, and of its test as a normal
+        deviate, before and after thresholding; and the run's events, timed in volumes.
+
+    Raises
+    ------
+    ValueError
+        If `obstacle` gives a reason, a value is not finite, or no series varies.
     """
     count, volumes = series.shape
     if reason := obstacle(volumes, baseline, repetition_time, nuisance, hrf):

@@ -50,7 +50,45 @@ def fit_published_pfm(
     min_cluster: int = 5,
     workers: Workers = SERIAL,
 ) -> PublishedPfmFit:
-    """As `fit_pfm`. An event has more than 100 voxels or, without neighbourhoods, any series."""
+    """Find brief events of unknown timing, by Eqs. 4 to 9 of the paper as they stand.
+
+    Each series has a penalty lambda from Eq. 6. An event is a stretch of volumes in which more than
+    100 series pass the threshold with one sign or, without `neighbourhoods`, in which any does.
+
+    Parameters
+    ----------
+    series : array of shape (series, volumes)
+        The signal y, with nothing regressed out. It must be finite, and some series must vary.
+    baseline : int
+        The number of volumes of rest that open the run, at least `MIN_BASELINE`.
+    repetition_time : float
+        Seconds between volumes.
+    nuisance : array of shape (volumes, k), optional
+        Drift and confound regressors. A constant is added.
+    neighbourhoods : Neighbourhoods, optional
+        The neighbours that share a noise model (K), a test (L) and clusters. By default, each
+        series is analysed alone and there is no cluster rule.
+    hrf : Hrf
+        The haemodynamic response h, whose shifts are the columns of H.
+    alpha : float
+        The FDR within a volume.
+    min_cluster : int
+        The fewest series in a cluster of one sign that survives thresholding.
+    workers : Workers
+        The threads that share the work.
+
+    Returns
+    -------
+    PublishedPfmFit
+        Maps (series, volumes) of the activity s, in the series' units, and of Student's t with
+        `baseline` - 1 degrees of freedom, before and after thresholding; and the run's events,
+        timed in volumes.
+
+    Raises
+    ------
+    ValueError
+        If `obstacle` gives a reason, a value is not finite, or no series varies.
+    """
     count, volumes = series.shape
     if reason := obstacle(volumes, baseline, repetition_time, nuisance, hrf):
         raise ValueError(reason)

@@ -52,7 +52,24 @@ class SparseFit(Activation):
 def obstacle(
     volumes: int, repetition_time: float, nuisance: FloatArray | None = None, hrf: Hrf = SPM
 ) -> str | None:
-    """Why sparse PFM cannot be applied to such a run, or None if it can."""
+    """Say why sparse PFM cannot be applied to a run, if it cannot.
+
+    Parameters
+    ----------
+    volumes : int
+        The number of volumes in the run.
+    repetition_time : float
+        Seconds between volumes.
+    nuisance : array of shape (volumes, k), optional
+        Drift and confound regressors. A constant is added.
+    hrf : Hrf
+        The haemodynamic response h, whose shifts are the columns of H.
+
+    Returns
+    -------
+    str or None
+        The reason, worded for the user, or None if the run can be analysed.
+    """
     rank = nuisance_basis(nuisance, volumes).shape[1]
     if (reason := hrf.obstacle(volumes, repetition_time)) or volumes - rank >= _MIN_FREEDOM:
         return reason
@@ -78,11 +95,51 @@ def fit_sparse(
     seed: int = 0,
     workers: Workers = SERIAL,
 ) -> SparseFit:
-    """Find when the rows of `series` (series, volumes) respond, with no baseline.
+    """Find events of unknown timing by LASSO deconvolution, which needs no baseline.
 
-    Activity is made of spikes or of `blocks`. `alpha` is the share of null series that get any,
-    unless the penalty is `bic` or `aic`; the FDR within a volume; and the most null runs that may
-    list an event. Without an `adjacency` there is no cluster rule.
+    Parameters
+    ----------
+    series : array of shape (series, volumes)
+        The signal y, with nothing regressed out. It must be finite, and some series must vary.
+    repetition_time : float
+        Seconds between volumes.
+    nuisance : array of shape (volumes, k), optional
+        Drift and confound regressors. A constant is added.
+    hrf : Hrf
+        The haemodynamic response h, whose shifts are the columns of H.
+    blocks : bool
+        Build the activity s from boxcars of 2 to 64 s, rather than from spikes of one volume.
+    penalty : {"alpha", "bic", "aic", "stability"}
+        How the LASSO's lambda is chosen: from the null distribution of a series' largest z; by an
+        information criterion; or from that distribution, followed by stability selection.
+    order : int
+        The order of the AR noise. 0 is white.
+    moving_average : bool
+        Model the noise as ARMA(1,1), whatever the `order`.
+    adjacency : sparse array of shape (series, series), optional
+        The neighbours that join into clusters. By default, there is no cluster rule.
+    alpha : float
+        The share of null series that get any activity, unless the penalty is "bic" or "aic"; the
+        FDR within a volume; and the largest share of null runs that may list an event.
+    min_cluster : int
+        The fewest series in a cluster of one sign that survives thresholding.
+    seed : int
+        Seeds the null simulations and the random halves of stability selection.
+    workers : Workers
+        The threads that share the work.
+
+    Returns
+    -------
+    SparseFit
+        Maps (series, volumes) of the activity, in the series' units, and of each response's t,
+        before and after thresholding; the series' responses; and the run's events, timed in
+        volumes. The responses were selected, so their t gives no p-value.
+
+    Raises
+    ------
+    ValueError
+        If `obstacle` gives a reason, the penalty is unknown, a value is not finite, or no series
+        varies.
     """
     count, volumes = series.shape
     if reason := obstacle(volumes, repetition_time, nuisance, hrf):
