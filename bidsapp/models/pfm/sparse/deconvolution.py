@@ -82,7 +82,7 @@ class Deconvolution:
 
     def _judge_noise(self, rows: IntArray) -> None:
         noise = self.design.noise(
-            lambda part: self.residuals(rows[part]), len(rows), leave_out=False
+            lambda part: self.residuals(rows[part]), len(rows), in_sample=False
         )
         freedom = self.design.mixture.likelihood.degrees_of_freedom
         # A response has an amplitude and a time.

@@ -198,7 +198,7 @@ def _first_pass(
     clean: FloatArray, rows: IntArray, design: Design
 ) -> tuple[Deconvolution, FloatArray]:
     """Each series' noise with its responses still in it, and its peak z under that noise."""
-    noise = design.noise(lambda part: clean[rows[part]], len(rows), leave_out=True)
+    noise = design.noise(lambda part: clean[rows[part]], len(rows), in_sample=True)
     process, sd = np.zeros(len(clean), dtype=np.int64), np.ones(len(clean))
     process[rows], sd[rows] = noise.process, noise.sd
     noise = replace(noise, process=process, sd=sd)

@@ -49,16 +49,16 @@ class Design:
         basis, reflection = self.mixture.likelihood.basis, self.mixture.reflection[process]
         return Problem.of(self.atoms, self.hrf, basis, reflection, kept)
 
-    def noise(self, read: Callable[[slice], FloatArray], count: int, *, leave_out: bool) -> Noise:
+    def noise(self, read: Callable[[slice], FloatArray], count: int, *, in_sample: bool) -> Noise:
         """Estimate the noise of `count` series, which `read` gives in blocks of rows.
 
-        Set `leave_out` for series that the prior was learned from, lest they count twice.
+        Set `in_sample` for series that the prior was learned from, lest they count twice.
         """
 
         def judge(rows: slice) -> FloatArray:
             series = read(rows)
             size = np.maximum(series.std(axis=1), np.finfo(np.float32).tiny)
-            posterior = self.mixture.posterior(series / size[:, None], own=leave_out)
+            posterior = self.mixture.posterior(series / size[:, None], own=in_sample)
             process = posterior.probability.argmax(axis=1)
             return np.array([process, size * posterior.variance[range(len(size)), process] ** 0.5])
 
@@ -105,7 +105,7 @@ class NullPeak:
         """Simulate the run's noise, and take it through the same steps."""
         likelihood, rng = design.mixture.likelihood, np.random.default_rng(seed)
         series = design.mixture.simulate(_NULL_DRAWS, len(likelihood.basis), rng)
-        noise = design.noise(series.__getitem__, _NULL_DRAWS, leave_out=False)
+        noise = design.noise(series.__getitem__, _NULL_DRAWS, in_sample=False)
         peaks = design.peaks(series, noise, np.arange(_NULL_DRAWS))
         return cls(float(np.quantile(peaks, 1 - _ANCHOR)), likelihood.degrees_of_freedom)
 
