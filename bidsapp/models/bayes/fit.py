@@ -15,7 +15,7 @@ from bidsapp.models.bayes.modes import Modes, responding
 from bidsapp.models.bayes.questions import Answers, Question, Response
 from bidsapp.models.bayes.summaries import (
     BY_SERIES,
-    Asking,
+    Query,
     Summary,
     summarise_chains,
     summarise_modes,
@@ -34,32 +34,35 @@ _LEADERS = 24
 
 @dataclass(frozen=True)
 class BayesFit:
-    """A series that failed has NaN. Shape and noise have the columns of `parameters`."""
+    """The posterior summaries of every series, with NaN for a series that failed.
+
+    The columns of `values` and `errors` are in the order that `parameters` defines.
+    """
 
     answers: Answers
     responding: FloatArray
     """(series,): the probability of any response."""
     evidence: FloatArray
-    """Its log Bayes factor, from the modes."""
+    """(series,): the log Bayes factor of any response against none, from the modes."""
     values: FloatArray
     errors: FloatArray
     """(series, parameters + 1), given a response. The last is the number of adaptive knots."""
     ess: FloatArray
     rhat: FloatArray
-    """NaN for a series that was not sampled."""
+    """(series,): the largest R-hat of any parameter. Like `ess`, it is NaN if not sampled."""
     failed: BoolArray
     eligible: int
     """How many series were worth sampling."""
     totals: FloatArray
     """(regions, draws, conditions): the sum of each region's effects."""
     extents: FloatArray
-    """The same for the number of its series that exceed the control."""
+    """(regions, draws, conditions): how many of a region's series exceed the control."""
     leaders: IntArray
     """The series with most evidence, in order."""
     leader_draws: FloatArray
     """(leaders, draws, conditions). The draws of a sampled series are one chain after the other."""
     leader_values: FloatArray
-    """Their parameters at the mode."""
+    """(leaders, parameters): the leaders' parameters at the mode."""
 
 
 def fit_bayes(
@@ -76,14 +79,52 @@ def fit_bayes(
     checkpoints: Checkpoints | None = None,
     workers: Workers = SERIAL,
 ) -> BayesFit:
-    """Fit Genovese's model to each series. With no questions, each condition's response is asked.
+    """Fit Genovese's Bayesian model (Eq. 2) to each series.
 
-    `regions` is (regions, series), and by default one of all. At most `sample` series get chains.
+    Every series gets posterior modes and a Bayes factor. Those whose probability of a response is
+    at least 0.05 are then sampled by MCMC. The others get draws from an approximation at the modes.
+
+    Parameters
+    ----------
+    runs : sequence of BayesRun
+        Runs with the same series, each (series, volumes) in percent of the baseline. They share
+        their responsiveness, response shape and noise.
+    model : Model
+        The conditions, the repetition time in seconds, the form of the model, and its priors.
+    questions : sequence of Question
+        Contrasts of the conditions' effects, or hypotheses about them. By default, whether each
+        condition responds.
+    regions : sparse array of shape (regions, series), optional
+        1 where a series belongs to a region. By default, one region holds all series.
+    control : int, optional
+        The condition whose effect a series must exceed to count in a region's extent. By default,
+        it must exceed `model.threshold`.
+    factors : {"laplace", "bic"}
+        How the Bayes factors of the sub-models (Eq. 5) are approximated.
+    sample : int
+        The most series to sample, in order of evidence.
+    ess : int
+        The effective sample size that the chains aim for, in every parameter.
+    seed : int
+        Seeds the chains and the approximate draws.
+    checkpoints : mutable mapping, optional
+        Receives each finished block. Blocks that it already holds are not computed again, so it
+        must come from the same data, model and settings.
+    workers : Workers
+        The threads or cluster that share the work.
+
+    Returns
+    -------
+    BayesFit
+        The answers (series, questions), with effects in the units of the series; each series'
+        probability of a response, parameters and convergence; and draws of the regions' sums.
     """
-    count, total = len(runs[0].series), model.conditions
+    count, conditions = len(runs[0].series), model.conditions
     designs = [replace(run, series=run.series[:0]) for run in runs]
     setup = Setup(designs, model, factors == "bic", ess, seed)
-    asked = list(questions) or [Response(one, model.threshold) for one in range(total)]
+    asked = list(questions) or [
+        Response(condition, model.threshold) for condition in range(conditions)
+    ]
     members = sparse.csc_array(np.ones((1, count)) if regions is None else regions, dtype=float)
 
     def series(rows: IntArray) -> FloatArray:
@@ -102,42 +143,48 @@ def fit_bayes(
         for key in keys:
             record = next(fresh) if key in due else kind(**saved[key])
             if key in due and checkpoints is not None:
-                checkpoints[key] = {one.name: getattr(record, one.name) for one in fields(record)}
+                checkpoints[key] = {
+                    field.name: getattr(record, field.name) for field in fields(record)
+                }
             yield record
 
     saved = {} if checkpoints is None else checkpoints
-    size = int(np.clip(4096 // total**2, 8, 256))
+    size = int(np.clip(4096 // conditions**2, 8, 256))
     parts = _cut(np.arange(count), size)
-    modes = concatenate(resumed(Modes, search_block, lambda x: (series(x),), parts, "Modes"))
+    modes = concatenate(resumed(Modes, search_block, lambda rows: (series(rows),), parts, "Modes"))
     evidence = np.where(modes.failed, np.nan, modes.evidence)
     ranked = np.argsort(-evidence, kind="stable")[: np.sum(~modes.failed)]
     # Every series responds under the distributed prior, so the Bayes factor screens them.
     chance = responding(modes.evidence, 0.5 if model.distributed else model.priors.responding)
     eligible = int(np.sum(chance[ranked] >= _WORTH_SAMPLING))
-    chosen, others = np.split(ranked, [min(eligible, sample)])
+    sampled, unsampled = np.split(ranked, [min(eligible, sample)])
 
-    asking, leaders = Asking(asked, control, members, ranked[:_LEADERS]), ranked[:_LEADERS]
-    whole = Summary.empty(setup, asking, modes.values.shape)
-    parts = _cut(chosen, _SAMPLED_TOGETHER)
+    query, leaders = Query(asked, control, members, ranked[:_LEADERS]), ranked[:_LEADERS]
+    summary = Summary.empty(setup, query, modes.values.shape)
+    parts = _cut(sampled, _SAMPLED_TOGETHER)
     chains = resumed(
-        Chains, sample_block, lambda x: (x, series(x), take(modes, x)), parts, "Sampling"
+        Chains,
+        sample_block,
+        lambda rows: (rows, series(rows), take(modes, rows)),
+        parts,
+        "Sampling",
     )
-    for rows, own in zip(parts, chains, strict=True):
-        whole.add(summarise_chains(setup, asking, rows, own))
+    for rows, block_chains in zip(parts, chains, strict=True):
+        summary.add(summarise_chains(setup, query, rows, block_chains))
     for part in workers.map(
-        lambda rows: summarise_modes(setup, asking, rows, take(modes, rows)),
-        _cut(np.sort(others), size),
+        lambda rows: summarise_modes(setup, query, rows, take(modes, rows)),
+        _cut(np.sort(unsampled), size),
         "Answering",
     ):
-        whole.add(part)
-    failed = np.isnan(whole.responding)
+        summary.add(part)
+    failed = np.isnan(summary.responding)
     return BayesFit(
-        **{name: getattr(whole, name) for name in ("answers", *BY_SERIES, "totals", "extents")},
+        **{name: getattr(summary, name) for name in ("answers", *BY_SERIES, "totals", "extents")},
         evidence=np.where(failed, np.nan, evidence),
         failed=failed,
         eligible=eligible,
         leaders=leaders,
-        leader_draws=whole.leader_draws,
+        leader_draws=summary.leader_draws,
         leader_values=modes.values[leaders],
     )
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bidsapp.models.arrays import FloatArray, IntArray
-from bidsapp.models.bayes.background import set_knots
+from bidsapp.models.bayes.background import set_drift_knots
 from bidsapp.models.bayes.chain import Chain, Target, accept, assign, height_at
 from bidsapp.models.bayes.likelihood import Problem, update_noise
 from bidsapp.models.compiled import kernel
@@ -25,7 +25,7 @@ class Knots(NamedTuple):
 def move_knots(
     problem: Problem, target: Target, chain: Chain, knots: Knots, rng: np.random.Generator
 ) -> None:
-    """One attempt in each run."""
+    """Propose a birth, death or shift of a knot in each run."""
     for run in range(len(knots.counts)):
         count = knots.counts[run]
         old, change = knots.places[run, :count], int(3 * rng.random()) - 1
@@ -41,13 +41,13 @@ def move_knots(
         new = _changed(old, dying, born, change)
         ratio = _log_prior(knots, new) - _log_prior(knots, old)
         ratio -= change * math.log(max(count, len(new)))
-        set_knots(problem.background, run, new)
+        set_drift_knots(problem.background, run, new)
         update_noise(problem.background, chain.values)
         if accept(chain, height_at(problem, target, chain.values), ratio, rng):
             knots.counts[run] = len(new)
             assign(knots.places[run], new)
         else:
-            set_knots(problem.background, run, old)
+            set_drift_knots(problem.background, run, old)
     update_noise(problem.background, chain.values)
 
 
@@ -67,7 +67,7 @@ def _changed(old: FloatArray, dying: int, born: float, change: int) -> FloatArra
 
 @kernel
 def _log_prior(knots: Knots, places: FloatArray) -> float:
-    """Geometric in their number, and Dirichlet in their gaps."""
+    """The knots' log prior: geometric in their number, and Dirichlet in their gaps."""
     gaps, alpha = len(places) + 1, knots.concentration
     total = gaps * (math.log(knots.ratio) - math.lgamma(alpha)) + math.lgamma(gaps * alpha)
     for gap in range(gaps):

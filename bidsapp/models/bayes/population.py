@@ -14,11 +14,11 @@ class Members:
     mean: FloatArray
     sd: FloatArray
     probability: FloatArray
-    """Those three are of the posterior."""
+    """Like `mean` and `sd`, a summary of the posterior."""
     estimates: FloatArray
     """(gaps, series, people): unshrunk. A series that has fewer gaps than others ends in NaN."""
     se: FloatArray
-    """Of the estimate, where there is just one gap."""
+    """The estimate's standard error, where there is just one gap."""
 
     @property
     def gaps(self) -> IntArray:
@@ -32,7 +32,7 @@ class Members:
         return np.isfinite(self.probability)
 
     def only(self, people: IntArray) -> "Members":
-        return Members(**{name: own[..., people] for name, own in vars(self).items()})
+        return Members(**{name: values[..., people] for name, values in vars(self).items()})
 
 
 def combine(sessions: Members, owners: IntArray, weights: FloatArray) -> Members:
@@ -42,8 +42,10 @@ def combine(sessions: Members, owners: IntArray, weights: FloatArray) -> Members
     """
 
     def total(values: FloatArray, shares: FloatArray) -> FloatArray:
-        own = (owners == person for person in range(owners.max() + 1))
-        return np.stack([np.sum(values[..., x] * shares[x], axis=-1) for x in own], axis=-1)
+        by_person = (owners == person for person in range(owners.max() + 1))
+        return np.stack(
+            [np.sum(values[..., rows] * shares[rows], axis=-1) for rows in by_person], axis=-1
+        )
 
     sizes = np.abs(weights) / np.bincount(owners, np.abs(weights))[owners]
     return Members(
@@ -61,9 +63,9 @@ class Population:
 
     effect: FloatArray
     sd: FloatArray
-    """Between people."""
+    """The SD between people."""
     se: FloatArray
-    """Of the effect."""
+    """The standard error of the effect."""
     probability: FloatArray
     """The expected share of people for whom the answer is yes."""
 
@@ -82,8 +84,8 @@ def _pool(values: FloatArray, added: FloatArray, probability: FloatArray) -> Pop
     present = np.isfinite(probability)
     count = np.where(present.sum(axis=1) > 1, present.sum(axis=1), np.nan)
 
-    def mean(own: FloatArray) -> FloatArray:
-        return np.where(present, own, 0).sum(axis=1) / count
+    def mean(quantity: FloatArray) -> FloatArray:
+        return np.where(present, quantity, 0).sum(axis=1) / count
 
     centre = mean(values)
     between = mean((values - centre[:, None]) ** 2) * count / (count - 1)

@@ -60,7 +60,7 @@ class Extreme:
 
 @dataclass(frozen=True)
 class Relation:
-    """Its value is the margin by which it holds."""
+    """A comparison of two terms. Its value is the margin by which it holds."""
 
     left: "Term"
     operator: Operator
@@ -79,7 +79,7 @@ class Relation:
 
 @dataclass(frozen=True)
 class Compound:
-    """All of its parts, with their least margin; or any, with their greatest."""
+    """A conjunction, valued at its parts' least margin; or a disjunction, at their greatest."""
 
     parts: Sequence["Hypothesis"]
     either: bool = False
@@ -112,7 +112,11 @@ def gaps(question: Question, conditions: int) -> list[Linear]:
 
 
 def _sums(term: Term) -> list[Linear]:
-    return [term] if isinstance(term, Linear) else [x for own in term.terms for x in _sums(own)]
+    return (
+        [term]
+        if isinstance(term, Linear)
+        else [linear for operand in term.terms for linear in _sums(operand)]
+    )
 
 
 def slope(order: Sequence[FloatArray]) -> Linear:
@@ -122,7 +126,7 @@ def slope(order: Sequence[FloatArray]) -> Linear:
 
 
 def monotonic(order: Sequence[FloatArray], control: FloatArray) -> Hypothesis:
-    """Eq. 7."""
+    """The hypothesis of Eq. 7: the first effect exceeds the control, and no later one falls."""
     terms = [Linear(weights) for weights in order]
     steps = [Relation(high, ">=", low) for low, high in pairwise(terms)]
     return Compound([Relation(terms[0], ">", Linear(control)), *steps])
@@ -143,24 +147,25 @@ class Answers:
 def answer(
     questions: Sequence[Question], draws: FloatArray, weight: FloatArray | float = 1.0
 ) -> Answers:
-    """For posteriors that have `weight` on (series, draws, conditions), and the rest on 0."""
+    """Summarise posteriors with `weight` on (series, draws, conditions), and the rest on 0."""
     weight, count = np.broadcast_to(weight, len(draws)), draws.shape[1]
-    rows, found = np.arange(len(draws)), []
+    rows, summaries = np.arange(len(draws)), []
     for question in questions:
-        (values, truths), (rest, holds) = question.ask(draws), question.ask(draws[0, 0] * 0)
-        shift = values.mean(axis=1) - rest
+        values, truths = question.ask(draws)
+        null_value, null_truth = question.ask(draws[0, 0] * 0)
+        shift = values.mean(axis=1) - null_value
         variance = weight * (values.var(axis=1) + (1 - weight) * shift**2)
         ordered = np.sort(values, axis=1)
         ends = []
         for level in (0.05, 0.95):
-            # Below the mass at rest, this level of the draws applies; above it, a lower one.
+            # Below the point mass at no response this quantile applies; above it, a lower one.
             places = count * (level - np.array([0 * weight, 1 - weight])) / np.maximum(weight, 1e-9)
             under, over = ordered[rows, np.clip(places, 0, count - 1).astype(int)]
             under, over = (
                 np.where(places[0] < count, under, np.inf),
                 np.where(places[1] > 0, over, -np.inf),
             )
-            ends.append(np.clip(rest, over, under))
-        probability = weight * truths.mean(axis=1) + (1 - weight) * holds
-        found.append([rest + weight * shift, np.sqrt(variance), *ends, probability])
-    return Answers(*np.moveaxis(np.array(found), 0, -1))
+            ends.append(np.clip(null_value, over, under))
+        probability = weight * truths.mean(axis=1) + (1 - weight) * null_truth
+        summaries.append([null_value + weight * shift, np.sqrt(variance), *ends, probability])
+    return Answers(*np.moveaxis(np.array(summaries), 0, -1))

@@ -16,7 +16,7 @@ _BLOCK_VALUES = 2**20
 
 @dataclass(frozen=True)
 class Estimate:
-    """Of a block of series."""
+    """The coefficients and their covariance, for a block of series."""
 
     coefficients: FloatArray
     covariance: FloatArray
@@ -46,7 +46,7 @@ class Gls:
     ols: Ols
     noise: Sequence[RunNoise]
     white: Callable[[int, int], WhiteDesign]
-    """By run and candidate."""
+    """Gives the whitened design for a run and a candidate process."""
 
     @classmethod
     def of(cls, ols: Ols, noise: Sequence[RunNoise]) -> "Gls":
@@ -63,7 +63,7 @@ class Gls:
         rows = np.argsort(choice, kind="stable")
         alike = np.split(rows, np.flatnonzero(np.diff(choice[rows])) + 1) if shared else [rows]
         most = max(_BLOCK_VALUES // (volumes if shared else max(volumes, size**2)), 1)
-        return [own[part] for own in alike for part in blocks(len(own), most)]
+        return [group[part] for group in alike for part in blocks(len(group), most)]
 
     def fit(self, rows: IntArray, *, shared: bool) -> Estimate:
         """If `shared`, these rows have one covariance, but for its scale."""
@@ -75,16 +75,18 @@ class Gls:
         weights = variances.mean(axis=0) / np.maximum(variances, 1e-6 * variances.max(axis=0))
         for run, (noise, error, weight) in enumerate(zip(self.noise, errors, weights, strict=True)):
             for candidate in np.unique(noise.choice[rows]):
-                own = np.flatnonzero(noise.choice[rows] == candidate)
+                members = np.flatnonzero(noise.choice[rows] == candidate)
                 white = self.white(run, candidate)
-                values = whitened(error[own], noise.processes[candidate]).astype(np.float64)
-                taken = values @ white.nuisance
-                scores[own] += weight[own, None] * (values @ white.design)
-                squares[own] += weight[own] * (np.vecdot(values, values) - np.vecdot(taken, taken))
+                values = whitened(error[members], noise.processes[candidate]).astype(np.float64)
+                explained = values @ white.nuisance
+                scores[members] += weight[members, None] * (values @ white.design)
+                squares[members] += weight[members] * (
+                    np.vecdot(values, values) - np.vecdot(explained, explained)
+                )
                 if shared:
                     information += white.information
                 else:
-                    information[own] += weight[own, None, None] * white.information
+                    information[members] += weight[members, None, None] * white.information
         covariance = np.linalg.inv(information)
         step = transformed(covariance, scores)
         scale = (squares - np.vecdot(step, scores)) / self.ols.freedom
@@ -92,5 +94,5 @@ class Gls:
 
 
 def transformed(matrices: FloatArray, rows: FloatArray) -> FloatArray:
-    """Each row times its own symmetric matrix, or times the only one."""
+    """Multiply each row by its symmetric matrix, or by a single matrix that all rows share."""
     return rows @ matrices[0] if len(matrices) == 1 else (rows[:, None] @ matrices)[:, 0]

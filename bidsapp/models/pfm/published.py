@@ -30,7 +30,7 @@ _LEAST_PENALTY = 1e-6
 
 @dataclass(frozen=True)
 class PublishedPfmFit(Activation):
-    """`t` is that of Eq. 9."""
+    """Ridge estimates as published: `t` is Student's, from Eq. 9."""
 
     order: IntArray
     penalty: FloatArray
@@ -50,7 +50,45 @@ def fit_published_pfm(
     min_cluster: int = 5,
     workers: Workers = SERIAL,
 ) -> PublishedPfmFit:
-    """As `fit_pfm`. An event has more than 100 voxels or, without neighbourhoods, any series."""
+    """Find brief events of unknown timing, by Eqs. 4 to 9 of the paper as they stand.
+
+    Each series has a penalty lambda from Eq. 6. An event is a stretch of volumes in which more than
+    100 series pass the threshold with one sign or, without `neighbourhoods`, in which any does.
+
+    Parameters
+    ----------
+    series : array of shape (series, volumes)
+        The signal y, with nothing regressed out. It must be finite, and some series must vary.
+    baseline : int
+        The number of volumes of rest that open the run, at least `MIN_BASELINE`.
+    repetition_time : float
+        Seconds between volumes.
+    nuisance : array of shape (volumes, k), optional
+        Drift and confound regressors. A constant is added.
+    neighbourhoods : Neighbourhoods, optional
+        The neighbours that share a noise model (K), a test (L) and clusters. By default, each
+        series is analysed alone and there is no cluster rule.
+    hrf : Hrf
+        The haemodynamic response h, whose shifts are the columns of H.
+    alpha : float
+        The FDR within a volume.
+    min_cluster : int
+        The fewest series in a cluster of one sign that survives thresholding.
+    workers : Workers
+        The threads that share the work.
+
+    Returns
+    -------
+    PublishedPfmFit
+        Maps (series, volumes) of the activity s, in the series' units, and of Student's t with
+        `baseline` - 1 degrees of freedom, before and after thresholding; and the run's events,
+        timed in volumes.
+
+    Raises
+    ------
+    ValueError
+        If `obstacle` gives a reason, a value is not finite, or no series varies.
+    """
     count, volumes = series.shape
     if reason := obstacle(volumes, baseline, repetition_time, nuisance, hrf):
         raise ValueError(reason)
@@ -87,8 +125,8 @@ def fit_published_pfm(
 def _noise(rest: FloatArray, adjacency: Adjacency) -> tuple[IntArray, FloatArray]:
     """Each series' order and partial autocorrelations (Eqs. 7 and 8). K cancels."""
     baseline = rest.shape[1]
-    own = lag_products(rest, MAX_ORDER) / (baseline - np.arange(MAX_ORDER + 1))
-    pooled = own + adjacency @ own
+    autocovariance = lag_products(rest, MAX_ORDER) / (baseline - np.arange(MAX_ORDER + 1))
+    pooled = autocovariance + adjacency @ autocovariance
     pooled[pooled[:, 0] == 0, 0] = 1
     fit = levinson(pooled)
     order = mdl_order(fit.innovation, baseline)
@@ -150,7 +188,7 @@ def _events(thresholded: FloatArray, least_size: int) -> tuple[Event, ...]:
     for sign in (1, -1):
         count = np.count_nonzero(sign * thresholded > 0, axis=0)
         stretches, number = label(count > least_size)
-        for span in (np.flatnonzero(stretches == own + 1) for own in range(number)):
+        for span in (np.flatnonzero(stretches == stretch + 1) for stretch in range(number)):
             peak = int(span[count[span].argmax()])
             events.append(Event(int(span[0]), len(span), peak, sign, int(count[peak])))
     return tuple(sorted(events, key=lambda event: (event.onset, event.peak)))

@@ -11,15 +11,15 @@ from bidsapp.models.records import take
 
 @dataclass(frozen=True)
 class Responses:
-    """One value a response."""
+    """The responses of all series. Each field is (responses,)."""
 
     row: IntArray
     start: IntArray
     stop: IntArray
     t: FloatArray
-    """Of the refit, as a normal deviate."""
+    """The refit's t, as a normal deviate."""
     guarded: FloatArray
-    """`t`, scaled down where the noise was smaller for having been judged without the response."""
+    """`t`, scaled down where estimating the noise without the response made the noise smaller."""
 
     def cells(self, margin: int, volumes: int) -> tuple[IntArray, IntArray]:
         """Each pair of a response and a volume that lies within `margin` of it."""
@@ -37,12 +37,14 @@ def run_events(
     """
     events = []
     for sign, count in counts.items():
-        own = take(responses, np.flatnonzero(sign * responses.guarded > height))
-        excess, listed = own.guarded**2 - height**2, np.zeros(len(count), dtype=bool)
-        response, volume = own.cells(jitter, len(count))
+        strong = take(responses, np.flatnonzero(sign * responses.guarded > height))
+        excess, listed = strong.guarded**2 - height**2, np.zeros(len(count), dtype=bool)
+        response, volume = strong.cells(jitter, len(count))
         while (evidence := np.bincount(volume, excess[response], len(count))).max() > threshold:
             members = response[volume == evidence.argmax()]
-            onset, end = (_median(edge[members], excess[members]) for edge in (own.start, own.stop))
+            onset, end = (
+                _median(edge[members], excess[members]) for edge in (strong.start, strong.stop)
+            )
             excess[members] = 0
             # What is left beside a stronger event is its early and late series.
             if not listed[max(onset - jitter, 0) : end + jitter].any():

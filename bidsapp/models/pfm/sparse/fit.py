@@ -29,9 +29,9 @@ Penalty = Literal["alpha", "bic", "aic", "stability"]
 _MIN_FREEDOM = 30
 _NOISE_SAMPLE, _MOST_ATOMS, _PROBES = 2048, 1500, 64
 _GAP_SECONDS = 3.0
-"""Activity with no longer a pause is one response."""
+"""Activity separated by no more than this many seconds counts as one response."""
 _MARGIN_SECONDS = 0.9
-"""A response's t stands this far around it, since noise moves its time from voxel to voxel."""
+"""A response's t extends this far to either side, since noise shifts its time between voxels."""
 
 
 @dataclass(frozen=True)
@@ -44,7 +44,7 @@ class SparseFit(Activation):
     stability: FloatArray | None
     """(series, volumes): the frequency of selection, under that penalty rule."""
     noise_coefficients: FloatArray
-    """Of the run's mean AR process."""
+    """The coefficients of the run's mean AR process."""
     event_height: float
     event_threshold: float
 
@@ -52,7 +52,24 @@ class SparseFit(Activation):
 def obstacle(
     volumes: int, repetition_time: float, nuisance: FloatArray | None = None, hrf: Hrf = SPM
 ) -> str | None:
-    """Why sparse PFM cannot be applied to such a run, or None if it can."""
+    """Say why sparse PFM cannot be applied to a run, if it cannot.
+
+    Parameters
+    ----------
+    volumes : int
+        The number of volumes in the run.
+    repetition_time : float
+        Seconds between volumes.
+    nuisance : array of shape (volumes, k), optional
+        Drift and confound regressors. A constant is added.
+    hrf : Hrf
+        The haemodynamic response h, whose shifts are the columns of H.
+
+    Returns
+    -------
+    str or None
+        The reason, worded for the user, or None if the run can be analysed.
+    """
     rank = nuisance_basis(nuisance, volumes).shape[1]
     if (reason := hrf.obstacle(volumes, repetition_time)) or volumes - rank >= _MIN_FREEDOM:
         return reason
@@ -78,11 +95,51 @@ def fit_sparse(
     seed: int = 0,
     workers: Workers = SERIAL,
 ) -> SparseFit:
-    """Find when the rows of `series` (series, volumes) respond, with no baseline.
+    """Find events of unknown timing by LASSO deconvolution, which needs no baseline.
 
-    Activity is made of spikes or of `blocks`. `alpha` is the share of null series that get any,
-    unless the penalty is `bic` or `aic`; the FDR within a volume; and the most null runs that may
-    list an event. Without an `adjacency` there is no cluster rule.
+    Parameters
+    ----------
+    series : array of shape (series, volumes)
+        The signal y, with nothing regressed out. It must be finite, and some series must vary.
+    repetition_time : float
+        Seconds between volumes.
+    nuisance : array of shape (volumes, k), optional
+        Drift and confound regressors. A constant is added.
+    hrf : Hrf
+        The haemodynamic response h, whose shifts are the columns of H.
+    blocks : bool
+        Build the activity s from boxcars of 2 to 64 s, rather than from spikes of one volume.
+    penalty : {"alpha", "bic", "aic", "stability"}
+        How the LASSO's lambda is chosen: from the null distribution of a series' largest z; by an
+        information criterion; or from that distribution, followed by stability selection.
+    order : int
+        The order of the AR noise. 0 is white.
+    moving_average : bool
+        Model the noise as ARMA(1,1), whatever the `order`.
+    adjacency : sparse array of shape (series, series), optional
+        The neighbours that join into clusters. By default, there is no cluster rule.
+    alpha : float
+        The share of null series that get any activity, unless the penalty is "bic" or "aic"; the
+        FDR within a volume; and the largest share of null runs that may list an event.
+    min_cluster : int
+        The fewest series in a cluster of one sign that survives thresholding.
+    seed : int
+        Seeds the null simulations and the random halves of stability selection.
+    workers : Workers
+        The threads that share the work.
+
+    Returns
+    -------
+    SparseFit
+        Maps (series, volumes) of the activity, in the series' units, and of each response's t,
+        before and after thresholding; the series' responses; and the run's events, timed in
+        volumes. The responses were selected, so their t gives no p-value.
+
+    Raises
+    ------
+    ValueError
+        If `obstacle` gives a reason, the penalty is unknown, a value is not finite, or no series
+        varies.
     """
     count, volumes = series.shape
     if reason := obstacle(volumes, repetition_time, nuisance, hrf):
@@ -99,14 +156,12 @@ def fit_sparse(
     design = Design(atoms, response, mixture, workers)
 
     null, gap = NullPeak.of(design, seed), int(_GAP_SECONDS / repetition_time)
-    found, peaks = _first_pass(clean, rows, design)
-    rule = _deconvolve(found, peaks, _rule(penalty, null, alpha, gap), penalty, seed)
-    responses, patterns = (
-        _responses(found, null.deviate(peaks), null.freedom),
-        _patterns(found, rows),
-    )
-    activity = found.activity
-    del clean, found
+    fitted, peaks = _first_pass(clean, rows, design)
+    rule = _deconvolve(fitted, peaks, _rule(penalty, null, alpha, gap), penalty, seed)
+    responses = _responses(fitted, null.deviate(peaks), null.freedom)
+    patterns = _patterns(fitted, rows)
+    activity = fitted.activity
+    del clean, fitted
 
     if adjacency is None:
         adjacency, min_cluster = no_adjacency(count), 1
@@ -143,7 +198,7 @@ def _first_pass(
     clean: FloatArray, rows: IntArray, design: Design
 ) -> tuple[Deconvolution, FloatArray]:
     """Each series' noise with its responses still in it, and its peak z under that noise."""
-    noise = design.noise(lambda part: clean[rows[part]], len(rows), own=True)
+    noise = design.noise(lambda part: clean[rows[part]], len(rows), in_sample=True)
     process, sd = np.zeros(len(clean), dtype=np.int64), np.ones(len(clean))
     process[rows], sd[rows] = noise.process, noise.sd
     noise = replace(noise, process=process, sd=sd)
@@ -159,26 +214,26 @@ def _rule(penalty: Penalty, null: NullPeak, alpha: float, gap: int) -> Rule:
 
 
 def _deconvolve(
-    found: Deconvolution, peaks: FloatArray, rule: Rule, penalty: Penalty, seed: int
+    fitted: Deconvolution, peaks: FloatArray, rule: Rule, penalty: Penalty, seed: int
 ) -> Rule:
     """Fit every series that can have a response, and give the rule that was last applied."""
-    found.alternate(np.flatnonzero(peaks > rule.entry), rule)
+    fitted.alternate(np.flatnonzero(peaks > rule.entry), rule)
     if penalty != "stability":
         return rule
     rows = np.flatnonzero(peaks > CANDIDATE * rule.entry)
     frequency = selection_frequency(
-        found.series, rows, found.design, found.noise, rule.penalties, rule.gap, seed
+        fitted.series, rows, fitted.design, fitted.noise, rule.penalties, rule.gap, seed
     )
     rule = Rule(CANDIDATE * rule.penalties, rule.gap, stability=frequency)
-    found.fit(rows, rule)
+    fitted.fit(rows, rule)
     return rule
 
 
-def _responses(found: Deconvolution, peaks: FloatArray, freedom: int) -> Responses:
-    """No response is guarded at more than its series' `peaks`, whose null is known."""
-    rows = np.array(sorted(found.fits), dtype=np.int64)
-    sizes = np.array([len(found.fits[row][2]) for row in rows], dtype=np.int64)
-    start, stop, student = np.hstack([np.empty((3, 0)), *(found.fits[row] for row in rows)])
+def _responses(fitted: Deconvolution, peaks: FloatArray, freedom: int) -> Responses:
+    """Collect the responses. Their `guarded` t is capped by `peaks`, whose null is known."""
+    rows = np.array(sorted(fitted.fits), dtype=np.int64)
+    sizes = np.array([len(fitted.fits[row][2]) for row in rows], dtype=np.int64)
+    start, stop, student = np.hstack([np.empty((3, 0)), *(fitted.fits[row] for row in rows)])
     row = np.repeat(rows, sizes)
     t = normal_deviates(student, np.repeat(freedom - sizes, sizes).astype(float))
     largest = np.zeros(len(peaks))
@@ -187,15 +242,17 @@ def _responses(found: Deconvolution, peaks: FloatArray, freedom: int) -> Respons
     return Responses(row, start.astype(np.int64), stop.astype(np.int64), t, guarded)
 
 
-def _patterns(found: Deconvolution, rows: IntArray) -> FloatArray:
+def _patterns(fitted: Deconvolution, rows: IntArray) -> FloatArray:
     """(rows, probes): some atoms' scores in the residuals, which show the spatial correlation."""
-    atoms = found.design.atoms
+    atoms = fitted.design.atoms
     probes = even_sample(len(atoms), _PROBES)
-    patterns = memory.full((len(found.series), len(probes)), 0)
+    patterns = memory.full((len(fitted.series), len(probes)), 0)
 
-    def fill(problem: Problem, own: IntArray) -> None:
-        sums = problem.cumulative(problem.whitened(found.residuals(own)) / found.noise.sd[own])
-        patterns[own] = take(atoms, probes).sums(sums) * problem.scale[probes]
+    def fill(problem: Problem, block: IntArray) -> None:
+        sums = problem.cumulative(
+            problem.whitened(fitted.residuals(block)) / fitted.noise.sd[block]
+        )
+        patterns[block] = take(atoms, probes).sums(sums) * problem.scale[probes]
 
-    list(found.design.by_process(fill, rows, found.noise.process))
+    list(fitted.design.by_process(fill, rows, fitted.noise.process))
     return memory.taken(patterns, rows)
