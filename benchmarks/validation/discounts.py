@@ -8,7 +8,7 @@ import numpy as np
 
 from benchmarks.tables import print_table, rate
 from bidsapp.models.ewma import fit_ewma
-from bidsapp.models.ewma.discounts import Usual
+from bidsapp.models.ewma.discounts import DiscountThresholds
 from tests.reference.noise import ar_noise
 from tests.studies import read_all, real_data
 
@@ -35,7 +35,11 @@ KINDS = ("Default", "`--ewma-swings signal`", "No discount")
 
 def p_values(series, baseline, kind):
     nuisance = np.linspace(-1, 1, series.shape[1])[:, None]
-    with patch.object(Usual, "of", lambda *_: Usual()) if kind == KINDS[2] else nullcontext():
+    with (
+        patch.object(DiscountThresholds, "of", lambda *_: DiscountThresholds())
+        if kind == KINDS[2]
+        else nullcontext()
+    ):
         fit = fit_ewma(
             series.astype("f4"), baseline, nuisance=nuisance, discount_swings=kind == KINDS[0]
         )

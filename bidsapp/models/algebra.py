@@ -21,13 +21,13 @@ def cholesky(matrix: FloatArray, size: int) -> float:
     log_determinant = 0.0
     for i in range(size):
         for j in range(i + 1):
-            left = matrix[i, j]
+            remainder = matrix[i, j]
             for k in range(j):
-                left -= matrix[i, k] * matrix[j, k]
+                remainder -= matrix[i, k] * matrix[j, k]
             if j < i:
-                matrix[i, j] = left / matrix[j, j]
+                matrix[i, j] = remainder / matrix[j, j]
             else:
-                matrix[i, i] = math.sqrt(left) if left > 0 else math.nan
+                matrix[i, i] = math.sqrt(remainder) if remainder > 0 else math.nan
         log_determinant += math.log(matrix[i, i])
     return log_determinant
 
@@ -36,10 +36,10 @@ def cholesky(matrix: FloatArray, size: int) -> float:
 def solve_lower(factor: FloatArray, vector: FloatArray) -> None:
     """vector <- inv(L) vector."""
     for i in range(len(vector)):
-        left = vector[i]
+        remainder = vector[i]
         for k in range(i):
-            left -= factor[i, k] * vector[k]
-        vector[i] = left / factor[i, i]
+            remainder -= factor[i, k] * vector[k]
+        vector[i] = remainder / factor[i, i]
 
 
 @kernel

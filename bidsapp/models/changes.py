@@ -34,9 +34,12 @@ class Changes:
 
     def curves(self, rows: IntArray, volumes: int) -> FloatArray:
         """(rows, volumes): `fitted`, and 0 where there is none."""
-        curves, found = np.zeros((len(rows), volumes), dtype=np.float32), self.significant[rows]
+        curves, significant = (
+            np.zeros((len(rows), volumes), dtype=np.float32),
+            self.significant[rows],
+        )
         if self.fitted is not None:
-            curves[found] = self.fitted[
-                np.searchsorted(np.flatnonzero(self.significant), rows[found])
+            curves[significant] = self.fitted[
+                np.searchsorted(np.flatnonzero(self.significant), rows[significant])
             ]
         return curves

@@ -45,7 +45,7 @@ def _fit(points: FloatArray, count: int, rng: np.random.Generator) -> IntArray:
     """The best of several starts, numbered by onset. scikit-learn would take a second to import."""
     with warnings.catch_warnings(action="ignore"):  # that a class fell empty
         starts = [kmeans2(points, count, 20, minit="++", seed=rng) for _ in range(_STARTS)]
-    centres, labels = min(starts, key=lambda own: np.sum((points - own[0][own[1]]) ** 2))
+    centres, labels = min(starts, key=lambda start: np.sum((points - start[0][start[1]]) ** 2))
     return np.unique(np.argsort(np.argsort(centres[:, 0]))[labels], return_inverse=True)[1]
 
 

@@ -31,14 +31,14 @@ class RunAverage:
     def of(cls, nuisance: Sequence[FloatArray]) -> "RunAverage":
         """From each run's drift and confounds (volumes, k)."""
         runs, volumes = len(nuisance), len(nuisance[0])
-        bases = [nuisance_basis(own, volumes)[:, 1:] for own in nuisance]
+        bases = [nuisance_basis(regressors, volumes)[:, 1:] for regressors in nuisance]
         stacked = np.hstack(bases)
-        shared, axes = np.linalg.eigh(stacked.T @ stacked / runs)
-        owner = np.repeat(np.arange(runs), [basis.shape[1] for basis in bases])
-        by_run = np.stack([basis @ axes[owner == run] for run, basis in enumerate(bases)])
-        mean, apart = by_run.mean(axis=0), shared <= _MAX_SHARED
-        estimators = (by_run - mean)[:, :, apart] / (1 - shared[apart])
-        return cls(estimators, mean[:, apart], mean[:, ~apart])
+        shared_energy, axes = np.linalg.eigh(stacked.T @ stacked / runs)
+        run_of_column = np.repeat(np.arange(runs), [basis.shape[1] for basis in bases])
+        by_run = np.stack([basis @ axes[run_of_column == run] for run, basis in enumerate(bases)])
+        mean, removable = by_run.mean(axis=0), shared_energy <= _MAX_SHARED
+        estimators = (by_run - mean)[:, :, removable] / (1 - shared_energy[removable])
+        return cls(estimators, mean[:, removable], mean[:, ~removable])
 
     def apply(self, runs: Iterable[FloatArray]) -> FloatArray:
         """The average of runs (series, volumes), which are read one at a time."""
@@ -52,5 +52,7 @@ class RunAverage:
                 coefficients[rows] += (
                     run[rows] - run[rows].mean(axis=1, keepdims=True)
                 ) @ estimator
-        runs_in_all, removable = len(self.estimators), self.removable.T.astype(np.float32)
-        return memory.by_rows(lambda x, own: x / runs_in_all - own @ removable, total, coefficients)
+        run_count, removable = len(self.estimators), self.removable.T.astype(np.float32)
+        return memory.by_rows(
+            lambda summed, weights: summed / run_count - weights @ removable, total, coefficients
+        )

@@ -21,9 +21,9 @@ def combine_echoes(echoes: FloatArray, echo_times: FloatArray, window: slice) ->
     """
     gains, combined = echo_times / echo_times.mean(), np.empty(echoes.shape[1:], dtype=np.float32)
     for rows in blocks(len(combined), 1024):
-        own = echoes[:, rows].transpose(1, 0, 2) - 100.0
-        steps = np.diff(own[:, :, window]).astype(np.float64)
-        covariance = steps @ steps.mT * (1 + _LOADING * np.eye(len(gains)))
+        percent_change = echoes[:, rows].transpose(1, 0, 2) - 100.0
+        differences = np.diff(percent_change[:, :, window]).astype(np.float64)
+        covariance = differences @ differences.mT * (1 + _LOADING * np.eye(len(gains)))
         weights = np.linalg.solve(covariance, gains[:, None])
-        combined[rows] = 100 + (weights.mT @ own)[:, 0] / (gains @ weights)
+        combined[rows] = 100 + (weights.mT @ percent_change)[:, 0] / (gains @ weights)
     return combined

@@ -83,8 +83,8 @@ def boxcars(onset: IntArray, end: IntArray, volumes: int) -> FloatArray:
 def retained_share(basis: FloatArray, onset: IntArray, end: IntArray) -> FloatArray:
     """The share of each epoch's variance that lies outside the nuisance `basis`."""
     tails, duration = _tail_sums(basis[:, 1:], axis=0), end - onset
-    lost = np.sum((tails[onset] - tails[end]) ** 2, axis=1)
-    return 1 - lost / (duration * (1 - duration / len(basis)))
+    absorbed = np.sum((tails[onset] - tails[end]) ** 2, axis=1)
+    return 1 - absorbed / (duration * (1 - duration / len(basis)))
 
 
 def _tail_sums(array: FloatArray, axis: int) -> FloatArray:
@@ -113,9 +113,9 @@ def _best_ends(
                     first = a * weights[i, row] + b * weights[i + 1, row]
                     total[row] += first + c * weights[i + 2, row] + d * weights[i + 3, row]
             for i in range(fours, len(weights)):
-                own = energy[onset, end, i]
+                person_energy = energy[onset, end, i]
                 for row in range(count):
-                    total[row] += own * weights[i, row]
+                    total[row] += person_energy * weights[i, row]
             bonus = np.float32(UNFINISHED_BONUS if end == edges - 1 else 0)
             closing = evidence[end]
             for row in range(count):

@@ -8,9 +8,9 @@ from scipy.fft import dct
 from bidsapp.models.arrays import FloatArray
 
 _FEWEST_VOLUMES = 60
-_CLIFF = 300
+_LOW_PASS_RATIO = 300
 """A fall in power, within about an octave, that only a filter makes. AR(2) falls some 30-fold."""
-_HOLLOW, _HOLLOW_OF_FEW, _FEW = 0.08, 0.02, 5
+_HIGH_PASS_RATIO, _HIGH_PASS_RATIO_OF_FEW, _FEW_SERIES = 0.08, 0.02, 5
 """The slowest cosines' power over that of the next, which in unfiltered noise is 1 or more."""
 
 
@@ -28,11 +28,16 @@ def find_filtering(series: FloatArray) -> Filtering:
     # The taper hides a recursive filter's ringing at the ends. Cosine regression needs none.
     plain, tapered = (_mean_power(centred * taper) for taper in (1, np.hanning(volumes)))
     edges = np.geomspace(8, 0.45 * volumes, 12).astype(int)
-    falls = [np.median(tapered[k // 2 : k]) / np.median(tapered[2 * k : 3 * k]) for k in edges]
-    hollow = min(own[1:4].mean() / np.median(own[6:30]) for own in (plain, tapered))
+    power_ratios = [
+        np.median(tapered[k // 2 : k]) / np.median(tapered[2 * k : 3 * k]) for k in edges
+    ]
+    slow_ratio = min(power[1:4].mean() / np.median(power[6:30]) for power in (plain, tapered))
     return Filtering(
-        bool(hollow < (_HOLLOW if len(series) >= _FEW else _HOLLOW_OF_FEW)),
-        bool(max(falls) > _CLIFF),
+        bool(
+            slow_ratio
+            < (_HIGH_PASS_RATIO if len(series) >= _FEW_SERIES else _HIGH_PASS_RATIO_OF_FEW)
+        ),
+        bool(max(power_ratios) > _LOW_PASS_RATIO),
     )
 
 

@@ -55,5 +55,5 @@ class WeightedSum:
 
 def compared_values(conditions: FloatArray, axis: int = 0) -> FloatArray:
     """Along an axis of one or two conditions: the values of the one, or A less B."""
-    own = np.moveaxis(conditions, axis, 0)
-    return own[0] - own[1] if len(own) == 2 else own[0]
+    values = np.moveaxis(conditions, axis, 0)
+    return values[0] - values[1] if len(values) == 2 else values[0]

@@ -34,22 +34,22 @@ def grid_adjacency(mask: BoolArray, reach: Reach) -> Adjacency:
     number = np.full(np.add(mask.shape, 2), -1, dtype=np.int32)
     number[1:-1, 1:-1, 1:-1][mask] = np.arange(count)
     steps = _offsets(mask.shape, reach) @ (np.array(number.strides) // number.itemsize)
-    found = number.ravel()[np.flatnonzero(number >= 0)[:, None] + steps]
-    present = found >= 0
+    neighbours = number.ravel()[np.flatnonzero(number >= 0)[:, None] + steps]
+    present = neighbours >= 0
     starts = np.concatenate([[0], np.cumsum(present.sum(axis=1))]).astype(np.int32)
     ones = np.ones(starts[-1], dtype=np.float32)
-    return sparse.csr_array((ones, found[present], starts), shape=(count, count))
+    return sparse.csr_array((ones, neighbours[present], starts), shape=(count, count))
 
 
 def mesh_adjacency(faces: IntArray, voxels: IntArray, reach: Reach) -> Adjacency:
     """Neighbours among places that are corners of `faces`, or else have indices (places, 3)."""
-    one, other = faces.ravel(), faces[:, [1, 2, 0]].ravel()
+    source, target = faces.ravel(), faces[:, [1, 2, 0]].ravel()
     if len(inside := np.flatnonzero(voxels[:, 0] >= 0)):
         number = np.full(voxels.max(axis=0) + 1, -1)
         number[tuple(voxels[inside].T)] = inside
         near, places = grid_adjacency(number >= 0, reach).tocoo(), number[number >= 0]
-        one, other = np.append(one, places[near.row]), np.append(other, places[near.col])
-    edges = sparse.csr_array((1.0 * (one != other), (one, other)), shape=[len(voxels)] * 2)
+        source, target = np.append(source, places[near.row]), np.append(target, places[near.col])
+    edges = sparse.csr_array((1.0 * (source != target), (source, target)), shape=[len(voxels)] * 2)
     return ((edges + edges.T) > 0).astype(np.float32)
 
 
@@ -58,9 +58,9 @@ def label_clusters(selected: BoolArray, adjacency: Adjacency) -> IntArray:
     rows = np.flatnonzero(selected)
     labels = np.zeros(len(selected), dtype=np.int64)
     if len(rows):
-        _, found = connected_components(adjacency[rows][:, rows], directed=False)
-        by_size = np.argsort(-np.bincount(found), kind="stable")
-        labels[rows] = np.argsort(by_size)[found] + 1
+        _, components = connected_components(adjacency[rows][:, rows], directed=False)
+        by_size = np.argsort(-np.bincount(components), kind="stable")
+        labels[rows] = np.argsort(by_size)[components] + 1
     return labels
 
 

@@ -29,5 +29,8 @@ def take(record: Record, rows: IntArray) -> Record:
 def in_single_precision(record: Record) -> Record:
     arrays = {item.name: getattr(record, item.name) for item in fields(record)}
     return type(record)(
-        **{name: own.astype("f4") if own.dtype.kind == "f" else own for name, own in arrays.items()}
+        **{
+            name: array.astype("f4") if array.dtype.kind == "f" else array
+            for name, array in arrays.items()
+        }
     )

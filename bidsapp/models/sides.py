@@ -44,11 +44,11 @@ def side_mean(
     shares = side @ inverse
     if np.linalg.norm(shares @ design - side) > 1e-6 * np.linalg.norm(side):
         return unknown, unknown
-    left = 1 - np.vecdot(design, inverse.T)
-    if np.any((left < 1e-9) & (np.abs(shares) > 1e-6 * np.abs(shares).max())):
+    residual_share = 1 - np.vecdot(design, inverse.T)
+    if np.any((residual_share < 1e-9) & (np.abs(shares) > 1e-6 * np.abs(shares).max())):
         return shares @ scaled, unknown
     misfit = scaled - design @ (inverse @ scaled)
-    return shares @ scaled, np.sqrt((shares**2 / np.maximum(left, 1e-9)) @ misfit**2)
+    return shares @ scaled, np.sqrt((shares**2 / np.maximum(residual_share, 1e-9)) @ misfit**2)
 
 
 def less_nuisance(
@@ -62,7 +62,7 @@ def less_nuisance(
     """
     cleaned = np.empty(values.shape)
     for person, basis in enumerate(bases):
-        left, shape = residuals(np.array([values[person] - shared, differing], float), basis)
-        height = left @ shape / max(shape @ shape, 1e-150)
-        cleaned[person] = shared + height * (differing - shape) + left
+        remainder, shape = residuals(np.array([values[person] - shared, differing], float), basis)
+        height = remainder @ shape / max(shape @ shape, 1e-150)
+        cleaned[person] = shared + height * (differing - shape) + remainder
     return cleaned

@@ -37,23 +37,23 @@ def onset_table(study: Path, results: Path) -> pd.DataFrame:
         if name == "bursts":
             continue
         episodes = truth[truth["region"] == name]
-        own = episodes.drop_duplicates("participant_id")
-        people = [_participant_prefix(results, person) for person in own["participant_id"]]
+        firsts = episodes.drop_duplicates("participant_id")
+        people = [_participant_prefix(results, person) for person in firsts["participant_id"]]
         found = pd.Series([_median(prefix, "onset", "ewma", inside) for prefix in people])
         group = results / "group" / f"{TASK}_{SPACE}"
         rows.append(
             {
                 "region": name,
-                "true count": len(episodes) / len(own),
+                "true count": len(episodes) / len(firsts),
                 "found count": _episodes_median(group, "count", inside),
-                "true onset": own["onset"].mean(),
+                "true onset": firsts["onset"].mean(),
                 "episodes": _episodes_median(group, "onset", inside),
                 "HEWMA": _median(group, "onset", "hewma", inside),
                 "multi-path": _median(group, "onset", "multipath", inside),
                 "EWMA": found.mean(),
-                "true SD": own["onset"].std(ddof=0),
+                "true SD": firsts["onset"].std(ddof=0),
                 "found SD": _median(group, "onsetsd", "multipath", inside),
-                "true duration": own["duration"].mean(),
+                "true duration": firsts["duration"].mean(),
                 "found duration": _median(group, "duration", "multipath", inside),
             }
         )
@@ -64,10 +64,10 @@ def burst_errors(study: Path, results: Path) -> FloatArray:
     """For each true burst, the onset of PFM's nearest positive event less its own."""
     truth = _table(study / TRUTH_TABLE)
     errors = []
-    for person, own in truth[truth["region"] == "bursts"].groupby("participant_id"):
+    for person, bursts in truth[truth["region"] == "bursts"].groupby("participant_id"):
         events = _table(Path(f"{_participant_prefix(results, str(person))}_desc-pfm_events.tsv"))
         found = np.append(events["onset"][events["trial_type"] == "positive"], np.inf)
-        errors += [min(found - onset, key=abs) for onset in own["onset"]]
+        errors += [min(found - onset, key=abs) for onset in bursts["onset"]]
     return np.array(errors)
 
 

@@ -53,11 +53,11 @@ def write_crossover(root: Path, name: str, study: Crossover, seed: int, workers:
     """The truth has each run's responses on its own clock, and each contrast's from the event."""
     anatomy = Anatomy.of(study.voxels, study.voxel_size)
     people = _participants(study.people, np.random.default_rng([seed, study.people]))
-    patient, years = people["group"] == "patient", people["age"] - people["age"].mean()
+    patient, age = people["group"] == "patient", people["age"] - people["age"].mean()
 
     def simulate(number: int) -> pd.DataFrame:
         rng = np.random.default_rng([seed, number])
-        heights = [_heights(own, patient[number], years[number], rng) for own in study.responses]
+        heights = [_heights(patch, patient[number], age[number], rng) for patch in study.responses]
         return _write_person(root, number, study, anatomy, np.array(heights), rng)
 
     truth = pd.concat(workers.map(simulate, range(study.people), "Simulating"))
@@ -84,9 +84,9 @@ def _heights(
     response: InjectionResponse, patient: bool, years: float, rng: np.random.Generator
 ) -> tuple[float, float]:
     """On the drug, and on placebo."""
-    own = rng.normal(response.shared, response.shared_sd)
-    more = response.drug + patient * response.patients + years * response.per_year
-    return own + more * rng.normal(1, _DRUG_SD), own
+    placebo = rng.normal(response.shared, response.shared_sd)
+    drug_effect = response.drug + patient * response.patients + years * response.per_year
+    return placebo + drug_effect * rng.normal(1, _DRUG_SD), placebo
 
 
 def _write_person(

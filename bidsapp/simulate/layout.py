@@ -36,10 +36,10 @@ def write_run(
     events: pd.DataFrame | None = None,
 ) -> None:
     """`values` and `brain` have a row for each voxel of the head. `session` has its `ses-`."""
-    owner = [participant_id(number), *filter(None, [session])]
-    folder = root.joinpath(*owner, "func")
+    entities = [participant_id(number), *filter(None, [session])]
+    folder = root.joinpath(*entities, "func")
     folder.mkdir(parents=True)
-    run = "_".join([*owner, TASK])
+    run = "_".join([*entities, TASK])
     write_volumes(folder / f"{run}_{SPACE}_desc-preproc_bold.nii.gz", values, head, clock)
     sidecar = {
         "RepetitionTime": clock.step,

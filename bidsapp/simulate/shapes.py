@@ -101,4 +101,4 @@ def repeated(shape: Shape, count: int, period: float) -> tuple[Episode, ...]:
 
 def curve(episodes: tuple[Episode, ...], time: FloatArray) -> FloatArray:
     """The sum of the episodes at these seconds since the first was set off."""
-    return np.sum([each.height * each.shape(time - each.delay) for each in episodes], axis=0)
+    return np.sum([part.height * part.shape(time - part.delay) for part in episodes], axis=0)

@@ -27,8 +27,8 @@ def write_scenario(root: Path, name: str, scenario: Scenario, seed: int, workers
         rng = np.random.default_rng([seed, number])
         person = simulate_person(scenario, anatomy, clock, number, rng)
         layout.write_run(root, number, person.values, head, anatomy.brain, clock, person.confounds)
-        owner = {"participant_id": layout.participant_id(number)}
-        return pd.DataFrame([owner | row for row in person.truth])
+        participant = {"participant_id": layout.participant_id(number)}
+        return pd.DataFrame([participant | row for row in person.truth])
 
     truth = pd.concat(workers.map(simulate, range(scenario.people), "Simulating"))
     names = [patch.name for patch in scenario.patches]

@@ -24,7 +24,7 @@ def adjusted(rng):
 def test_charts_are_tested_as_by_a_regression_for_each_flip(rng, adjusted):
     charts, weights = rng.standard_normal((6, 28, 40)), rng.lognormal(size=(6, 28))
     signs, fit = sign_flips(28, 400, rng), adjusted.weighted(weights)
-    own = fit.own_estimates(charts)
+    own = fit.person_estimates(charts)
     test = contrast_flip_test(own.transpose(1, 0, 2).astype("f4"), fit, signs)
     rows = zip(charts, weights, strict=True)
     peaks = np.array([literal.flipped_peaks(*row, adjusted, signs) for row in rows])

@@ -49,7 +49,7 @@ def candidates_of(volumes: int, first: int) -> Candidates:
     lengths = shortest * _RATIO ** np.arange(count)
     widths = 1, span / 12, span / 4
     by_length = np.exp(-brevity_price(lengths) / 2)
-    openings = [
+    first_onsets = [
         first,
         *([volumes // 4] if first < volumes / 8 else []),
     ]  # a baseline may be unknown
@@ -57,18 +57,21 @@ def candidates_of(volumes: int, first: int) -> Candidates:
         ([_single(length, first, volumes) for length in lengths], by_length),
         ([_lasting(width, first, volumes) for width in widths], np.ones(len(widths))),
         ([_biphasic(length, first, volumes) for length in lengths[1:]], by_length[1:]),
-        ([_repeats(x, volumes, 2 * shortest) for x in openings], np.ones(len(openings))),
+        (
+            [_repeats(onset, volumes, 2 * shortest) for onset in first_onsets],
+            np.ones(len(first_onsets)),
+        ),
     ]
     episodes: list[FloatArray] = []
-    prior, parts = [], []
+    prior, kind_slices = [], []
     for (families, weights), share in zip(kinds, _SHARES, strict=True):
         begin = len(episodes)
         for family, weight in zip(families, weights, strict=True):
             episodes += family
             prior += [share * weight / weights.sum() / len(family) for _ in family]
-        parts.append(slice(begin, len(episodes)))
-    curves = np.array([curve_of(one, volumes) for one in episodes], dtype=np.float32)
-    return Candidates(episodes, curves, -2 * np.log(prior, dtype=np.float32), *parts)
+        kind_slices.append(slice(begin, len(episodes)))
+    curves = np.array([curve_of(candidate, volumes) for candidate in episodes], dtype=np.float32)
+    return Candidates(episodes, curves, -2 * np.log(prior, dtype=np.float32), *kind_slices)
 
 
 def brevity_price(lengths: FloatArray) -> FloatArray:
@@ -92,7 +95,10 @@ def _lasting(width: float, first: int, volumes: int) -> list[FloatArray]:
 def _biphasic(length: float, first: int, volumes: int) -> list[FloatArray]:
     rises = np.arange(first - 0.5, volumes - 2 * length, max(length / _STEPS, 4))
     shape = length, length / _STEPS, length / _STEPS
-    return [np.array([new_episode(x, *shape), new_episode(x + length, *shape, -1)]) for x in rises]
+    return [
+        np.array([new_episode(rise, *shape), new_episode(rise + length, *shape, -1)])
+        for rise in rises
+    ]
 
 
 def _repeats(first: int, volumes: int, shortest_period: float) -> list[FloatArray]:

@@ -61,8 +61,8 @@ class Cosines:
     @classmethod
     def unfiltered(cls, sample: FloatArray) -> "Cosines":
         """Those that a low-pass filter has not emptied in (series, volumes)."""
-        every = cls.of(sample.shape[1])
-        power = every.band_sums(every.transform(sample) ** 2) / np.diff(every.edges)
+        cosines = cls.of(sample.shape[1])
+        power = cosines.band_sums(cosines.transform(sample) ** 2) / np.diff(cosines.edges)
         power = np.mean(power / np.maximum(power.sum(axis=1, keepdims=True), 1e-300), axis=0)
         fastest = np.maximum.accumulate(power[::-1])[::-1]
         return cls.of(sample.shape[1], fastest >= _EMPTY * np.median(power))

@@ -185,14 +185,16 @@ def fit_group_episodes(
     signs = sign_flips(people, permutations, np.random.default_rng(seed))
     p, peak, null_maximum = np.empty(count), np.empty(count), np.zeros(1)
     parts = model.split(np.arange(count))
-    tests = workers.share(partial(model.test, signs), lambda x: (series[x],), parts, "Episodes")
+    tests = workers.share(
+        partial(model.test, signs), lambda block: (series[block],), parts, "Episodes"
+    )
     for rows, test in zip(parts, tests, strict=True):
         p[rows], peak[rows] = test.p, test.peak
         null_maximum = np.maximum(null_maximum, test.null_maximum[0])
     q, familywise = q_values(p), np.maximum(familywise_p(peak, null_maximum), p)
-    found = (q <= alpha) & (peak > 0)
-    timing = model.timing(series, np.flatnonzero(found), workers)
-    return EpisodesFit(p, q, found, timing, familywise), model
+    significant = (q <= alpha) & (peak > 0)
+    timing = model.timing(series, np.flatnonzero(significant), workers)
+    return EpisodesFit(p, q, significant, timing, familywise), model
 
 
 def _uneven_variance(deviations: FloatArray) -> FloatArray:

@@ -30,9 +30,9 @@ def obstacle(volumes: int, baseline: int = 0, nuisance: FloatArray | None = None
     """Why a run's episodes cannot be tested, if they cannot."""
     if volumes - baseline < MIN_DURATION:
         return f"fewer than {MIN_DURATION} volumes follow the baseline"
-    if (left := volumes - nuisance_basis(nuisance, volumes).shape[1]) < MIN_FREEDOM:
+    if (freedom := volumes - nuisance_basis(nuisance, volumes).shape[1]) < MIN_FREEDOM:
         return (
-            f"drift and confounds leave {left} of the {volumes} volumes, "
+            f"drift and confounds leave {freedom} of the {volumes} volumes, "
             f"and the fit needs {MIN_FREEDOM}"
         )
     return None
@@ -155,7 +155,7 @@ def varying(series: FloatArray, basis: FloatArray) -> BoolArray:
 
     def varies(rows: FloatArray) -> BoolArray:
         with np.errstate(invalid="ignore"):
-            left = residuals(rows, basis)
-            return np.vecdot(left, left) > ROUNDING**2 * np.vecdot(rows, rows)
+            cleaned = residuals(rows, basis)
+            return np.vecdot(cleaned, cleaned) > ROUNDING**2 * np.vecdot(rows, rows)
 
     return memory.by_rows(varies, series)

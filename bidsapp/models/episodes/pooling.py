@@ -46,21 +46,24 @@ class Pooling:
         unbiased variance.
         """
         weights = (precision / precision.sum(axis=1, keepdims=True)).T[..., None]
-        left = np.sum(weights * cleaned, axis=0)
-        course, direction = np.zeros_like(left), np.zeros_like(left)
-        size, least = np.ones((len(left), 1)), _CONVERGED * np.vecdot(left, left, dtype=np.float64)
+        residual = np.sum(weights * cleaned, axis=0)
+        course, direction = np.zeros_like(residual), np.zeros_like(residual)
+        size, tolerance = (
+            np.ones((len(residual), 1)),
+            _CONVERGED * np.vecdot(residual, residual, dtype=np.float64),
+        )
         for _ in range(_STEPS):  # conjugate gradients, with equal weights as the preconditioner
-            step = left @ self.inverse
-            size, before = np.vecdot(left, step, dtype=np.float64)[:, None], size
-            size[size[:, 0] < least] = 0
+            step = residual @ self.inverse
+            size, before = np.vecdot(residual, step, dtype=np.float64)[:, None], size
+            size[size[:, 0] < tolerance] = 0
             direction = step + _ratio(size, before) * direction
             change = np.sum(weights * self.cleaned(direction), axis=0)
             length = _ratio(size, np.vecdot(direction, change, dtype=np.float64)[:, None])
-            course, left = course + length * direction, left - length * change
-        parts = (cleaned - self.cleaned(course)) * (
+            course, residual = course + length * direction, residual - length * change
+        error_terms = (cleaned - self.cleaned(course)) * (
             weights / np.sqrt(np.maximum(1 - weights, 1e-6))
         )
-        return course, (parts @ self.inverse).transpose(1, 0, 2)
+        return course, (error_terms @ self.inverse).transpose(1, 0, 2)
 
     def cleaned(self, courses: FloatArray) -> FloatArray:
         """(people, series, volumes): what each one's nuisance leaves of (series, volumes)."""
@@ -85,6 +88,11 @@ def even_weights(cleaned: FloatArray, present: BoolArray) -> FloatArray:
     return (present / (1 + relative)).T.astype(np.float32)
 
 
-def _ratio(above: FloatArray, below: FloatArray) -> FloatArray:
-    ratio = np.divide(above, below, where=(above > 0) & (below > 0), out=np.zeros_like(above))
+def _ratio(numerator: FloatArray, denominator: FloatArray) -> FloatArray:
+    ratio = np.divide(
+        numerator,
+        denominator,
+        where=(numerator > 0) & (denominator > 0),
+        out=np.zeros_like(numerator),
+    )
     return ratio.astype(np.float32)

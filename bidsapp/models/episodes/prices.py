@@ -6,7 +6,7 @@ from scipy.special import chdtri
 
 from bidsapp.models.episodes.design import CURVED_DRIFT, Design
 
-_CHANCE, _RARELY = 0.025, 0.001
+_LENIENT_ALPHA, _STRICT_ALPHA = 0.025, 0.001
 """Each price is what noise pays this often, by Bonferroni's bound.
 
 A false episode of a new shape, or false drift, changes the first episode, and so is made rare.
@@ -28,8 +28,12 @@ class Prices(NamedTuple):
     @classmethod
     def of(cls, design: Design) -> "Prices":
         span = design.cosines.volumes - design.projection.first
-        episode = chdtri(1, _RARELY / design.candidates.lasting.stop)
-        repeat, drift = chdtri(1, 2 * _CHANCE / span), chdtri(CURVED_DRIFT, _RARELY)
+        episode = chdtri(1, _STRICT_ALPHA / design.candidates.lasting.stop)
+        repeat, drift = chdtri(1, 2 * _LENIENT_ALPHA / span), chdtri(CURVED_DRIFT, _STRICT_ALPHA)
         return cls(
-            episode, repeat, chdtri(1, _CHANCE), drift, *chdtri([2, 4], [2 * _CHANCE, _RARELY])
+            episode,
+            repeat,
+            chdtri(1, _LENIENT_ALPHA),
+            drift,
+            *chdtri([2, 4], [2 * _LENIENT_ALPHA, _STRICT_ALPHA]),
         )

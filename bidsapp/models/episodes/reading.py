@@ -25,9 +25,9 @@ def read_episodes(curve: FloatArray, top: float) -> tuple[FloatArray, FloatArray
     the level before it. Unless `top` is NaN, a peak is timed that share of the way through its
     time above 90%, which noise disturbs less than it does the extreme.
     """
-    volumes, least, found = len(curve), 0.0, 0
+    volumes, threshold, count = len(curve), 0.0, 0
     for t in range(volumes):
-        least = max(least, LEAST_HEIGHT * abs(curve[t]))
+        threshold = max(threshold, LEAST_HEIGHT * abs(curve[t]))
     spans = np.empty((volumes, 4), dtype=np.int64)
     sides = np.empty((2, volumes))
     for side in range(2):
@@ -37,17 +37,17 @@ def read_episodes(curve: FloatArray, top: float) -> tuple[FloatArray, FloatArray
             level = max(x[valley], 0)
             if peak < 0 and x[t] <= level:
                 valley = t
-            elif peak < 0 and x[t] - level > least:
-                if found and spans[found - 1, 0] == side:
-                    spans[found - 1, 3] = valley
-                spans[found, 0], spans[found, 1], spans[found, 3] = side, valley, volumes - 1
-                peak, found = t, found + 1
+            elif peak < 0 and x[t] - level > threshold:
+                if count and spans[count - 1, 0] == side:
+                    spans[count - 1, 3] = valley
+                spans[count, 0], spans[count, 1], spans[count, 3] = side, valley, volumes - 1
+                peak, count = t, count + 1
             if peak >= 0 and x[t] >= x[peak]:
-                spans[found - 1, 2] = peak = t
+                spans[count - 1, 2] = peak = t
             elif peak >= 0 and x[t] < (x[peak] + level) / 2:
                 valley, peak = t, -1
-    rows, slopes = np.zeros((found, PLATEAU + 1)), np.zeros((found, len(MEASURES), volumes))
-    for k in range(found):
+    rows, slopes = np.zeros((count, PLATEAU + 1)), np.zeros((count, len(MEASURES), volumes))
+    for k in range(count):
         sign = 1 - 2 * spans[k, 0]
         _measure(sides[spans[k, 0]], spans[k, 1], spans[k, 2], spans[k, 3], top, rows[k], slopes[k])
         rows[k, HEIGHT] *= sign

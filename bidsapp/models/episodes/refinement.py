@@ -147,7 +147,7 @@ def _descend(
                         gradient[i] -= (value - TYPICAL_SKEW) / SKEW_SD**2
                     if value <= low[j] if gradient[i] < 0 else value >= high[j]:
                         matrix[i, i] = 1e30  # it stays at its bound
-        trial, trial_drift, left = episodes.copy(), drift.copy(), residuals.copy()
+        trial, trial_drift, trial_residuals = episodes.copy(), drift.copy(), residuals.copy()
         while True:
             step = _solve(matrix, gradient, 0.0 if linear else damping)
             for k in range(len(index)):
@@ -156,7 +156,9 @@ def _descend(
                         trial[k, j] = min(max(episodes[k, j] + step[index[k, j]], low[j]), high[j])
             for i in range(len(drift)):
                 trial_drift[i] = drift[i] + step[count + i]
-            gain = cost - _cost(projection, series, root, trial, index, trial_drift, left)
+            gain = cost - _cost(
+                projection, series, root, trial, index, trial_drift, trial_residuals
+            )
             if gain > 0:
                 break
             damping *= 6
@@ -164,8 +166,8 @@ def _descend(
                 return
         _copy(trial.ravel(), episodes.ravel())
         _copy(trial_drift, drift)
-        for f in range(len(left)):
-            residuals[f] = left[f]
+        for f in range(len(trial_residuals)):
+            residuals[f] = trial_residuals[f]
         cost, damping = cost - gain, damping / 4
         if gain < _TOLERANCE:
             return

@@ -114,12 +114,12 @@ def with_retained(timing: Timing, bases: Sequence[FloatArray]) -> Timing:
     """Fill in `retained`, as the mean over people with these nuisance bases (volumes, k)."""
     episodes, time = timing.episodes, np.arange(timing.fitted.shape[1])
     start, onset, duration = (
-        episodes.measure(x)[0][:, None] for x in ("start", "onset", "duration")
+        episodes.measure(name)[0][:, None] for name in ("start", "onset", "duration")
     )
     inside = (time >= np.floor(start)) & (time < onset + 2 * duration)
     upwards = timing.fitted[episodes.series] * np.sign(episodes.measure("height")[0][:, None])
     curves = np.where(inside, np.maximum(upwards, 0), 0.0)
     curves -= curves.mean(axis=1, keepdims=True)
-    taken = np.mean([np.sum((curves @ basis) ** 2, axis=1) for basis in bases], axis=0)
-    retained = 1 - taken / np.maximum(np.vecdot(curves, curves), 1e-300)
+    absorbed = np.mean([np.sum((curves @ basis) ** 2, axis=1) for basis in bases], axis=0)
+    retained = 1 - absorbed / np.maximum(np.vecdot(curves, curves), 1e-300)
     return replace(timing, episodes=replace(episodes, retained=np.clip(retained, 0, 1)))

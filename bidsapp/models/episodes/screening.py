@@ -74,13 +74,13 @@ class Screen:
         leniency = _LENIENCY if first >= len(basis) / 8 else 0
         for _ in range(_ROUNDS if len(sample) > _TOO_FEW else 1):
             series = unit_scale(sample @ design.impulses)[0]
-            found = screen.best_candidates(series)
-            responds = _response_probability(found.gain - found.price + leniency)
+            screened = screen.best_candidates(series)
+            responds = _response_probability(screened.gain - screened.price + leniency)
             responds = np.maximum(responds, known)[:, None]
             # A fitted height takes some noise with it, which is given back.
-            taken = cosines.band_sums((series - found.residuals) ** 2)
-            taken /= np.vecdot(taken, screen._weights(found.spectrum))[:, None] + 1e-30
-            squares = (design.squares(found.residuals) + taken) * responds
+            absorbed = cosines.band_sums((series - screened.residuals) ** 2)
+            absorbed /= np.vecdot(absorbed, screen._weights(screened.spectrum))[:, None] + 1e-30
+            squares = (design.squares(screened.residuals) + absorbed) * responds
             squares += design.squares(series) * (1 - responds)
             mean, prior, spectra = learn_prior(squares, cosines.frequency, mean, screen.prior)
             design = Design.of(basis, first, cosines, np.exp(mean))
@@ -93,14 +93,17 @@ class Screen:
         Candidates miss a very large response's edges, which then look like such noise. Its squared
         z is far above its gain, and takes the division in its place.
         """
-        found, cosines = self.best_candidates(series, testing=True), self.design.cosines
-        root = cosines.by_cosine(np.sqrt(self._weights(found.spectrum)))
-        noise = cosines.restore(found.residuals * root) ** 2
-        signal = cosines.restore((series - found.residuals) * root) ** 2
+        screened, cosines = self.best_candidates(series, testing=True), self.design.cosines
+        root = cosines.by_cosine(np.sqrt(self._weights(screened.spectrum)))
+        noise = cosines.restore(screened.residuals * root) ** 2
+        signal = cosines.restore((series - screened.residuals) * root) ** 2
         wald = signal.sum(axis=1, dtype=np.float64)
         local = np.vecdot(signal, uniform_filter1d(noise, _NEARBY))
         excess = np.maximum(local / (wald * noise.mean(axis=1) + 1e-30), 1)
-        return np.minimum(found.gain, np.maximum(found.gain, wald / _MISFIT) / excess) - found.price
+        return (
+            np.minimum(screened.gain, np.maximum(screened.gain, wald / _MISFIT) / excess)
+            - screened.price
+        )
 
     def null_scores(self, count: int, rng: np.random.Generator) -> FloatArray:
         """Of noise whose spectra are drawn from the posteriors of the run's own.
@@ -123,9 +126,11 @@ class Screen:
         """
         design, rows = self.design, np.arange(len(series))
         squares = design.squares(series)
-        own = first_guess(squares, self.mean, self.prior)
-        null = fit_spectra(squares, self.mean, self.prior, own)
-        best = Screened(np.full(len(rows), -np.inf), np.zeros(len(rows)), own.copy(), series.copy())
+        null_spectrum = first_guess(squares, self.mean, self.prior)
+        null = fit_spectra(squares, self.mean, self.prior, null_spectrum)
+        best = Screened(
+            np.full(len(rows), -np.inf), np.zeros(len(rows)), null_spectrum.copy(), series.copy()
+        )
 
         def consider(
             rows: IntArray, columns: FloatArray, price: FloatArray, spectrum: FloatArray
@@ -142,28 +147,30 @@ class Screen:
             return residuals
 
         prices, repeated = design.candidates.price, design.candidates.repeated.start
-        chosen = self._net_gains(series, own).argmax(axis=1)
-        consider(rows, design.columns[chosen, None], prices[chosen], own)
-        typical = self.mean + (own - self.mean) @ design.freedom[:, None] / design.freedom.sum()
+        chosen = self._net_gains(series, null_spectrum).argmax(axis=1)
+        consider(rows, design.columns[chosen, None], prices[chosen], null_spectrum)
+        typical = (
+            self.mean + (null_spectrum - self.mean) @ design.freedom[:, None] / design.freedom.sum()
+        )
         gains = self._net_gains(series, typical)
-        if len(hopeful := rows[gains[:, repeated:].max(axis=1, initial=0) > 0]):
-            chosen = repeated + gains[hopeful, repeated:].argmax(axis=1)
-            consider(hopeful, design.columns[chosen, None], prices[chosen], typical[hopeful])
-        hopeful = rows[gains.max(axis=1) > 0]
+        if len(promising := rows[gains[:, repeated:].max(axis=1, initial=0) > 0]):
+            chosen = repeated + gains[promising, repeated:].argmax(axis=1)
+            consider(promising, design.columns[chosen, None], prices[chosen], typical[promising])
+        promising = rows[gains.max(axis=1) > 0]
         for sharp in (False, True):
-            rows, left, price = (
-                hopeful,
-                series[hopeful],
-                np.full(len(hopeful), 1.0 * sharp * testing * _SHARP_PRICE),
+            rows, remaining, price = (
+                promising,
+                series[promising],
+                np.full(len(promising), 1.0 * sharp * testing * _SHARP_PRICE),
             )
             columns = np.empty((len(rows), 0, series.shape[1]), dtype=np.float32)
             for _ in range(min(_MOST_CANDIDATES, int(design.freedom.sum()) // 8)):
-                column, cost, pays = self._next(left, typical[rows], sharp, testing)
-                if not pays.any():
+                column, cost, worthwhile = self._next(remaining, typical[rows], sharp, testing)
+                if not worthwhile.any():
                     break
-                columns = np.concatenate([columns, column[:, None]], axis=1)[pays]
-                rows, price = rows[pays], (price + cost)[pays]
-                left = consider(rows, columns, price, typical[rows])
+                columns = np.concatenate([columns, column[:, None]], axis=1)[worthwhile]
+                rows, price = rows[worthwhile], (price + cost)[worthwhile]
+                remaining = consider(rows, columns, price, typical[rows])
         return best
 
     def _next(
@@ -174,11 +181,11 @@ class Screen:
         if sharp:
             spans, columns = design.boxes.best(series)
             weighted = columns * design.cosines.by_cosine(self._weights(spectra))
-            pays = np.vecdot(weighted, series) ** 2 > design.boxes.price * np.vecdot(
+            worthwhile = np.vecdot(weighted, series) ** 2 > design.boxes.price * np.vecdot(
                 weighted, columns
             )
-            pays &= spans[:, 1] - spans[:, 0] >= testing * _SHORTEST_SHARP
-            return columns, np.full(len(series), design.boxes.price), pays
+            worthwhile &= spans[:, 1] - spans[:, 0] >= testing * _SHORTEST_SHARP
+            return columns, np.full(len(series), design.boxes.price), worthwhile
         gains = self._net_gains(series, spectra)[:, : design.candidates.repeated.start]
         chosen = gains.argmax(axis=1)
         return design.columns[chosen], design.candidates.price[chosen], gains.max(axis=1) > 0

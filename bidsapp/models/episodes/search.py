@@ -90,7 +90,7 @@ class Search:
     """For a group: (people, cosines), each person's part in the error of the series."""
 
     @cached_property
-    def _blank(self) -> Fit:
+    def _null_fit(self) -> Fit:
         root, empty = np.empty_like(self.series), np.empty((0, PARAMETERS))
         fill_root(self.guess, self.prior, self.design.projection.edges, root)
         return Fit(empty, False, _NO_DRIFT, self.series, self.guess, root, _NO_DRIFT, np.inf)
@@ -101,63 +101,66 @@ class Search:
         length = end - onset if end < self.design.cosines.volumes else NEVER
         episodes = np.array([new_episode(onset - 0.5, length, 1, 1)])
         episodes[:, _WIDTHS] = SHARP
-        box = self._fit(episodes, self._blank, heights_only=True)
+        box = self._fit(episodes, self._null_fit, heights_only=True)
         sharpened, certainty = self._sharpened(box)
-        if certainty > _CERTAIN and self._further(box) is None and not self._may_drift(box):
+        if certainty > _CERTAIN and self._next_episode(box) is None and not self._may_drift(box):
             return sharpened
         best = self._from_candidates()
-        if len(best.episodes) + len(best.drift) > 1 or self._further(box) is not None:
+        if len(best.episodes) + len(best.drift) > 1 or self._next_episode(box) is not None:
             episodes[:, _WIDTHS] = math.log(NARROWEST)
-            best = min(best, self._completed(self._fit(episodes, box)), key=_cost)
+            best = min(best, self._stepwise_with_drift(self._fit(episodes, box)), key=_cost)
         margin = self.prices.width
         if (best.episodes[:, HEIGHT] * box.episodes[0, HEIGHT] > 0).tolist() == [True]:
             margin = self.prices.shape if certainty > 1 - _CERTAIN else -np.inf
         if best.cost > box.cost - margin:
             return sharpened
-        return self._sharpened(best if best.shared else self._unending(best))[0]
+        return self._sharpened(best if best.shared else self._without_last_fall(best))[0]
 
     def _from_candidates(self) -> Fit:
-        candidates, blank = self.design.candidates, self._blank
-        gains = self._gains(blank.residuals, blank.root)
+        candidates, null_fit = self.design.candidates, self._null_fit
+        gains = self._gains(null_fit.residuals, null_fit.root)
         kinds = candidates.finished, candidates.lasting, candidates.biphasic, candidates.repeated
         starts = [kind.start + gains[kind].argmax() for kind in kinds if len(gains[kind])]
-        best = blank
+        best = null_fit
         for start in sorted(starts, key=lambda start: -gains[start]):
             # A coarse candidate may lose to one of another kind, and still lead to the better fit.
-            if gains[start] >= _CLOSE * gains.max() or self._leaves_episodes(best):
-                like = blank._replace(shared=start >= candidates.repeated.start)
-                fit = self._completed(self._fit(candidates.episodes[start], like))
+            if gains[start] >= _CLOSE * gains.max() or self._residuals_hold_episode(best):
+                template = null_fit._replace(shared=start >= candidates.repeated.start)
+                fit = self._stepwise_with_drift(self._fit(candidates.episodes[start], template))
                 if len(fit.episodes) > 1:
-                    fit = min([fit, *map(self._completed, self._restatements(fit))], key=_cost)
+                    fit = min(
+                        [fit, *map(self._stepwise_with_drift, self._reparameterised(fit))],
+                        key=_cost,
+                    )
                 best = min(best, fit, key=_cost)
         return best
 
-    def _completed(self, fit: Fit) -> Fit:
+    def _stepwise_with_drift(self, fit: Fit) -> Fit:
         """Settled, with curved drift or without. Episodes and drift can stand in for each other."""
         if not self.curved_drift:
-            return self._settled(fit)
+            return self._stepwise(fit)
         if not len(fit.drift) and self._drift_gain(fit) > self.prices.drift:
-            fit = min(fit, self._other_drift(fit), key=_cost)
-        fit = self._settled(fit)
+            fit = min(fit, self._with_drift_toggled(fit), key=_cost)
+        fit = self._stepwise(fit)
         if len(fit.episodes) + len(fit.drift) > 1 or self._may_drift(fit):
-            other = self._other_drift(fit)
+            other = self._with_drift_toggled(fit)
             if other.cost < fit.cost + self.prices.episode:
-                return min(fit, self._settled(other), key=_cost)
+                return min(fit, self._stepwise(other), key=_cost)
         return fit
 
-    def _other_drift(self, fit: Fit) -> Fit:
+    def _with_drift_toggled(self, fit: Fit) -> Fit:
         drift = _NO_DRIFT if len(fit.drift) else np.zeros(CURVED_DRIFT)
         return self._fit(fit.episodes, fit._replace(drift=drift))
 
-    def _leaves_episodes(self, fit: Fit) -> bool:
-        root = np.maximum(fit.root, self._blank.root)
+    def _residuals_hold_episode(self, fit: Fit) -> bool:
+        root = np.maximum(fit.root, self._null_fit.root)
         return bool(self._gains(fit.residuals, root).max() > self.prices.episode)
 
-    def _settled(self, fit: Fit) -> Fit:
+    def _stepwise(self, fit: Fit) -> Fit:
         """The cheapest of the fits met in adding episodes and then dropping them."""
         best = fit
         most = min(MOST_EPISODES, self.prior.freedom.sum() // 8)
-        while len(fit.episodes) < most and (further := self._further(fit)) is not None:
+        while len(fit.episodes) < most and (further := self._next_episode(fit)) is not None:
             fit = self._fit(np.vstack([fit.episodes, further]), fit)
             best = min(best, fit, key=_cost)
         while len(fit.episodes) > 1 and fit.cost < best.cost + self.prices.episode:
@@ -168,9 +171,9 @@ class Search:
             best = min(best, fit, key=_cost)
         return best
 
-    def _further(self, fit: Fit) -> FloatArray | None:
+    def _next_episode(self, fit: Fit) -> FloatArray | None:
         """The next episode, if it nears its price. Those yet to come must not pass for noise."""
-        root = np.maximum(fit.root, self._blank.root)
+        root = np.maximum(fit.root, self._null_fit.root)
         if fit.shared:
             return self._repeat(fit, root)
         gains = self._gains(fit.residuals, root)[: self.design.candidates.lasting.stop]
@@ -206,30 +209,32 @@ class Search:
         scores = columns @ (fit.root * fit.residuals)
         return float(np.sum(scores**2 / (np.vecdot(columns, columns) + 1e-9)))
 
-    def _restatements(self, fit: Fit) -> Iterator[Fit]:
+    def _reparameterised(self, fit: Fit) -> Iterator[Fit]:
         """The curve as one episode for each hump and trough, and as repeats of the first's sign."""
         rows = reading.read_in_order(curve_of(fit.episodes, self.design.cosines.volumes))[0]
         if not len(rows):
             return
-        episodes = np.array([self._as_read(row) for row in rows])
+        episodes = np.array([self._episode_parameters(row) for row in rows])
         lasting = np.sum(fit.episodes[:, LENGTH] == NEVER) > rows[:, reading.UNFINISHED].sum()
         if len(rows) < len(fit.episodes) or lasting:
             yield self._fit(episodes, fit._replace(shared=False))
         largest = np.abs(rows[:, reading.HEIGHT])
         sign = np.sign(rows[np.argmax(largest > largest.max() / 2), reading.HEIGHT])
-        alike = episodes[rows[:, reading.HEIGHT] * sign > 0]
-        finished = alike[alike[:, LENGTH] < NEVER]
-        if len(alike) > 1 and len(finished) and not fit.shared:
-            alike[:, RISE + 1 :] = np.sort(finished, axis=0)[(len(finished) - 1) // 2, RISE + 1 :]
-            yield self._fit(alike, fit._replace(shared=True))
+        same_sign = episodes[rows[:, reading.HEIGHT] * sign > 0]
+        finished = same_sign[same_sign[:, LENGTH] < NEVER]
+        if len(same_sign) > 1 and len(finished) and not fit.shared:
+            same_sign[:, RISE + 1 :] = np.sort(finished, axis=0)[
+                (len(finished) - 1) // 2, RISE + 1 :
+            ]
+            yield self._fit(same_sign, fit._replace(shared=True))
 
-    def _as_read(self, row: FloatArray) -> list[float]:
+    def _episode_parameters(self, row: FloatArray) -> list[float]:
         rise = max(row[reading.ONSET], self.design.projection.first) - 0.5
         length = NEVER if row[reading.UNFINISHED] else max(row[reading.DURATION], SHORTEST)
         widths = row[[reading.RISE_TIME, reading.FALL_TIME]]
         return new_episode(rise, length, *np.maximum(widths, 2 * NARROWEST))
 
-    def _unending(self, fit: Fit) -> Fit:
+    def _without_last_fall(self, fit: Fit) -> Fit:
         """Without the last fall, if that comes near the end of the run and does not pay."""
         episodes, volumes = fit.episodes.copy(), self.design.cosines.volumes
         ends = episodes[:, RISE] + episodes[:, LENGTH] + np.exp(episodes[:, FALL_WIDTH])
@@ -263,26 +268,30 @@ class Search:
         scores = self.design.columns @ (weights * residuals)
         return scores**2 / (weights[self.design.projection.edges[:-1]] @ self.design.energy)
 
-    def _fit(self, episodes: FloatArray, like: Fit, *, heights_only: bool = False) -> Fit:
+    def _fit(self, episodes: FloatArray, template: Fit, *, heights_only: bool = False) -> Fit:
         """Refine these episodes, with the noise, drift and sharing of another fit to start from."""
         projection, prices, count = self.design.projection, self.prices, len(episodes)
-        episodes, drift, spectrum = episodes.copy(), like.drift.copy(), like.spectrum.copy()
+        episodes, drift, spectrum = episodes.copy(), template.drift.copy(), template.spectrum.copy()
         residuals, root = np.empty_like(self.series), np.empty_like(self.series)
         lasting = tuple((episodes[:, LENGTH] == NEVER).tolist())
-        index = unknowns(lasting, like.shared, heights_only)
-        squared_z = refine(projection, self.series, like.root, episodes, index, drift, residuals)
+        index = unknowns(lasting, template.shared, heights_only)
+        squared_z = refine(
+            projection, self.series, template.root, episodes, index, drift, residuals
+        )
         noise = self.floor, self.mean, self.prior, projection.edges
         cost = refit_noise(residuals, *noise, spectrum, root)
-        cost += prices.episode + (count - 1) * (prices.repeat if like.shared else prices.episode)
-        if like.shared and count > 2:
+        cost += prices.episode + (count - 1) * (
+            prices.repeat if template.shared else prices.episode
+        )
+        if template.shared and count > 2:
             gaps = np.diff(np.sort(episodes[:, RISE]))
             regular = np.abs(gaps - np.median(gaps)) < _REGULAR * np.median(gaps)
             cost -= (prices.repeat - prices.regular) * max(regular.sum() - 1, 0)
-        cost += brevity_price(episodes[: 1 if like.shared else None, LENGTH]).sum()
+        cost += brevity_price(episodes[: 1 if template.shared else None, LENGTH]).sum()
         cost -= UNFINISHED_BONUS * sum(lasting)
         if len(drift):
             cost += prices.drift + np.mean((drift @ projection.drift) ** 2) / _DRIFT_SD**2
-        return Fit(episodes, like.shared, drift, residuals, spectrum, root, squared_z, cost)
+        return Fit(episodes, template.shared, drift, residuals, spectrum, root, squared_z, cost)
 
 
 def _cost(fit: Fit) -> float:

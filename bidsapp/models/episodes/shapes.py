@@ -66,11 +66,11 @@ def episode_derivatives(episode: FloatArray, derivatives: FloatArray) -> None:
         rising, falling = (t - episode[RISE]) * rise_rate, (t - middle) * fall_rate
         rise, rise_slope, rise_skew = _edge(rising, episode[RISE_SKEW])
         fall, fall_slope, fall_skew = _edge(falling, episode[FALL_SKEW])
-        left, risen = height * (1 - fall), height * rise
+        remaining, risen = height * (1 - fall), height * rise
         derivatives[LENGTH, t] = risen * fall_slope * fall_rate
-        derivatives[RISE, t] = derivatives[LENGTH, t] - left * rise_slope * rise_rate
-        derivatives[RISE_WIDTH, t] = -left * rise_slope * rising
-        derivatives[RISE_SKEW, t] = left * rise_skew
+        derivatives[RISE, t] = derivatives[LENGTH, t] - remaining * rise_slope * rise_rate
+        derivatives[RISE_WIDTH, t] = -remaining * rise_slope * rising
+        derivatives[RISE_SKEW, t] = remaining * rise_skew
         derivatives[FALL_WIDTH, t] = risen * fall_slope * falling
         derivatives[FALL_SKEW, t] = -risen * fall_skew
         derivatives[HEIGHT, t] = rise * (1 - fall)

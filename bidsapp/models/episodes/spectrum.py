@@ -65,9 +65,9 @@ def broad_prior(frequency: FloatArray) -> tuple[FloatArray, FloatArray]:
     They are those of AR(1) processes from white to very slow, with drift that outgrows them below
     a period of 50 to 800 volumes, and smooth departures from each.
     """
-    lag_one = np.linspace(0, 0.8, 17)[:, None, None]
+    phi = np.linspace(0, 0.8, 17)[:, None, None]
     knee = 2 * np.pi / np.geomspace(50, 800, 9)[:, None]
-    power = (1 + (knee / frequency) ** 2) / (1 - 2 * lag_one * np.cos(frequency) + lag_one**2)
+    power = (1 + (knee / frequency) ** 2) / (1 - 2 * phi * np.cos(frequency) + phi**2)
     spectra = np.log(power).reshape(-1, len(frequency))
     return spectra.mean(axis=0), np.cov(spectra.T) + 0.5 * smooth_covariance(frequency)
 
@@ -96,9 +96,9 @@ def learn_prior(
         centre, spread = scores.mean(axis=0), np.cov(scores.T, ddof=0)
         for _ in range(_EM_STEPS):
             shrink = centring @ prior.posterior
-            found = shrink @ (centre + prior.precision @ mean)
-            mean = share * found + (1 - share) * centring @ broad_mean
-            scatter = shrink @ spread @ shrink.T + np.outer(found - mean, found - mean)
+            estimate = shrink @ (centre + prior.precision @ mean)
+            mean = share * estimate + (1 - share) * centring @ broad_mean
+            scatter = shrink @ spread @ shrink.T + np.outer(estimate - mean, estimate - mean)
             covariance = share * (scatter + prior.posterior) + (1 - share) * broad_covariance
             prior = SpectrumPrior.of_any_scale(covariance, prior.freedom)
     fit_spectra(squares, mean, prior, spectra)

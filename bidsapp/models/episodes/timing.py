@@ -86,11 +86,13 @@ def _errors(search: Search, fit: Fit, rows: FloatArray, slopes: FloatArray) -> F
     for row, error, share in zip(rows, errors, shares, strict=True):
         onset, end = row[reading.ONSET], row[reading.ONSET] + row[reading.DURATION]
         rise, width, height = _edge_errors(search, fit, onset)
-        fall, _, more = (0, 0, 0) if row[reading.UNFINISHED] else _edge_errors(search, fit, end)
+        fall, _, fall_height = (
+            (0, 0, 0) if row[reading.UNFINISHED] else _edge_errors(search, fit, end)
+        )
         outer, length = math.hypot(rise, width / 2), math.hypot(rise, fall)
-        least = outer, rise, outer, length, 0, length * abs(row[reading.HEIGHT]) / 2
-        np.maximum(error, share * least, out=error)
-        error[reading.HEIGHT] = math.hypot(error[reading.HEIGHT], height, more)
+        floor = outer, rise, outer, length, 0, length * abs(row[reading.HEIGHT]) / 2
+        np.maximum(error, share * floor, out=error)
+        error[reading.HEIGHT] = math.hypot(error[reading.HEIGHT], height, fall_height)
         if row[reading.RISE_TIME] > 0:
             error[: reading.HEIGHT] = np.hypot(error[: reading.HEIGHT], _SAMPLING)
     return errors

@@ -39,9 +39,9 @@ class Baseline:
         """Split the run's nuisance `basis` over its first `volumes`."""
         centred = basis[:volumes] - basis[:volumes].mean(axis=0)
         directions, singular, _ = np.linalg.svd(centred, full_matrices=False)
-        high = singular**2 > _MAX_LEVERAGE
-        exposed = directions[:, ~high & (singular > 1e-8)]
-        return cls(basis, nuisance_basis(directions[:, high], volumes), exposed)
+        high_leverage = singular**2 > _MAX_LEVERAGE
+        exposed = directions[:, ~high_leverage & (singular > 1e-8)]
+        return cls(basis, nuisance_basis(directions[:, high_leverage], volumes), exposed)
 
     @property
     def volumes(self) -> int:
@@ -56,7 +56,7 @@ class Baseline:
         """The baselines of these rows, with all nuisance fitted within them."""
         return residuals(cleaned[:, : self.volumes], np.hstack([self.refitted, self.exposed]))
 
-    def wary_of_epochs(self, cleaned: FloatArray, order: int) -> "Baseline":
+    def with_epoch_search(self, cleaned: FloatArray, order: int) -> "Baseline":
         """Add the search for clear epochs, under the pooled noise of rows of similar scale."""
         if not self.exposed.size:
             return self

@@ -12,24 +12,24 @@ from bidsapp.models.arrays import FloatArray, IntArray
 
 _BEFORE, _AFTER, _EDGES = 15, 10, 2
 """The steps around a peak that count, and how many of the largest are left out."""
-_MOST_FOR_SWINGS = 6
+_MAX_SWING_DISCOUNT = 6
 """So that a large response of both signs is still found."""
 
 
 @dataclass(frozen=True)
-class Usual:
+class DiscountThresholds:
     """What the noise model itself gives. Only what is beyond it counts."""
 
     swing: float = np.inf
     roughness: float = np.inf
 
     @classmethod
-    def of(cls, swing: FloatArray, roughness: FloatArray) -> "Usual":
+    def of(cls, swing: FloatArray, roughness: FloatArray) -> "DiscountThresholds":
         # In a very short run, most charts never cross to their other side.
         return cls(max(float(np.quantile(swing, 0.75)), 1.0), float(np.quantile(roughness, 0.9)))
 
     def discount(self, swing: FloatArray, roughness: FloatArray) -> FloatArray:
-        return np.clip(swing / self.swing, 1, _MOST_FOR_SWINGS) * np.maximum(
+        return np.clip(swing / self.swing, 1, _MAX_SWING_DISCOUNT) * np.maximum(
             roughness / self.roughness, 1
         )
 

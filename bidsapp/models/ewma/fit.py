@@ -84,28 +84,30 @@ def fit_ewma(
     if reason := obstacle(series.shape[1], baseline, nuisance, order):
         raise ValueError(reason)
     basis = nuisance_basis(nuisance, series.shape[1])
-    rest = Baseline.of(basis, baseline)
-    tested, scale, standard = _standardise(series, rest)
+    baseline_model = Baseline.of(basis, baseline)
+    tested, scale, standard = _standardise(series, baseline_model)
     sample = standard[even_sample(len(standard), _NOISE_SAMPLE)]
-    rest = rest.wary_of_epochs(sample, order)
-    noise = fit_noise_mixture(rest.noise(sample), rest.refitted, order, moving_average)
-    test = PeakTest.of(noise, rest, smoothing)
+    baseline_model = baseline_model.with_epoch_search(sample, order)
+    noise = fit_noise_mixture(
+        baseline_model.noise(sample), baseline_model.refitted, order, moving_average
+    )
+    test = PeakTest.of(noise, baseline_model, smoothing)
     rng = np.random.default_rng([seed, _NULL_DRAWS])
     test = test.discounting(2 * _BLOCK, rng, swings=discount_swings)
     peaks, null = _peaks_and_null(test, standard, seed, workers)
     p = p_values(peaks.log_score, null.log_score)
     q = q_values(p)
-    found = q <= alpha
+    discoveries = q <= alpha
     significant = spread(q, tested) <= alpha
     timing = Timing.joined([], 0, series.shape[1])
-    if found.any():
+    if discoveries.any():
         model = RunModel.of(series, basis, baseline, curved_drift, significant)[0]
         timing = model.timing(series, np.flatnonzero(significant), workers)
     effect = _by_process(fit_epochs, test, standard, peaks.process, workers).effect * scale
-    effect[found] = timing.of_first("height")[0]
+    effect[discoveries] = timing.of_first("height")[0]
     (onset, low, high), duration = timing.of_first("onset"), timing.of_first("duration")[0]
     # A weak box can lie anywhere, which its posterior shows better than any one fit does.
-    box, rows = timing.is_box, np.flatnonzero(found)[timing.is_box]
+    box, rows = timing.is_box, np.flatnonzero(discoveries)[timing.is_box]
     boxes = _by_process(
         posterior_epochs, test, memory.taken(standard, rows), peaks.process[rows], workers
     )
@@ -132,10 +134,12 @@ def fit_ewma(
     )
 
 
-def _standardise(series: FloatArray, rest: Baseline) -> tuple[BoolArray, FloatArray, FloatArray]:
+def _standardise(
+    series: FloatArray, baseline_model: Baseline
+) -> tuple[BoolArray, FloatArray, FloatArray]:
     """Which rows have a noisy baseline, those baselines' SDs, and their residuals in such SDs."""
-    cleaned = residuals(series, rest.basis)
-    scale = memory.by_rows(lambda rows: rest.safe_part(rows).std(axis=1), cleaned)
+    cleaned = residuals(series, baseline_model.basis)
+    scale = memory.by_rows(lambda rows: baseline_model.safe_part(rows).std(axis=1), cleaned)
     size = np.maximum(series.max(axis=1), -series.min(axis=1))
     tested = scale > 4 * np.finfo(series.dtype).eps * size
     if not tested.any():
@@ -149,7 +153,7 @@ def _peaks_and_null(
     test: PeakTest, series: FloatArray, seed: int, workers: Workers
 ) -> tuple[Peaks, Peaks]:
     def observed(rows: slice) -> Peaks:
-        return test.peaks(series[rows], own=True)
+        return test.peaks(series[rows], in_sample=True)
 
     def simulated(rows: slice) -> Peaks:
         return test.null_peaks(_BLOCK, np.random.default_rng([seed, rows.start]))

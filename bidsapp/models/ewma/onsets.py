@@ -51,9 +51,9 @@ def fit_epochs(series: FloatArray, design: EpochDesign) -> Epochs:
     end = ends[rows, onset]
     contrast = evidence[rows, onset] - evidence[rows, end]
     effect = contrast / design.energy[onset, end]
-    left = np.maximum(1 - effect * contrast / squares, 1e-9)
-    variance = left * squares / freedom
-    return Epochs(effect, freedom * (1 / left - 1), variance, edges[onset], edges[end])
+    unexplained = np.maximum(1 - effect * contrast / squares, 1e-9)
+    variance = unexplained * squares / freedom
+    return Epochs(effect, freedom * (1 / unexplained - 1), variance, edges[onset], edges[end])
 
 
 def posterior_epochs(series: FloatArray, design: EpochDesign) -> PosteriorEpochs:
@@ -76,22 +76,25 @@ def posterior_epochs(series: FloatArray, design: EpochDesign) -> PosteriorEpochs
 @kernel
 def _quantiles(evidence: FloatArray, inverse_energy: FloatArray, prior: FloatArray) -> IntArray:
     count, edges = evidence.shape
-    found = np.empty((count, 4), dtype=np.int64)
+    quantiles = np.empty((count, 4), dtype=np.int64)
     mass, by_end = np.empty((2, edges)), np.empty((2, edges))
     for row in range(count):
-        own, best = evidence[row], 0.0
+        row_evidence, best = evidence[row], 0.0
         for onset in range(edges):
             for end in range(onset + 1, edges):
-                best = max(best, (own[onset] - own[end]) ** 2 * inverse_energy[onset, end])
+                best = max(
+                    best,
+                    (row_evidence[onset] - row_evidence[end]) ** 2 * inverse_energy[onset, end],
+                )
         for onset in range(edges):
-            _weigh_ends(own, onset, inverse_energy[onset], prior[onset], best, by_end)
+            _weigh_ends(row_evidence, onset, inverse_energy[onset], prior[onset], best, by_end)
             mass[0, onset], mass[1, onset] = by_end[0].sum(), by_end[1].sum()
         side, both = int(mass[1].sum() > mass[0].sum()), mass[0] + mass[1]
         onset = _quantile(mass[side], 0.5)
-        _weigh_ends(own, onset, inverse_energy[onset], prior[onset], best, by_end)
+        _weigh_ends(row_evidence, onset, inverse_energy[onset], prior[onset], best, by_end)
         low, high = min(_quantile(both, 0.025), onset), max(_quantile(both, 0.975), onset)
-        found[row] = onset, _quantile(by_end[side], 0.5), low, high
-    return found
+        quantiles[row] = onset, _quantile(by_end[side], 0.5), low, high
+    return quantiles
 
 
 @kernel

@@ -12,7 +12,7 @@ import numpy as np
 from bidsapp.models.arrays import FloatArray, IntArray
 from bidsapp.models.ewma.baseline import Baseline
 from bidsapp.models.ewma.chart import ChartMoments, chart_moments, control_chart
-from bidsapp.models.ewma.discounts import Usual, lesser_side, roughness_at
+from bidsapp.models.ewma.discounts import DiscountThresholds, lesser_side, roughness_at
 from bidsapp.models.inference.tail import p_values
 from bidsapp.models.noise.autoregressive import ar_autocorrelation
 from bidsapp.models.noise.mixture import NoiseMixture
@@ -46,7 +46,7 @@ class PeakTest:
     moments: ChartMoments
     baseline: Baseline
     smoothing: float
-    usual: Usual = field(default_factory=Usual)
+    thresholds: DiscountThresholds = field(default_factory=DiscountThresholds)
 
     @classmethod
     def of(cls, noise: NoiseMixture, baseline: Baseline, smoothing: float) -> "PeakTest":
@@ -55,26 +55,30 @@ class PeakTest:
         moments = chart_moments(autocorrelation, basis, baseline.volumes, smoothing)
         return cls(noise, moments, baseline, smoothing)
 
-    def peaks(self, cleaned: FloatArray, *, own: bool) -> Peaks:
-        """Measure residuals from the nuisance: the run's `own`, or simulated ones."""
-        rest, epochs = self.baseline, self.baseline.best_epochs(cleaned)
-        posterior = self.noise.posterior(rest.noise(cleaned, epochs), own=own)
+    def peaks(self, cleaned: FloatArray, *, in_sample: bool) -> Peaks:
+        """Measure residuals from the nuisance: the run's `in_sample`, or simulated ones."""
+        baseline, epochs = self.baseline, self.baseline.best_epochs(cleaned)
+        posterior = self.noise.posterior(baseline.noise(cleaned, epochs), in_sample=in_sample)
         unit_variance = self.moments.variance.astype(np.float32)
         variance = (posterior.probability * posterior.variance) @ unit_variance
-        chart = control_chart(cleaned, rest.volumes, self.smoothing)[:, rest.volumes :]
-        squares, typical = chart**2 / variance, variance.mean(axis=1)
+        chart = control_chart(cleaned, baseline.volumes, self.smoothing)[:, baseline.volumes :]
+        squares, mean_variance = chart**2 / variance, variance.mean(axis=1)
         peak, swing = squares.max(axis=1), lesser_side(chart)
         if epochs is not None:
             # Regression gives an epoch lobes of the other sign, which the joint fit takes back.
-            lobes = control_chart(rest.basis.T, rest.volumes, self.smoothing)[:, rest.volumes :]
-            joint = chart + rest.taken(epochs).astype(np.float32) @ lobes.astype(np.float32)
+            lobes = control_chart(baseline.basis.T, baseline.volumes, self.smoothing)[
+                :, baseline.volumes :
+            ]
+            joint = chart + baseline.taken(epochs).astype(np.float32) @ lobes.astype(np.float32)
             swing = np.minimum(swing, lesser_side(joint))
-        swing = swing**2 / typical
-        rough = roughness_at(cleaned, rest.volumes + np.abs(chart).argmax(axis=1), rest.volumes)
-        discount = self.usual.discount(swing, rough)
+        swing = swing**2 / mean_variance
+        roughness = roughness_at(
+            cleaned, baseline.volumes + np.abs(chart).argmax(axis=1), baseline.volumes
+        )
+        discount = self.thresholds.discount(swing, roughness)
 
         # The squared peak as each candidate would have standardised it.
-        rescale = typical[:, None] / (posterior.variance * unit_variance.mean(axis=1))
+        rescale = mean_variance[:, None] / (posterior.variance * unit_variance.mean(axis=1))
         score = self._log_score(rescale * (peak / discount)[:, None], posterior.probability)
         process = posterior.probability.argmax(axis=1)
         return Peaks(
@@ -82,9 +86,9 @@ class PeakTest:
             score,
             squares.mean(axis=1),
             process,
-            typical**0.5,
+            mean_variance**0.5,
             swing,
-            rough,
+            roughness,
             discount,
         )
 
@@ -98,9 +102,9 @@ class PeakTest:
 
     def discounting(self, count: int, rng: np.random.Generator, *, swings: bool) -> "PeakTest":
         null = self.null_peaks(count, rng)
-        usual = Usual.of(null.swing, null.roughness)
-        return replace(self, usual=usual if swings else replace(usual, swing=np.inf))
+        thresholds = DiscountThresholds.of(null.swing, null.roughness)
+        return replace(self, thresholds=thresholds if swings else replace(thresholds, swing=np.inf))
 
     def null_peaks(self, count: int, rng: np.random.Generator) -> Peaks:
         series = self.noise.simulate(count, len(self.baseline.basis), rng)
-        return self.peaks(residuals(series, self.baseline.basis), own=False)
+        return self.peaks(residuals(series, self.baseline.basis), in_sample=False)

@@ -64,12 +64,14 @@ class BlockReader:
         regressors = [np.empty((volumes, 0))] * people if nuisance is None else list(nuisance)
         if len(regressors) != people:
             raise ValueError(f"{len(regressors)} sets of nuisance regressors for {people} people")
-        bases = [nuisance_basis(own, volumes) for own in regressors]
+        bases = [nuisance_basis(confounds, volumes) for confounds in regressors]
         # Not from `bases`: columns that vanish in the baseline hold rounding error, and add rank.
-        at_rest = [nuisance_basis(own[:baseline], baseline) for own in regressors]
+        baseline_bases = [
+            nuisance_basis(confounds[:baseline], baseline) for confounds in regressors
+        ]
         single = [basis.astype(np.float32) for basis in bases]
         order = 2 if moving_average else order
-        return cls(series, single, at_rest, order, moving_average, contrast), bases
+        return cls(series, single, baseline_bases, order, moving_average, contrast), bases
 
     def split(self, rows: IntArray) -> list[IntArray]:
         _, people, volumes = self.series.shape
@@ -117,10 +119,10 @@ class BlockReader:
 def _contrasted(block: Block, contrast: Contrast) -> Block:
     """The block whose weighted mean over people is the contrast's time course."""
     fit = contrast.weighted(block.noise.precision)
-    own = np.ascontiguousarray(
-        fit.own_estimates(block.cleaned.transpose(1, 0, 2)).transpose(1, 0, 2)
+    estimates = np.ascontiguousarray(
+        fit.person_estimates(block.cleaned.transpose(1, 0, 2)).transpose(1, 0, 2)
     )
     testable = fit.testable
-    own[:, ~testable] = 0
+    estimates[:, ~testable] = 0
     precision = np.where(testable[:, None], fit.weights, 1).astype(np.float32)
-    return Block(own, precision.T > 0, GroupNoise(precision, block.noise.reflection), fit)
+    return Block(estimates, precision.T > 0, GroupNoise(precision, block.noise.reflection), fit)

@@ -37,15 +37,15 @@ def estimate(block: Block, design: GroupDesign, bases: Sequence[FloatArray]) -> 
     energy = np.vecdot(centred, centred)
     retained = np.empty_like(precision)
     for person, basis in enumerate(bases):
-        taken = centred @ basis
-        series[person] += (taken * epochs.amplitude[:, None]) @ basis.T
-        retained[:, person] = 1 - np.vecdot(taken, taken) / energy
-    own = (np.vecdot(series, centred) / energy).T
+        absorbed = centred @ basis
+        series[person] += (absorbed * epochs.amplitude[:, None]) @ basis.T
+        retained[:, person] = 1 - np.vecdot(absorbed, absorbed) / energy
+    person_effects = (np.vecdot(series, centred) / energy).T
     course, between = reml_time_course(series, precision, block.noise.reflection)
     weights = precision / precision.sum(axis=1, keepdims=True)
     share = np.maximum(np.vecdot(weights, retained), 1e-6)
     effect = np.vecdot(centred, course) / energy
     # ReML's own error takes people's differences as white in time, and so is far too small when
     # they differ in sustained amplitude.
-    margin = mean_margin(own, weights) / share
+    margin = mean_margin(person_effects, weights) / share
     return Estimates(effect, margin, onset, end, share, course, between)

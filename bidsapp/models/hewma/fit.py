@@ -88,26 +88,26 @@ def fit_hewma(
 
     test, estimates, precision = _first_pass(reader, design, signs, smoothing, workers)
     q = q_values(test.p)
-    found, timing = q <= alpha, Timing.joined([], 0, volumes)
-    if found.any():
+    significant, timing = q <= alpha, Timing.joined([], 0, volumes)
+    if significant.any():
         model = episodes.GroupModel.of(series, baseline, nuisance, contrast, curved_drift)
-        timing = model.timing(series, np.flatnonzero(found), workers)
-        _pool_anew(reader, np.flatnonzero(found), timing.fitted, estimates.course, workers)
+        timing = model.timing(series, np.flatnonzero(significant), workers)
+        _pool_again(reader, np.flatnonzero(significant), timing.fitted, estimates.course, workers)
     effect = estimates.effect + np.array([[0], [-1], [1]]) * estimates.margin
-    effect[:, found] = np.nan_to_num(timing.of_first("height"))
+    effect[:, significant] = np.nan_to_num(timing.of_first("height"))
     onset, low, high = timing.of_first("onset")
 
     return HewmaFit(
         t=np.copysign(test.t, effect[0]),
         p=test.p,
         q=q,
-        significant=found,
+        significant=significant,
         effect=effect[0],
-        retained=spread(timing.of_first("retained")[0], found),
-        onset=spread(onset, found),
-        onset_low=spread(low, found),
-        onset_high=spread(high, found),
-        duration=spread(timing.of_first("duration")[0], found),
+        retained=spread(timing.of_first("retained")[0], significant),
+        onset=spread(onset, significant),
+        onset_low=spread(low, significant),
+        onset_high=spread(high, significant),
+        duration=spread(timing.of_first("duration")[0], significant),
         familywise_p=np.maximum(familywise_p(test.peak, test.null_maximum[0]), test.p),
         effect_low=effect[1],
         effect_high=effect[2],
@@ -145,22 +145,29 @@ def _first_pass(
 ) -> tuple[FlipTest, Estimates, FloatArray]:
     parts, null_maximum = [], np.zeros((1, 1))
     count, _, volumes = reader.series.shape
-    course, cut = memory.empty((count, volumes)), reader.split(np.arange(count))
-    fits = workers.share(partial(_fit_block, design, signs, smoothing), reader.part, cut, "HEWMA")
-    for rows, (test, own, weights) in zip(cut, fits, strict=True):
-        course[rows], rest = own.course, (replace(own, course=course[:0].copy()), weights)
+    course, row_blocks = memory.empty((count, volumes)), reader.split(np.arange(count))
+    fits = workers.share(
+        partial(_fit_block, design, signs, smoothing), reader.part, row_blocks, "HEWMA"
+    )
+    for rows, (test, block_estimates, weights) in zip(row_blocks, fits, strict=True):
+        course[rows], summaries = (
+            block_estimates.course,
+            (replace(block_estimates, course=course[:0].copy()), weights),
+        )
         null_maximum = np.maximum(null_maximum, test.null_maximum)
-        parts.append((replace(test, null_maximum=null_maximum[:0].copy()), *rest))
+        parts.append((replace(test, null_maximum=null_maximum[:0].copy()), *summaries))
     tests, estimates, precision = zip(*parts, strict=True)
     test = replace(concatenate(tests), null_maximum=null_maximum)
     return test, replace(concatenate(estimates), course=course), np.vstack(precision)
 
 
-def _pool_anew(
+def _pool_again(
     reader: BlockReader, rows: IntArray, curves: FloatArray, courses: FloatArray, workers: Workers
 ) -> None:
     """Replace these rows of `courses`, giving back what the nuisance took of their `curves`."""
     parts = reader.split(np.arange(len(rows)))
-    pooled = workers.share(_pool_block, lambda x: (*reader.part(rows[x]), curves[x]), parts)
+    pooled = workers.share(
+        _pool_block, lambda block: (*reader.part(rows[block]), curves[block]), parts
+    )
     for part, course in zip(parts, pooled, strict=True):
         courses[rows[part]] = course

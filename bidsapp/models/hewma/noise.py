@@ -47,7 +47,7 @@ def group_noise(
     modelled = baseline_suffices(baseline_bases, order)
     if modelled:
         pairs = zip(series, baseline_bases, strict=True)
-        noise = np.stack([residuals(own[:, : len(basis)], basis) for own, basis in pairs])
+        noise = np.stack([residuals(course[:, : len(basis)], basis) for course, basis in pairs])
         freedom = np.array([[len(basis) - basis.shape[1]] for basis in baseline_bases])
         products = lag_products(noise, _ARMA_MOMENTS if moving_average else order)
     else:

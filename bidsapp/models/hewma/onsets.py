@@ -80,10 +80,10 @@ def _best_onsets(contrast: FloatArray, energy: FloatArray, bonus: FloatArray) ->
     best = np.full(contrast.shape[1], -1, dtype=np.float32)
     onsets = np.zeros(contrast.shape[1], dtype=np.int32)
     for edge in range(len(contrast)):
-        own, total, added = contrast[edge], energy[edge], bonus[edge]
+        edge_contrast, edge_energy, edge_bonus = contrast[edge], energy[edge], bonus[edge]
         for column in range(len(best)):
-            gain = own[column] * own[column] / total[column] + added
-            better = (total[column] > 0) & (gain > best[column])
+            gain = edge_contrast[column] * edge_contrast[column] / edge_energy[column] + edge_bonus
+            better = (edge_energy[column] > 0) & (gain > best[column])
             best[column] = gain if better else best[column]
             onsets[column] = np.int32(edge) if better else onsets[column]
     return onsets

@@ -48,10 +48,10 @@ def _score(
             sums[:] = 0
             mean[:] = 0
             for person in range(people):
-                own = precision[row, person]
-                added = own * between[row]
+                person_precision = precision[row, person]
+                variance_ratio = person_precision * between[row]
                 for f in range(volumes):
-                    weight[person, f] = own / (shape[f] + added)
+                    weight[person, f] = person_precision / (shape[f] + variance_ratio)
                 for f in range(volumes):
                     mean[f] += weight[person, f] * cosines[person, row, f]
                 _add_powers(weight[person], sums[0], sums[1], sums[2])

@@ -112,11 +112,11 @@ def _at_least(scale: FloatArray, least: FloatArray) -> FloatArray:
     return axes * np.maximum(ratios, 1) @ axes.T
 
 
-def _outlier_rate(outlier: FloatArray, alone: BoolArray) -> FloatArray:
+def _outlier_rate(outlier: FloatArray, isolated: BoolArray) -> FloatArray:
     """Series without neighbours have their own rate, since false positives are often alone."""
-    kind = alone.astype(np.intp)
-    found = np.minimum(np.bincount(kind, outlier, 2), MOST_OUTLIERS * len(outlier))
-    return ((found + _FIRST_RATE) / (np.bincount(kind, minlength=2) + 1))[kind]
+    kind = isolated.astype(np.intp)
+    outlier_counts = np.minimum(np.bincount(kind, outlier, 2), MOST_OUTLIERS * len(outlier))
+    return ((outlier_counts + _FIRST_RATE) / (np.bincount(kind, minlength=2) + 1))[kind]
 
 
 def _log_height(freedom: float, rank: int) -> float:
@@ -126,8 +126,8 @@ def _log_height(freedom: float, rank: int) -> float:
 def _best_freedom(shares: FloatArray, distances: FloatArray, rank: int) -> float:
     """The likeliest tails, for a sample of the series, each in its likeliest cluster."""
     rows = even_sample(len(shares), _TAIL_SAMPLE)
-    own = rows, shares[rows].argmax(axis=1)
-    weight, distance = shares[own], distances[own]
+    likeliest = rows, shares[rows].argmax(axis=1)
+    weight, distance = shares[likeliest], distances[likeliest]
 
     def likelihood(freedom: float) -> float:
         fall = (freedom + rank) / 2 * np.log(1 + distance / freedom)
@@ -140,15 +140,15 @@ def _best_freedom(shares: FloatArray, distances: FloatArray, rank: int) -> float
 def _distances(columns: FloatArray, means: FloatArray, whiteners: FloatArray) -> FloatArray:
     rank, count = columns.shape
     distances, white = np.zeros((len(means), count)), np.empty(count)
-    for part in range(len(means)):
+    for component in range(len(means)):
         for row in range(rank):
             white[:] = 0.0
             for column in range(row + 1):
-                factor, mean = whiteners[part, row, column], means[part, column]
+                factor, mean = whiteners[component, row, column], means[component, column]
                 for site in range(count):
                     white[site] += factor * (columns[column, site] - mean)
             for site in range(count):
-                distances[part, site] += white[site] ** 2
+                distances[component, site] += white[site] ** 2
     return np.ascontiguousarray(distances.T)
 
 
@@ -156,12 +156,12 @@ def _distances(columns: FloatArray, means: FloatArray, whiteners: FloatArray) ->
 def _scatter(columns: FloatArray, means: FloatArray, weights: FloatArray) -> FloatArray:
     rank, count = columns.shape
     scatter = np.empty((len(means), rank, rank))
-    for part in range(len(means)):
+    for component in range(len(means)):
         for row in range(rank):
             for column in range(row + 1):
-                total, first, second = 0.0, means[part, row], means[part, column]
+                total, first, second = 0.0, means[component, row], means[component, column]
                 for site in range(count):
                     product = (columns[row, site] - first) * (columns[column, site] - second)
-                    total += weights[part, site] * product
-                scatter[part, row, column] = scatter[part, column, row] = total
+                    total += weights[component, site] * product
+                scatter[component, row, column] = scatter[component, column, row] = total
     return scatter

@@ -49,8 +49,8 @@ def design_effect(points: FloatArray, graph: Adjacency, fit: Posterior) -> float
     residuals = np.einsum("nij,nj->ni", whiteners[labels], points - model.means[labels])
     residuals /= np.maximum(np.linalg.norm(residuals, axis=1, keepdims=True), 1e-300)
     first, second = sparse.tril(graph).nonzero()
-    alike = labels[first] == labels[second]
-    cosines = np.vecdot(residuals[first[alike]], residuals[second[alike]])
+    same_label = labels[first] == labels[second]
+    cosines = np.vecdot(residuals[first[same_label]], residuals[second[same_label]])
     chance = 3 * np.sqrt(len(cosines) / points.shape[1])
     if cosines.sum() <= _CORRELATED * len(cosines) + chance:
         return 1.0

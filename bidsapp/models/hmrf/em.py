@@ -54,13 +54,13 @@ def advance(
     """EM steps. Each E-step is one Swendsen-Wang draw and one Gibbs sweep."""
     clusters = len(state.proportions)
     for _ in range(steps):
-        seen = components.densities(points, state.model)
-        evidence = _evidence(seen, graph, state.proportions)
+        densities = components.densities(points, state.model)
+        evidence = _evidence(densities, graph, state.proportions)
         labels = swendsen_wang(state.labels, evidence, graph, state.beta, rng)
         sweep = gibbs(labels, evidence, graph, state.beta, rng)
-        shares = components.memberships(sweep.probability, seen)
+        shares = components.memberships(sweep.probability, densities)
         state = State(
-            components.update(points, shares, seen.distances, _alone(graph)),
+            components.update(points, shares, densities.distances, _isolated(graph)),
             estimate_beta(sweep.labels, clusters, graph, state.beta),
             _proportions(sweep.probability.sum(axis=0)),
             sweep.labels,
@@ -72,8 +72,8 @@ def posterior(
     points: FloatArray, graph: Adjacency, state: State, draws: int, rng: np.random.Generator
 ) -> Posterior:
     """Average over draws. The harmonic mean of Eq. 15 is the density given the other series."""
-    seen = components.densities(points, state.model)
-    evidence, labels = _evidence(seen, graph, state.proportions), state.labels
+    densities = components.densities(points, state.model)
+    evidence, labels = _evidence(densities, graph, state.proportions), state.labels
     probability, log_inverse = np.zeros_like(evidence), np.full(len(points), -np.inf)
     for _ in range(draws):
         labels = swendsen_wang(labels, evidence, graph, state.beta, rng)
@@ -81,14 +81,14 @@ def posterior(
         labels = sweep.labels
         probability += sweep.probability / draws
         log_inverse = np.logaddexp(log_inverse, -sweep.log_density)
-    shares = components.memberships(probability, seen)
+    shares = components.memberships(probability, densities)
     # The entropy of the label given no outlier, weighed by the probability of that.
-    doubt = entr(shares[:, :-1]).sum() - entr(shares[:, :-1].sum(axis=1)).sum()
-    log_likelihood = float(np.sum(np.log(draws) - log_inverse) - doubt)
+    entropy = entr(shares[:, :-1]).sum() - entr(shares[:, :-1].sum(axis=1)).sum()
+    log_likelihood = float(np.sum(np.log(draws) - log_inverse) - entropy)
     return Posterior(state, probability, shares[:, -1], log_likelihood)
 
 
-def _alone(graph: Adjacency) -> BoolArray:
+def _isolated(graph: Adjacency) -> BoolArray:
     return np.diff(graph.indptr) == 0
 
 
@@ -96,8 +96,8 @@ def _proportions(sizes: FloatArray) -> FloatArray:
     return (sizes + 1) / np.sum(sizes + 1)
 
 
-def _evidence(seen: Densities, graph: Adjacency, proportions: FloatArray) -> FloatArray:
+def _evidence(densities: Densities, graph: Adjacency, proportions: FloatArray) -> FloatArray:
     """Log densities, in which series without neighbours trade a flat prior for `proportions`."""
-    evidence = seen.evidence.copy()
-    evidence[_alone(graph)] += np.log(len(proportions) * proportions)
+    evidence = densities.evidence.copy()
+    evidence[_isolated(graph)] += np.log(len(proportions) * proportions)
     return evidence

@@ -56,7 +56,7 @@ def fit_hmrf(
     scaled, graph = whiten(features), _simple_graph(adjacency)
     points = scaled.points
     if points.shape[1] == 0:
-        return _one_point(scaled)
+        return _constant_features_fit(scaled)
     distinct = len(np.unique(features, axis=0))
     if clusters is None:
         supported = max(len(points) // (points.shape[1] + 1), 1)
@@ -86,7 +86,7 @@ def _simple_graph(adjacency: Adjacency) -> Adjacency:
     return sparse.csr_array(below + below.T, dtype=np.float32)
 
 
-def _one_point(scaled: Scaled) -> HmrfFit:
+def _constant_features_fit(scaled: Scaled) -> HmrfFit:
     count, size = len(scaled.points), len(scaled.centre)
     return HmrfFit(
         labels=np.ones(count, dtype=np.int64),

@@ -27,12 +27,14 @@ def whiten(features: FloatArray) -> Scaled:
     median = np.median(features, axis=0)
     deviations = features - median
     deviations[np.abs(deviations) <= _ROUNDING * np.abs(median)] = 0
-    unit = np.array([np.median(d[d > 0]) if d.any() else 1.0 for d in np.abs(deviations).T])
+    unit = np.array(
+        [np.median(column[column > 0]) if column.any() else 1.0 for column in np.abs(deviations).T]
+    )
     standard = deviations / unit
     weights = _FAR / np.maximum(np.sqrt(np.mean(standard**2, axis=1)), _FAR)
     mean = np.average(standard, axis=0, weights=weights)
-    drawn_in = (standard - mean) * weights[:, None] / np.sqrt(len(features))
-    _, spread, directions = np.linalg.svd(drawn_in, full_matrices=False)
+    downweighted = (standard - mean) * weights[:, None] / np.sqrt(len(features))
+    _, spread, directions = np.linalg.svd(downweighted, full_matrices=False)
     kept = spread > 100 * _ROUNDING * spread[0]
     spread, directions = spread[kept], directions[kept]
     points = (standard - mean) @ directions.T / spread

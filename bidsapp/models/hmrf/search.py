@@ -45,16 +45,18 @@ def search(
     averaged = local_means(points, graph)
     with threadpool_limits(1):
         starts = {k: kmeans_labels(averaged, k, stream(k, 0)) for k in counts}
-    fresh = workers.map(lambda k: run(starts[k], k, 1), counts, "Clusters")
-    last = next(fresh)
+    kmeans_fits = workers.map(lambda k: run(starts[k], k, 1), counts, "Clusters")
+    last = next(kmeans_fits)
     # Judged with clusters to spare, so that a missed cluster is not taken for smooth error.
     inflation = design_effect(points, graph, last)
     states, scores = {}, {}
-    for clusters, fit in zip(counts, chain([last], fresh), strict=True):
+    for clusters, fit in zip(counts, chain([last], kmeans_fits), strict=True):
         fits = [fit]
         if 1 < clusters < counts[0]:
             fits.append(run(merged_labels(last), clusters, 2))
-        values = [aic(points, graph, own, inflation, stream(clusters, 3)) for own in fits]
+        values = [
+            aic(points, graph, candidate, inflation, stream(clusters, 3)) for candidate in fits
+        ]
         last = fits[int(np.argmin(values))]
         states[clusters], scores[clusters] = last.state, min(values)
     best = min(wanted, key=scores.__getitem__)

@@ -39,9 +39,9 @@ class Contrast:
         basis = left * (singular > 1e-8 * singular[:, :1])[:, None]
         centred = bool(self.others.size and np.ptp(self.tested))
         scaled = root * (self.tested - centred * self.tested.mean())
-        left_over = scaled - (basis @ (basis.mT @ scaled[:, :, None]))[:, :, 0]
+        residualised = scaled - (basis @ (basis.mT @ scaled[:, :, None]))[:, :, 0]
         size = np.linalg.norm(scaled, axis=1, keepdims=True)
-        direction = left_over * (np.abs(left_over) > _NEGLIGIBLE * size)
+        direction = residualised * (np.abs(residualised) > _NEGLIGIBLE * size)
         return WeightedContrast(root, basis, direction, self.tested)
 
     def of_values(
@@ -66,7 +66,7 @@ class WeightedContrast:
     tested: FloatArray | None = None
     """(people,): that regressor as given. People who are near in it may be alike in variance."""
 
-    def own_estimates(self, values: FloatArray) -> FloatArray:
+    def person_estimates(self, values: FloatArray) -> FloatArray:
         """Each person's estimate of the coefficient, from (series, people, n).
 
         Their mean under `weights` is the weighted least squares estimate.
@@ -84,8 +84,8 @@ class WeightedContrast:
     @property
     def freedom(self) -> IntArray:
         """(series,): the dimensions that the null model leaves to the people who have a say."""
-        left = (1 - np.vecdot(self.basis, self.basis)) * (self.direction != 0)
-        return np.rint(left.sum(axis=1)).astype(int)
+        residual_share = (1 - np.vecdot(self.basis, self.basis)) * (self.direction != 0)
+        return np.rint(residual_share.sum(axis=1)).astype(int)
 
     @cached_property
     def model(self) -> FloatArray:
@@ -96,8 +96,8 @@ class WeightedContrast:
     @property
     def testable(self) -> BoolArray:
         """(series,): not where a person is a group alone, whose variance nothing could show."""
-        alone = (np.vecdot(self.model, self.model) > 1 - 1e-9) & (self.direction != 0)
-        return (self.freedom >= 2) & ~alone.any(axis=1)
+        full_leverage = (np.vecdot(self.model, self.model) > 1 - 1e-9) & (self.direction != 0)
+        return (self.freedom >= 2) & ~full_leverage.any(axis=1)
 
     def residuals(self, values: FloatArray) -> FloatArray:
         """Of (series, people, n) from the null model; 0 in a series that is not `testable`."""
@@ -127,14 +127,14 @@ class WeightedContrast:
 
     def flip_spread(self, signs: IntArray) -> FloatArray:
         """(series, flips): under equal variances, each flip's SD over that of the plain sum."""
-        lost = (self.basis * self.model[:, :, -1:]).mT @ signs.T
-        return np.sqrt(np.maximum(1 - np.einsum("vkf,vkf->vf", lost, lost), _NEGLIGIBLE))
+        absorbed = (self.basis * self.model[:, :, -1:]).mT @ signs.T
+        return np.sqrt(np.maximum(1 - np.einsum("vkf,vkf->vf", absorbed, absorbed), _NEGLIGIBLE))
 
 
 def contrast_flip_test(charts: FloatArray, contrast: WeightedContrast, signs: IntArray) -> FlipTest:
-    """Test the charts (people, series, times) of people's `own_estimates` of a contrast."""
-    say = contrast.direction * contrast.testable[:, None]
-    return contrast.test(charts.transpose(1, 0, 2) * say[:, :, None], signs)
+    """Test the charts (people, series, times) of people's `person_estimates` of a contrast."""
+    loadings = contrast.direction * contrast.testable[:, None]
+    return contrast.test(charts.transpose(1, 0, 2) * loadings[:, :, None], signs)
 
 
 def compare_values(

@@ -26,8 +26,10 @@ def spearman(first: FloatArray, second: FloatArray) -> Correlation:
     ranks -= ranks.mean(axis=1, keepdims=True)
     if count < 3 or not ranks.any(axis=1).all():
         return Correlation(np.nan, np.nan, np.nan)
-    one, other = np.fft.rfft(ranks / np.linalg.norm(ranks, axis=1, keepdims=True))
-    shifted = np.fft.irfft(one * other.conj(), count)
+    first_spectrum, second_spectrum = np.fft.rfft(
+        ranks / np.linalg.norm(ranks, axis=1, keepdims=True)
+    )
+    shifted = np.fft.irfft(first_spectrum * second_spectrum.conj(), count)
     rho = float(np.clip(shifted[0], -1, 1))
     t = abs(rho) * np.sqrt((count - 2) / max(1 - rho**2, 1e-30))
     return Correlation(rho, float(np.mean(shifted >= rho - 1e-9)), float(2 * stdtr(count - 2, -t)))

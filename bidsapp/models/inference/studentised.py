@@ -50,12 +50,16 @@ def studentised_test(
     p = np.mean(peaks >= level, axis=1)
 
     rows = np.flatnonzero(p <= _PROMISING)
-    every = np.hstack([peaks[rows], _flipped_peaks(residuals[rows], model[rows], signs[shared:])])
+    all_peaks = np.hstack(
+        [peaks[rows], _flipped_peaks(residuals[rows], model[rows], signs[shared:])]
+    )
     tail = partial(log_tail, model[rows], variances[rows])
-    beyond = partial(flip_p, every, level[rows], lambda anchor: tail(t[rows]) - tail(anchor))
-    p[rows] = beyond(rank)
+    p_with_tail = partial(
+        flip_p, all_peaks, level[rows], lambda anchor: tail(t[rows]) - tail(anchor)
+    )
+    p[rows] = p_with_tail(rank)
     if rank and model.shape[2] > 1:
-        p[rows] = np.minimum(p[rows], beyond(max(rank, int(_COUNTED * len(signs)))))
+        p[rows] = np.minimum(p[rows], p_with_tail(max(rank, int(_COUNTED * len(signs)))))
     return FlipTest(level[:, 0], t, p, peaks.max(axis=0, keepdims=True))
 
 

@@ -33,11 +33,20 @@ def people_variances(values: FloatArray, model: FloatArray, tested: FloatArray) 
     """(series, people), relative to each other. `tested` (people,) is the regressor as given."""
     squares, unfitted = _squared_residuals(values, model), _unfitted(model) * model.any(axis=2)
     columns = 1 / (squares.sum(axis=1) + 1e-200)
-    own = (squares @ columns[:, :, None])[:, :, 0] / values.shape[2] + _NEGLIGIBLE / len(tested)
-    alike = np.exp(-0.5 * ((tested[:, None] - tested) / (_BANDWIDTH * tested.std() or 1)) ** 2)
-    count, pooled = values.shape[2], own.sum(axis=1) / (unfitted.sum(axis=1) + _NEGLIGIBLE)
-    typical = (own @ alike + _POOLED * pooled[:, None]) / (unfitted @ alike + _POOLED)
-    return (count * own + _MODERATION * typical) / (count * unfitted + _MODERATION)
+    person_squares = (squares @ columns[:, :, None])[:, :, 0] / values.shape[2] + _NEGLIGIBLE / len(
+        tested
+    )
+    similarity = np.exp(-0.5 * ((tested[:, None] - tested) / (_BANDWIDTH * tested.std() or 1)) ** 2)
+    count, pooled = (
+        values.shape[2],
+        person_squares.sum(axis=1) / (unfitted.sum(axis=1) + _NEGLIGIBLE),
+    )
+    local_variance = (person_squares @ similarity + _POOLED * pooled[:, None]) / (
+        unfitted @ similarity + _POOLED
+    )
+    return (count * person_squares + _MODERATION * local_variance) / (
+        count * unfitted + _MODERATION
+    )
 
 
 def error_freedom(model: FloatArray, variances: FloatArray) -> FloatArray:

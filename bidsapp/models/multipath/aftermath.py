@@ -88,14 +88,14 @@ def _carry_sums(
     """The slope, and the curvature's size, of the expected log likelihood in the carry."""
     slope = curvature = 0.0
     for i in range(score.shape[0]):
-        own_slope = own_curvature = _ZERO
+        person_slope = person_curvature = _ZERO
         for e in range(score.shape[1]):
             shrinkage = _ONE / (_ONE + spread * information[i, e])
             mean = shrinkage * (effect + spread * score[i, e])
             square = mean * mean + shrinkage * spread
             explained = overlap[i, e] + carry * later_information[i, e]
-            own_slope += shares[i, e] * (mean * later_score[i, e] - square * explained)
-            own_curvature += shares[i, e] * square * later_information[i, e]
-        slope += float(own_slope)
-        curvature += float(own_curvature)
+            person_slope += shares[i, e] * (mean * later_score[i, e] - square * explained)
+            person_curvature += shares[i, e] * square * later_information[i, e]
+        slope += float(person_slope)
+        curvature += float(person_curvature)
     return slope, curvature

@@ -13,7 +13,7 @@ from bidsapp.models.inference.values import Coefficient
 from bidsapp.models.multipath.measures import MEASURES
 from bidsapp.models.multipath.result import MultipathFit
 
-_USUAL, _FARTHEST = 0.9, 2.5
+_QUANTILE, _LIMIT_FACTOR = 0.9, 2.5
 """A time is held within so many times this quantile of people's distances: 4 SDs, if normal."""
 _LEAST_ERROR = 0.8
 """Of the count's. With all of it, a difference would have to pass two tests, and few would."""
@@ -43,24 +43,24 @@ class Compared:
     """(series, people): each one's own, or A less B."""
     weights: FloatArray
     """(series, people): 0 for a person who lacks either condition."""
-    own: FloatArray
+    by_condition: FloatArray
     reliability: FloatArray
     """These two are (conditions, series, people)."""
 
     @classmethod
     def of(cls, fit: MultipathFit, name: str, people: IntArray, paired: bool = False) -> "Compared":
         """If `paired`, the fit is of everyone in condition A, and then everyone in B."""
-        own, reliability = (
-            np.array(np.split(both[:, MEASURES.index(name)], 1 + paired, axis=1), float)[
+        by_condition, reliability = (
+            np.array(np.split(measures[:, MEASURES.index(name)], 1 + paired, axis=1), float)[
                 ..., people
             ]
-            for both in (fit.unbiased, fit.reliability)
+            for measures in (fit.unbiased, fit.reliability)
         )
         with np.errstate(divide="ignore"):
             weights = 1 / np.sum(1 / reliability, axis=0)
-        values = compared_values(own)
+        values = compared_values(by_condition)
         values = values if name == "responders" else winsorised(values, weights)
-        return cls(values, weights, own, reliability)
+        return cls(values, weights, by_condition, reliability)
 
 
 def winsorised(values: FloatArray, weights: FloatArray) -> FloatArray:
@@ -69,13 +69,13 @@ def winsorised(values: FloatArray, weights: FloatArray) -> FloatArray:
     Real noise holds events, such as a deep breath, by which a person is timed minutes out. One such
     time would hide any difference. The limit knows nothing of who is in which group.
     """
-    held, rows = values.copy(), np.isfinite(values).any(axis=1)
+    clipped, rows = values.copy(), np.isfinite(values).any(axis=1)
     if rows.any():
-        middle = np.nanmedian(values[rows], axis=1, keepdims=True)
-        pull = weights[rows] * (values[rows] - middle)
-        limit = _FARTHEST * np.nanquantile(np.abs(pull), _USUAL, axis=1, keepdims=True)
-        held[rows] = middle + pull.clip(-limit, limit) / weights[rows]
-    return held
+        median = np.nanmedian(values[rows], axis=1, keepdims=True)
+        deviations = weights[rows] * (values[rows] - median)
+        limit = _LIMIT_FACTOR * np.nanquantile(np.abs(deviations), _QUANTILE, axis=1, keepdims=True)
+        clipped[rows] = median + deviations.clip(-limit, limit) / weights[rows]
+    return clipped
 
 
 def with_counting_error(
@@ -90,10 +90,10 @@ def with_counting_error(
     weights = responses.weights
     fit = (contrast or Contrast.mean(weights.shape[1])).weighted(weights)
     size = responses.reliability.sum(axis=(0, 2))[:, None]
-    total = np.nansum(responses.reliability * responses.own, axis=(0, 2))[:, None]
+    total = np.nansum(responses.reliability * responses.by_condition, axis=(0, 2))[:, None]
     share = (total.clip(0, size) + 1) / (size + 2)
     variance = share * (1 - share) * np.ones_like(weights)  # each one's, times their weight
-    if len(responses.own) == 2:
+    if len(responses.by_condition) == 2:
         variance = variance * (1 - 2 * weights) + weights / (size / 2 + 1)
     error = _LEAST_ERROR * np.sqrt(np.vecdot(fit.weights, variance) + 1e-100)
     error /= fit.weights.sum(axis=1) + 1e-100

@@ -83,7 +83,7 @@ def e_step(problem: Problem, population: Population) -> Estimate:
     expectation = expect(
         evidence, prior, population.responders, population.effect, population.spread
     )
-    objective = expectation.log_likelihood + _belief(population) - onset_cost - duration_cost
+    objective = expectation.log_likelihood + _log_prior(population) - onset_cost - duration_cost
     return Estimate(population, evidence, onset, duration, prior, expectation, objective)
 
 
@@ -111,7 +111,7 @@ def climb(problem: Problem, estimate: Estimate) -> Iterator[Estimate]:
         middle = e_step(problem, m_step(problem, estimate))
         last = m_step(problem, middle)
         if problem.ascends:
-            leap = _leap(problem, estimate.population, middle.population, last)
+            leap = _extrapolate(problem, estimate.population, middle.population, last)
             estimate = e_step(problem, leap)
         if not (problem.ascends and estimate.objective >= middle.objective):
             estimate = e_step(problem, last)
@@ -136,7 +136,7 @@ def shares_of(estimate: Estimate) -> FloatArray:
     return shares
 
 
-def _belief(population: Population) -> float:
+def _log_prior(population: Population) -> float:
     """The log prior: Beta(2, 2) for `responders`, and effect**2 times a normal for `effect`.
 
     In slow noise, a large effect in a few people is nearly as likely as a small one in many. The
@@ -164,7 +164,7 @@ def _improve_amplitude(old: Population, expectation: Expectation) -> tuple[float
     return old.effect + shift, old.spread * (misfit / w) ** 0.5
 
 
-def _leap(problem: Problem, *path: Population) -> Population:
+def _extrapolate(problem: Problem, *path: Population) -> Population:
     """Extrapolate three successive EM iterates towards their limit."""
     first, middle, last = (
         np.concatenate(

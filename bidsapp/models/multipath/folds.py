@@ -36,29 +36,31 @@ def leave_each_out(estimate: Estimate, grid: EpochGrid, smoothness: Smoothness) 
     """From everyone's converged estimate under this `smoothness`."""
     # A person's likelihood under a new prior, over that under the fit, is ratios @ prior + silent.
     ratios = shares_of(estimate) / estimate.prior
-    silent = np.maximum(1 - estimate.expectation.probability, 0)
-    unmoved = silent + PRIOR_FLOOR * ratios.sum(axis=1)
+    no_response = np.maximum(1 - estimate.expectation.probability, 0)
+    constant = no_response + PRIOR_FLOOR * ratios.sum(axis=1)
     any_onset, any_duration = np.ones_like(estimate.onset), np.ones_like(estimate.duration)
     by_onset = np.array([grid.counts(row, any_onset, estimate.duration)[0] for row in ratios])
     by_duration = np.array([grid.counts(row, estimate.onset, any_duration)[1] for row in ratios])
-    onset = _refit(by_onset, unmoved, estimate.population.onset_logits, smoothness)
-    duration = _refit(by_duration, unmoved, estimate.population.duration_logits, smoothness)
-    kept = [row @ grid.prior(*fold) for row, *fold in zip(ratios, onset, duration, strict=True)]
-    return Folds(onset, duration, estimate.expectation.terms + np.log(np.array(kept) + silent))
+    onset = _refit(by_onset, constant, estimate.population.onset_logits, smoothness)
+    duration = _refit(by_duration, constant, estimate.population.duration_logits, smoothness)
+    held_out = [row @ grid.prior(*fold) for row, *fold in zip(ratios, onset, duration, strict=True)]
+    return Folds(
+        onset, duration, estimate.expectation.terms + np.log(np.array(held_out) + no_response)
+    )
 
 
 def _refit(
-    ratios: FloatArray, unmoved: FloatArray, logits: FloatArray, smoothness: Smoothness
+    ratios: FloatArray, constant: FloatArray, logits: FloatArray, smoothness: Smoothness
 ) -> FloatArray:
     penalty = penalty_for(len(logits), smoothness)
     matrices = penalty.precision, penalty.diagonal, penalty.coupling, penalty.parabola
-    return _refit_each(ratios, unmoved, logits, *matrices)
+    return _refit_each(ratios, constant, logits, *matrices)
 
 
 @kernel
 def _refit_each(
     ratios: FloatArray,
-    unmoved: FloatArray,
+    constant: FloatArray,
     start: FloatArray,
     precision: FloatArray,
     diagonal: FloatArray,
@@ -68,11 +70,11 @@ def _refit_each(
     """Penalised EM from `start` without each row of `ratios` (m, size): distributions (m, size)."""
     people, size = ratios.shape
     distributions, counts, slope = np.empty((people, size)), np.empty(size), np.empty(size)
-    for out in range(people):
-        logits, distribution, last = start, distributions[out], -np.inf
+    for left_out in range(people):
+        logits, distribution, last = start, distributions[left_out], -np.inf
         for _ in range(_MAX_STEPS):
             _, cost = evaluate(logits, precision, distribution, slope)
-            objective = _count_others(ratios, unmoved, distribution, out, counts) - cost
+            objective = _count_others(ratios, constant, distribution, left_out, counts) - cost
             if objective - last < _TOLERANCE:
                 break
             logits = ascend(logits, counts, precision, diagonal, coupling, parabola, 1)
@@ -82,15 +84,19 @@ def _refit_each(
 
 @kernel
 def _count_others(
-    ratios: FloatArray, unmoved: FloatArray, distribution: FloatArray, out: int, counts: FloatArray
+    ratios: FloatArray,
+    constant: FloatArray,
+    distribution: FloatArray,
+    left_out: int,
+    counts: FloatArray,
 ) -> float:
-    """Fill in the expected counts of all but person `out`, and return their log likelihood."""
+    """Fill in the expected counts of all but person `left_out`, and return their log likelihood."""
     counts[:] = 0
     log_likelihood = 0.0
     for i in range(len(ratios)):
-        if i != out:
+        if i != left_out:
             row = ratios[i]
-            likelihood = inner(row, distribution) + unmoved[i]
+            likelihood = inner(row, distribution) + constant[i]
             log_likelihood += np.log(likelihood)
             scale = 1 / likelihood
             for j in range(len(counts)):

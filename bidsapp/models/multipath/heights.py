@@ -22,7 +22,7 @@ def participant_heights(
         since = time + 1 - fit.participant_onset[block, :, None].astype(np.float64)
         epochs = since.clip(0, 1) - (since - fit.participant_duration[block, :, None]).clip(0, 1)
         for person, basis in enumerate(bases):
-            left = residuals(epochs[:, person], basis)
-            energy = np.maximum(np.vecdot(left, left), 1e-12)
-            heights[block, person] = np.vecdot(left, values[:, person]) / energy
+            regressor = residuals(epochs[:, person], basis)
+            energy = np.maximum(np.vecdot(regressor, regressor), 1e-12)
+            heights[block, person] = np.vecdot(regressor, values[:, person]) / energy
     return heights

@@ -159,16 +159,19 @@ def _unshrunk(
     centre = (times @ prior / prior.sum(dtype=np.float64))[:, None]
     sd = np.sqrt((times - centre) ** 2 @ prior)[:, None] + 1e-6
     scaled = ((times - centre) / sd).astype(np.float32)
-    moved = (posterior @ scaled.T).astype(np.float64)
+    posterior_means = (posterior @ scaled.T).astype(np.float64)
     products = posterior @ (scaled[:, None] * scaled).reshape(-1, len(prior)).T
-    covariance = products.reshape(-1, len(times), len(times)) - moved[:, None] * moved[..., None]
+    covariance = (
+        products.reshape(-1, len(times), len(times))
+        - posterior_means[:, None] * posterior_means[..., None]
+    )
     information = np.eye(len(times)) - covariance
     # A late end makes the onset look late too. One person's series cannot show by how much.
-    left, axes = np.linalg.eigh(np.average(information, 0, probability + 1e-12))
-    inverse = axes / left.clip(_LEAST_RELIABILITY, 1) @ axes.T
-    parting = inverse / inverse.diagonal()[:, None]
-    reliability = np.vecdot(information, parting).T.clip(_LEAST_RELIABILITY, 1)
-    return centre + sd * (parting @ moved.T) / reliability, reliability
+    eigenvalues, axes = np.linalg.eigh(np.average(information, 0, probability + 1e-12))
+    inverse = axes / eigenvalues.clip(_LEAST_RELIABILITY, 1) @ axes.T
+    unmixing = inverse / inverse.diagonal()[:, None]
+    reliability = np.vecdot(information, unmixing).T.clip(_LEAST_RELIABILITY, 1)
+    return centre + sd * (unmixing @ posterior_means.T) / reliability, reliability
 
 
 def _mean_interval(values: FloatArray, weights: FloatArray) -> tuple[float, float]:

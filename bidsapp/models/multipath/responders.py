@@ -15,7 +15,7 @@ _NEAR_EFFECTS, _SPREADS = np.geomspace(0.7, 1.4, 36), np.linspace(0, 1, 9) ** 2
 _ROUNDS = 4
 _DROP = 1.92
 """Half the 95% point of chi-square with one degree of freedom."""
-_SURE = 1e-12
+_PROBABILITY_MARGIN = 1e-12
 
 
 @dataclass(frozen=True)
@@ -42,8 +42,8 @@ def refitted(
     With too wide a spread, noisy people would seem to respond more often than quiet ones.
     """
     cost, effects = _timing_cost(heights, probability, share), heights.effect * _NEAR_EFFECTS
-    priors = [replace(heights, spread=heights.spread * part) for part in _SPREADS]
-    ratios = cost + np.array([own.log_ratio(own.score, effects[:, None]) for own in priors])
+    priors = [replace(heights, spread=heights.spread * factor) for factor in _SPREADS]
+    ratios = cost + np.array([prior.log_ratio(prior.score, effects[:, None]) for prior in priors])
     for _ in range(_ROUNDS):
         evidence = np.logaddexp(ratios + logit(share), 0).sum(axis=2)
         spread, effect = np.unravel_index(evidence.argmax(), evidence.shape)
@@ -59,9 +59,9 @@ def unbiased_responses(
 
     That is the mean `probability` that such a person would get with a response, less that without.
     """
-    idle = np.sqrt(heights.information) * _DEVIATES
+    null_scores = np.sqrt(heights.information) * _DEVIATES
     widening = np.sqrt(1 + heights.spread * heights.information)
-    scores = np.stack([heights.effect * heights.information + widening * idle, idle])
+    scores = np.stack([heights.effect * heights.information + widening * null_scores, null_scores])
     hit, false_alarm = expit(heights.log_ratio(scores, heights.effect) + logit(share)).mean(axis=1)
     reliability = np.maximum(hit - false_alarm, 1e-3)
     return share + (probability - share) / reliability, reliability
@@ -81,6 +81,6 @@ def share_interval(heights: Heights, probability: FloatArray, share: float) -> t
 
 def _timing_cost(heights: Heights, probability: FloatArray, share: float) -> FloatArray:
     """(m,): what an unknown epoch takes from the log ratio, unless rounding has hidden it."""
-    fitted = logit(probability.clip(_SURE, 1 - _SURE)) - logit(share)
+    fitted = logit(probability.clip(_PROBABILITY_MARGIN, 1 - _PROBABILITY_MARGIN)) - logit(share)
     cost = fitted - heights.log_ratio(heights.score, heights.effect)
-    return np.where(np.abs(probability - 0.5) < 0.5 - _SURE, cost, 0)
+    return np.where(np.abs(probability - 0.5) < 0.5 - _PROBABILITY_MARGIN, cost, 0)

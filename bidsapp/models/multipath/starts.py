@@ -55,14 +55,14 @@ def starting_points(evidence: Evidence, grid: EpochGrid, guess: Guess | None) ->
         for epoch, sign in candidates
     ]
     flat = np.zeros(len(grid.onsets)), np.zeros(len(grid.durations))
-    return common + [_population(*flat, effect) for effect in _own_effects(evidence)]
+    return common + [_population(*flat, effect) for effect in _typical_effects(evidence)]
 
 
 def further_points(evidence: Evidence, grid: EpochGrid, count: int) -> list[Population]:
     """Points around epochs that are spread evenly, each as an increase and then as a decrease."""
     if not count:
         return []
-    points, effects = [], _own_effects(evidence)
+    points, effects = [], _typical_effects(evidence)
     for index in range(count):
         early, short = (0.5 + index // 2 * _STRIDES) % 1
         row = int(early * len(grid.onsets))
@@ -71,7 +71,7 @@ def further_points(evidence: Evidence, grid: EpochGrid, count: int) -> list[Popu
     return points
 
 
-def _own_effects(evidence: Evidence) -> list[float]:
+def _typical_effects(evidence: Evidence) -> list[float]:
     """The typical amplitude of each person's own best increase, and of their best decrease.
 
     It is a median weighted by z**4, so that a few clear responders outvote many who show nothing.

@@ -52,13 +52,13 @@ class NoiseMixture:
         total = self.counts + self.broad
         return total / total.sum()
 
-    def posterior(self, baselines: FloatArray, *, own: bool) -> NoisePosterior:
-        """Weigh the candidates for each row. The run's `own` series must not count twice."""
+    def posterior(self, baselines: FloatArray, *, in_sample: bool) -> NoisePosterior:
+        """Weigh the candidates for each row. The run's `in_sample` series must not count twice."""
         log_likelihood, variance = self.likelihood.evaluate(baselines)
         likelihood = relative_likelihood(log_likelihood)
         prior = (self.counts + self.broad).astype(np.float32)
         probability = _normalised(likelihood * prior)
-        if own:
+        if in_sample:
             others = np.maximum(prior - probability, self.broad.astype(np.float32))
             probability = _normalised(likelihood * others)
         return NoisePosterior(probability, variance)

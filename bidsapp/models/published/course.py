@@ -30,21 +30,25 @@ def pooled_course(
     autocovariance[:, :, 0] += between[:, None]
     factors = _factors(autocovariance, filters, present, series.shape[-1])
 
-    left, _ = _weighted_sum(series, filters, factors, present)
-    course, direction = np.zeros((2, *left.shape))
-    previous = np.ones(len(left))
+    residual, _ = _weighted_sum(series, filters, factors, present)
+    course, direction = np.zeros((2, *residual.shape))
+    previous = np.ones(len(residual))
     for _ in range(_MAX_STEPS):
-        correction = idct(dct(left, norm="ortho") / precision, norm="ortho")
-        size = np.vecdot(left, correction)
-        going = size > _TOLERANCE
-        if not going.any():
+        correction = idct(dct(residual, norm="ortho") / precision, norm="ortho")
+        size = np.vecdot(residual, correction)
+        unconverged = size > _TOLERANCE
+        if not unconverged.any():
             break
         direction = correction + (size / previous)[:, None] * direction
-        image, _ = _weighted_sum(direction[:, None], filters, factors, present & going[:, None])
-        step = np.divide(size, np.vecdot(direction, image), out=np.zeros_like(size), where=going)
+        image, _ = _weighted_sum(
+            direction[:, None], filters, factors, present & unconverged[:, None]
+        )
+        step = np.divide(
+            size, np.vecdot(direction, image), out=np.zeros_like(size), where=unconverged
+        )
         course += step[:, None] * direction
-        left -= step[:, None] * image
-        previous = np.where(going, size, np.inf)
+        residual -= step[:, None] * image
+        previous = np.where(unconverged, size, np.inf)
     return course, _weighted_sum(series - course[:, None], filters, factors, present)[1]
 
 
@@ -57,7 +61,7 @@ def _factors(
     factors = np.zeros((count, people, volumes, width))
     band, scaled = np.empty(width), np.empty(width)
     for row, person in np.argwhere(present):
-        gamma, a, own = autocovariance[row, person], filters[row, person], factors[row, person]
+        gamma, a, factor = autocovariance[row, person], filters[row, person], factors[row, person]
         for t in range(volumes):
             reach = min(width, t + 1)
             if t < 2 * width:  # later rows of A V A' repeat
@@ -70,10 +74,10 @@ def _factors(
             for lag in range(reach - 1, 0, -1):
                 scaled[lag] = band[lag]
                 for far in range(lag + 1, reach):
-                    scaled[lag] -= scaled[far] * own[t - lag, far - lag]
-                own[t, lag] = scaled[lag] * own[t - lag, 0]
-                pivot -= scaled[lag] * own[t, lag]
-            own[t, 0] = 1 / pivot
+                    scaled[lag] -= scaled[far] * factor[t - lag, far - lag]
+                factor[t, lag] = scaled[lag] * factor[t - lag, 0]
+                pivot -= scaled[lag] * factor[t, lag]
+            factor[t, 0] = 1 / pivot
     return factors
 
 
@@ -86,16 +90,16 @@ def _weighted_sum(
     total, squares, y = np.zeros((count, volumes)), np.zeros(count), np.empty(volumes)
     for row, person in np.argwhere(present):
         x = series[row, person % series.shape[1]]
-        a, own = filters[row, person], factors[row, person]
+        a, factor = filters[row, person], factors[row, person]
         for t in range(volumes):
             value = x[t]
             for lag in range(1, min(width, t + 1)):
-                value += a[lag] * x[t - lag] - own[t, lag] * y[t - lag]
+                value += a[lag] * x[t - lag] - factor[t, lag] * y[t - lag]
             y[t] = value
         for t in range(volumes - 1, -1, -1):
-            value, filtered = y[t] * own[t, 0], 0.0
+            value, filtered = y[t] * factor[t, 0], 0.0
             for lag in range(1, min(width, volumes - t)):
-                value -= own[t + lag, lag] * y[t + lag]
+                value -= factor[t + lag, lag] * y[t + lag]
                 filtered += a[lag] * y[t + lag]
             y[t] = value
             total[row, t] += value + filtered

@@ -79,22 +79,24 @@ def decide(
         workers=workers,
     )
     q, critical = spread(q_values(p), tested), spread(critical, tested)
-    found = q <= alpha
-    count = np.maximum(np.count_nonzero(height >= critical[:, None], axis=1), found)
-    alarm = first_alarm(charts.t[found], critical[found], baseline)
-    onset = zero_crossing(charts.t[found] * np.sign(charts.t[found, alarm])[:, None], alarm)
-    retained = [retained_share(basis, onset, onset + count[found]) for basis in bases]
+    significant = q <= alpha
+    count = np.maximum(np.count_nonzero(height >= critical[:, None], axis=1), significant)
+    alarm = first_alarm(charts.t[significant], critical[significant], baseline)
+    onset = zero_crossing(
+        charts.t[significant] * np.sign(charts.t[significant, alarm])[:, None], alarm
+    )
+    retained = [retained_share(basis, onset, onset + count[significant]) for basis in bases]
     return PublishedChanges(
         t=t,
         p=spread(p, tested),
         q=q,
-        significant=found,
+        significant=significant,
         effect=charts.z[rows, peak].astype(np.float64),
-        retained=spread(np.mean(retained, axis=0), found),
-        onset=spread(onset, found),
+        retained=spread(np.mean(retained, axis=0), significant),
+        onset=spread(onset, significant),
         onset_low=np.full(len(t), np.nan),
         onset_high=np.full(len(t), np.nan),
-        duration=spread(count[found], found),
+        duration=spread(count[significant], significant),
         out_of_control=count,
         degrees_of_freedom=charts.freedom,
         critical=critical,

@@ -66,7 +66,7 @@ def hewma_obstacle(
         return noise_obstacle(volumes, baseline, None, order)
     if len(nuisance) != people:
         return f"{len(nuisance)} sets of nuisance regressors for {people} people"
-    reasons = (noise_obstacle(volumes, baseline, own, order) for own in nuisance)
+    reasons = (noise_obstacle(volumes, baseline, regressors, order) for regressors in nuisance)
     return next(filter(None, reasons), None)
 
 
@@ -93,7 +93,7 @@ def fit_published_hewma(
     if reason := hewma_obstacle(people, volumes, baseline, nuisance, order):
         raise ValueError(reason)
     regressors = [None] * people if nuisance is None else nuisance
-    bases = [nuisance_basis(own, volumes) for own in regressors]
+    bases = [nuisance_basis(confounds, volumes) for confounds in regressors]
     group = _Group(series, bases, baseline, smoothing)
     charts = concatenate(
         workers.share(
@@ -156,8 +156,8 @@ class _Group:
         block = self.series[rows]
         cleaned, present = np.empty(block.shape), np.empty(block.shape[:2], dtype=bool)
         for person, basis in enumerate(self.bases):
-            own = departures(block[:, person], basis, self.baseline)
-            cleaned[:, person], present[:, person] = own
+            centred_and_noisy = departures(block[:, person], basis, self.baseline)
+            cleaned[:, person], present[:, person] = centred_and_noisy
         return cleaned, present
 
     def charts(self, rows: IntArray, order: int, moving_average: bool) -> _GroupCharts:
@@ -205,13 +205,13 @@ def _onsets(
 
     def fit(rows: IntArray) -> None:
         cleaned, present = group.read(rows)
-        own = control_chart(cleaned, group.baseline, group.smoothing)
+        person_charts = control_chart(cleaned, group.baseline, group.smoothing)
         alarms = first_alarm(charts.t[rows], changes.critical[rows], group.baseline)
-        for row, alarm, chart, here in zip(rows, alarms, own, present, strict=True):
-            rising = np.sign(charts.t[row, alarm]) * chart[here, : alarm + 1]
+        for row, alarm, chart, included in zip(rows, alarms, person_charts, present, strict=True):
+            rising = np.sign(charts.t[row, alarm]) * chart[included, : alarm + 1]
             result[:2, row] = bootstrap_interval(zero_crossing(rising, np.array(alarm)), uniform)
             first = int(changes.onset[row])
-            result[2, row] = permutation_onset(rising, first, signs[:, here], alpha)
+            result[2, row] = permutation_onset(rising, first, signs[:, included], alpha)
 
     list(workers.map(fit, group.split(np.flatnonzero(changes.significant)), "HEWMA onsets"))
     return result

@@ -66,18 +66,18 @@ def max_t_test(
     quantiles = rng.permutation(np.arange(0.5, DRAWS) / DRAWS)
     levels, level = np.unique(np.rint(np.log(freedom) / _FREEDOM_STEP), return_inverse=True)
     freedoms = np.exp(levels * _FREEDOM_STEP)
-    roots = [_chi_roots(own, quantiles) for own in freedoms]
+    roots = [_chi_roots(level_freedom, quantiles) for level_freedom in freedoms]
 
     def test(rows: IntArray) -> None:
         typical = autocorrelation[rows].mean(axis=0, dtype=np.float64)
         covariance = chart_covariance(typical, smoothing)[baseline:, baseline:]
         peaks, angle = _gaussian_peaks(covariance, white)
-        for own in np.unique(level[rows]):
-            null = _Null.of(peaks / roots[own], freedoms[own], angle, times)
-            alike = rows[level[rows] == own]
-            p[alike], critical[alike] = null.p(peak[alike]), null.critical(alpha)
+        for index in np.unique(level[rows]):
+            null = _Null.of(peaks / roots[index], freedoms[index], angle, times)
+            members = rows[level[rows] == index]
+            p[members], critical[members] = null.p(peak[members]), null.critical(alpha)
 
-    list(workers.map(test, _like_noise(autocorrelation, smoothing), "Monte Carlo max T"))
+    list(workers.map(test, _noise_classes(autocorrelation, smoothing), "Monte Carlo max T"))
     return p, critical
 
 
@@ -98,15 +98,15 @@ def _chi_roots(freedom: float, quantiles: FloatArray) -> FloatArray:
     return np.sqrt(chdtri(freedom, quantiles) / freedom)
 
 
-def _like_noise(autocorrelation: FloatArray, smoothing: float) -> list[IntArray]:
+def _noise_classes(autocorrelation: FloatArray, smoothing: float) -> list[IntArray]:
     """The rows of each class."""
     if not len(autocorrelation):
         return []
-    lag, apart = np.arange(autocorrelation.shape[1])[:, None], np.append(0, _LAGS)
-    weights = (1 - smoothing) ** np.abs(lag - apart) + (1 - smoothing) ** (lag + apart)
+    lag, offsets = np.arange(autocorrelation.shape[1])[:, None], np.append(0, _LAGS)
+    weights = (1 - smoothing) ** np.abs(lag - offsets) + (1 - smoothing) ** (lag + offsets)
     weights[0] /= 2
-    settled = autocorrelation @ weights.astype(autocorrelation.dtype)
-    correlation = settled[:, 1:] / np.maximum(settled[:, :1], 1e-12)
+    steady_covariance = autocorrelation @ weights.astype(autocorrelation.dtype)
+    correlation = steady_covariance[:, 1:] / np.maximum(steady_covariance[:, :1], 1e-12)
     steps = np.rint(np.log(np.arccos(np.clip(correlation, -1, 0.999999))) / _ANGLE_STEPS)
     _, label, sizes = np.unique(steps, axis=0, return_inverse=True, return_counts=True)
     return np.split(np.argsort(label.ravel(), kind="stable"), np.cumsum(sizes)[:-1])

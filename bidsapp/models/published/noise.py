@@ -30,9 +30,9 @@ class Noise:
 
     def autocovariance(self, lags: int) -> FloatArray:
         """(..., lags), from lag 0."""
-        own = ar_autocorrelation(self.reflection, lags + 1) * self.variance[..., None]
+        gamma = ar_autocorrelation(self.reflection, lags + 1) * self.variance[..., None]
         theta, earlier = self.theta[..., None], np.abs(np.arange(lags) - 1)
-        return (1 + theta**2) * own[..., :-1] + theta * (own[..., 1:] + own[..., earlier])
+        return (1 + theta**2) * gamma[..., :-1] + theta * (gamma[..., 1:] + gamma[..., earlier])
 
     def spectrum(self, frequencies: FloatArray) -> FloatArray:
         """(..., frequencies), in radians a volume. Its mean is the noise's variance."""

@@ -69,9 +69,9 @@ def _between_variance(
     between, trace, information = np.zeros((3, len(cosines)))
     for row in range(len(cosines)):
         people = np.flatnonzero(present[row])
-        own, noise = cosines[row][people], spectra[row][people]
+        coefficients, noise = cosines[row][people], spectra[row][people]
         for _ in range(_MAX_STEPS):
-            misfit, trace[row], information[row] = _score(own, noise, between[row])
+            misfit, trace[row], information[row] = _score(coefficients, noise, between[row])
             step = max((misfit - trace[row]) / information[row], -between[row])
             if not abs(step) > _TOLERANCE / np.sqrt(information[row]):
                 break

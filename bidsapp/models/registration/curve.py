@@ -26,7 +26,7 @@ class GroupCurve:
     rows: FloatArray
     """Its reading."""
     lags: Lags
-    merit: float
+    score: float
     """Its log evidence, less the price of its episodes."""
 
 
@@ -64,15 +64,15 @@ def sharpened(
     best, observed, last = judged(plain), None, -np.inf
     for _ in range(_ROUNDS):
         responses = aligner.responses(curve, lags) * lags.probability[:, None]
-        course, deviations = aligner.aligned(responses, lags.decided())
+        course, deviations = aligner.aligned(responses, lags.at_medians())
         timing = model.time_courses(course[None], deviations[None])
         fit = judged(timing.fitted[0].astype(np.float64))
-        fit = max([fit, *map(judged, _alternatives(fit))], key=lambda one: one.merit)
-        if fit.merit > best.merit:
+        fit = max([fit, *map(judged, _alternatives(fit))], key=lambda candidate: candidate.score)
+        if fit.score > best.score:
             best, observed = fit, timing.observed[0]
-        if fit.merit < last + _GAIN * len(fit.rows) or len(timing.episodes.series) == 1:
+        if fit.score < last + _GAIN * len(fit.rows) or len(timing.episodes.series) == 1:
             break
-        last = fit.merit
+        last = fit.score
         curve, lags = fit.fitted, fit.lags
     return best, observed, evidence
 
@@ -89,10 +89,13 @@ def _alternatives(fit: GroupCurve) -> Iterator[FloatArray]:
     parts = split_curve(fit.fitted, fit.rows)
     for kept in {(np.abs(heights).argmax(),), tuple(np.argsort(np.abs(heights))[1:])}:
         yield np.sum([parts[k].rise - parts[k].fall for k in kept], axis=0)
-    alike = fit.rows[heights * np.sign(heights).sum() > 0]
-    if len(alike) < 3:
+    same_sign = fit.rows[heights * np.sign(heights).sum() > 0]
+    if len(same_sign) < 3:
         return
-    onsets, (length, height, width) = alike[:, reading.ONSET], np.median(alike, axis=0)[_SHAPE]
+    onsets, (length, height, width) = (
+        same_sign[:, reading.ONSET],
+        np.median(same_sign, axis=0)[_SHAPE],
+    )
     period = np.median(np.diff(onsets))
     gaps = np.append(onsets[0] - period, onsets) + length
     for times, shape in ((onsets, (length, height)), (gaps, (max(period - length, 2), -height))):

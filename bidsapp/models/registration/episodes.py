@@ -55,8 +55,14 @@ def split_curve(curve: FloatArray, rows: FloatArray) -> list[Edges]:
     time, episodes = np.arange(len(curve)), []
     for row in rows:
         onset, duration, sign = row[ONSET], row[DURATION], np.sign(row[HEIGHT])
-        upwards, alike = np.maximum(sign * curve, 0), rows[rows[:, HEIGHT] * sign > 0, ONSET]
-        before, after = alike[alike < onset].max(initial=0), alike[alike > onset]
+        upwards, same_sign_onsets = (
+            np.maximum(sign * curve, 0),
+            rows[rows[:, HEIGHT] * sign > 0, ONSET],
+        )
+        before, after = (
+            same_sign_onsets[same_sign_onsets < onset].max(initial=0),
+            same_sign_onsets[same_sign_onsets > onset],
+        )
         first = int(before) + upwards[int(before) : int(onset) + 1].argmin()
         last = len(curve) - 1
         if len(after):
@@ -72,8 +78,10 @@ def without_others(evidence: Evidence, others: FloatArray, lags: Lags) -> Eviden
     """Less the group's other episodes (volumes,), at each person's lag and height."""
     size = lags.amplitude[np.arange(len(lags.posterior)), lags.median] * lags.probability
     curves = evidence.whitened(shifted(others, lags.grid[lags.median]))
-    rest = evidence.cleaned(curves[:, None])[:, 0]
-    return replace(evidence, series=evidence.series - size[:, None].astype(np.float32) * rest)
+    other_episodes = evidence.cleaned(curves[:, None])[:, 0]
+    return replace(
+        evidence, series=evidence.series - size[:, None].astype(np.float32) * other_episodes
+    )
 
 
 def fit_moves(evidence: Evidence, edges: Edges, others: FloatArray, lags: Lags) -> Moves:

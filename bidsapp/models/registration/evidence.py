@@ -33,10 +33,10 @@ class Evidence:
         cls, cosines: Cosines, series: FloatArray, bases: FloatArray, noise: FloatArray
     ) -> "Evidence":
         """For (people, volumes) with nuisance (people, k, volumes), and `noise` from a fit."""
-        least = 1e-5 * np.mean(series**2)
+        floor = 1e-5 * np.mean(series**2)
         columns = cosines.transform(bases)
         freedom = np.maximum(cosines.band_sums(1 - np.sum(columns**2, axis=1)), 1e-3)
-        squares = cosines.band_sums(cosines.transform(noise) ** 2) + least * freedom
+        squares = cosines.band_sums(cosines.transform(noise) ** 2) + floor * freedom
         level = np.mean(squares / np.diff(cosines.edges), axis=1, keepdims=True)
         shared = np.mean(squares / level, axis=0, keepdims=True)
         power = np.exp(pooled_spectra(shared, freedom.mean(axis=0), cosines.frequency, len(series)))
@@ -58,9 +58,9 @@ class Evidence:
     def weigh(self, curves: FloatArray) -> tuple[FloatArray, FloatArray]:
         """The score and information (people, curves) for the height of each (curves, volumes)."""
         white = self.whitened(curves)
-        taken = (self.nuisance.reshape(-1, white.shape[1]) @ white.T) ** 2
-        taken = taken.reshape(len(self.series), -1, len(white)).sum(axis=1)
-        information = np.maximum(np.vecdot(white, white) - taken, 0)
+        absorbed = (self.nuisance.reshape(-1, white.shape[1]) @ white.T) ** 2
+        absorbed = absorbed.reshape(len(self.series), -1, len(white)).sum(axis=1)
+        information = np.maximum(np.vecdot(white, white) - absorbed, 0)
         return self.series @ white.T * self.precision[:, None], information * self.precision[
             :, None
         ]

@@ -80,7 +80,7 @@ def fit_registration(series: FloatArray, model: GroupModel) -> Registration:
     count, people, volumes = series.shape
     first, shaped = blank_fit(count, people, volumes), np.zeros(count, dtype=bool)
     observed, fitted = np.zeros((2, count, volumes), dtype=np.float32)
-    found = [PeopleEpisodes.none(people)]
+    episodes = [PeopleEpisodes.none(people)]
     block = replace(model.reader, series=series).whole(even_weights)
     plain = model.time_courses(*model.pooling.pool(block.cleaned, block.noise.precision))
     bases, flexible = model.pooling.bases.mT, _with_cubic_drift(model.pooling.bases)
@@ -96,7 +96,7 @@ def fit_registration(series: FloatArray, model: GroupModel) -> Registration:
         curve, lags, parts = group.fitted, group.lags, split_curve(group.fitted, group.rows)
         observed[row] = plain.observed[row] if course is None else scale * course
         fitted[row] = scale * curve
-        moves = [fit_moves(evidence, x, curve - x.rise + x.fall, lags) for x in parts]
+        moves = [fit_moves(evidence, part, curve - part.rise + part.fall, lags) for part in parts]
         if len(parts) == 1 and not _is_gradual(evidence, parts[0], moves[0], lags):
             continue
         shaped[row] = bool(parts)
@@ -110,14 +110,16 @@ def fit_registration(series: FloatArray, model: GroupModel) -> Registration:
                 np.full((4, 1, people), np.nan),
             )
             values[:, 0, present] = _median(onsets), _median(durations), heights, probability
-            found.append(PeopleEpisodes(np.array([row]), np.array([number]), *values))
+            episodes.append(PeopleEpisodes(np.array([row]), np.array([number]), *values))
             if not number:
-                _record(first, row, found[-1], onsets, durations)
-                rest = without_others(evidence, curve - edges.rise + edges.fall, lags)
-                seen = onsets, durations, probability, model.design.projection.first
-                measures = measure_episode(rest, edges, *seen, repeated=len(parts) > 1)
+                _record(first, row, episodes[-1], onsets, durations)
+                episode_evidence = without_others(evidence, curve - edges.rise + edges.fall, lags)
+                fit_arguments = onsets, durations, probability, model.design.projection.first
+                measures = measure_episode(
+                    episode_evidence, edges, *fit_arguments, repeated=len(parts) > 1
+                )
                 record_measures(first, row, present, measures)
-    return Registration(shaped, first, concatenate(found), observed, fitted)
+    return Registration(shaped, first, concatenate(episodes), observed, fitted)
 
 
 def _is_gradual(evidence: Evidence, edges: Edges, moves: Moves, lags: Lags) -> bool:

@@ -30,7 +30,7 @@ class Lags:
         """Each person's place in the grid. Repeats give several modes, which a mean would mix."""
         return np.argmax(np.cumsum(self.posterior, axis=1) >= 0.5, axis=1)
 
-    def decided(self) -> "Lags":
+    def at_medians(self) -> "Lags":
         """With each person at their median, counted from the responders' mean."""
         centre = round(float(np.average(self.grid[self.median], weights=self.probability + 1e-9)))
         certain = np.eye(len(self.grid))[self.median]
@@ -67,8 +67,8 @@ class Aligner:
     """(people,)."""
 
     def residuals(self, responses: FloatArray) -> FloatArray:
-        left = self.series - responses
-        return left - (np.vecdot(self.bases, left[:, None])[:, None] @ self.bases)[:, 0]
+        noise = self.series - responses
+        return noise - (np.vecdot(self.bases, noise[:, None])[:, None] @ self.bases)[:, 0]
 
     def responses(self, curve: FloatArray, lags: Lags) -> FloatArray:
         """(people, volumes): each one's, given that they respond."""
@@ -81,12 +81,12 @@ class Aligner:
         first = reach + lags.grid[0]
         moved = sliding_window_view(padded, volumes, axis=1)[:, first : first + len(lags.grid)]
         scaled = lags.posterior * lags.amplitude
-        own = np.einsum("il,ilt->it", scaled, moved)
+        person_courses = np.einsum("il,ilt->it", scaled, moved)
         weights = self.weights * (lags.probability + 1e-9)
         sizes = np.vecdot(scaled, lags.amplitude)
         weights = weights / (weights @ sizes + 1e-30)
-        course = weights @ own
-        return course, weights[:, None] * (own - sizes[:, None] * course)
+        course = weights @ person_courses
+        return course, weights[:, None] * (person_courses - sizes[:, None] * course)
 
     def sharpen(
         self, evidence: Evidence, curve: FloatArray, grid: IntArray, rival: float

@@ -50,12 +50,14 @@ def weigh_edges(evidence: Evidence, edges: Edges, grid: EpochGrid) -> epochs.Evi
     score = (evidence.series @ rises.T)[:, start] - (evidence.series @ falls.T)[:, stop]
     information = np.empty_like(score)
     overlap, pairs = rises @ falls.T, start * len(stops) + stop
-    for own, nuisance in zip(information, evidence.nuisance, strict=True):
+    for person_information, nuisance in zip(information, evidence.nuisance, strict=True):
         up, down = rises @ nuisance.T, falls @ nuisance.T
         energy = (np.vecdot(rises, rises) - np.vecdot(up, up))[:, None] - 2 * (
             overlap - up @ down.T
         )
-        own[:] = (energy + np.vecdot(falls, falls) - np.vecdot(down, down)).ravel()[pairs]
+        person_information[:] = (energy + np.vecdot(falls, falls) - np.vecdot(down, down)).ravel()[
+            pairs
+        ]
     precision = evidence.precision[:, None].astype(np.float32)
     return epochs.Evidence(np.ascontiguousarray(precision * score), precision * information.clip(0))
 

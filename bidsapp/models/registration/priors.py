@@ -1,4 +1,4 @@
-"""How times vary between people: normally, but for strays, who may have any time at all."""
+"""How times vary between people: normally, but for outliers, who may have any time at all."""
 
 from dataclasses import dataclass
 
@@ -6,7 +6,7 @@ import numpy as np
 
 from bidsapp.models.arrays import FloatArray, IntArray
 
-_STRAYS = 0.02
+_OUTLIER_SHARE = 0.02
 """Their share beforehand, which counts as one person. So one who is late comes out late."""
 _LEAST_SD = 0.3
 """In volumes."""
@@ -16,21 +16,23 @@ _LEAST_SD = 0.3
 class TimePrior:
     grid: IntArray
     normal: FloatArray
-    strays: float
+    outliers: float
 
     @classmethod
-    def of(cls, grid: IntArray, mean: float, sd: float, strays: float = _STRAYS) -> "TimePrior":
+    def of(
+        cls, grid: IntArray, mean: float, sd: float, outliers: float = _OUTLIER_SHARE
+    ) -> "TimePrior":
         density = np.exp(-0.5 * np.minimum(((grid - mean) / max(sd, _LEAST_SD)) ** 2, 200))
-        return cls(grid, density * ((1 - strays) / density.sum()), strays)
+        return cls(grid, density * ((1 - outliers) / density.sum()), outliers)
 
     @property
     def probability(self) -> FloatArray:
-        return self.normal + self.strays / len(self.grid)
+        return self.normal + self.outliers / len(self.grid)
 
     def updated(self, ratio: FloatArray) -> "TimePrior":
         """A step of EM, from the sum over people of their posteriors divided by this prior."""
         counts = ratio * self.normal + 1e-12
-        total, strays = counts.sum(), ratio.mean() * self.strays
+        total, outliers = counts.sum(), ratio.mean() * self.outliers
         mean = counts @ self.grid / total
         sd = np.sqrt(counts @ (self.grid - mean) ** 2 / total)
-        return self.of(self.grid, mean, sd, (strays + _STRAYS) / (strays + total + 1))
+        return self.of(self.grid, mean, sd, (outliers + _OUTLIER_SHARE) / (outliers + total + 1))

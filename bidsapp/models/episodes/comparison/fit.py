@@ -30,9 +30,9 @@ from bidsapp.models.episodes.shapes import (
     SKEW_SD,
 )
 
-_MAIN = 0.5
+_LEAST_HEIGHT_SHARE = 0.5
 """The first episode with this share of the largest one's height is compared."""
-_ALONE = 2
+_TRIED_SINGLY = 2
 """So many of the largest are also tried alone."""
 _BLUR, _LEAST_BLUR, _MOST_BLUR = 25, 1.5, 0.25
 """A step whose noise is s times its height has an error of s (1.8 blur)^0.5 volumes.
@@ -40,7 +40,7 @@ _BLUR, _LEAST_BLUR, _MOST_BLUR = 25, 1.5, 0.25
 Three such errors stay within 0.8 blurs, where steps are nearly linear, if the blur is 25 s^2. It is
 at most this share of the episode, which keeps the edges apart.
 """
-_ROUNDS, _SETTLED = 20, 1.0
+_ROUNDS, _TOLERANCE = 20, 1.0
 """The fit ends when a move would change the curves by less than this squared z an episode."""
 _FAR_PRICE, _EPISODE_PRICE = chdtri([2, PARAMETERS], [0.05, 0.001])
 """What chance gains a fit whose two edges began far off; and, rarely, a further episode."""
@@ -71,7 +71,7 @@ def fit_people(runs: Runs, model: FloatArray, cells: IntArray, pooled: FloatArra
     if not len(rows) or len(model) <= model.shape[1]:
         return None
     episodes, sizes = pooled_episodes(pooled, rows), np.abs(rows[:, reading.HEIGHT])
-    number = int(np.argmax(sizes >= _MAIN * sizes.max()))
+    number = int(np.argmax(sizes >= _LEAST_HEIGHT_SHARE * sizes.max()))
     duration, height = rows[number, [reading.DURATION, reading.HEIGHT]]
     widest = max(_MOST_BLUR * duration, _LEAST_BLUR)
     noise = runs.noise(pooled, math.ceil(widest))
@@ -85,17 +85,20 @@ def fit_people(runs: Runs, model: FloatArray, cells: IntArray, pooled: FloatArra
         far = far_start(runs, noise, cells, kept, target, widest)
         for start, price in ((near, 0), (far, _FAR_PRICE)):
             if start is not None:
-                found = search.settled(start, target)
-                yield Fit(*found, blur, target, place, bool(rows[place, reading.PLATEAU])), price
+                converged = search.converge(start, target)
+                yield (
+                    Fit(*converged, blur, target, place, bool(rows[place, reading.PLATEAU])),
+                    price,
+                )
 
-    tried = list(fits(episodes, number, number))
+    attempts = list(fits(episodes, number, number))
     # One episode that differs between the sides can pool to what looks like several.
-    if len(episodes) > 1 and any(np.ptp(fit.expected, (0, 1)).max() > 1e-6 for fit, _ in tried):
-        for place in np.argsort(-sizes, kind="stable")[:_ALONE].tolist():
-            tried += fits(episodes[[place]], 0, place)
-    if len(tried) == 1:
-        return tried[0][0]
-    return min(tried, key=lambda one: search.cost(one[0].steps) + one[1])[0]
+    if len(episodes) > 1 and any(np.ptp(fit.expected, (0, 1)).max() > 1e-6 for fit, _ in attempts):
+        for place in np.argsort(-sizes, kind="stable")[:_TRIED_SINGLY].tolist():
+            attempts += fits(episodes[[place]], 0, place)
+    if len(attempts) == 1:
+        return attempts[0][0]
+    return min(attempts, key=lambda attempt: search.cost(attempt[0].steps) + attempt[1])[0]
 
 
 @dataclass(frozen=True)
@@ -107,26 +110,33 @@ class _Search:
     widest: float
     """The blur of the first steps, which reach far: the pooled edge may be one side's alone."""
 
-    def settled(self, expected: FloatArray, target: int) -> tuple[FloatArray, Steps]:
+    def converge(self, expected: FloatArray, target: int) -> tuple[FloatArray, Steps]:
         """Where steps lead from `expected`, and the steps from there."""
         blur, volumes, count = self.blur, self.runs.cleaned.shape[2], expected.shape[2]
         prior = _prior_sd(expected[0, 0], self.widest).ravel()
-        reach, pace, before = self.widest, 1.0, np.zeros_like(expected)
-        for left in reversed(range(_ROUNDS)):
-            steps = Steps.of(self.runs, self.noise, expected, prior, reach if left else blur)
-            move = pace * _move(expected, _predicted(expected, steps, self.model), reach, volumes)
-            if not left or (reach == blur and steps.overlap(move, move) < _SETTLED * count):
+        reach, step_size, last_move = self.widest, 1.0, np.zeros_like(expected)
+        for rounds_left in reversed(range(_ROUNDS)):
+            steps = Steps.of(self.runs, self.noise, expected, prior, reach if rounds_left else blur)
+            move = step_size * _move(
+                expected, _predicted(expected, steps, self.model), reach, volumes
+            )
+            if not rounds_left or (
+                reach == blur and steps.overlap(move, move) < _TOLERANCE * count
+            ):
                 break
             if reach == blur:
-                pace, before = pace / 2 if steps.overlap(move, before) < 0 else pace, move
+                step_size, last_move = (
+                    step_size / 2 if steps.overlap(move, last_move) < 0 else step_size,
+                    move,
+                )
             far = reach > blur and np.ptp(move[..., target, _TIMES], (0, 1)).max() > reach / 2
             expected, reach = expected + move, reach if far else max(reach / 3, blur)
         return expected, steps
 
     def cost(self, steps: Steps) -> float:
-        left = self.runs.cleaned - self.runs.left_of(steps.expected)
-        squares = np.sum(np.vecdot(left, left, dtype=np.float64) / self.noise)
-        return float(squares + _EPISODE_PRICE * len(steps.usual))
+        residuals = self.runs.cleaned - self.runs.without_nuisance(steps.expected)
+        squares = np.sum(np.vecdot(residuals, residuals, dtype=np.float64) / self.noise)
+        return float(squares + _EPISODE_PRICE * len(steps.mean_heights))
 
 
 def _prior_sd(episodes: FloatArray, reach: float) -> FloatArray:
@@ -140,16 +150,18 @@ def _prior_sd(episodes: FloatArray, reach: float) -> FloatArray:
 def _predicted(expected: FloatArray, steps: Steps, model: FloatArray) -> FloatArray:
     """The model's parameters for each run, after all have taken their steps."""
     factors = steps.to_parameters
-    own = (expected.reshape(factors.shape) + factors * steps.change).mT
+    run_estimates = (expected.reshape(factors.shape) + factors * steps.change).mT
     noise = (factors**2 * np.diagonal(steps.covariance, 0, 2, 3)).mT.clip(1e-30)
-    if len(own) == 1:
-        predicted = Regression.of(own[0], noise[0], model).clear()[None]
+    if len(run_estimates) == 1:
+        predicted = Regression.of(run_estimates[0], noise[0], model).shrunk()[None]
     else:  # the conditions' mean by their precision, which is uncorrelated with their difference
         share = (noise[1] / noise.sum(axis=0)).mean(axis=1, keepdims=True)
         shares = np.array([share, 1 - share])
-        fit = Regression.of(np.sum(shares * own, 0), np.sum(shares**2 * noise, 0), model)
-        apart = Regression.of(own[0] - own[1], noise.sum(axis=0), model).clear(about_zero=True)
-        predicted = fit.clear() + np.array([1 - share, -share]) * apart
+        fit = Regression.of(np.sum(shares * run_estimates, 0), np.sum(shares**2 * noise, 0), model)
+        difference = Regression.of(
+            run_estimates[0] - run_estimates[1], noise.sum(axis=0), model
+        ).shrunk(about_zero=True)
+        predicted = fit.shrunk() + np.array([1 - share, -share]) * difference
     return predicted.mT.reshape(expected.shape)
 
 

@@ -20,7 +20,7 @@ from bidsapp.models.records import concatenate
 COMPARED = reading.MEASURES[1:]
 _ONSET, _PEAK, _DURATION, _HEIGHT, _AREA = range(len(COMPARED))
 _COLUMNS = slice(reading.ONSET, reading.AREA + 1)
-_RESPONDS = 2.58
+_RESPONSE_Z = 2.58
 """A side with no response has a height of so many errors once in 200 times."""
 
 
@@ -98,17 +98,19 @@ class MeasureModel:
         pooled, curved : (series, volumes), (series,)
             The `Timing.fitted` and `Timing.curved` of everyone's mean.
         """
-        return concatenate(self._measure(*own) for own in self._fits(series, pooled, curved))
+        return concatenate(
+            self._measure(*runs_and_fit) for runs_and_fit in self._fits(series, pooled, curved)
+        )
 
     def courses(
         self, series: FloatArray, pooled: FloatArray, curved: BoolArray
     ) -> tuple[Measures, FloatArray]:
         """The `measures`, and the `series` without the drift and confounds that go with them."""
-        found, courses = [], np.full(series.shape, np.nan, dtype=np.float32)
-        for own, (runs, fit) in zip(courses, self._fits(series, pooled, curved), strict=True):
-            found.append(self._measure(runs, fit))
-            own[:, runs.present] = runs.courses(fit.steps.fitted) if fit else runs.cleaned
-        return concatenate(found), courses
+        measures, courses = [], np.full(series.shape, np.nan, dtype=np.float32)
+        for course, (runs, fit) in zip(courses, self._fits(series, pooled, curved), strict=True):
+            measures.append(self._measure(runs, fit))
+            course[:, runs.present] = runs.courses(fit.steps.fitted) if fit else runs.cleaned
+        return concatenate(measures), courses
 
     def unmeasured(self, count: int) -> Measures:
         """So many series in which nothing is compared."""
@@ -134,21 +136,23 @@ class MeasureModel:
             plateau, read = True, _read(fit, True) or read
         values, weights = blank.values, blank.weights
         (rows, slopes), model = read, self.model[runs.present]
-        own, noise = _stepped(fit, rows, slopes)
+        run_values, noise = _stepped(fit, rows, slopes)
 
-        heights = Regression.of(own[_HEIGHT], noise[_HEIGHT], model).z(self.sides)
-        responds = np.all(heights * np.sign(rows[0, reading.HEIGHT]) > _RESPONDS)
+        height_z = Regression.of(run_values[_HEIGHT], noise[_HEIGHT], model).z(self.sides)
+        responds = np.all(height_z * np.sign(rows[0, reading.HEIGHT]) > _RESPONSE_Z)
         # A fall must show whole: the run's last volumes can pass for one, alike on both sides.
         ends = rows[:, reading.ONSET] + rows[:, reading.DURATION]
         fallen = ends + np.maximum(rows[:, reading.FALL_TIME] / 2, fit.blur)
         unfinished = np.any(fallen >= runs.cleaned.shape[2])
-        known = np.ones(len(COMPARED), dtype=bool)
-        known[:_HEIGHT] = responds
-        known[[_DURATION, _AREA]] &= ~unfinished
+        measurable = np.ones(len(COMPARED), dtype=bool)
+        measurable[:_HEIGHT] = responds
+        measurable[[_DURATION, _AREA]] &= ~unfinished
 
-        precision = Regression.of(compared_values(own, -2), noise.sum(axis=1), model).weights
-        values[0][..., runs.present] = np.where(known[:, None, None], own, np.nan)
-        weights[0][:, runs.present] = known[:, None] * precision / precision.mean(1, keepdims=True)
+        precision = Regression.of(compared_values(run_values, -2), noise.sum(axis=1), model).weights
+        values[0][..., runs.present] = np.where(measurable[:, None, None], run_values, np.nan)
+        weights[0][:, runs.present] = (
+            measurable[:, None] * precision / precision.mean(1, keepdims=True)
+        )
         return Measures(values, weights, *np.atleast_1d(fit.number, plateau, responds, unfinished))
 
 
@@ -161,14 +165,16 @@ def _read(fit: Fit, plateau: bool) -> tuple[FloatArray, FloatArray] | None:
     rises = np.empty(len(steps.shapes))
     rises[steps.shape] = fit.expected[..., fit.target, RISE]
     for shapes, rise in zip(steps.shapes, rises, strict=True):
-        found, by_curve = reading.read_episodes(steps.usual @ shapes, 0.0 if plateau else 0.5)
-        onset, duration, height = found.T[[reading.ONSET, reading.DURATION, reading.HEIGHT]]
-        own = (onset <= np.argmax(shapes[fit.target]) + 1) & (onset + duration > rise)
-        own &= height * steps.usual[fit.target] > 0
-        if not own.any():
+        readings, by_curve = reading.read_episodes(
+            steps.mean_heights @ shapes, 0.0 if plateau else 0.5
+        )
+        onset, duration, height = readings.T[[reading.ONSET, reading.DURATION, reading.HEIGHT]]
+        is_target = (onset <= np.argmax(shapes[fit.target]) + 1) & (onset + duration > rise)
+        is_target &= height * steps.mean_heights[fit.target] > 0
+        if not is_target.any():
             return None
-        rows.append(found[own.argmax()])
-        slopes.append(by_curve[own.argmax(), _COLUMNS])
+        rows.append(readings[is_target.argmax()])
+        slopes.append(by_curve[is_target.argmax(), _COLUMNS])
     return np.array(rows), np.array(slopes)
 
 
@@ -187,13 +193,19 @@ def _stepped(fit: Fit, rows: FloatArray, slopes: FloatArray) -> tuple[FloatArray
 
 
 def _cells(model: FloatArray) -> IntArray:
-    parting = [column for column in model.T[1:] if len(np.unique(column)) == 2]
+    binary_columns = [column for column in model.T[1:] if len(np.unique(column)) == 2]
     above = model[:, 0] > model[:, 0].mean()
-    return np.unique(np.column_stack([above, *parting]), axis=0, return_inverse=True)[1].ravel()
+    return np.unique(np.column_stack([above, *binary_columns]), axis=0, return_inverse=True)[
+        1
+    ].ravel()
 
 
-def _bases(nuisance: Sequence[Sequence[FloatArray]], more: FloatArray) -> FloatArray:
-    bases = [nuisance_basis(np.hstack([own, more]), len(own)) for runs in nuisance for own in runs]
+def _bases(nuisance: Sequence[Sequence[FloatArray]], drift: FloatArray) -> FloatArray:
+    bases = [
+        nuisance_basis(np.hstack([regressors, drift]), len(regressors))
+        for runs in nuisance
+        for regressors in runs
+    ]
     widest = max(basis.shape[1] for basis in bases)
     padded = [np.pad(basis, ((0, 0), (0, widest - basis.shape[1]))) for basis in bases]
-    return np.array(padded, dtype=np.float32).reshape(len(nuisance), -1, len(more), widest)
+    return np.array(padded, dtype=np.float32).reshape(len(nuisance), -1, len(drift), widest)

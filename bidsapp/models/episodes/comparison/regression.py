@@ -7,7 +7,7 @@ from scipy.special import chdtri
 
 from bidsapp.models.arrays import FloatArray
 
-_CLEAR = 0.01
+_SIGNIFICANCE = 0.01
 """A difference is clear once noise would give it less often than this."""
 _RIDGE = 1e-10
 
@@ -34,8 +34,10 @@ class Regression:
         fit = cls._weighted(values, 1 / noise, model)
         leverage = fit.weights * np.vecdot(model @ fit.covariance, model)
         excess = np.sum(fit.weights * (values - fit.fitted) ** 2 - (1 - leverage), axis=1)
-        spread = np.maximum(excess, 0) / np.maximum(np.vecdot(fit.weights, 1 - leverage), 1e-100)
-        return cls._weighted(values, 1 / (noise + spread[:, None]), model)
+        between_variance = np.maximum(excess, 0) / np.maximum(
+            np.vecdot(fit.weights, 1 - leverage), 1e-100
+        )
+        return cls._weighted(values, 1 / (noise + between_variance[:, None]), model)
 
     @classmethod
     def _weighted(cls, values: FloatArray, weights: FloatArray, model: FloatArray) -> "Regression":
@@ -49,17 +51,17 @@ class Regression:
         """(n, kinds): the predictions for `rows` (kinds, k) of the model, over their errors."""
         return self.coefficients @ rows.T / np.sqrt(np.vecdot(rows @ self.covariance, rows))
 
-    def clear(self, *, about_zero: bool = False) -> FloatArray:
+    def shrunk(self, *, about_zero: bool = False) -> FloatArray:
         """`fitted`, with no more difference between people, or from 0, than is clear of noise."""
         total = self.weights.sum(axis=1, keepdims=True)
         mean = np.vecdot(self.weights, self.fitted)[:, None] / total
-        around = self.fitted - mean
+        deviations = self.fitted - mean
         freedom = max(self.coefficients.shape[1] - 1, 1)
-        around *= _kept(np.vecdot(self.weights, around**2)[:, None], freedom)
-        return around + mean * (_kept(total * mean**2, 1) if about_zero else 1)
+        deviations *= _shrinkage_factor(np.vecdot(self.weights, deviations**2)[:, None], freedom)
+        return deviations + mean * (_shrinkage_factor(total * mean**2, 1) if about_zero else 1)
 
 
-def _kept(chi_squared: FloatArray, freedom: int) -> FloatArray:
+def _shrinkage_factor(chi_squared: FloatArray, freedom: int) -> FloatArray:
     """It rises from 0 to 1 without a jump, so that the fit can settle."""
-    least = chdtri(freedom, _CLEAR)
-    return 1 - (least / np.maximum(chi_squared, least)) ** 2
+    critical = chdtri(freedom, _SIGNIFICANCE)
+    return 1 - (critical / np.maximum(chi_squared, critical)) ** 2

@@ -51,7 +51,7 @@ class Runs:
     @classmethod
     def of(cls, values: FloatArray, bases: FloatArray) -> "Runs":
         """Of (conditions, everyone, volumes), with NaN in a run that lacks the series."""
-        cleaned = _without(values - values.mean(axis=2, keepdims=True), bases)
+        cleaned = _project_out(values - values.mean(axis=2, keepdims=True), bases)
         varies = np.vecdot(cleaned, cleaned) > ROUNDING**2 * np.vecdot(values, values)
         present = varies.all(axis=0)
         return cls(present, cleaned[:, present], bases if present.all() else bases[:, present])
@@ -62,23 +62,23 @@ class Runs:
         Runs are ranked by their steps, which no `response` (volumes,) changes. The sums of what
         their own multiples of it leave give the factor, which all share.
         """
-        shape = self.left_of(response)
+        shape = self.without_nuisance(response)
         height = np.vecdot(self.cleaned, shape) / (np.vecdot(shape, shape) + 1e-30)
-        left = self.cleaned - height[..., None] * shape
-        steps = np.maximum(step_noise(left), (_LEAST_STEP * np.abs(response).max()) ** 2)
-        sums = np.add.reduceat(left, np.arange(0, left.shape[2], span), axis=2)
+        residuals = self.cleaned - height[..., None] * shape
+        steps = np.maximum(step_noise(residuals), (_LEAST_STEP * np.abs(response).max()) ** 2)
+        sums = np.add.reduceat(residuals, np.arange(0, residuals.shape[2], span), axis=2)
         factor = np.median(np.mean(sums**2 / steps[..., None], axis=(0, 1))) / span
-        least = _LEAST_NOISE * np.median(steps, axis=1, keepdims=True)
-        return np.maximum(steps, least).astype(np.float64) * max(factor, _LEAST_NOISE)
+        floor = _LEAST_NOISE * np.median(steps, axis=1, keepdims=True)
+        return np.maximum(steps, floor).astype(np.float64) * max(factor, _LEAST_NOISE)
 
     def courses(self, fitted: FloatArray) -> FloatArray:
         """The runs less drift and confounds, as those are fitted jointly with these curves."""
-        return self.cleaned + fitted - self.left_of(fitted)
+        return self.cleaned + fitted - self.without_nuisance(fitted)
 
-    def left_of(self, curves: FloatArray) -> FloatArray:
+    def without_nuisance(self, curves: FloatArray) -> FloatArray:
         """What each run's nuisance leaves of its own curve, or of one (volumes,)."""
-        return _without(curves.astype(np.float32), self.bases)
+        return _project_out(curves.astype(np.float32), self.bases)
 
 
-def _without(series: FloatArray, bases: FloatArray) -> FloatArray:
+def _project_out(series: FloatArray, bases: FloatArray) -> FloatArray:
     return series - (bases @ (series[..., None, :] @ bases).mT)[..., 0]

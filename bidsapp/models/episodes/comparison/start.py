@@ -10,7 +10,7 @@ from bidsapp.models.episodes.shapes import HEIGHT, LENGTH, RISE, curve_of, new_e
 
 NARROWEST = 2.0
 """In volumes. A sharper edge has no slope at some times between two of them."""
-_RARELY = 0.001
+_FALSE_MOVE_RATE = 0.001
 """Noise moves a start no more often, by Bonferroni's bound over the boxes that are tried."""
 _NEAR = np.arange(-4, 5)
 _FAR = np.append(_NEAR, 4 * 1.25 ** np.arange(1, 24))
@@ -19,7 +19,7 @@ _FAR = np.append(_NEAR, 4 * 1.25 ** np.arange(1, 24))
 
 def pooled_episodes(curve: FloatArray, rows: FloatArray) -> FloatArray:
     """(episodes, parameters): one for each row of the curve's reading."""
-    return np.array([_as_read(row, curve) for row in rows])
+    return np.array([_episode_parameters(row, curve) for row in rows])
 
 
 def far_start(
@@ -33,19 +33,21 @@ def far_start(
     """
     volumes, episode = runs.cleaned.shape[2], episodes[target]
     onset, end = episode[RISE], min(episode[RISE] + episode[LENGTH], volumes)
-    alike = episodes[episodes[:, HEIGHT] * episode[HEIGHT] > 0]
-    first = np.max((alike[:, RISE] + alike[:, LENGTH])[alike[:, RISE] < onset], initial=1)
-    last = np.min(alike[alike[:, RISE] > onset, RISE], initial=volumes)
+    same_sign = episodes[episodes[:, HEIGHT] * episode[HEIGHT] > 0]
+    first = np.max(
+        (same_sign[:, RISE] + same_sign[:, LENGTH])[same_sign[:, RISE] < onset], initial=1
+    )
+    last = np.min(same_sign[same_sign[:, RISE] > onset, RISE], initial=volumes)
     rises = np.unique((onset + reach * _NEAR).clip(min(first, onset), max(end - reach, onset)))
     falls = np.unique((end + reach * _FAR).clip(min(onset + reach, end), max(last, end)))
 
     edges = (np.arange(volumes) >= np.append(rises, falls)[:, None]).astype(np.float32)
     others = curve_of(np.delete(episodes, target, axis=0), volumes).astype(np.float32)
-    lost, whole = edges @ runs.bases, edges @ edges.T
-    left = (runs.cleaned - runs.left_of(others)) * np.sign(episode[HEIGHT])
-    kinds = (cells == np.unique(cells)[:, None]) / noise[:, None]
-    scores = kinds @ (left @ edges.T)
-    products = kinds @ (whole - lost @ lost.mT).reshape(*noise.shape, -1)
+    in_nuisance, gram = edges @ runs.bases, edges @ edges.T
+    residuals = (runs.cleaned - runs.without_nuisance(others)) * np.sign(episode[HEIGHT])
+    cell_weights = (cells == np.unique(cells)[:, None]) / noise[:, None]
+    scores = cell_weights @ (residuals @ edges.T)
+    products = cell_weights @ (gram - in_nuisance @ in_nuisance.mT).reshape(*noise.shape, -1)
     products = products.reshape(*scores.shape, -1)
 
     count, squares = len(rises), np.diagonal(products, 0, 2, 3)
@@ -53,22 +55,28 @@ def far_start(
     energy = squares[..., :count, None] + squares[..., None, count:]
     energy = energy - 2 * products[..., :count, count:]
     score = np.maximum(score, 0) * (falls - rises[:, None] >= NARROWEST)
-    energy = np.maximum(energy, 1e-3 * kinds.sum(axis=2)[..., None, None])
+    energy = np.maximum(energy, 1e-3 * cell_weights.sum(axis=2)[..., None, None])
     boxes = np.stack(np.meshgrid(rises, falls, indexing="ij"), axis=2).reshape(-1, 2)
     gains = (score**2 / energy).reshape(*scores.shape[:2], -1)
-    shared, own = gains.sum(axis=(0, 1)).argmax(), gains.argmax(axis=2)
+    common_best, cell_best = gains.sum(axis=(0, 1)).argmax(), gains.argmax(axis=2)
 
-    clear = gains.max(axis=2) - gains[..., shared] > chdtri(1, _RARELY / len(boxes))
-    if not np.any(clear & (np.abs(boxes[own] - boxes[shared]).max(axis=2) > 1.5 * reach)):
+    significant = gains.max(axis=2) - gains[..., common_best] > chdtri(
+        1, _FALSE_MOVE_RATE / len(boxes)
+    )
+    if not np.any(
+        significant & (np.abs(boxes[cell_best] - boxes[common_best]).max(axis=2) > 1.5 * reach)
+    ):
         return None
-    chosen = np.where(clear, own, shared)[:, np.unique(cells, return_inverse=True)[1]]
-    found, (rise, fall) = np.tile(episodes, (*noise.shape, 1, 1)), np.moveaxis(boxes[chosen], 2, 0)
-    found[..., target, RISE] = rise
-    found[..., target, LENGTH] = fall - rise
-    return found
+    chosen = np.where(significant, cell_best, common_best)[
+        :, np.unique(cells, return_inverse=True)[1]
+    ]
+    start, (rise, fall) = np.tile(episodes, (*noise.shape, 1, 1)), np.moveaxis(boxes[chosen], 2, 0)
+    start[..., target, RISE] = rise
+    start[..., target, LENGTH] = fall - rise
+    return start
 
 
-def _as_read(row: FloatArray, curve: FloatArray) -> list[float]:
+def _episode_parameters(row: FloatArray, curve: FloatArray) -> list[float]:
     """An unfinished episode falls long after the run, unless it has begun to."""
     onset, length = row[[reading.ONSET, reading.DURATION]]
     rise, fall = row[[reading.RISE_TIME, reading.FALL_TIME]]

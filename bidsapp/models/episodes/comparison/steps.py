@@ -23,7 +23,7 @@ _LEAST_SHARE = 0.02
 class Steps:
     """The unknowns are those of (episodes, parameters), flattened."""
 
-    usual: FloatArray
+    mean_heights: FloatArray
     """(episodes,): the mean heights."""
     derivatives: FloatArray
     """(shapes, unknowns, volumes): of each distinct timing, with those heights."""
@@ -47,32 +47,39 @@ class Steps:
         `prior` (unknowns,) is the SD of the whole group's step, and `blur` that of Z's smoothing.
         """
         heights, volumes = expected[..., HEIGHT], runs.cleaned.shape[2]
-        usual = heights.mean(axis=(0, 1))
-        timings, shape = _distinct(expected, usual)
+        mean_heights = heights.mean(axis=(0, 1))
+        timings, shape = _distinct(expected, mean_heights)
         derivatives = np.empty((*timings.shape, volumes), dtype=np.float32)
         _fill_derivatives(timings, derivatives)
         derivatives = derivatives.reshape(len(timings), -1, volumes)
-        passed = np.exp(-((np.pi * blur / volumes * np.arange(volumes, dtype=np.float32)) ** 2) / 2)
-        smooth = idct(dct(derivatives) * passed.astype(np.float32))
+        low_pass = np.exp(
+            -((np.pi * blur / volumes * np.arange(volumes, dtype=np.float32)) ** 2) / 2
+        )
+        smooth = idct(dct(derivatives) * low_pass.astype(np.float32))
 
-        own, count = smooth[shape], derivatives.shape[1]
-        lost = np.concatenate([derivatives, smooth], axis=1)[shape] @ runs.bases
-        lost, smooth_lost = lost[..., :count, :], lost[..., count:, :]
-        slope = ((smooth @ derivatives.mT)[shape] - smooth_lost @ lost.mT).astype(np.float64)
-        energy = (smooth @ smooth.mT)[shape] - smooth_lost @ smooth_lost.mT
-        score = own @ runs.cleaned[..., None] - slope[..., HEIGHT::PARAMETERS] @ heights[..., None]
+        run_smooth, count = smooth[shape], derivatives.shape[1]
+        in_nuisance = np.concatenate([derivatives, smooth], axis=1)[shape] @ runs.bases
+        in_nuisance, smooth_in_nuisance = in_nuisance[..., :count, :], in_nuisance[..., count:, :]
+        slope = ((smooth @ derivatives.mT)[shape] - smooth_in_nuisance @ in_nuisance.mT).astype(
+            np.float64
+        )
+        energy = (smooth @ smooth.mT)[shape] - smooth_in_nuisance @ smooth_in_nuisance.mT
+        score = (
+            run_smooth @ runs.cleaned[..., None]
+            - slope[..., HEIGHT::PARAMETERS] @ heights[..., None]
+        )
         pooled = 1 / np.sum(1 / noise)
         ridge = np.diag(pooled / prior**2)
         inverse = np.linalg.inv(slope + ridge)
         # The prior counts, or a run that cannot show an edge would seem sure of it.
         covariance = inverse @ (noise[..., None, None] * energy + pooled * ridge) @ inverse.mT
         change, information = (inverse @ score)[..., 0], energy / noise[..., None, None]
-        return cls(usual, derivatives, shape, heights, change, covariance, information)
+        return cls(mean_heights, derivatives, shape, heights, change, covariance, information)
 
     def overlap(self, move: FloatArray, other: FloatArray) -> float:
         """The product of what two moves of the parameters do to all curves, in units of noise."""
         factors = self.to_parameters
-        left, right = (x.reshape(factors.shape) / factors for x in (move, other))
+        left, right = (change.reshape(factors.shape) / factors for change in (move, other))
         return float(np.vdot(left, self.information @ right[..., None]))
 
     @property
@@ -95,7 +102,7 @@ class Steps:
     @property
     def to_parameters(self) -> FloatArray:
         """Factors for `change`: a response half as high must move twice as far to make it."""
-        share = self.heights / np.where(self.usual == 0, 1, self.usual)
+        share = self.heights / np.where(self.mean_heights == 0, 1, self.mean_heights)
         factors = np.ones((*share.shape, PARAMETERS))
         factors[..., :HEIGHT] /= np.where(np.abs(share) < _LEAST_SHARE, _LEAST_SHARE, share)[
             ..., None
@@ -108,9 +115,11 @@ def _distinct(expected: FloatArray, heights: FloatArray) -> tuple[FloatArray, In
     timings = expected.reshape(-1, *expected.shape[2:]).copy()
     timings[..., HEIGHT] = heights
     first: dict[bytes, int] = {}
-    like = [first.setdefault(own.tobytes(), run) for run, own in enumerate(timings.round(6))]
+    first_match = [
+        first.setdefault(timing.tobytes(), run) for run, timing in enumerate(timings.round(6))
+    ]
     rows = list(first.values())
-    return timings[rows], np.searchsorted(rows, like).reshape(expected.shape[:2])
+    return timings[rows], np.searchsorted(rows, first_match).reshape(expected.shape[:2])
 
 
 @kernel

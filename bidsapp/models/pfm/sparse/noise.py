@@ -55,7 +55,7 @@ class Design:
         def judge(rows: slice) -> FloatArray:
             series = read(rows)
             size = np.maximum(series.std(axis=1), np.finfo(np.float32).tiny)
-            posterior = self.mixture.posterior(series / size[:, None], own=own)
+            posterior = self.mixture.posterior(series / size[:, None], in_sample=own)
             process = posterior.probability.argmax(axis=1)
             return np.array([process, size * posterior.variance[range(len(size)), process] ** 0.5])
 
