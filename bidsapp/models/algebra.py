@@ -8,7 +8,7 @@ from bidsapp.models.compiled import kernel
 
 @kernel
 def inner(left: FloatArray, right: FloatArray) -> float:
-    """Numba's `np.dot` would load a second BLAS."""
+    """The dot product of two vectors. Numba's `np.dot` would load a second BLAS."""
     total = 0.0
     for i in range(len(left)):
         total += left[i] * right[i]

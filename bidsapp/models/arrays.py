@@ -12,7 +12,7 @@ BoolArray: TypeAlias = NDArray[np.bool_]
 ROUNDING = 4 * float(np.finfo(np.float32).eps)
 """Residuals no larger than this share of their series are rounding error."""
 SMALLEST_P = 1e-37
-"""Still above 0 in single precision."""
+"""The floor of every p-value, which is still above 0 in single precision."""
 
 
 def even_sample(count: int, size: int) -> IntArray:

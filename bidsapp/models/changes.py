@@ -23,7 +23,7 @@ class Changes:
     retained: FloatArray
     """The share of that episode's variance that the nuisance model leaves."""
     onset: FloatArray
-    """When it passes half its height; for a step, the first volume in the new state."""
+    """When the episode passes half its height; for a step, the first volume in the new state."""
     onset_low: FloatArray
     onset_high: FloatArray
     """The ends of the onset's 95% interval."""

@@ -50,7 +50,7 @@ def _fit(points: FloatArray, count: int, rng: np.random.Generator) -> IntArray:
 
 
 def silhouette(distances: FloatArray, labels: IntArray) -> float:
-    """Rousseeuw's mean, for labels from 0."""
+    """Rousseeuw's mean silhouette, from pairwise distances and labels that count from 0."""
     members = labels[:, None] == np.arange(labels.max() + 1)
     sums, sizes = distances @ members, members.sum(axis=0)
     within = sums[members] / np.maximum(sizes[labels] - 1, 1)

@@ -1,4 +1,4 @@
-"""One person's runs as one series, with most of their nuisance removed and the response whole.
+"""The average of one person's runs, with most nuisance removed and the response left intact.
 
 The runs share a response of any shape, so the differences between them hold only nuisance and
 noise. A direction of the nuisance that shows in those differences is estimated there, which cannot
@@ -15,7 +15,10 @@ from bidsapp.models.arrays import FloatArray
 from bidsapp.models.nuisance import nuisance_basis
 
 _MAX_SHARED = 0.7
-"""Of a direction's energy, in the runs' mean. With more, its estimate would add too much noise."""
+"""The most of a nuisance direction's energy that may lie in the runs' mean, if it is removed.
+
+With more, its estimate would add too much noise.
+"""
 
 
 @dataclass(frozen=True)
@@ -29,7 +32,7 @@ class RunAverage:
 
     @classmethod
     def of(cls, nuisance: Sequence[FloatArray]) -> "RunAverage":
-        """From each run's drift and confounds (volumes, k)."""
+        """Build the estimators from each run's drift and confounds (volumes, k)."""
         runs, volumes = len(nuisance), len(nuisance[0])
         bases = [nuisance_basis(regressors, volumes)[:, 1:] for regressors in nuisance]
         stacked = np.hstack(bases)

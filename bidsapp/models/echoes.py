@@ -10,8 +10,11 @@ from bidsapp.models.arrays import FloatArray
 from bidsapp.parallel import blocks
 
 _LOADING = 0.05
-"""This share of each echo's variance is added as its own, so that a strong response that is not
-quite proportional to the echo time is not cancelled as noise."""
+"""Diagonal loading of the covariance between echoes, as a share of each echo's variance.
+
+It keeps a strong response that is not quite proportional to the echo time from being cancelled as
+noise.
+"""
 
 
 def combine_echoes(echoes: FloatArray, echo_times: FloatArray, window: slice) -> FloatArray:

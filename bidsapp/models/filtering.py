@@ -11,7 +11,10 @@ _FEWEST_VOLUMES = 60
 _LOW_PASS_RATIO = 300
 """A fall in power, within about an octave, that only a filter makes. AR(2) falls some 30-fold."""
 _HIGH_PASS_RATIO, _HIGH_PASS_RATIO_OF_FEW, _FEW_SERIES = 0.08, 0.02, 5
-"""The slowest cosines' power over that of the next, which in unfiltered noise is 1 or more."""
+"""The slowest cosines' power over that of the next, below which a high-pass filter is inferred.
+
+In unfiltered noise it is 1 or more.
+"""
 
 
 @dataclass(frozen=True)

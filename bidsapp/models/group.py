@@ -54,6 +54,6 @@ class WeightedSum:
 
 
 def compared_values(conditions: FloatArray, axis: int = 0) -> FloatArray:
-    """Along an axis of one or two conditions: the values of the one, or A less B."""
+    """Along an axis of conditions: the values of a single condition, or A minus B for two."""
     values = np.moveaxis(conditions, axis, 0)
     return values[0] - values[1] if len(values) == 2 else values[0]

@@ -40,7 +40,7 @@ def harmonics(phase: FloatArray) -> dict[str, FloatArray]:
 
 
 def _peaks(trace: FloatArray, rate: float, band: tuple[float, float]) -> FloatArray:
-    """Their times, to a fraction of a sample."""
+    """The times of the trace's peaks in seconds, to a fraction of a sample."""
     if rate < 2.5 * band[1]:
         raise ValueError(f"it is sampled at {rate:g} Hz, and needs {2.5 * band[1]:g}")
     if np.ptp(trace) == 0 or len(trace) < _FEWEST_CYCLES * rate / band[1] + 30:

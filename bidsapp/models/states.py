@@ -1,6 +1,6 @@
 """Two states in a series, by a Gaussian mixture (Lindquist 2007, Eqs. 18-21 and Appendix A).
 
-As published, each volume takes its state on its own, so noise breaks an episode into many. With
+As published, the volumes' states are independent, so noise breaks an episode into many. With
 `persistent`, the states form a Markov chain that stays at rest through the baseline.
 """
 
@@ -16,14 +16,14 @@ _MAX_STEPS = 500
 _TOLERANCE = 1e-6
 """The gain in log likelihood at which EM stops."""
 _LEAST_VARIANCE = 0.1
-"""Of the baseline's. A state that shrinks onto one volume has unbounded likelihood."""
+"""A floor, as a share of the baseline's variance. Without it, the likelihood is unbounded."""
 _EDGE = 1e-6
 
 
 @dataclass(frozen=True)
 class States:
     probability: FloatArray
-    """(series, volumes): that the series is in the active state (Eq. 21)."""
+    """(series, volumes): the probability that the series is in the active state (Eq. 21)."""
     episodes: IntArray
     """(series,): the runs of volumes after the baseline with a probability above a half."""
     longest: IntArray

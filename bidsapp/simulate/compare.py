@@ -61,7 +61,7 @@ def onset_table(study: Path, results: Path) -> pd.DataFrame:
 
 
 def burst_errors(study: Path, results: Path) -> FloatArray:
-    """For each true burst, the onset of PFM's nearest positive event less its own."""
+    """For each true burst, the onset of PFM's nearest positive event minus the true onset."""
     truth = _table(study / TRUTH_TABLE)
     errors = []
     for person, bursts in truth[truth["region"] == "bursts"].groupby("participant_id"):
@@ -129,7 +129,7 @@ def _median(prefix: Path, stat: str, method: str, inside: BoolArray) -> float:
 
 
 def _episodes_median(prefix: Path, stat: str, inside: BoolArray) -> float:
-    """A count of 0 is no value, as an onset of NaN is none."""
+    """The median over voxels with an episode: counts of 0 and onsets of NaN are left out."""
     if not (path := _map_path(prefix, stat, "episodes")).exists():
         return np.nan
     values = pd.Series(_image(path)[inside])

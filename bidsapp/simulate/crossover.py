@@ -24,7 +24,7 @@ INTERACTIONS = "--group-column", "group", "--covariates", "age"
 
 _SESSIONS, _AGES = ("ses-1", "ses-2"), (20, 60)
 _DRUG_SD = 0.2
-"""Between people, as a share of the drug's effect."""
+"""The SD between people, as a share of the drug's effect."""
 _COLUMNS: dict[str, dict[str, Any]] = {
     "participants": {
         "group": {"Description": "Diagnosis", "Levels": {"control": "Healthy", "patient": "Ill"}},
@@ -40,7 +40,7 @@ _COLUMNS: dict[str, dict[str, Any]] = {
 
 
 def commands(root: Path) -> list[str]:
-    """For a shell: both levels, and the comparison with the truth."""
+    """The shell commands that run both levels, and compare the results with the truth."""
     folders = str(root), f"{root}-results"
     return [
         shlex.join(["boldwhen", *folders, "participant"]),
@@ -83,7 +83,7 @@ def _participants(count: int, rng: np.random.Generator) -> pd.DataFrame:
 def _heights(
     response: InjectionResponse, patient: bool, years: float, rng: np.random.Generator
 ) -> tuple[float, float]:
-    """On the drug, and on placebo."""
+    """One person's response height on the drug, and on placebo."""
     placebo = rng.normal(response.shared, response.shared_sd)
     drug_effect = response.drug + patient * response.patients + years * response.per_year
     return placebo + drug_effect * rng.normal(1, _DRUG_SD), placebo

@@ -16,9 +16,9 @@ from bidsapp.simulate.shapes import curve
 from bidsapp.simulate.truth import Truth, burst_truth, curve_truth, step_truth
 
 _AMPLITUDE_SD = 0.2
-"""Between people, as a share of the effect."""
+"""The SD between people, as a share of the effect."""
 _DRIFT_SD, _ARTEFACT_SD = 0.5, 0.15
-"""In percent: of the trend at either end, and of each motion parameter's part in a voxel."""
+"""SDs in percent: of the trend at either end, and of each motion parameter's effect on a voxel."""
 _HEAD_RADIUS_MM = 50
 
 

@@ -59,7 +59,7 @@ class Phantom:
     noise: tuple[float, ...] = ()
     """AR coefficients."""
     between_sd: float = 0.0
-    """Of white variation that is added to the noise (Lindquist's Eq. 23)."""
+    """The SD of white variation that is added to the noise (Lindquist's Eq. 23)."""
     margin: int = 0
 
     def with_snr(self, snr: float) -> Self:

@@ -15,7 +15,7 @@ class Patch:
     centre: Position
     """In millimetres."""
     share: float
-    """Of the brain's voxels."""
+    """The share of the brain's voxels that the patch takes."""
 
 
 @dataclass(frozen=True)
@@ -47,10 +47,10 @@ class ShapedResponse(Patch):
 
 @dataclass(frozen=True)
 class Bursts(Patch):
-    """Brief neural events, at times of each person's own."""
+    """Brief neural events, at different times in each person."""
 
     peak: float
-    """Of the BOLD response, in percent."""
+    """The peak of the BOLD response, in percent."""
     count: int
     duration: float
 
@@ -159,4 +159,4 @@ DESCRIPTIONS = {
     "robinson1": "20 people, three distributions of onset",
     "robinson2": "20 people, three clusters of like timing",
 }
-"""Of the scenarios and the phantoms."""
+"""A line on each scenario and phantom, for the command's help."""

@@ -14,7 +14,7 @@ from bidsapp.models.arrays import FloatArray
 from bidsapp.models.pfm.hrf import SPM
 
 _DELAY_SECONDS, _LOG_DELAY_SD = 6.0, 0.5
-"""Of a lognormal response with about the delay and width of SPM's, and no undershoot."""
+"""They define a lognormal response with about the delay and width of SPM's, and no undershoot."""
 
 
 class Shape(Protocol):

@@ -49,7 +49,7 @@ def curve_truth(
 
 
 def _first(times: FloatArray, passed: BoolArray) -> float:
-    """The last time stands in for one that never comes."""
+    """The first time at which `passed` is true, or else the last time."""
     return float(times[passed.argmax() if passed.any() else -1])
 
 

@@ -1,6 +1,7 @@
 """The best single episode with sharp edges, at any two volumes.
 
-The candidates are too coarse for it. In slow noise, most of the evidence lies in its very edges.
+The grid of candidates is too coarse for such a boxcar: in slow noise, most of the evidence lies at
+the exact volumes of its edges.
 """
 
 from dataclasses import dataclass
@@ -32,11 +33,11 @@ class Boxes:
 
     @property
     def price(self) -> float:
-        """Minus twice the log prior of each. Together they have half the candidates' weight."""
+        """Minus twice the log prior of a boxcar. All together have half the candidates' weight."""
         return float(2 * np.log(2 * max(int(np.count_nonzero(self.energy)), 1)))
 
     def best(self, series: FloatArray) -> tuple[IntArray, FloatArray]:
-        """The first volume in, and after, each row's box (series, 2); and its column."""
+        """Each row's best boxcar: its onset and end volumes (series, 2), and its regressor."""
         weighted = series * self.weights
         precision = (series.shape[1] / (np.vecdot(weighted, series) + 1e-30))[:, None]
         gain, ends = best_ends(precision * (weighted @ self.steps.T), self.energy, precision)

@@ -1,4 +1,4 @@
-"""The responses that are tried first: single episodes, lasting changes, swings and repeats.
+"""Candidate responses: single episodes, lasting changes, biphasic ones and regular repeats.
 
 They are coarse. Neighbours correlate at about 0.9, which is close enough to test and to start from.
 """
@@ -16,24 +16,24 @@ from bidsapp.models.epochs import MIN_DURATION
 _SHORTEST, _MOST_IN_RUN = 5, 128
 """The briefest candidate has this many volumes, or else fits this often into a long run."""
 _RATIO, _STEPS = 1.6, 4
-"""Between successive lengths; and the onsets that are tried within a length."""
+"""The ratio of successive lengths, and the number of onsets that are tried within a length."""
 _MOST_CYCLES = 16
 _SHARES = 0.5, 0.2, 0.1, 0.2
 """The prior weight of each kind of candidate."""
 _BRIEF = 20
-"""Briefer episodes are less likely beforehand: breaths and movements imitate them at rest."""
+"""Episodes of fewer volumes have a lower prior: breaths and movements imitate them at rest."""
 
 
 @dataclass(frozen=True)
 class Candidates:
-    """Single episodes come first, then lasting changes, swings both ways, and regular repeats."""
+    """Single episodes come first, then lasting changes, biphasic responses and regular repeats."""
 
     episodes: list[FloatArray]
-    """Each one's (episodes, parameters)."""
+    """For each candidate, (episodes, parameters)."""
     curves: FloatArray
     """(candidates, volumes)."""
     price: FloatArray
-    """Minus twice the logarithm of each one's prior probability."""
+    """Minus twice the log prior probability of each candidate."""
     finished: slice
     lasting: slice
     biphasic: slice
@@ -42,7 +42,7 @@ class Candidates:
 
 @lru_cache(maxsize=2)
 def candidates_of(volumes: int, first: int) -> Candidates:
-    """Those that begin at volume `first` or later."""
+    """The candidates that begin at volume `first` or later."""
     span = volumes - first
     shortest = min(max(_SHORTEST, span / _MOST_IN_RUN), span / 2)
     count = max(math.ceil(math.log(span / shortest) / math.log(_RATIO)), 1)
@@ -75,7 +75,7 @@ def candidates_of(volumes: int, first: int) -> Candidates:
 
 
 def brevity_price(lengths: FloatArray) -> FloatArray:
-    """What episodes of these lengths cost more than long ones: their prior grows as the square."""
+    """The extra penalty on brief episodes, whose prior grows as the square of their length."""
     return 4 * np.log(np.maximum(_BRIEF / lengths, 1))
 
 

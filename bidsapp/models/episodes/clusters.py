@@ -1,4 +1,4 @@
-"""Clusters of like timing: neighbours whose fitted curves agree."""
+"""Clusters of similar timing: neighbours whose fitted curves correlate."""
 
 import numpy as np
 
@@ -9,7 +9,7 @@ from bidsapp.models.compiled import kernel
 from bidsapp.models.neighbours import Adjacency
 
 _ALIKE = 0.5**0.5
-"""A series joins a cluster whose mean curve explains half the variance of its own."""
+"""A series joins a cluster whose mean curve explains half the variance of the series' curve."""
 
 
 def timing_clusters(curves: FloatArray, p: FloatArray, adjacency: Adjacency | None) -> IntArray:

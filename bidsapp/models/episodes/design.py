@@ -19,9 +19,12 @@ from bidsapp.models.episodes.spectrum import band_edges
 CURVED_DRIFT = 3
 """The polynomials beyond a straight line that a fit may add: degrees 2 to 4."""
 _EMPTY = 1 / 300
-"""Of the median band's power. Only a filter leaves less, and it has removed the response too."""
+"""A band with less than this share of the median band's power has been filtered out.
+
+The filter has then removed the response there too.
+"""
 _LEAST_NOISE = 1e-5
-"""Of a series' variance, so that one without noise has a spectrum."""
+"""A floor on the noise, as a share of a series' variance, so that every series has a spectrum."""
 _OPENING = 16
 """No candidate begins in this fraction of the run, in which scanner and participant settle."""
 _HIDDEN = 1e-4
@@ -47,12 +50,12 @@ class Cosines:
 
     volumes: int
     numbers: IntArray
-    """Each one's half cycles in the run."""
+    """The number of half cycles that each cosine makes in the run."""
     edges: IntArray
 
     @classmethod
     def of(cls, volumes: int, kept: BoolArray | None = None) -> "Cosines":
-        """Those of the `kept` bands, or of all."""
+        """The cosines of the `kept` bands, or of all bands."""
         edges = band_edges(volumes)
         kept = np.ones(len(edges) - 1, dtype=bool) if kept is None else kept
         numbers = np.arange(1, volumes)[np.repeat(kept, np.diff(edges))]
@@ -60,7 +63,7 @@ class Cosines:
 
     @classmethod
     def unfiltered(cls, sample: FloatArray) -> "Cosines":
-        """Those that a low-pass filter has not emptied in (series, volumes)."""
+        """The cosines that no low-pass filter has removed from `sample` (series, volumes)."""
         cosines = cls.of(sample.shape[1])
         power = cosines.band_sums(cosines.transform(sample) ** 2) / np.diff(cosines.edges)
         power = np.mean(power / np.maximum(power.sum(axis=1, keepdims=True), 1e-300), axis=0)
@@ -69,7 +72,7 @@ class Cosines:
 
     @property
     def frequency(self) -> FloatArray:
-        """Of each band's middle, in radians a volume."""
+        """The middle frequency of each band, in radians a volume."""
         return np.pi / self.volumes * self.band_sums(1.0 * self.numbers) / np.diff(self.edges)
 
     def transform(self, series: FloatArray) -> FloatArray:
@@ -132,7 +135,7 @@ class Design:
         )
 
     def squares(self, coefficients: FloatArray) -> FloatArray:
-        """(series, bands), of series that have been scaled to a mean square of 1."""
+        """Sums of squares (series, bands), of series that are scaled to a mean square of 1."""
         return self.cosines.band_sums(coefficients**2) + self.least_squares
 
     @property

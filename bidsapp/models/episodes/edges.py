@@ -27,7 +27,7 @@ from bidsapp.models.episodes.shapes import (
 JAGGED = math.log(40)
 """The likelihood of a wider edge is smooth enough without a scan."""
 _RAMPS = 0, 1, 3, 7, 15
-"""Each reaches so many volumes to both sides. A step has as much prior weight as all the others."""
+"""The ramps' half-widths, in volumes. A step (0) has as much prior weight as all the others."""
 _REACH = 20
 
 
@@ -37,7 +37,7 @@ class EdgeScan(NamedTuple):
     sharp: float
     """The probability that the edge is a step."""
     time: float
-    """If it is: the posterior median, since the best fit of a weak step is often far off."""
+    """The step's time: its posterior median, since the best fit of a weak step is often far off."""
     loss: float
     """The squared z that the best step loses against the present edge."""
     time_error: float

@@ -29,7 +29,7 @@ from bidsapp.parallel import SERIAL, Workers
 
 _NOISE_SAMPLE = 64
 _NEARBY, _STEADY = 5, 3
-"""Over so many volumes, the variance of ten people's steady noise stays within this factor."""
+"""Averaged over `_NEARBY` volumes, ten people's stationary variance stays within this factor."""
 _SHARED_NOISE = 0.25
 """The variance of the mean's log spectrum about the one that the spread between people gives.
 
@@ -52,7 +52,7 @@ class GroupModel:
     """A group's nuisance and typical noise, with which any series, or a mean of some, is fitted."""
 
     reader: BlockReader
-    """It holds no series."""
+    """The reader of blocks, with its series left empty."""
     pooling: Pooling
     design: Design
     filters: FloatArray
@@ -95,7 +95,7 @@ class GroupModel:
         return self.reader.split(rows)
 
     def test(self, signs: IntArray, series: FloatArray) -> FlipTest:
-        """Of (series, people, volumes)."""
+        """The sign-flip test of (series, people, volumes), over all candidate responses."""
         block = replace(self.reader, series=series).whole()
         return block.test(block.cleaned @ self.filters, signs)
 
@@ -198,7 +198,7 @@ def fit_group_episodes(
 
 
 def _uneven_variance(deviations: FloatArray) -> FloatArray:
-    """How far the variance of (series, people, volumes) at its worst exceeds steady noise.
+    """The excess of the largest local variance of (series, people, volumes) over stationary noise.
 
     People whose timing differs disagree at the edges alone. A spectrum spreads that over the run,
     and would trust the fine detail of those very edges. So it is added as white noise.

@@ -22,7 +22,7 @@ MIN_FREEDOM = 16
 """The volumes that drift and confounds must leave: half for the noise, and half for an episode."""
 _NOISE_SAMPLE = 2048
 _FEWEST_DRAWS, _DRAWS_A_SERIES, _MOST_DRAWS = 2000, 20, 10_000
-"""Of the null. FDR over more series needs smaller p-values."""
+"""The number of null draws. FDR over more series needs smaller p-values."""
 _BLOCK, _TIMING_BLOCK = 500, 64
 
 
@@ -55,7 +55,7 @@ class RunModel:
         curved_drift: bool,
         known: BoolArray | None = None,
     ) -> tuple["RunModel", BoolArray]:
-        """With which rows of (series, volumes) hold more than nuisance, and no NaN.
+        """The model, and which rows of (series, volumes) hold more than nuisance, and no NaN.
 
         Another test may have shown that some rows are `known` to respond.
         """

@@ -19,11 +19,11 @@ _STEPS, _CONVERGED = 6, 1e-9
 @dataclass(frozen=True)
 class Pooling:
     bases: FloatArray
-    """(people, volumes, k): each one's nuisance, orthonormal and padded with zeros."""
+    """(people, volumes, k): each person's nuisance, orthonormal and padded with zeros."""
     shared: FloatArray
     """(volumes, j): the nuisance that all have, such as drift. The course is free of it."""
     inverse: FloatArray
-    """(volumes, volumes): of the mean of the M_i, outside that."""
+    """(volumes, volumes): the inverse of the mean of the M_i, outside the shared nuisance."""
 
     @classmethod
     def of(cls, bases: Sequence[FloatArray]) -> "Pooling":
@@ -66,12 +66,12 @@ class Pooling:
         return course, (error_terms @ self.inverse).transpose(1, 0, 2)
 
     def cleaned(self, courses: FloatArray) -> FloatArray:
-        """(people, series, volumes): what each one's nuisance leaves of (series, volumes)."""
+        """Project each person's nuisance out of (series, volumes): (people, series, volumes)."""
         return courses - courses @ self.bases @ self.bases.mT
 
 
 def step_noise(series: FloatArray) -> FloatArray:
-    """The squared median step along the last axis: a variance, up to a factor."""
+    """The squared median absolute difference along the last axis: a variance, up to a factor."""
     steps = np.abs(np.diff(series))
     return np.partition(steps, steps.shape[-1] // 2)[..., steps.shape[-1] // 2] ** 2
 

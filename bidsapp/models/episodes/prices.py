@@ -1,4 +1,4 @@
-"""What each part of a fit must gain, in deviance."""
+"""Penalties for model selection: the deviance that each part of a fit must gain."""
 
 from typing import NamedTuple
 
@@ -7,7 +7,7 @@ from scipy.special import chdtri
 from bidsapp.models.episodes.design import CURVED_DRIFT, Design
 
 _LENIENT_ALPHA, _STRICT_ALPHA = 0.025, 0.001
-"""Each price is what noise pays this often, by Bonferroni's bound.
+"""Each price is the gain that noise reaches this often, by Bonferroni's bound.
 
 A false episode of a new shape, or false drift, changes the first episode, and so is made rare.
 """
@@ -16,14 +16,14 @@ A false episode of a new shape, or false drift, changes the first episode, and s
 class Prices(NamedTuple):
     episode: float
     repeat: float
-    """Of an episode whose shape and sign are known, but not its time."""
+    """The price of an episode whose shape and sign are known, but not its time."""
     regular: float
-    """Of a repeat that comes at the interval of the others."""
+    """The price of a repeat that comes at the interval of the others."""
     drift: float
     width: float
-    """Of an edge's width, and its time between volumes."""
+    """The price of an edge's width, and of its time between volumes."""
     shape: float
-    """Of those of both edges, against one sharp box."""
+    """The price of the widths and times of both edges, against one sharp boxcar."""
 
     @classmethod
     def of(cls, design: Design) -> "Prices":

@@ -12,7 +12,7 @@ START, ONSET, PEAK, DURATION, HEIGHT, AREA, UNFINISHED, RISE_TIME, FALL_TIME, PL
 """The columns of a reading. The rise and fall times run from 10% to 90%."""
 MEASURES = ("start", "onset", "peak", "duration", "height", "area")
 LEAST_HEIGHT = 0.2
-"""Of the largest. Undershoots and uneven baselines are smaller, and are no episodes."""
+"""A share of the largest height. Undershoots and uneven baselines are smaller, and do not count."""
 _JUMP = 2.5
 """A curve has jumped if it moves this many times as far as in the volumes before and after."""
 
@@ -68,7 +68,7 @@ def _measure(
     row: FloatArray,
     slopes: FloatArray,
 ) -> None:
-    """Of the hump of `x` that lies between `valley` and `stop`."""
+    """Fill `row` and `slopes` for the hump of `x` that lies between `valley` and `stop`."""
     spare, level, raised = np.zeros(len(x)), max(x[valley], 0), x[valley] > 0
     row[HEIGHT], slopes[HEIGHT, peak], slopes[HEIGHT, valley] = x[peak] - level, 1, -1.0 * raised
     for t in range(valley + 1, stop + 1):

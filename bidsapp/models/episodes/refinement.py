@@ -36,7 +36,7 @@ _STEPS, _TOLERANCE = 30, 0.03
 
 @lru_cache(maxsize=1024)
 def unknowns(lasting: tuple[bool, ...], shared: bool, heights_only: bool = False) -> IntArray:
-    """The index for `refine`, of episodes of which these outlast the run."""
+    """The index for `refine`. `lasting` says which episodes outlast the run."""
     free = np.full((len(lasting), PARAMETERS), not heights_only)
     free[np.array(lasting), LENGTH : FALL_SKEW + 1] = False
     free[1:, RISE_WIDTH:HEIGHT] &= not shared
@@ -49,7 +49,7 @@ def unknowns(lasting: tuple[bool, ...], shared: bool, heights_only: bool = False
 
 @kernel
 def dot(left: FloatArray, right: FloatArray) -> float:
-    """In single precision, which is twice as fast."""
+    """The dot product in single precision, which is twice as fast."""
     total = np.float32(0)
     for i in range(len(left)):
         total += left[i] * right[i]
@@ -78,7 +78,7 @@ def jacobian(
 
 @kernel
 def information(columns: FloatArray, index: IntArray) -> FloatArray:
-    """(unknowns, unknowns), with that of the skews' prior."""
+    """The Fisher information (unknowns, unknowns), including that of the skews' prior."""
     matrix = np.empty((len(columns), len(columns)))
     for i in range(len(columns)):
         for j in range(i + 1):
@@ -205,7 +205,7 @@ def _cost(
 
 @kernel
 def _bounds(projection: Projection) -> tuple[FloatArray, FloatArray]:
-    """An edge that took more than half the run could not be told from drift."""
+    """The parameters' bounds. An edge wider than half the run could not be told from drift."""
     volumes = len(projection.steps)
     low, high = np.full(PARAMETERS, math.log(NARROWEST)), np.full(PARAMETERS, math.log(volumes / 2))
     low[RISE], high[RISE] = projection.first - 0.5, volumes - SHORTEST - 0.5
@@ -236,6 +236,6 @@ def _is_first(index: IntArray, episode: int, parameter: int) -> bool:
 
 @kernel
 def _copy(source: FloatArray, target: FloatArray) -> None:
-    """A slice assignment takes a second to compile."""
+    """Copy by a loop, since a slice assignment takes a second to compile."""
     for i in range(len(source)):
         target[i] = source[i]

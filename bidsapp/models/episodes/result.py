@@ -38,13 +38,13 @@ class Episodes:
         )
 
     def measure(self, name: str) -> tuple[FloatArray, FloatArray, FloatArray]:
-        """Its estimates, and the ends of their intervals."""
+        """The estimates of one of the `MEASURES`, and the ends of their intervals."""
         column = MEASURES.index(name)
         return self.estimate[:, column], self.low[:, column], self.high[:, column]
 
     @property
     def number(self) -> IntArray:
-        """Each one's place among those of its series, from 0."""
+        """Each episode's index within its series, from 0."""
         return np.arange(len(self.series)) - np.searchsorted(self.series, self.series)
 
     @property
@@ -68,7 +68,7 @@ class Timing:
 
     @classmethod
     def joined(cls, parts: Iterable["Timing"], count: int, volumes: int) -> "Timing":
-        """Of `count` series in all. Their curves are never held twice."""
+        """Join blocks that hold `count` series in all, without holding their curves twice."""
         curves = memory.empty((count, volumes)), memory.empty((count, volumes))
         whole = cls(Episodes.none(), *curves, np.empty(count), np.empty(count, dtype=bool))
         episodes, done = [], 0
@@ -81,7 +81,7 @@ class Timing:
         return replace(whole, episodes=concatenate([whole.episodes, *episodes]))
 
     def of_first(self, name: str) -> FloatArray:
-        """(3, series): a measure of each one's first episode, and the ends of its interval."""
+        """(3, series): a measure of each series' first episode, and the ends of its interval."""
         first, values = self.episodes.first, np.full((3, len(self.misfit)), np.nan)
         values[:, first.series] = first.retained if name == "retained" else first.measure(name)
         return values
@@ -105,7 +105,7 @@ class EpisodesFit:
     """The false discovery rate over series."""
     significant: BoolArray
     timing: Timing
-    """Of the significant series, in order."""
+    """The episodes of the significant series, in order."""
     familywise_p: FloatArray | None = None
     """For a group: corrected for the search over series too."""
 

@@ -1,7 +1,8 @@
 """One person's test: the likelihood ratio of the best candidates, with the noise fitted anew.
 
-Both hypotheses have their own spectrum, under a prior that is learned from the whole run. A series'
-score is the fall in deviance less the candidates' price, and so about twice a log Bayes factor.
+The noise spectrum is fitted under each hypothesis, with a prior that is learned from the whole run.
+A series' score is the fall in deviance minus the candidates' price (their penalty), and so about
+twice a log Bayes factor.
 """
 
 from dataclasses import dataclass
@@ -25,17 +26,19 @@ _HEIGHT_PRICE = 4.0
 """Twice the log of a height's prior SD over its error, for a response at the edge of detection."""
 _MOST_CANDIDATES = 6
 _LENIENCY = 3.5
-"""Of that price is waived in learning the noise, lest a weak response of many series pass for it.
+"""The part of `_HEIGHT_PRICE` that is waived while the noise is learned.
 
-With all of it, slow simulated noise can be taken for responses. So can real drift with any of it,
+It keeps a weak response in many series from being taken for noise.
+
+If all is waived, slow simulated noise can be taken for responses. So can real drift if any is,
 unless the run has a baseline.
 """
 _MISFIT, _SHARP_PRICE, _SHORTEST_SHARP = 3, 10, 8
-"""Of the test alone, and chosen on real rest, where movements leave sharp steps and bursts."""
+"""Used only in the test, and chosen on real rest, where movements leave sharp steps and bursts."""
 _NEARBY = 9
 """The volumes over which the noise's variance is taken as steady."""
 _ROUNDS, _TOO_FEW = 5, 8
-"""Of learning the noise. So few series hardly move the prior, and get one."""
+"""The rounds of learning the noise. Up to `_TOO_FEW` series hardly move the prior, and get one."""
 
 
 @dataclass(frozen=True)
@@ -46,7 +49,7 @@ class Screened:
     """The fall in deviance."""
     price: FloatArray
     spectrum: FloatArray
-    """(series, bands): log power, with them in the model."""
+    """(series, bands): the noise's log power, with those candidates in the model."""
     residuals: FloatArray
     """(series, cosines)."""
 
@@ -59,13 +62,13 @@ class Screen:
     mean: FloatArray
     prior: SpectrumPrior
     spectra: FloatArray
-    """(series, bands): those of the sample that the prior was learned from."""
+    """(series, bands): the log spectra of the sample that the prior was learned from."""
 
     @classmethod
     def learned(
         cls, sample: FloatArray, basis: FloatArray, first: int, known: BoolArray
     ) -> "Screen":
-        """From a run's (series, volumes). Any share may respond, and some are `known` to."""
+        """Learn the noise from (series, volumes). Any share may respond; some are `known` to."""
         cosines = Cosines.unfiltered(sample)
         mean, covariance = broad_prior(cosines.frequency)
         design = Design.of(basis, first, cosines, np.exp(mean))
@@ -88,7 +91,7 @@ class Screen:
         return screen
 
     def scores(self, series: FloatArray) -> FloatArray:
-        """As in White's error, a gain is divided by the excess of the noise where it arises.
+        """Test statistics. As in White's standard error, locally larger noise reduces a gain.
 
         Candidates miss a very large response's edges, which then look like such noise. Its squared
         z is far above its gain, and takes the division in its place.
@@ -106,9 +109,10 @@ class Screen:
         )
 
     def null_scores(self, count: int, rng: np.random.Generator) -> FloatArray:
-        """Of noise whose spectra are drawn from the posteriors of the run's own.
+        """Scores of simulated noise, with spectra drawn from the posteriors of the run's series.
 
-        A learned prior's spread holds its own sampling error, so half of what it leaves is drawn.
+        A learned prior's variance already includes sampling error, so up to half of the posterior
+        variance is left out.
         """
         spread = self.prior.posterior * (1 - learned_share(len(self.spectra)) / 2)
         cosines, root = self.design.cosines, np.linalg.cholesky(spread)
@@ -120,7 +124,9 @@ class Screen:
         return self.scores(unit_scale(cosines.restore(noise) @ self.design.impulses)[0])
 
     def best_candidates(self, series: FloatArray, *, testing: bool = False) -> Screened:
-        """A large response passes for noise in its own series, so the run's noise chooses too.
+        """Each series' best candidates, under its own noise spectrum and under the run's.
+
+        The run's is needed since a large response inflates the spectrum of its series.
 
         In `testing`, sharp boxes cost more, and brief ones are left out.
         """
@@ -176,7 +182,7 @@ class Screen:
     def _next(
         self, series: FloatArray, spectra: FloatArray, sharp: bool, testing: bool
     ) -> tuple[FloatArray, FloatArray, BoolArray]:
-        """Each series' best sharp box or irregular candidate, its price, and whether it may pay."""
+        """Each series' best boxcar or aperiodic candidate, its price, and whether it gains more."""
         design = self.design
         if sharp:
             spans, columns = design.boxes.best(series)
@@ -191,7 +197,7 @@ class Screen:
         return design.columns[chosen], design.candidates.price[chosen], gains.max(axis=1) > 0
 
     def _net_gains(self, series: FloatArray, spectra: FloatArray) -> FloatArray:
-        """(series, candidates): each one's squared z under these spectra, less its price."""
+        """(series, candidates): the squared z under these spectra, minus the candidate's price."""
         design, weights = self.design, self._weights(spectra)
         gains = (series * design.cosines.by_cosine(weights)) @ design.columns.T
         gains *= gains
@@ -204,7 +210,7 @@ class Screen:
 
 
 def _residuals(series: FloatArray, columns: FloatArray, weights: FloatArray) -> FloatArray:
-    """Of each series from its own (k, cosines), by weighted least squares."""
+    """The weighted least squares residuals of each series from its regressors (k, cosines)."""
     weighted = columns * weights[:, None]
     products = np.vecdot(weighted[:, None], columns[:, :, None]).astype(np.float64)
     products += (1e-5 * products + 1e-12) * np.eye(columns.shape[1])
@@ -213,7 +219,7 @@ def _residuals(series: FloatArray, columns: FloatArray, weights: FloatArray) -> 
 
 
 def _response_probability(score: FloatArray) -> FloatArray:
-    """Each series', under the share that respond which EM finds."""
+    """Each series' posterior probability of a response, with the prior share found by EM."""
     probability = np.full(len(score), 0.5)
     for _ in range(30):
         share = (probability.sum() + 0.5) / (len(score) + 1)

@@ -1,8 +1,8 @@
 """How many episodes a series has, and of what shapes.
 
-A fit's cost is its deviance, with the noise fitted anew, plus a price for each episode. Episodes
-are added while they may pay, and dropped while they do not. Simpler accounts are then tried: one
-shape for all, curved drift, a last episode that never ends, and sharp edges.
+A fit's cost is its deviance, with the noise refitted, plus a price (a penalty) for each episode.
+Episodes are added, and then dropped, stepwise. Simpler models are then tried: one shape for all
+episodes, curved drift, a last episode that never ends, and sharp edges.
 """
 
 import math
@@ -40,18 +40,18 @@ MOST_EPISODES = 32
 _SHARED_SHARP = math.log(3)
 """A shared edge that is wider than this is known to be gradual from its repeats."""
 _CLOSE = 0.8
-"""Of the best gain. A coarse candidate can fall this far short of its episode."""
+"""Candidates within this share of the best gain are refined: a coarse one can fall so far short."""
 _CLEAR = 4
 """An episode whose squared z is this many times its price is not tried for dropping."""
 _CERTAIN = 0.8
-"""A box whose edges are this surely sharp, and that leaves nothing, ends the search.
+"""The search ends at a boxcar whose edges are sharp with this probability, if nothing is left.
 
-One with an edge that is as surely gradual gives way to any like episode.
+A boxcar with an edge that is gradual with this probability yields to any episode of the same sign.
 """
 _REGULAR = 0.15
 """An interval between repeats that is within this share of their median is the same."""
 _DRIFT_SD = 0.5
-"""Of curved drift beforehand, over the series'. Vast drift and episodes could cancel otherwise."""
+"""The prior SD of curved drift, over the series' SD, so that drift and episodes cannot cancel."""
 _WIDTHS = [RISE_WIDTH, FALL_WIDTH]
 _NO_DRIFT = np.zeros(0)
 
@@ -65,22 +65,22 @@ class Fit(NamedTuple):
     residuals: FloatArray
     spectrum: FloatArray
     root: FloatArray
-    """(cosines,): of the weights that the spectrum gives."""
+    """(cosines,): the square roots of the weights that the spectrum gives."""
     squared_z: FloatArray
     cost: float
 
 
 @dataclass(frozen=True)
 class Search:
-    """For one series (cosines,), with a mean square of 1."""
+    """The model search for one series (cosines,), which has a mean square of 1."""
 
     design: Design
     prices: Prices
     series: FloatArray
     box: IntArray
-    """The first volume in, and after, its best single sharp episode."""
+    """The onset and end volumes of the series' best boxcar."""
     guess: FloatArray
-    """Of the noise's log spectrum: one that the response has not inflated."""
+    """A starting value for the noise's log spectrum, which the response has not inflated."""
     mean: FloatArray
     prior: SpectrumPrior
     floor: FloatArray
@@ -96,7 +96,7 @@ class Search:
         return Fit(empty, False, _NO_DRIFT, self.series, self.guess, root, _NO_DRIFT, np.inf)
 
     def best_fit(self) -> Fit:
-        """With at least one episode. One sharp box stands unless it clearly loses."""
+        """The best fit with at least one episode. The boxcar is kept unless it clearly loses."""
         onset, end = self.box.tolist()
         length = end - onset if end < self.design.cosines.volumes else NEVER
         episodes = np.array([new_episode(onset - 0.5, length, 1, 1)])
@@ -136,7 +136,7 @@ class Search:
         return best
 
     def _stepwise_with_drift(self, fit: Fit) -> Fit:
-        """Settled, with curved drift or without. Episodes and drift can stand in for each other."""
+        """`_stepwise`, with curved drift or without. Episodes and drift can replace each other."""
         if not self.curved_drift:
             return self._stepwise(fit)
         if not len(fit.drift) and self._drift_gain(fit) > self.prices.drift:
@@ -172,7 +172,11 @@ class Search:
         return best
 
     def _next_episode(self, fit: Fit) -> FloatArray | None:
-        """The next episode, if it nears its price. Those yet to come must not pass for noise."""
+        """The next episode, if its gain nears its price.
+
+        The noise is capped at the first guess, so that episodes not yet fitted do not count as
+        noise.
+        """
         root = np.maximum(fit.root, self._null_fit.root)
         if fit.shared:
             return self._repeat(fit, root)
@@ -210,7 +214,7 @@ class Search:
         return float(np.sum(scores**2 / (np.vecdot(columns, columns) + 1e-9)))
 
     def _reparameterised(self, fit: Fit) -> Iterator[Fit]:
-        """The curve as one episode for each hump and trough, and as repeats of the first's sign."""
+        """Refit the curve as an episode for each hump and trough, and as repeats of one shape."""
         rows = reading.read_in_order(curve_of(fit.episodes, self.design.cosines.volumes))[0]
         if not len(rows):
             return
@@ -235,7 +239,7 @@ class Search:
         return new_episode(rise, length, *np.maximum(widths, 2 * NARROWEST))
 
     def _without_last_fall(self, fit: Fit) -> Fit:
-        """Without the last fall, if that comes near the end of the run and does not pay."""
+        """Drop the last fall, if it is near the end of the run and that lowers the cost."""
         episodes, volumes = fit.episodes.copy(), self.design.cosines.volumes
         ends = episodes[:, RISE] + episodes[:, LENGTH] + np.exp(episodes[:, FALL_WIDTH])
         last = np.where(ends < NEVER, ends, 0).argmax()
@@ -245,7 +249,7 @@ class Search:
         return min(fit, self._fit(episodes, fit), key=_cost)
 
     def _sharpened(self, fit: Fit) -> tuple[Fit, float]:
-        """With a step for each edge that may well be one, and the least such probability."""
+        """Make a step of each edge that may be one. Also gives their least probability of that."""
         episodes, certainty = fit.episodes.copy(), 1.0
         for episode, before in zip(episodes, fit.episodes, strict=True):
             times = [before[RISE], before[RISE] + before[LENGTH]]

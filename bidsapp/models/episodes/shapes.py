@@ -1,4 +1,4 @@
-"""An episode's curve: a rise, times what a fall leaves.
+"""An episode's curve: height * rise * (1 - fall).
 
 Each edge has the time at which it is half done, a width from 10% to 90%, and a skew that takes it
 through the gamma distribution functions, from the normal (0) to an exponential approach (1). A
@@ -78,7 +78,7 @@ def episode_derivatives(episode: FloatArray, derivatives: FloatArray) -> None:
 
 @kernel
 def episode_shapes(episodes: FloatArray, volumes: int) -> FloatArray:
-    """(episodes, volumes): each one's curve for a height of 1."""
+    """(episodes, volumes): each episode's curve for a height of 1."""
     shapes = np.empty((len(episodes), volumes), dtype=np.float32)
     for k in range(len(episodes)):
         episode = episodes[k]
@@ -99,6 +99,6 @@ def curve_of(episodes: FloatArray, volumes: int) -> FloatArray:
 def new_episode(
     rise: float, length: float, rise_width: float, fall_width: float, height: float = 1.0
 ) -> list[float]:
-    """Its parameters, from widths in volumes."""
+    """An episode's parameters, from times and widths in volumes."""
     widths = math.log(rise_width), math.log(fall_width)
     return [rise, widths[0], TYPICAL_SKEW, length, widths[1], TYPICAL_SKEW, height]

@@ -15,13 +15,13 @@ from bidsapp.models.compiled import kernel
 
 _BAND_RATIO = 1.35
 _FEW_SERIES = 30
-"""So many series count as much as the broad prior. Fewer would teach it their own response."""
+"""This many series weigh as much as the broad prior. Fewer would teach it their response."""
 _LINEARISATIONS, _EM_STEPS = 3, 50
 _NEWTON_STEPS, _TOLERANCE = 50, 0.01
 
 
 class SpectrumPrior(NamedTuple):
-    """Of the log power in each band. Kernels take it whole, so it is a tuple."""
+    """A normal prior on the log power in each band. Kernels take it whole, so it is a tuple."""
 
     precision: FloatArray
     """(bands, bands)."""
@@ -30,7 +30,7 @@ class SpectrumPrior(NamedTuple):
     posterior: FloatArray
     """(bands, bands): the covariance that is left once a series is seen."""
     variance: FloatArray
-    """(bands,): beforehand, about the overall level."""
+    """(bands,): the prior variance, about the overall level."""
 
     @classmethod
     def of(cls, precision: FloatArray, freedom: FloatArray) -> "SpectrumPrior":
@@ -54,7 +54,7 @@ def band_edges(volumes: int) -> IntArray:
 
 
 def smooth_covariance(frequency: FloatArray) -> FloatArray:
-    """Of log spectra with an SD of 1, which vary over a few octaves: a Matern kernel."""
+    """A Matern covariance for log spectra with an SD of 1, which vary over a few octaves."""
     distance = np.abs(np.subtract.outer(np.log(frequency), np.log(frequency)))
     return (1 + distance) * np.exp(-distance) + 0.01 * np.eye(len(frequency))
 
@@ -197,7 +197,7 @@ def refit_noise(
 def fill_root(
     spectrum: FloatArray, prior: SpectrumPrior, edges: IntArray, root: FloatArray
 ) -> None:
-    """With the root of each cosine's weight."""
+    """Fill `root` with the square root of each cosine's weight."""
     weights = np.empty(len(spectrum))
     band_weights(spectrum, prior, weights)
     for band in range(len(spectrum)):

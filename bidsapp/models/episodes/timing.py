@@ -58,7 +58,7 @@ def time_series(search: Search, scale: float) -> Timing:
 
 
 def _errors(search: Search, fit: Fit, rows: FloatArray, slopes: FloatArray) -> FloatArray:
-    """(episodes, measures), by the delta method; for a group, as resampling people would give.
+    """Standard errors (episodes, measures) by the delta method; for a group, a sandwich estimate.
 
     A time's error is at least that which a scan of its edge gives.
     """
@@ -99,7 +99,7 @@ def _errors(search: Search, fit: Fit, rows: FloatArray, slopes: FloatArray) -> F
 
 
 def _width_prior(index: IntArray, count: int) -> FloatArray:
-    """A width is known to within a factor of about e beforehand, which bounds the delta method."""
+    """The prior precision of log widths: a factor of about e, which bounds the delta method."""
     precision = np.zeros(count)
     widths = index[:, [RISE_WIDTH, FALL_WIDTH]]
     precision[widths[widths >= 0]] = 1
@@ -107,7 +107,7 @@ def _width_prior(index: IntArray, count: int) -> FloatArray:
 
 
 def _edge_errors(search: Search, fit: Fit, time: float) -> tuple[float, float, float]:
-    """Of the time, width and height, from a scan of the fit's edge that is nearest to `time`."""
+    """The errors of time, width and height, from a scan of the fit's edge nearest to `time`."""
     rises = fit.episodes[:, RISE]
     nearest = np.abs(np.append(rises, rises + fit.episodes[:, LENGTH]) - time).argmin()
     falling, episode = bool(nearest >= len(rises)), fit.episodes[nearest % len(rises)]
@@ -129,7 +129,7 @@ def _effective_people(deviations: FloatArray) -> float:
 
 
 def _misfit(search: Search, fit: Fit) -> float:
-    """Residual power beyond chance under the noise that was expected, over that and the curve's."""
+    """The residual power that exceeds the expected noise, as a share of that plus the curve's."""
     freedom, squares = search.prior.freedom, search.design.cosines.band_sums(fit.residuals**2)
     spectrum = search.mean
     if search.deviations is None:  # the run's spectrum at this series' level, and one SD above it

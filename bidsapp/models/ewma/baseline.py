@@ -1,4 +1,4 @@
-"""The part of a run that shows its noise and not its response.
+"""The baseline of a run, cleaned so that it shows the noise and none of the response.
 
 Regressing nuisance from the whole run leaks the response into the baseline, until no response is
 large enough to be found. Regressing it from the baseline alone removes the slow noise that matters
@@ -53,11 +53,15 @@ class Baseline:
         return self.volumes - self.refitted.shape[1] - self.exposed.shape[1]
 
     def safe_part(self, cleaned: FloatArray) -> FloatArray:
-        """The baselines of these rows, with all nuisance fitted within them."""
+        """These rows' baselines, with all nuisance refitted there, so that no response leaks."""
         return residuals(cleaned[:, : self.volumes], np.hstack([self.refitted, self.exposed]))
 
     def with_epoch_search(self, cleaned: FloatArray, order: int) -> "Baseline":
-        """Add the search for clear epochs, under the pooled noise of rows of similar scale."""
+        """Add the design that finds large epochs, so that their leak into the baseline is undone.
+
+        The noise model is AR of this `order`, pooled over `cleaned` (series, volumes), whose rows
+        must have similar scales.
+        """
         if not self.exposed.size:
             return self
         pooled = levinson(lag_products(self.safe_part(cleaned), order).sum(axis=0))
@@ -68,7 +72,7 @@ class Baseline:
         return None if self.epochs is None else fit_epochs(cleaned, self.epochs)
 
     def taken(self, epochs: Epochs) -> FloatArray:
-        """(series, k): the coefficients of what the nuisance took of each epoch."""
+        """(series, k): the coefficients of each fitted epoch's projection on the nuisance."""
         sums = np.cumsum(np.pad(self.basis, ((1, 0), (0, 0))), axis=0)
         return epochs.effect[:, None] * (sums[epochs.end] - sums[epochs.onset])
 

@@ -1,7 +1,8 @@
 """Two signs that a series is noisier after its baseline than within it, as real ones often are.
 
-Such noise swings a chart both ways, and is rough from volume to volume. A response seldom does the
-first, and adds only its edges to the second. So the squared peak is divided by the excess of each.
+Such noise drives a chart in both directions (its swing), and has large successive differences (its
+roughness). A response seldom does the first, and adds only its edges to the second. So the squared
+peak is divided by the excess of each over its threshold.
 """
 
 from dataclasses import dataclass
@@ -11,14 +12,14 @@ import numpy as np
 from bidsapp.models.arrays import FloatArray, IntArray
 
 _BEFORE, _AFTER, _EDGES = 15, 10, 2
-"""The steps around a peak that count, and how many of the largest are left out."""
+"""The differences that count before and after a peak, and how many of the largest are left out."""
 _MAX_SWING_DISCOUNT = 6
-"""So that a large response of both signs is still found."""
+"""A cap on the discount for swings, so that a large response of both signs is still found."""
 
 
 @dataclass(frozen=True)
 class DiscountThresholds:
-    """What the noise model itself gives. Only what is beyond it counts."""
+    """Upper quantiles of swing and roughness under the null. Only larger values discount a peak."""
 
     swing: float = np.inf
     roughness: float = np.inf
@@ -35,12 +36,12 @@ class DiscountThresholds:
 
 
 def lesser_side(chart: FloatArray) -> FloatArray:
-    """Each row's extreme on the side that it goes less far to."""
+    """The smaller of each row's largest positive and largest negative excursion, as a size."""
     return np.maximum(np.minimum(chart.max(axis=1), -chart.min(axis=1)), 0)
 
 
 def roughness_at(series: FloatArray, peak: IntArray, baseline: int) -> FloatArray:
-    """The mean squared step around each row's `peak` volume, over that in its baseline."""
+    """The mean squared difference around each row's `peak` volume, over that in its baseline."""
     width = min(_BEFORE + _AFTER + 1, series.shape[1])
     first = np.clip(peak - _BEFORE, 0, series.shape[1] - width)
     near = np.take_along_axis(series, first[:, None] + np.arange(width), axis=1)

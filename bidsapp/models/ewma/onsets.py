@@ -1,4 +1,4 @@
-"""One person's epochs: the best fit, and the middle of all the fits that are plausible."""
+"""One person's epochs: the maximum likelihood fit, and posterior medians."""
 
 from dataclasses import dataclass
 
@@ -23,7 +23,7 @@ class Epochs:
     gain: FloatArray
     """The squared t of the effect, as if the epoch had been known."""
     variance: FloatArray
-    """Of the noise that the fit leaves."""
+    """The variance of the residuals."""
     onset: IntArray
     end: IntArray
 

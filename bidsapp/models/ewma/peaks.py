@@ -28,13 +28,13 @@ class Peaks:
     height: FloatArray
     log_score: FloatArray
     mean_square: FloatArray
-    """Of T over time."""
+    """The mean of T squared over time."""
     process: IntArray
     """The most probable candidate of the noise mixture."""
     sd: FloatArray
-    """Of the chart, over the time after the baseline."""
+    """The chart's SD, averaged over the time after the baseline."""
     swing: FloatArray
-    """The square of the chart's extreme on its lesser side, in those SDs."""
+    """The square of the smaller of the chart's positive and negative extremes, in those SDs."""
     roughness: FloatArray
     discount: FloatArray
     """What the squared height was divided by, for the score."""
@@ -56,7 +56,11 @@ class PeakTest:
         return cls(noise, moments, baseline, smoothing)
 
     def peaks(self, cleaned: FloatArray, *, in_sample: bool) -> Peaks:
-        """Measure residuals from the nuisance: the run's `in_sample`, or simulated ones."""
+        """The peaks of `cleaned` (series, volumes), which are residuals from the nuisance.
+
+        They are `in_sample` if they are the run's series, to which the noise mixture was fitted,
+        and not if they are simulated.
+        """
         baseline, epochs = self.baseline, self.baseline.best_epochs(cleaned)
         posterior = self.noise.posterior(baseline.noise(cleaned, epochs), in_sample=in_sample)
         unit_variance = self.moments.variance.astype(np.float32)

@@ -59,7 +59,7 @@ class BlockReader:
         moving_average: bool,
         contrast: Contrast | None,
     ) -> tuple["BlockReader", list[FloatArray]]:
-        """With its bases in double precision."""
+        """The reader, and each person's nuisance basis in double precision."""
         _, people, volumes = series.shape
         regressors = [np.empty((volumes, 0))] * people if nuisance is None else list(nuisance)
         if len(regressors) != people:
@@ -79,7 +79,7 @@ class BlockReader:
         return [rows[block] for block in blocks(len(rows), size)]
 
     def part(self, rows: IntArray) -> tuple["BlockReader"]:
-        """A reader that holds these rows alone, as the arguments of work that may travel."""
+        """A reader of only these rows, as a tuple of arguments that can be sent to a cluster."""
         return (replace(self, series=self.series[rows]),)
 
     def whole(self, weigh: Weighing | None = None) -> Block:

@@ -28,7 +28,7 @@ class Estimates:
 
 
 def estimate(block: Block, design: GroupDesign, bases: Sequence[FloatArray]) -> Estimates:
-    """Fit the epoch, give the block back what the nuisance took of it, and pool by ReML."""
+    """Fit the epoch, restore the part of it that nuisance regression removed, and pool by ReML."""
     series, precision = block.cleaned, block.noise.precision
     epochs = design.fit(series, precision)
     onset, end = design.edges[epochs.onset], design.edges[epochs.end]

@@ -164,7 +164,7 @@ def _first_pass(
 def _pool_again(
     reader: BlockReader, rows: IntArray, curves: FloatArray, courses: FloatArray, workers: Workers
 ) -> None:
-    """Replace these rows of `courses`, giving back what the nuisance took of their `curves`."""
+    """Pool these rows of `courses` again, restoring what nuisance regression took of `curves`."""
     parts = reader.split(np.arange(len(rows)))
     pooled = workers.share(
         _pool_block, lambda block: (*reader.part(rows[block]), curves[block]), parts

@@ -14,9 +14,9 @@ from bidsapp.models.inference.flips import t_of_peak
 @dataclass(frozen=True)
 class Inspection:
     traces: FloatArray
-    """(people, volumes), and NaN for the absent. Under a contrast, each one's estimate of it."""
+    """(people, volumes), NaN for the absent. Under a contrast, each person's estimate of it."""
     error: FloatArray
-    """(volumes,): of their weighted mean."""
+    """(volumes,): the standard error of the traces' weighted mean."""
     null: FloatArray
     """(flips,): the largest |t| over time."""
 
@@ -24,7 +24,7 @@ class Inspection:
 def inspect(
     reader: BlockReader, row: int, response: FloatArray, smoothing: float, signs: IntArray
 ) -> Inspection:
-    """`response` (volumes,) is the fitted epoch, which gets back what the nuisance took of it."""
+    """Inspect one `row`. `response` (volumes,) is its fitted curve, which the traces keep whole."""
     block, baseline = reader.read(np.array([row])), len(reader.baseline_bases[0])
     present, weights = block.present[:, 0], block.noise.precision[0] / block.noise.precision.sum()
     peaks = block_test(block, baseline, smoothing, signs).null_maximum[0]

@@ -16,7 +16,7 @@ _MODERATION = 10
 """Each variance is drawn towards the group's, as if that came from this many volumes."""
 _ARMA_MOMENTS = 3
 _LEAST_NOISE = 1e-10
-"""Of a series' sum of squares. A baseline without noise would overflow single precision."""
+"""A floor, as a share of a series' sum of squares. Less noise would overflow single precision."""
 
 
 @dataclass(frozen=True)

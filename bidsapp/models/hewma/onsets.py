@@ -27,7 +27,7 @@ class SharedEpochs:
 
 @dataclass(frozen=True)
 class GroupDesign:
-    """Every person's epoch design: their own nuisance, and one noise process for all."""
+    """Every person's epoch design, with a nuisance model each and one noise process for all."""
 
     edges: IntArray
     steps: FloatArray

@@ -47,7 +47,7 @@ class Densities:
     typical: FloatArray
     """The probability of being no outlier, given each label: (series, clusters)."""
     distances: FloatArray
-    """Squared, under each scale matrix: (series, components)."""
+    """Squared Mahalanobis distances under each scale matrix: (series, components)."""
 
 
 def densities(points: FloatArray, model: Components) -> Densities:
@@ -113,7 +113,7 @@ def _at_least(scale: FloatArray, least: FloatArray) -> FloatArray:
 
 
 def _outlier_rate(outlier: FloatArray, isolated: BoolArray) -> FloatArray:
-    """Series without neighbours have their own rate, since false positives are often alone."""
+    """Each series' outlier prior. Isolated series, often false positives, have a separate rate."""
     kind = isolated.astype(np.intp)
     outlier_counts = np.minimum(np.bincount(kind, outlier, 2), MOST_OUTLIERS * len(outlier))
     return ((outlier_counts + _FIRST_RATE) / (np.bincount(kind, minlength=2) + 1))[kind]
@@ -124,7 +124,7 @@ def _log_height(freedom: float, rank: int) -> float:
 
 
 def _best_freedom(shares: FloatArray, distances: FloatArray, rank: int) -> float:
-    """The likeliest tails, for a sample of the series, each in its likeliest cluster."""
+    """The likeliest degrees of freedom, for a sample of series, each in its likeliest cluster."""
     rows = even_sample(len(shares), _TAIL_SAMPLE)
     likeliest = rows, shares[rows].argmax(axis=1)
     weight, distance = shares[likeliest], distances[likeliest]

@@ -7,7 +7,7 @@ from bidsapp.models.compiled import kernel
 from bidsapp.models.neighbours import Adjacency
 
 MAX_BETA = 3.0
-"""The maximum is at infinity when every series sides with most of its neighbours."""
+"""A cap: the maximum is at infinity if every series has the label of most of its neighbours."""
 _TOLERANCE = 1e-3
 
 

@@ -38,7 +38,7 @@ class Posterior:
 
     @property
     def sizes(self) -> FloatArray:
-        """The number of series in each cluster, outliers apart."""
+        """The expected number of series in each cluster, without the outliers."""
         return (1 - self.outlier) @ self.probability
 
 

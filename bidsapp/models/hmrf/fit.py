@@ -22,7 +22,7 @@ class HmrfFit:
     labels: IntArray
     """Each series' likeliest cluster, from 1: (series,)."""
     probability: FloatArray
-    """Of each label: (series, clusters)."""
+    """The posterior probability of each label: (series, clusters)."""
     means: FloatArray
     """(clusters, features)"""
     covariances: FloatArray

@@ -19,9 +19,9 @@ class Sweep:
 
     labels: IntArray
     probability: FloatArray
-    """Of each label, given the series' data and its neighbours' labels: (series, clusters)."""
+    """Each label's probability, given the data and the neighbours' labels: (series, clusters)."""
     log_density: FloatArray
-    """Of the series' data, given its neighbours' labels (Eq. 15): (series,)."""
+    """The log density of a series' data, given its neighbours' labels (Eq. 15): (series,)."""
 
 
 def swendsen_wang(

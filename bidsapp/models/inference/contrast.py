@@ -47,7 +47,7 @@ class Contrast:
     def of_values(
         self, values: FloatArray, weights: FloatArray
     ) -> tuple["WeightedContrast", FloatArray]:
-        """`weighted` without the NaN of (series, people), and their residuals as one column."""
+        """`weighted` for (series, people) with NaN left out, and the residuals as one column."""
         present = np.isfinite(values) & (weights > 0)
         fit = self.weighted(np.where(present, weights, 0))
         return fit, fit.residuals(np.where(present, values, 0)[:, :, None])
@@ -62,9 +62,9 @@ class WeightedContrast:
     basis: FloatArray
     """(series, people, k): the null model, orthonormal."""
     direction: FloatArray
-    """(series, people): the tested regressor less the null model; 0 where a person has no say."""
+    """(series, people): the tested regressor's residual from the null model; 0 for no influence."""
     tested: FloatArray | None = None
-    """(people,): that regressor as given. People who are near in it may be alike in variance."""
+    """(people,): that regressor as given. People with similar values may have similar variances."""
 
     def person_estimates(self, values: FloatArray) -> FloatArray:
         """Each person's estimate of the coefficient, from (series, people, n).
@@ -83,7 +83,7 @@ class WeightedContrast:
 
     @property
     def freedom(self) -> IntArray:
-        """(series,): the dimensions that the null model leaves to the people who have a say."""
+        """(series,): the null model's residual degrees of freedom, among people with influence."""
         residual_share = (1 - np.vecdot(self.basis, self.basis)) * (self.direction != 0)
         return np.rint(residual_share.sum(axis=1)).astype(int)
 
@@ -95,25 +95,25 @@ class WeightedContrast:
 
     @property
     def testable(self) -> BoolArray:
-        """(series,): not where a person is a group alone, whose variance nothing could show."""
+        """(series,): false where a group has one person, whose variance cannot be estimated."""
         full_leverage = (np.vecdot(self.model, self.model) > 1 - 1e-9) & (self.direction != 0)
         return (self.freedom >= 2) & ~full_leverage.any(axis=1)
 
     def residuals(self, values: FloatArray) -> FloatArray:
-        """Of (series, people, n) from the null model; 0 in a series that is not `testable`."""
+        """The residuals of (series, people, n) from the null model; 0 where not `testable`."""
         scaled = values * (self.root * self.testable[:, None])[:, :, None]
         residuals = scaled - self.basis @ (self.basis.mT @ scaled)
         # Values that are all alike leave only rounding error, which is no difference.
         return residuals * (np.abs(residuals) > 1e-9 * np.abs(scaled))
 
     def coefficient(self, residuals: FloatArray) -> tuple[FloatArray, FloatArray]:
-        """Its estimate and HC2 variance (series, n), which are NaN where not `testable`."""
+        """The estimate and its HC2 variance (series, n), which are NaN where not `testable`."""
         total = np.where(self.testable, self.weights.sum(axis=1), np.nan)[:, None]
         estimate = (self.direction[:, None] @ residuals)[:, 0] / total
         return estimate, hc2_variance(residuals, self.model) / total
 
     def test(self, residuals: FloatArray, signs: IntArray) -> FlipTest:
-        """Of the largest |t| over the last axis. The first of `signs` (flips, people) is all +1."""
+        """Test the largest |t| over the last axis. Row 0 of `signs` (flips, people) is all +1."""
         test = studentised_test(residuals, self.model, self._variances(residuals), signs)
         return replace(test, p=np.maximum(test.p, 0.5 ** np.maximum(self.freedom - 1, 0)))
 

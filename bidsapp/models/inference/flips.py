@@ -24,7 +24,7 @@ _TAIL_RANK = 25
 
 @dataclass(frozen=True)
 class FlipTest:
-    """One value a series, but for `null_maximum`."""
+    """One value a series, except for `null_maximum`."""
 
     peak: FloatArray
     """The statistic, on the scale of `null_maximum`."""
@@ -70,7 +70,7 @@ def t_of_peak(peak: FloatArray, people: IntArray) -> FloatArray:
 
 
 def tail_rank(signs: IntArray) -> int:
-    """A p is counted from at least so many flips; from any number if these are all there are."""
+    """The fewest flips from which a p-value is counted; 0 if all flips are listed."""
     return min(_TAIL_RANK, len(signs) // 4) if len(signs) < 2 ** (signs.shape[1] - 1) else 0
 
 

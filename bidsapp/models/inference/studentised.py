@@ -16,7 +16,7 @@ from bidsapp.models.inference.flips import FlipTest, flip_p, tail_rank
 from bidsapp.models.inference.variances import hc2_variance, influence, log_tail, null_residuals
 
 _SHARED_FLIPS, _SHARED_PART = 1000, 5
-"""All series get so many flips, or one in so many if that is more. They give the familywise p."""
+"""All series get the larger of this number and this fraction of the flips, for the familywise p."""
 _PROMISING = 0.1
 """The other flips go only to series whose p is at most this."""
 _COUNTED = 0.05
@@ -28,7 +28,7 @@ counting alone would never put 8 people's p much below 2^-7.
 _SUMS_AT_ONCE = 2**17
 _TIE = 1e-4
 _LEAST_VARIANCE = 1e-5
-"""Of sum c x^2. Single precision resolves no less."""
+"""A floor on the variance, as a share of sum c x^2. Single precision resolves no less."""
 
 
 def studentised_test(

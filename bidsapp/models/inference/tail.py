@@ -5,7 +5,7 @@ import numpy as np
 from bidsapp.models.arrays import SMALLEST_P, FloatArray
 
 _TAIL = 0.01
-"""The bootstrap gives way to the score below this p."""
+"""Below this p, the score's tail formula replaces the bootstrap."""
 
 
 def p_values(log_score: FloatArray, null_log_score: FloatArray) -> FloatArray:

@@ -9,13 +9,13 @@ import numpy as np
 from bidsapp.models.arrays import FloatArray
 
 _MODERATION = 10
-"""A person's variance is drawn towards that of people like them, as if from so many values."""
+"""A person's variance is shrunk towards that of similar people, with this many prior values."""
 _BANDWIDTH = 0.5
-"""People are alike within so many SDs of the tested regressor. Two groups are 2 or more apart."""
+"""The kernel's width in SDs of the tested regressor. Two groups are 2 or more SDs apart."""
 _POOLED = 1
-"""And theirs towards everyone's, since an extreme covariate has few people like it."""
+"""The weight of the pooled variance in each local variance: an extreme covariate has few peers."""
 _EMPHASIS = 1.5
-"""Drawn together like that, variances differ too little. The null fit uses this power of them."""
+"""Shrunk variances differ too little, so the null fit uses this power of them."""
 _NEGLIGIBLE = 1e-4
 
 
@@ -25,12 +25,12 @@ def influence(model: FloatArray) -> FloatArray:
 
 
 def hc2_variance(values: FloatArray, model: FloatArray) -> FloatArray:
-    """(series, n): of the tested coefficient."""
+    """(series, n): the HC2 variance of the tested coefficient."""
     return (influence(model)[:, None] @ _squared_residuals(values, model))[:, 0]
 
 
 def people_variances(values: FloatArray, model: FloatArray, tested: FloatArray) -> FloatArray:
-    """(series, people), relative to each other. `tested` (people,) is the regressor as given."""
+    """Relative variances (series, people). `tested` (people,) is the regressor as given."""
     squares, unfitted = _squared_residuals(values, model), _unfitted(model) * model.any(axis=2)
     columns = 1 / (squares.sum(axis=1) + 1e-200)
     person_squares = (squares @ columns[:, :, None])[:, :, 0] / values.shape[2] + _NEGLIGIBLE / len(
@@ -73,9 +73,9 @@ def log_tail(model: FloatArray, variances: FloatArray, t: FloatArray) -> FloatAr
 
 
 def null_residuals(values: FloatArray, model: FloatArray, variances: FloatArray) -> FloatArray:
-    """From the null model, fitted with these variances.
+    """Residuals from the null model, fitted by weighted least squares with these variances.
 
-    An even fit would spread the errors of noisy people over the residuals of quiet ones.
+    An unweighted fit would spread the errors of noisy people over the residuals of quiet ones.
     """
     null = model[:, :, :-1]
     weighted = (null / variances[:, :, None] ** _EMPHASIS).mT

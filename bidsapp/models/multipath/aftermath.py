@@ -47,7 +47,7 @@ class Aftermath:
 def weigh_aftermath(
     series: FloatArray, model: Regression, grid: EpochGrid, epoch: Evidence
 ) -> Aftermath:
-    """From series (m, n) and their evidence for the epochs. Both f and e + f are lasting steps."""
+    """The tables, from series (m, n) and their evidence. Both f and e + f are lasting steps."""
     steps = weigh_steps(series, model)
     information = steps.information.take(grid.stop, axis=1)
     overlap = (steps.information.take(grid.first, axis=1) - epoch.information - information) / 2

@@ -32,7 +32,7 @@ penalty that wins by chance inflates the fraction who respond."""
 
 @dataclass(frozen=True)
 class CrossValidation:
-    """The choice, and the reasons for it. Where there was nothing to choose, no candidates."""
+    """The chosen penalty, and each candidate's score. No candidates if there was no choice."""
 
     smoothness: Smoothness
     candidates: tuple[Smoothness, ...]
@@ -94,7 +94,7 @@ def surest_gain(scores: FloatArray) -> int:
 
 
 def refits(fit: VoxelFit, candidates: Sequence[Smoothness]) -> Iterator[tuple[Problem, Estimate]]:
-    """Everyone's estimate under each candidate, from the fit's own estimate and noise model."""
+    """The whole group's estimate under each candidate, from the fit's estimate and noise model."""
     grid = fit.problem.grid
     for smoothness in candidates:
         problem = replace(

@@ -14,9 +14,9 @@ from bidsapp.models.multipath.measures import MEASURES
 from bidsapp.models.multipath.result import MultipathFit
 
 _QUANTILE, _LIMIT_FACTOR = 0.9, 2.5
-"""A time is held within so many times this quantile of people's distances: 4 SDs, if normal."""
+"""Times are winsorised at this factor times this quantile of the deviations: 4 SDs, if normal."""
 _LEAST_ERROR = 0.8
-"""Of the count's. With all of it, a difference would have to pass two tests, and few would."""
+"""The floor on the error, as a share of the binomial error. All of it would cost too much power."""
 
 
 @dataclass(frozen=True)
@@ -40,7 +40,7 @@ class Compared:
     """One of the `MEASURES`."""
 
     values: FloatArray
-    """(series, people): each one's own, or A less B."""
+    """(series, people): each person's value, or A minus B."""
     weights: FloatArray
     """(series, people): 0 for a person who lacks either condition."""
     by_condition: FloatArray
@@ -81,7 +81,7 @@ def winsorised(values: FloatArray, weights: FloatArray) -> FloatArray:
 def with_counting_error(
     found: Coefficient, responses: Compared, contrast: Contrast | None
 ) -> Coefficient:
-    """A difference in the share who respond, known no better than a count of people allows.
+    """A difference in the share who respond, with its error no smaller than a count's.
 
     Where everyone in a group seems to respond, their values hardly differ, and their spread says
     nothing of the rare person who does not or is misread. So the error has a floor: a binomial
@@ -92,7 +92,7 @@ def with_counting_error(
     size = responses.reliability.sum(axis=(0, 2))[:, None]
     total = np.nansum(responses.reliability * responses.by_condition, axis=(0, 2))[:, None]
     share = (total.clip(0, size) + 1) / (size + 2)
-    variance = share * (1 - share) * np.ones_like(weights)  # each one's, times their weight
+    variance = share * (1 - share) * np.ones_like(weights)  # each person's, times their weight
     if len(responses.by_condition) == 2:
         variance = variance * (1 - 2 * weights) + weights / (size / 2 + 1)
     error = _LEAST_ERROR * np.sqrt(np.vecdot(fit.weights, variance) + 1e-100)

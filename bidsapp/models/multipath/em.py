@@ -19,7 +19,7 @@ _LONGEST_LEAP = 8.0
 _MAX_CYCLES = 50
 _MAX_CARRY = 20.0
 _EFFECT_PRECISION = 0.25
-"""Of the normal factor in the effect's prior, for series whose mean square is 1."""
+"""The precision of the normal factor in the effect's prior, for series with a mean square of 1."""
 
 
 @dataclass(frozen=True)

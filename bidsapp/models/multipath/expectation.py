@@ -29,7 +29,7 @@ class Expectation:
     terms: FloatArray
     """Each person's part of that: (m,)."""
     probability: FloatArray
-    """That each person responded: (m,)."""
+    """The posterior probability that each person responded: (m,)."""
     people: FloatArray
     """The expected number who show each epoch: (epochs,)."""
     amplitude: FloatArray

@@ -29,12 +29,12 @@ class Folds:
     duration: FloatArray
     """(m, durations)"""
     log_likelihood: FloatArray
-    """Of the person left out, relative to no response: (m,)."""
+    """The log likelihood of the person left out, relative to no response: (m,)."""
 
 
 def leave_each_out(estimate: Estimate, grid: EpochGrid, smoothness: Smoothness) -> Folds:
-    """From everyone's converged estimate under this `smoothness`."""
-    # A person's likelihood under a new prior, over that under the fit, is ratios @ prior + silent.
+    """Leave-one-out fits, from the whole group's converged estimate under this `smoothness`."""
+    # A person's likelihood ratio of a new prior against the fit is ratios @ prior + no_response.
     ratios = shares_of(estimate) / estimate.prior
     no_response = np.maximum(1 - estimate.expectation.probability, 0)
     constant = no_response + PRIOR_FLOOR * ratios.sum(axis=1)

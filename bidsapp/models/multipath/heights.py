@@ -1,4 +1,4 @@
-"""Each person's own height, which the fit integrates out."""
+"""Each person's response height, which the fit integrates out."""
 
 from collections.abc import Sequence
 
@@ -14,7 +14,7 @@ from bidsapp.parallel import blocks
 def participant_heights(
     series: GroupSeries, rows: IntArray, fit: MultipathFit, nuisance: Sequence[FloatArray]
 ) -> FloatArray:
-    """(rows, m), by least squares with each one's nuisance, given their epochs in these rows."""
+    """Heights (rows, m) by least squares, given each person's nuisance and fitted epoch."""
     time, heights = np.arange(series.shape[2]), np.empty(fit.participant_onset.shape)
     bases = [nuisance_basis(regressors, len(time)) for regressors in nuisance]
     for block in blocks(len(rows), 32):

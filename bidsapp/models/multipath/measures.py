@@ -1,4 +1,4 @@
-"""Each person's onset, duration and response, freed of the pull towards the group.
+"""Each person's onset, duration and response, with the shrinkage towards the group undone.
 
 A posterior mean is drawn to the prior's, and more so in a noisy person. Its distance from the
 prior's mean, over its reliability, has the same expectation whatever the noise. A mean of such
@@ -28,7 +28,7 @@ MEASURES = ("onset", "duration", "responders")
 _LEAD = 10
 """Volumes before the baseline's end. A bound there would make noisy people's onsets late."""
 _LEAST_BLUR = 2.0
-"""In volumes. A prior that is too sharp lets nobody's own series be heard."""
+"""The least SD of the prior's smoothing, in volumes. A sharper prior would overrule the data."""
 _LEAST_RELIABILITY = 0.1
 _FOLLOWED, _MARGIN = 0.9, 5
 """The horizon is what this share of responders are followed for, less these volumes."""
@@ -47,9 +47,9 @@ class Response:
     durations: FloatArray
     """That of each duration which ends within the run: (n + 1,). The rest outlast it."""
     probability: FloatArray
-    """That each person responded: (m,)."""
+    """The posterior probability that each person responded: (m,)."""
     share: float
-    """That probability beforehand."""
+    """The prior probability of a response."""
     effect: float
     spread: float
     """The mean and variance of heights, in the units of the evidence."""
@@ -61,7 +61,7 @@ class Response:
 
 @dataclass(frozen=True)
 class Measures:
-    """Of one series."""
+    """Each person's unbiased measures in one series."""
 
     values: FloatArray
     """(3, m), in the order of `MEASURES`. A duration counts up to the horizon."""
@@ -79,7 +79,7 @@ def open_grid(volumes: int, baseline: int, shortest: int, longest: int | None = 
 
 
 def measure(evidence: Evidence, grid: EpochGrid, response: Response) -> Measures:
-    """From the `evidence` for each epoch of an `open_grid`."""
+    """Measure each person, from the `evidence` for each epoch of an `open_grid`."""
     onset = _blurred(response.onsets, grid.onsets)
     duration = _blurred(response.durations, grid.durations)
     unfinished = _unfinished_share(evidence, grid, onset, duration, response)
@@ -122,7 +122,10 @@ def measure(evidence: Evidence, grid: EpochGrid, response: Response) -> Measures
 def _unfinished_share(
     evidence: Evidence, grid: EpochGrid, onset: FloatArray, duration: FloatArray, response: Response
 ) -> float:
-    """By EM. The fit favours one mode, and under drift can give an end to responses that last."""
+    """The share of responses that outlast the run, by EM.
+
+    The fit favours one mode, and under drift can give an end to responses that last.
+    """
     if (ended := float(response.durations.sum())) < _ENDED or response.repeated:
         return max(1 - ended, 0)
     even = grid.prior(onset, _with_unfinished(duration, 0.5))
@@ -142,7 +145,7 @@ def _with_unfinished(duration: FloatArray, share: float) -> FloatArray:
 
 
 def _blurred(distribution: FloatArray, points: IntArray) -> FloatArray:
-    """At evenly spaced `points`, by a normal kernel as wide as the distribution itself."""
+    """The distribution at even `points`, smoothed by a normal kernel as wide as itself."""
     values, chances = np.arange(len(distribution)), distribution + 1e-30
     chances /= chances.sum()
     sd = np.sqrt(chances @ (values - chances @ values) ** 2)

@@ -11,7 +11,7 @@ _DEVIATES = ndtri((np.arange(48) + 0.5) / 48)[:, None]
 _SHARES = np.linspace(0, 1, 51)
 _EFFECTS = np.geomspace(0.4, 1.6, 22)
 _NEAR_EFFECTS, _SPREADS = np.geomspace(0.7, 1.4, 36), np.linspace(0, 1, 9) ** 2
-"""These three are over the fitted one."""
+"""These three grids are factors of the fitted effect or spread."""
 _ROUNDS = 4
 _DROP = 1.92
 """Half the 95% point of chi-square with one degree of freedom."""
@@ -28,7 +28,7 @@ class Heights:
     spread: float
 
     def log_ratio(self, score: FloatArray, effect: float | FloatArray) -> FloatArray:
-        """For a response about this effect, against none."""
+        """The log likelihood ratio of a response with this mean height, against no response."""
         widening = 1 + self.spread * self.information
         square = score * (self.spread * score + 2 * effect) - effect**2 * self.information
         return 0.5 * (square / widening - np.log(widening))
@@ -37,7 +37,7 @@ class Heights:
 def refitted(
     heights: Heights, probability: FloatArray, share: float
 ) -> tuple[Heights, FloatArray, float]:
-    """The same three, once the mean and spread of heights are estimated, for a fit that fixed them.
+    """The arguments, updated with the mean and variance of heights estimated instead of fixed.
 
     With too wide a spread, noisy people would seem to respond more often than quiet ones.
     """
@@ -80,7 +80,7 @@ def share_interval(heights: Heights, probability: FloatArray, share: float) -> t
 
 
 def _timing_cost(heights: Heights, probability: FloatArray, share: float) -> FloatArray:
-    """(m,): what an unknown epoch takes from the log ratio, unless rounding has hidden it."""
+    """(m,): how far not knowing the epoch lowers the log ratio; 0 where rounding hides that."""
     fitted = logit(probability.clip(_PROBABILITY_MARGIN, 1 - _PROBABILITY_MARGIN)) - logit(share)
     cost = fitted - heights.log_ratio(heights.score, heights.effect)
     return np.where(np.abs(probability - 0.5) < 0.5 - _PROBABILITY_MARGIN, cost, 0)

@@ -50,7 +50,7 @@ class MultipathFit:
     participant_duration: FloatArray
     """Likewise: (V, m)."""
     participant_probability: FloatArray
-    """That the person responded: (V, m)."""
+    """The posterior probability that the person responded: (V, m)."""
     converged: BoolArray
     """(V,)"""
     onset_interval: FloatArray = field(default_factory=_NONE)
@@ -142,7 +142,7 @@ def record(
 def record_measures(
     result: MultipathFit, voxel: int, covered: BoolArray, measures: Measures
 ) -> None:
-    """Add them to a row that has its estimates, which the intervals are widened to hold."""
+    """Write `measures` into a row that has its estimates. Intervals are widened to hold those."""
     result.unbiased[voxel][:, covered] = measures.values
     result.reliability[voxel][:, covered] = measures.reliability
     result.horizon[voxel] = measures.horizon

@@ -72,7 +72,7 @@ def further_points(evidence: Evidence, grid: EpochGrid, count: int) -> list[Popu
 
 
 def _typical_effects(evidence: Evidence) -> list[float]:
-    """The typical amplitude of each person's own best increase, and of their best decrease.
+    """The typical amplitude of people's best increases, and that of their best decreases.
 
     It is a median weighted by z**4, so that a few clear responders outvote many who show nothing.
     """

@@ -16,7 +16,7 @@ def arma_reflection(decay: FloatArray, moving: FloatArray) -> FloatArray:
 
 
 def fit_arma(autocovariance: FloatArray) -> FloatArray:
-    """The same, by moments, from lags 0 to 2 or more along the last axis."""
+    """As `arma_reflection`, fitted by moments to lags 0 to 2 or more along the last axis."""
     tiny = np.finfo(float).tiny
     earlier, later = autocovariance[..., 1:-1], autocovariance[..., 2:]
     decay = np.vecdot(earlier, later) / np.maximum(np.vecdot(earlier, earlier), tiny)

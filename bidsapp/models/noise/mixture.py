@@ -41,7 +41,7 @@ class NoiseMixture:
     counts: FloatArray
     """(candidates,): the number of the run's series that each accounts for."""
     broad: FloatArray
-    """(candidates,): the weight that each has before any data, in series."""
+    """(candidates,): the prior weight of each, as a number of series."""
 
     @property
     def reflection(self) -> FloatArray:
@@ -53,7 +53,11 @@ class NoiseMixture:
         return total / total.sum()
 
     def posterior(self, baselines: FloatArray, *, in_sample: bool) -> NoisePosterior:
-        """Weigh the candidates for each row. The run's `in_sample` series must not count twice."""
+        """The posterior over candidates for each row of `baselines` (series, volumes).
+
+        Rows that are `in_sample` helped to fit the mixture, so their part is taken out of the
+        prior.
+        """
         log_likelihood, variance = self.likelihood.evaluate(baselines)
         likelihood = relative_likelihood(log_likelihood)
         prior = (self.counts + self.broad).astype(np.float32)
@@ -114,9 +118,9 @@ def _fit_weights(
 def mixture_weights(
     likelihood: FloatArray, broad: int | None = None
 ) -> tuple[FloatArray, FloatArray]:
-    """By EM on (series, candidates): how many series each accounts for, and its weight beforehand.
+    """By EM on (series, candidates): each candidate's count of series, and its prior weight.
 
-    Only the first `broad` have any; by default, all.
+    Only the first `broad` candidates have prior weight; by default, all do.
     """
     series, candidates = likelihood.shape
     broad = broad or candidates
@@ -138,7 +142,7 @@ def _even_normals(count: int, dimensions: int) -> FloatArray:
 
 
 def relative_likelihood(log_likelihood: FloatArray) -> FloatArray:
-    """Of each row's candidates, against its best."""
+    """The likelihood of each row's candidates, relative to the best in the row."""
     # The floor keeps single precision clear of subnormal numbers, which are slow.
     return np.exp(np.maximum(log_likelihood - log_likelihood.max(axis=1, keepdims=True), -50))
 

@@ -34,7 +34,7 @@ class Charts:
     z: FloatArray
     t: FloatArray
     autocorrelation: FloatArray
-    """Of the noise that was smoothed. All three are (series, volumes)."""
+    """The autocorrelation of the noise before smoothing. All three are (series, volumes)."""
     freedom: FloatArray
 
     @classmethod

@@ -16,7 +16,7 @@ _BLOCK = 1000
 
 @dataclass(frozen=True)
 class PublishedEwmaFit(PublishedChanges):
-    """The paper has no interval for one person's onset: its ends are NaN."""
+    """The paper gives no interval for one person's onset: `onset_low` and `onset_high` are NaN."""
 
     tested: BoolArray
     """False for a series with NaN, or whose baseline holds no noise. Its p and q are NaN."""

@@ -19,7 +19,7 @@ _TAIL_RANK = 100
 _TAIL = np.geomspace(1, 1000, 241)
 _LAGS = np.array([1, 4, 16])
 _ANGLE_STEPS = np.array([0.05, 0.1, 0.2])
-"""Like noise: the logs of the angles between T and itself at `_LAGS` round to the same steps."""
+"""Series share a class if the log angles between T and T at `_LAGS` round to the same steps."""
 _FREEDOM_STEP = 0.02
 _NODES, _NODE_WEIGHTS = np.polynomial.legendre.leggauss(12)
 
@@ -99,7 +99,7 @@ def _chi_roots(freedom: float, quantiles: FloatArray) -> FloatArray:
 
 
 def _noise_classes(autocorrelation: FloatArray, smoothing: float) -> list[IntArray]:
-    """The rows of each class."""
+    """The rows of each class of similar noise."""
     if not len(autocorrelation):
         return []
     lag, offsets = np.arange(autocorrelation.shape[1])[:, None], np.append(0, _LAGS)

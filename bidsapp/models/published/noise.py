@@ -25,7 +25,7 @@ class Noise:
     reflection: FloatArray
     """The partial autocorrelations (..., p) of y."""
     variance: FloatArray
-    """That of y."""
+    """The variance of y."""
     theta: FloatArray
 
     def autocovariance(self, lags: int) -> FloatArray:

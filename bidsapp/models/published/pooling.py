@@ -1,4 +1,4 @@
-"""Eqs. 32 and 33 and Appendix B, where each person has noise of their own.
+"""Eqs. 32 and 33 and Appendix B, with a separate noise model for each person.
 
 With the term between people mended to alpha Lambda Lambda', the filter cancels, and unsmoothed
 series are pooled with V_i = Sigma_i + alpha I. For Appendix B's traces and for Eq. 33, each V_i
@@ -27,7 +27,7 @@ class Pooled:
     course: FloatArray
     """Eq. 32 before smoothing."""
     autocovariance: FloatArray
-    """Of the error in `course`: Eq. 33 before smoothing."""
+    """The autocovariance of the error in `course`: Eq. 33 before smoothing."""
     between_variance: FloatArray
     case_weights: FloatArray
     """(series, people): one over the variance of each chart (Eq. 28), as shares."""

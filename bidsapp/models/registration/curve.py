@@ -16,7 +16,7 @@ from bidsapp.models.registration.lags import Aligner, Lags, fit_lags, starting_c
 _ROUNDS = 5
 _SHAPE = [reading.DURATION, reading.HEIGHT, reading.RISE_TIME]
 _GAIN = 2.0
-"""In log evidence. A round that gains less is the last."""
+"""Alignment stops at a round that gains less log evidence than this for each episode."""
 
 
 @dataclass(frozen=True)
@@ -24,7 +24,7 @@ class GroupCurve:
     fitted: FloatArray
     """(volumes,)."""
     rows: FloatArray
-    """Its reading."""
+    """The measures of its episodes, from `reading.read_in_order`."""
     lags: Lags
     score: float
     """Its log evidence, less the price of its episodes."""
@@ -78,7 +78,7 @@ def sharpened(
 
 
 def _alternatives(fit: GroupCurve) -> Iterator[FloatArray]:
-    """Curves that rounds of alignment cannot reach.
+    """Curves with fewer or inverted episodes, which rounds of alignment cannot reach.
 
     Noise that has been aligned looks like a further episode. People who are a whole period apart
     make a repeat too many, and the gaps between repeats can be taken for them.

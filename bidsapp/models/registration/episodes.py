@@ -1,4 +1,4 @@
-"""Each episode's own onset and end, in each person, about where their lag puts them.
+"""Each person's onset and end of each episode, near where the person's lag puts them.
 
 An episode is its rise less its fall, as the group's curve has them, and each edge moves by itself.
 """
@@ -39,7 +39,7 @@ class Edges:
 
 @dataclass(frozen=True)
 class Moves:
-    """Of one episode's edges, from where each person's lag puts them."""
+    """The offsets of one episode's edges from where each person's lag puts them."""
 
     offsets: IntArray
     posterior: FloatArray
@@ -75,7 +75,7 @@ def split_curve(curve: FloatArray, rows: FloatArray) -> list[Edges]:
 
 
 def without_others(evidence: Evidence, others: FloatArray, lags: Lags) -> Evidence:
-    """Less the group's other episodes (volumes,), at each person's lag and height."""
+    """The evidence minus the group's other episodes (volumes,), at each person's lag and height."""
     size = lags.amplitude[np.arange(len(lags.posterior)), lags.median] * lags.probability
     curves = evidence.whitened(shifted(others, lags.grid[lags.median]))
     other_episodes = evidence.cleaned(curves[:, None])[:, 0]
@@ -117,7 +117,7 @@ def fit_moves(evidence: Evidence, edges: Edges, others: FloatArray, lags: Lags) 
 
 
 def response_probability(moves: Moves, beforehand: FloatArray) -> FloatArray:
-    """(people,), when a share of those who respond at all, found by EM, have this episode."""
+    """The probability (people,) of this episode. EM finds the share of responders who have it."""
     probability, beforehand = beforehand, beforehand.clip(1e-12, 1)
     for _ in range(_PRIOR_STEPS):
         prior = beforehand * min((probability.sum() + 1) / (beforehand.sum() + 2), 1 - 1e-6)

@@ -9,14 +9,14 @@ from bidsapp.models.episodes.design import Cosines
 from bidsapp.models.episodes.spectrum import pooled_spectra
 
 AMPLITUDE_SD = 0.4
-"""Of people's heights, over the group's. With more, a responder could pass for a non-responder."""
+"""The SD of people's heights, over the group's. With more, responders look like non-responders."""
 _FLOOR = 0.1
-"""Of the median band's power. However clean the data, people's edges differ in their detail."""
+"""Added power, as a share of the median band's. Even in clean data, people's edges differ."""
 
 
 @dataclass(frozen=True)
 class Evidence:
-    """People share the shape of their noise's spectrum, and each has their own level."""
+    """People share the shape of the noise spectrum, and differ in its level."""
 
     cosines: Cosines
     power: FloatArray
@@ -66,19 +66,19 @@ class Evidence:
         ]
 
     def cleaned(self, white: FloatArray) -> FloatArray:
-        """Each person's own whitened curves (people, curves, cosines), less their nuisance."""
+        """Project each person's nuisance out of their whitened curves (people, curves, cosines)."""
         return white - white @ self.nuisance.mT @ self.nuisance
 
 
 def log_ratio(score: FloatArray, information: FloatArray) -> FloatArray:
-    """For a response against none, when its height is normal about the curve's own."""
+    """The log likelihood ratio of a response whose height is normal about 1, against none."""
     precision = AMPLITUDE_SD**-2
     total = information + precision
     return 0.5 * ((score + precision) ** 2 / total - precision - np.log(total / precision))
 
 
 def amplitude(score: FloatArray, information: FloatArray) -> FloatArray:
-    """That height's posterior mean."""
+    """The posterior mean of the height, as a multiple of the group's."""
     return (score + AMPLITUDE_SD**-2) / (information + AMPLITUDE_SD**-2)
 
 

@@ -23,7 +23,7 @@ from bidsapp.models.registration.lags import Aligner, Lags, fit_lags
 from bidsapp.models.registration.measures import measure_episode
 
 _SHAPE_PRICE = 4.7
-"""In log evidence, of two widths and two skews: noise pays it once in twenty times."""
+"""The penalty for two widths and two skews, in log evidence: noise gains as much with p = 0.05."""
 
 
 @dataclass(frozen=True)
@@ -50,7 +50,7 @@ class Registration:
     shaped: BoolArray
     """(series,): those whose response is more than one sharp epoch a person."""
     first: MultipathFit
-    """Of the first episode, in the shaped series."""
+    """The distributions of the first episode's timing, in the shaped series."""
     people: PeopleEpisodes
     observed: FloatArray
     fitted: FloatArray
@@ -123,7 +123,7 @@ def fit_registration(series: FloatArray, model: GroupModel) -> Registration:
 
 
 def _is_gradual(evidence: Evidence, edges: Edges, moves: Moves, lags: Lags) -> bool:
-    """Whether people's own episodes are, or only the mean of their sharp ones."""
+    """Whether each person's episode is gradual, or only the mean of their sharp episodes is."""
     sharp = edges.sharp()
     score, information = evidence.weigh(shifted(sharp.rise - sharp.fall, lags.grid))
     weights = lags.probability[:, None] * lags.posterior

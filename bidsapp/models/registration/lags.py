@@ -21,9 +21,9 @@ class Lags:
     amplitude: FloatArray
     """(people, lags)."""
     probability: FloatArray
-    """(people,): of a response."""
+    """(people,): the posterior probability of a response."""
     log_evidence: float
-    """Against no response in anyone."""
+    """The log marginal likelihood, relative to no response in anyone."""
 
     @property
     def median(self) -> IntArray:
@@ -31,14 +31,14 @@ class Lags:
         return np.argmax(np.cumsum(self.posterior, axis=1) >= 0.5, axis=1)
 
     def at_medians(self) -> "Lags":
-        """With each person at their median, counted from the responders' mean."""
+        """The lags fixed at each person's posterior median, counted from the responders' mean."""
         centre = round(float(np.average(self.grid[self.median], weights=self.probability + 1e-9)))
         certain = np.eye(len(self.grid))[self.median]
         return Lags(self.grid - centre, certain, self.amplitude, self.probability, 0)
 
 
 def fit_lags(evidence: Evidence, curve: FloatArray, grid: IntArray) -> Lags:
-    """By EM on the lags' distribution and the share who respond, which has a Beta(2, 2) prior."""
+    """Fit lags by EM on their distribution and the share who respond (with a Beta(2, 2) prior)."""
     score, information = evidence.weigh(shifted(curve, grid))
     ratio = log_ratio(score, information)
     largest = ratio.max(axis=1)
@@ -57,7 +57,7 @@ def fit_lags(evidence: Evidence, curve: FloatArray, grid: IntArray) -> Lags:
 
 @dataclass(frozen=True)
 class Aligner:
-    """For one series of a group."""
+    """Aligns people's time courses in one series of a group."""
 
     series: FloatArray
     """(people, volumes)."""
@@ -71,7 +71,7 @@ class Aligner:
         return noise - (np.vecdot(self.bases, noise[:, None])[:, None] @ self.bases)[:, 0]
 
     def responses(self, curve: FloatArray, lags: Lags) -> FloatArray:
-        """(people, volumes): each one's, given that they respond."""
+        """(people, volumes): each person's expected response, given that they respond."""
         return (lags.posterior * lags.amplitude) @ shifted(curve, lags.grid)
 
     def aligned(self, responses: FloatArray, lags: Lags) -> tuple[FloatArray, FloatArray]:
@@ -107,7 +107,7 @@ class Aligner:
 
 
 def starting_curve(evidence: Evidence, mean: FloatArray) -> FloatArray:
-    """The mean, moved along the main way in which people differ.
+    """The mean, moved along the first principal component of people's deviations.
 
     Lags that spread over a whole period of repeats leave the mean flat, and only that shows them.
     """

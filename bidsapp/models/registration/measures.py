@@ -19,7 +19,7 @@ def measure_episode(
     first: int,
     repeated: bool,
 ) -> Measures:
-    """From people's posteriors (people, volumes) and (people, volumes + 1) in the fit.
+    """Measure from posteriors of onset (people, volumes) and duration (people, volumes + 1).
 
     `evidence` holds this episode alone, even if `repeated`. `first` is the baseline's end.
     """
@@ -41,7 +41,7 @@ def measure_episode(
 
 
 def weigh_edges(evidence: Evidence, edges: Edges, grid: EpochGrid) -> epochs.Evidence:
-    """For the rise moved to each epoch's onset, less the fall moved to its end, if it has one."""
+    """The evidence for the rise at each epoch's onset, minus any fall at the epoch's end."""
     stops, stop = np.unique(grid.stop, return_inverse=True)
     start = np.repeat(np.arange(len(grid.onsets)), np.diff(grid.rows))
     rises = evidence.whitened(_moved(edges.rise, grid.onsets - edges.onset))

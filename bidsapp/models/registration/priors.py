@@ -1,4 +1,4 @@
-"""How times vary between people: normally, but for outliers, who may have any time at all."""
+"""The prior of people's times: a normal distribution, mixed with uniform outliers."""
 
 from dataclasses import dataclass
 
@@ -7,7 +7,7 @@ import numpy as np
 from bidsapp.models.arrays import FloatArray, IntArray
 
 _OUTLIER_SHARE = 0.02
-"""Their share beforehand, which counts as one person. So one who is late comes out late."""
+"""The prior share of outliers, with the weight of one person. They are not shrunk to the mean."""
 _LEAST_SD = 0.3
 """In volumes."""
 

@@ -1,8 +1,9 @@
 """Episodes whose parameters are linear in a model of people, and differ between conditions.
 
-Everyone starts from the pooled episodes, and takes a step. The steps are regressed on the model,
-and the next begin from its predictions. Those keep a difference only as far as it is clear. So
-where there is none, all runs are measured alike, however much noisier one side is.
+Every run starts from the pooled episodes, and takes one Gauss-Newton step. The results are
+regressed on the group design, and the next steps begin from its predictions, in which differences
+that are not significant are shrunk to zero. So under the null hypothesis all runs are measured
+alike, however much noisier one group or condition is.
 """
 
 import math
@@ -33,17 +34,19 @@ from bidsapp.models.episodes.shapes import (
 _LEAST_HEIGHT_SHARE = 0.5
 """The first episode with this share of the largest one's height is compared."""
 _TRIED_SINGLY = 2
-"""So many of the largest are also tried alone."""
+"""This many of the largest episodes are also tried as the only episode."""
 _BLUR, _LEAST_BLUR, _MOST_BLUR = 25, 1.5, 0.25
-"""A step whose noise is s times its height has an error of s (1.8 blur)^0.5 volumes.
+"""The blur is the SD of the smoothing of the derivatives, in volumes.
 
-Three such errors stay within 0.8 blurs, where steps are nearly linear, if the blur is 25 s^2. It is
-at most this share of the episode, which keeps the edges apart.
+An edge whose noise is s times its height has a timing error of s (1.8 blur)^0.5 volumes.
+
+Three such errors stay within 0.8 blurs, where a Gauss-Newton step is nearly linear, if the blur is
+25 s^2. It is at most `_MOST_BLUR` of the episode's duration, so that rise and fall do not merge.
 """
 _ROUNDS, _TOLERANCE = 20, 1.0
 """The fit ends when a move would change the curves by less than this squared z an episode."""
 _FAR_PRICE, _EPISODE_PRICE = chdtri([2, PARAMETERS], [0.05, 0.001])
-"""What chance gains a fit whose two edges began far off; and, rarely, a further episode."""
+"""Chi-squared penalties for two edges that start far off (p = 0.05) and an episode (0.001)."""
 _WIDTHS, _SKEWS, _TIMES = [RISE_WIDTH, FALL_WIDTH], [RISE_SKEW, FALL_SKEW], [RISE, LENGTH]
 
 
@@ -52,20 +55,20 @@ class Fit:
     expected: FloatArray
     """(conditions, people, episodes, parameters)."""
     steps: Steps
-    """From there."""
+    """Each run's Gauss-Newton step from `expected`."""
     blur: float
     target: int
     """Which of the episodes is compared."""
     number: int
-    """Its place among the pooled ones."""
+    """That episode's index among the pooled episodes."""
     plateau: bool
-    """Whether that one is a plateau."""
+    """Whether that pooled episode is a plateau."""
 
 
 def fit_people(runs: Runs, model: FloatArray, cells: IntArray, pooled: FloatArray) -> Fit | None:
-    """From the `pooled` curve (volumes,); None if that has no episode, or people are too few.
+    """Fit from the `pooled` curve (volumes,). None if it has no episode, or people are too few.
 
-    `model` is (people, k), and `cells` (people,) numbers the kinds of people that it tells apart.
+    `model` (people, k) is the group design, and `cells` (people,) numbers its subgroups.
     """
     rows = reading.read_in_order(pooled)[0]
     if not len(rows) or len(model) <= model.shape[1]:
@@ -75,12 +78,12 @@ def fit_people(runs: Runs, model: FloatArray, cells: IntArray, pooled: FloatArra
     duration, height = rows[number, [reading.DURATION, reading.HEIGHT]]
     widest = max(_MOST_BLUR * duration, _LEAST_BLUR)
     noise = runs.noise(pooled, math.ceil(widest))
-    # That of the difference between two halves of the runs.
+    # The variance is that of the difference between two halves of the runs.
     blur = min(max(_BLUR * 4 * noise.mean() / noise.size / height**2, _LEAST_BLUR), widest)
     search = _Search(runs, noise, model, blur, widest)
 
     def fits(kept: FloatArray, target: int, place: int) -> Iterator[tuple[Fit, float]]:
-        """From these episodes, and from far off, each with its price."""
+        """The fits from these episodes and from a distant start, each with its penalty."""
         near = np.tile(kept, (*noise.shape, 1, 1))
         far = far_start(runs, noise, cells, kept, target, widest)
         for start, price in ((near, 0), (far, _FAR_PRICE)):
@@ -108,10 +111,10 @@ class _Search:
     model: FloatArray
     blur: float
     widest: float
-    """The blur of the first steps, which reach far: the pooled edge may be one side's alone."""
+    """The blur of the first steps. It is wide, since the pooled edge may be only one group's."""
 
     def converge(self, expected: FloatArray, target: int) -> tuple[FloatArray, Steps]:
-        """Where steps lead from `expected`, and the steps from there."""
+        """Iterate from `expected`. Gives the final parameters, and each run's step from them."""
         blur, volumes, count = self.blur, self.runs.cleaned.shape[2], expected.shape[2]
         prior = _prior_sd(expected[0, 0], self.widest).ravel()
         reach, step_size, last_move = self.widest, 1.0, np.zeros_like(expected)
@@ -140,7 +143,7 @@ class _Search:
 
 
 def _prior_sd(episodes: FloatArray, reach: float) -> FloatArray:
-    """Of a step: wide enough to bound only the changes that leave the curve as it is."""
+    """The prior SD of a step: so wide that it bounds only what the curve does not determine."""
     sd = np.ones(episodes.shape)
     sd[:, _TIMES] = np.maximum(reach, np.exp(episodes[:, _WIDTHS]) / 2)
     sd[:, _SKEWS], sd[:, HEIGHT] = SKEW_SD, 2 * np.abs(episodes[:, HEIGHT])
@@ -166,7 +169,7 @@ def _predicted(expected: FloatArray, steps: Steps, model: FloatArray) -> FloatAr
 
 
 def _move(expected: FloatArray, predicted: FloatArray, reach: float, volumes: int) -> FloatArray:
-    """Towards the predictions, as far as an episode's steps can be trusted."""
+    """The change towards the predictions, cut short at each episode's trust region."""
     change = _bounded(predicted, volumes) - expected
     trusted = 2 * reach + np.exp(expected[..., _WIDTHS]) / 2
     excess = np.concatenate([change[..., _TIMES] / trusted, change[..., _WIDTHS]], axis=3)

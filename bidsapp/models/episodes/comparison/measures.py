@@ -21,7 +21,7 @@ COMPARED = reading.MEASURES[1:]
 _ONSET, _PEAK, _DURATION, _HEIGHT, _AREA = range(len(COMPARED))
 _COLUMNS = slice(reading.ONSET, reading.AREA + 1)
 _RESPONSE_Z = 2.58
-"""A side with no response has a height of so many errors once in 200 times."""
+"""The z that a height must pass in each group or condition: p = 0.005, one-sided."""
 
 
 @dataclass(frozen=True)
@@ -38,15 +38,15 @@ class Measures:
     episode: IntArray
     """Which of the pooled response's episodes is compared, from 0; -1 if none could be."""
     plateau: BoolArray
-    """Its peak is when it passes 90%. Otherwise, that is the middle of its time above 90%."""
+    """A plateau peaks when it passes 90%; other episodes, in the middle of their time above 90%."""
     responds: BoolArray
-    """Both sides show the episode, so that its times can be compared."""
+    """Both groups or conditions show the episode, so that its times can be compared."""
     unfinished: BoolArray
-    """It lasts until the end of the run on a side, so duration and area are censored."""
+    """It outlasts the run in a group or condition, so duration and area are censored."""
 
     @property
     def tested(self) -> FloatArray:
-        """(series, measures, people): each one's value or, with two conditions, A less B."""
+        """(series, measures, people): each person's value or, with two conditions, A minus B."""
         return compared_values(self.values, -2)
 
 
@@ -113,7 +113,7 @@ class MeasureModel:
         return concatenate(measures), courses
 
     def unmeasured(self, count: int) -> Measures:
-        """So many series in which nothing is compared."""
+        """The result for `count` series in which nothing is compared."""
         conditions, people = self.bases[0].shape[:2]
         values = np.full((count, len(COMPARED), conditions, people), np.nan)
         weights, flags = np.zeros((count, len(COMPARED), people)), np.zeros((3, count), dtype=bool)
@@ -157,9 +157,11 @@ class MeasureModel:
 
 
 def _read(fit: Fit, plateau: bool) -> tuple[FloatArray, FloatArray] | None:
-    """The episode's reading in each distinct timing, and its slopes (shapes, measures, volumes).
+    """The episode's measures in each distinct timing, and their gradients by the curve.
 
-    None if it has merged with another, or has all but gone.
+    The gradients are (shapes, measures, volumes).
+
+    None if the episode has merged with another, or has almost vanished.
     """
     steps, rows, slopes = fit.steps, [], []
     rises = np.empty(len(steps.shapes))

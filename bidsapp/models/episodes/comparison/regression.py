@@ -1,4 +1,4 @@
-"""A linear model of people's values, whose variance is their noise plus a spread between them."""
+"""Random-effects regression: a value's variance is its noise plus that between people."""
 
 from dataclasses import dataclass
 
@@ -8,13 +8,13 @@ from scipy.special import chdtri
 from bidsapp.models.arrays import FloatArray
 
 _SIGNIFICANCE = 0.01
-"""A difference is clear once noise would give it less often than this."""
+"""Differences with a larger p than this are shrunk to zero."""
 _RIDGE = 1e-10
 
 
 @dataclass(frozen=True)
 class Regression:
-    """Each of n kinds of value has its own fit."""
+    """A separate weighted fit for each of n measures."""
 
     fitted: FloatArray
     """(n, people)."""
@@ -27,9 +27,9 @@ class Regression:
 
     @classmethod
     def of(cls, values: FloatArray, noise: FloatArray, model: FloatArray) -> "Regression":
-        """Of `values` with the variances `noise`, both (n, people), on `model` (people, k).
+        """Regress `values` with the variances `noise`, both (n, people), on `model` (people, k).
 
-        The spread is DerSimonian and Laird's estimate.
+        The variance between people is DerSimonian and Laird's estimate.
         """
         fit = cls._weighted(values, 1 / noise, model)
         leverage = fit.weights * np.vecdot(model @ fit.covariance, model)
@@ -52,7 +52,10 @@ class Regression:
         return self.coefficients @ rows.T / np.sqrt(np.vecdot(rows @ self.covariance, rows))
 
     def shrunk(self, *, about_zero: bool = False) -> FloatArray:
-        """`fitted`, with no more difference between people, or from 0, than is clear of noise."""
+        """`fitted`, shrunk towards its mean unless people differ significantly.
+
+        With `about_zero`, the mean is shrunk towards 0 in the same way.
+        """
         total = self.weights.sum(axis=1, keepdims=True)
         mean = np.vecdot(self.weights, self.fitted)[:, None] / total
         deviations = self.fitted - mean
@@ -62,6 +65,6 @@ class Regression:
 
 
 def _shrinkage_factor(chi_squared: FloatArray, freedom: int) -> FloatArray:
-    """It rises from 0 to 1 without a jump, so that the fit can settle."""
+    """0 up to the critical value, then rising smoothly to 1, so that the fit can converge."""
     critical = chdtri(freedom, _SIGNIFICANCE)
     return 1 - (critical / np.maximum(chi_squared, critical)) ** 2

@@ -10,9 +10,9 @@ from bidsapp.models.episodes.pooling import step_noise
 from bidsapp.models.group import GroupSeries
 
 _LEAST_NOISE = 0.5
-"""Of the typical variance, so that one quiet person cannot stand for a group."""
+"""A floor, as a share of the median variance, so that no quiet person dominates a group."""
 _LEAST_STEP = 1e-3
-"""Of the response's height, so that series without noise have weights."""
+"""A floor on the noise, as a share of the response's height, so that weights stay finite."""
 
 
 @dataclass(frozen=True)
@@ -50,7 +50,7 @@ class Runs:
 
     @classmethod
     def of(cls, values: FloatArray, bases: FloatArray) -> "Runs":
-        """Of (conditions, everyone, volumes), with NaN in a run that lacks the series."""
+        """Clean (conditions, everyone, volumes), which has NaN in a run that lacks the series."""
         cleaned = _project_out(values - values.mean(axis=2, keepdims=True), bases)
         varies = np.vecdot(cleaned, cleaned) > ROUNDING**2 * np.vecdot(values, values)
         present = varies.all(axis=0)
@@ -59,8 +59,9 @@ class Runs:
     def noise(self, response: FloatArray, span: int) -> FloatArray:
         """(conditions, people): the variance of the sum of `span` volumes, over their number.
 
-        Runs are ranked by their steps, which no `response` (volumes,) changes. The sums of what
-        their own multiples of it leave give the factor, which all share.
+        Each run's level comes from its successive differences, which the `response` (volumes,)
+        hardly changes. All runs share one factor for autocorrelation, which comes from sums of
+        their residuals once the response is regressed out.
         """
         shape = self.without_nuisance(response)
         height = np.vecdot(self.cleaned, shape) / (np.vecdot(shape, shape) + 1e-30)
@@ -76,7 +77,7 @@ class Runs:
         return self.cleaned + fitted - self.without_nuisance(fitted)
 
     def without_nuisance(self, curves: FloatArray) -> FloatArray:
-        """What each run's nuisance leaves of its own curve, or of one (volumes,)."""
+        """Project each run's nuisance out of that run's curve, or out of a shared (volumes,)."""
         return _project_out(curves.astype(np.float32), self.bases)
 
 

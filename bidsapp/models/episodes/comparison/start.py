@@ -1,4 +1,4 @@
-"""Where the fit begins: at the pooled episodes, and also far from them if a kind of run may be."""
+"""Starting values: the pooled episodes, and distant ones where a subgroup's timing differs."""
 
 import numpy as np
 from scipy.special import chdtri
@@ -11,7 +11,7 @@ from bidsapp.models.episodes.shapes import HEIGHT, LENGTH, RISE, curve_of, new_e
 NARROWEST = 2.0
 """In volumes. A sharper edge has no slope at some times between two of them."""
 _FALSE_MOVE_RATE = 0.001
-"""Noise moves a start no more often, by Bonferroni's bound over the boxes that are tried."""
+"""The chance that noise moves a start, by Bonferroni's bound over the boxcars that are tried."""
 _NEAR = np.arange(-4, 5)
 _FAR = np.append(_NEAR, 4 * 1.25 ** np.arange(1, 24))
 """Rises and falls are tried at these distances from the pooled ones, in units of the reach."""
@@ -25,11 +25,12 @@ def pooled_episodes(curve: FloatArray, rows: FloatArray) -> FloatArray:
 def far_start(
     runs: Runs, noise: FloatArray, cells: IntArray, episodes: FloatArray, target: int, reach: float
 ) -> FloatArray | None:
-    """(conditions, people, episodes, parameters), for people of whom `cells` numbers the kinds.
+    """Starting values (conditions, people, episodes, parameters) for each subgroup in `cells`.
 
-    Steps cannot find an edge that is far beyond their `reach`, as when a drug doubles a duration.
-    So each kind's best box is sought in each condition. It must overlap the pooled episode.
-    The result is None unless one is clearly far from the box that suits all.
+    Gauss-Newton steps cannot find an edge far beyond their `reach`, as when a drug doubles a
+    duration. So each subgroup's best boxcar is sought in each condition. It must overlap the pooled
+    episode. The result is None unless some boxcar is far from the best common one, and fits
+    significantly better.
     """
     volumes, episode = runs.cleaned.shape[2], episodes[target]
     onset, end = episode[RISE], min(episode[RISE] + episode[LENGTH], volumes)
@@ -77,7 +78,7 @@ def far_start(
 
 
 def _episode_parameters(row: FloatArray, curve: FloatArray) -> list[float]:
-    """An unfinished episode falls long after the run, unless it has begun to."""
+    """A row of measures as parameters. A fall that has not begun is put long after the run."""
     onset, length = row[[reading.ONSET, reading.DURATION]]
     rise, fall = row[[reading.RISE_TIME, reading.FALL_TIME]]
     if row[reading.UNFINISHED]:

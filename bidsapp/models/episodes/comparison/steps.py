@@ -1,4 +1,4 @@
-"""Each run's own step from the episodes that are expected of it: one of Gauss and Newton's.
+"""One Gauss-Newton step for each run, from the episodes that the group model predicts for it.
 
 A step is linear in the run's data, so noise does not bias it as it does a run's own best fit.
 With the derivatives J of the expected curve c, and M removing the run's nuisance, it solves
@@ -16,7 +16,7 @@ from bidsapp.models.episodes.comparison.runs import Runs
 from bidsapp.models.episodes.shapes import HEIGHT, PARAMETERS, episode_derivatives
 
 _LEAST_SHARE = 0.02
-"""Of the usual height. A run that is expected to have less has next to no say in the timing."""
+"""A share of the mean height. A run with a smaller expected height hardly affects the timing."""
 
 
 @dataclass(frozen=True)
@@ -28,13 +28,13 @@ class Steps:
     derivatives: FloatArray
     """(shapes, unknowns, volumes): of each distinct timing, with those heights."""
     shape: IntArray
-    """(conditions, people): which of them each run has."""
+    """(conditions, people): which of those timings each run has."""
     heights: FloatArray
-    """(conditions, people, episodes): those that are expected."""
+    """(conditions, people, episodes): the expected heights."""
     change: FloatArray
     """(conditions, people, unknowns): the weights of the derivatives in each run's step."""
     covariance: FloatArray
-    """(conditions, people, unknowns, unknowns): of those."""
+    """(conditions, people, unknowns, unknowns): the covariance of `change`."""
     information: FloatArray
     """The same shape: Z'MZ over the noise."""
 
@@ -42,7 +42,7 @@ class Steps:
     def of(
         cls, runs: Runs, noise: FloatArray, expected: FloatArray, prior: FloatArray, blur: float
     ) -> "Steps":
-        """From `expected` (conditions, people, episodes, parameters).
+        """Take the steps from `expected` (conditions, people, episodes, parameters).
 
         `prior` (unknowns,) is the SD of the whole group's step, and `blur` that of Z's smoothing.
         """
@@ -111,7 +111,7 @@ class Steps:
 
 
 def _distinct(expected: FloatArray, heights: FloatArray) -> tuple[FloatArray, IntArray]:
-    """Most runs share their timing with others."""
+    """The distinct timings, and the index of each run's. Most runs share theirs with others."""
     timings = expected.reshape(-1, *expected.shape[2:]).copy()
     timings[..., HEIGHT] = heights
     first: dict[bytes, int] = {}
