@@ -40,7 +40,24 @@ People share some noise, such as a scanner's, which their spread cannot show.
 def obstacle(
     people: int, volumes: int, baseline: int = 0, nuisance: Sequence[FloatArray] = ()
 ) -> str | None:
-    """Why a group's episodes cannot be tested, if they cannot."""
+    """Why a group's episodes cannot be tested, if they cannot.
+
+    Parameters
+    ----------
+    people : int
+        The number of people in the group.
+    volumes : int
+        The number of volumes in the run.
+    baseline : int
+        The number of opening volumes in which no episode has its onset. It may be 0.
+    nuisance : sequence of ndarray, shape (volumes, k), optional
+        Each person's drift and confounds, without the constant.
+
+    Returns
+    -------
+    str or None
+        The reason, as a phrase for a message; None if there is none.
+    """
     if people < MIN_PEOPLE:
         return f"a group needs at least {MIN_PEOPLE} participants, and there is {people}"
     reasons = (person.obstacle(volumes, baseline, regressors) for regressors in [None, *nuisance])
@@ -158,25 +175,40 @@ def fit_group_episodes(
 
     Parameters
     ----------
-    series : (series, people, volumes)
-        With nothing regressed out. At least two people must cover each series. A person is left
-        out where they have NaN, or nothing but nuisance; if that leaves fewer than two, p is 1.
+    series : GroupSeries, shape (series, people, volumes)
+        With nothing regressed out. A person is left out of a series in which they have NaN, or
+        nothing but nuisance; where that leaves fewer than two, p is 1.
     baseline : int
-        The opening volumes in which no episode has its onset. None are needed.
-    nuisance : a (volumes, k) for each person, optional
-        Drift and confounds, without the constant.
-    contrast : optional
-        Its coefficient takes the place of the group's mean.
+        The number of opening volumes in which no episode has its onset. It may be 0.
+    nuisance : sequence of ndarray, shape (volumes, k), optional
+        Each person's drift and confounds, without the constant.
+    contrast : Contrast, optional
+        A linear model of people, whose tested coefficient takes the place of the group's mean.
     curved_drift : bool
-        Whether a fit may add polynomials of degrees 2 to 4 to the drift, where they pay.
+        Whether the fit of the episodes may add polynomials of degrees 2 to 4 to the drift, where
+        they improve it significantly.
     permutations : int
-        The number of sign flips, unless all can be listed.
+        The number of random sign flips. If no more than this many exist, all are used.
     alpha : float
-        The false discovery rate at which series are timed.
+        The false discovery rate over series. Only the series that pass are timed.
+    seed : int
+        The seed of the sign flips.
+    workers : Workers
+        The threads that share the work. Their number does not change the result.
 
     Returns
     -------
-    The fit, in volumes and the series' units, and the model, which can time further series.
+    fit : EpisodesFit
+        p, q and the familywise p for each series, and the episodes of those that pass. Times are in
+        volumes, and heights in the units of `series`.
+    model : GroupModel
+        The noise and nuisance models, whose `timing` fits further series.
+
+    Raises
+    ------
+    ValueError
+        If `obstacle` gives a reason, `nuisance` is not one array a person, or, with no `contrast`,
+        fewer than two people have values in a series.
     """
     count, people, volumes = series.shape
     if reason := obstacle(people, volumes, baseline, () if nuisance is None else nuisance):

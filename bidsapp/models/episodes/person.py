@@ -27,7 +27,22 @@ _BLOCK, _TIMING_BLOCK = 500, 64
 
 
 def obstacle(volumes: int, baseline: int = 0, nuisance: FloatArray | None = None) -> str | None:
-    """Why a run's episodes cannot be tested, if they cannot."""
+    """Why a run's episodes cannot be tested, if they cannot.
+
+    Parameters
+    ----------
+    volumes : int
+        The number of volumes in the run.
+    baseline : int
+        The number of opening volumes in which no episode has its onset. It may be 0.
+    nuisance : ndarray, shape (volumes, k), optional
+        Drift and confounds, without the constant.
+
+    Returns
+    -------
+    str or None
+        The reason, as a phrase for a message; None if there is none.
+    """
     if volumes - baseline < MIN_DURATION:
         return f"fewer than {MIN_DURATION} volumes follow the baseline"
     if (freedom := volumes - nuisance_basis(nuisance, volumes).shape[1]) < MIN_FREEDOM:
@@ -115,20 +130,35 @@ def fit_episodes(
 
     Parameters
     ----------
-    series : (series, volumes)
-        With nothing regressed out. A row with NaN, or with nothing but nuisance, is not tested.
+    series : ndarray, shape (series, volumes)
+        One run, with nothing regressed out. A row with NaN, or with nothing but nuisance, is not
+        tested.
     baseline : int
-        The opening volumes in which no episode has its onset. None are needed.
-    nuisance : (volumes, k), optional
+        The number of opening volumes in which no episode has its onset. It may be 0.
+    nuisance : ndarray, shape (volumes, k), optional
         Drift and confounds, without the constant.
     curved_drift : bool
-        Whether a fit may add polynomials of degrees 2 to 4 to the drift, where they pay.
+        Whether the fit of the episodes may add polynomials of degrees 2 to 4 to the drift, where
+        they improve it significantly.
     alpha : float
-        The false discovery rate at which series are timed.
+        The false discovery rate over series. Only the series that pass are timed.
+    seed : int
+        The seed of the simulated null distribution.
+    workers : Workers
+        The threads that share the work. Their number does not change the result.
 
     Returns
     -------
-    The fit, in volumes and the series' units, and the model, which can time further series.
+    fit : EpisodesFit
+        p and q for each series, and the episodes of those that pass. Times are in volumes, and
+        heights in the units of `series`.
+    model : RunModel
+        The noise and nuisance models, whose `timing` fits further series.
+
+    Raises
+    ------
+    ValueError
+        If `obstacle` gives a reason, or no series varies beyond its drift and confounds.
     """
     if reason := obstacle(series.shape[1], baseline, nuisance):
         raise ValueError(reason)

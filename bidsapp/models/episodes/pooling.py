@@ -1,4 +1,4 @@
-"""The time course that people share, fitted jointly with each one's own drift and confounds.
+"""The time course that people share, fitted jointly with each person's drift and confounds.
 
 The mean of their residuals would have lost what each one's confounds take of the response. Least
 squares solves sum(w_i M_i) course = sum(w_i M_i y_i), where M_i removes a person's nuisance.

@@ -44,7 +44,24 @@ class EwmaFit(Changes):
 def obstacle(
     volumes: int, baseline: int, nuisance: FloatArray | None = None, order: int = 2
 ) -> str | None:
-    """Why EWMA cannot test such a run, if it cannot."""
+    """Why EWMA cannot test such a run, if it cannot.
+
+    Parameters
+    ----------
+    volumes : int
+        The number of volumes in the run.
+    baseline : int
+        The number of opening volumes that hold no response.
+    nuisance : ndarray, shape (volumes, k), optional
+        Drift and confounds, without the constant.
+    order : int
+        The order p of the AR noise; 0 for white noise.
+
+    Returns
+    -------
+    str or None
+        The reason, as a phrase for a message; None if there is none.
+    """
     if baseline < MIN_BASELINE:
         return f"the baseline has {baseline} volumes, and the test needs {MIN_BASELINE}"
     if volumes - baseline < MIN_DURATION:
@@ -72,13 +89,49 @@ def fit_ewma(
     seed: int = 0,
     workers: Workers = SERIAL,
 ) -> EwmaFit:
-    """Test each row of (series, volumes) for a departure from its first `baseline` volumes.
+    """Test each series of one run for a departure from its baseline (Lindquist 2007).
 
-    `nuisance` (volumes, k) holds drift and confounds, which must not have been removed.
-    `smoothing` is the paper's lambda, and `order` that of the AR noise, 0 for white. With
-    `moving_average`, the noise is ARMA(1,1). With `discount_swings`, a chart that goes far to both
-    sides is taken to be noisier than its baseline shows. Series that pass get the times of their
-    first episode, and `curved_drift` is as in `fit_episodes`.
+    The statistic is the largest |T| of the EWMA chart after the baseline (Eqs. 9 and 15). Series
+    that pass get the times of their first episode.
+
+    Parameters
+    ----------
+    series : ndarray, shape (series, volumes)
+        One run, with nothing regressed out.
+    baseline : int
+        The number of opening volumes that hold no response.
+    nuisance : ndarray, shape (volumes, k), optional
+        Drift and confounds, without the constant.
+    smoothing : float
+        The paper's lambda (Eq. 4), in (0, 1]: the weight of the newest volume. Smaller is smoother.
+    order : int
+        The order p of the AR noise; 0 for white noise.
+    moving_average : bool
+        Whether the noise is ARMA(1,1), in which case `order` is ignored.
+    discount_swings : bool
+        Whether large excursions in both directions count as a sign of noise, which discounts the
+        peak. If false, they count as signal.
+    curved_drift : bool
+        Whether the fit of the episodes may add polynomials of degrees 2 to 4 to the drift, where
+        they improve it significantly.
+    alpha : float
+        The false discovery rate over series, and the level of the control limit. Only the series
+        that pass are timed.
+    seed : int
+        The seed of the simulated null distribution.
+    workers : Workers
+        The threads that share the work. Their number does not change the result.
+
+    Returns
+    -------
+    EwmaFit
+        One value a series: p, q, the effect, and the first episode's onset and duration. Times are
+        in volumes, and effects in the units of `series`.
+
+    Raises
+    ------
+    ValueError
+        If `obstacle` gives a reason, or no series varies during the baseline.
     """
     order = 2 if moving_average else order
     if reason := obstacle(series.shape[1], baseline, nuisance, order):

@@ -45,7 +45,22 @@ class HewmaFit(Changes):
 
 
 def obstacle(people: int, volumes: int, baseline: int) -> str | None:
-    """Why HEWMA cannot test such a group, if it cannot."""
+    """Why HEWMA cannot test such a group, if it cannot.
+
+    Parameters
+    ----------
+    people : int
+        The number of people in the group.
+    volumes : int
+        The number of volumes in the run.
+    baseline : int
+        The number of opening volumes that hold no response.
+
+    Returns
+    -------
+    str or None
+        The reason, as a phrase for a message; None if there is none.
+    """
     if people < MIN_PEOPLE:
         return f"a group needs at least {MIN_PEOPLE} participants, and there is {people}"
     if baseline < MIN_BASELINE:
@@ -70,14 +85,52 @@ def fit_hewma(
     seed: int = 0,
     workers: Workers = SERIAL,
 ) -> HewmaFit:
-    """Test each of (series, people, volumes) for a shared departure from the first `baseline`.
+    """Test each series for a departure from the baseline that a group shares (Lindquist 2007).
 
-    `nuisance` holds each person's drift and confounds (volumes, k), which must not have been
-    removed. At least two people must cover each series. A person is left out of a series in which
-    they have NaN, or nothing but nuisance; where that leaves fewer than two, p is 1. With a
-    `contrast`, its coefficient takes the place of the group's mean. With `moving_average`, the
-    noise is ARMA(1,1). Series that pass get the times of their first episode, and `curved_drift`
-    is as in `fit_group_episodes`.
+    The test flips the signs of people's EWMA charts. Series that pass get the times of their first
+    episode.
+
+    Parameters
+    ----------
+    series : GroupSeries, shape (series, people, volumes)
+        With nothing regressed out. A person is left out of a series in which they have NaN, or
+        nothing but nuisance; where that leaves fewer than two, p is 1.
+    baseline : int
+        The number of opening volumes that hold no response.
+    nuisance : sequence of ndarray, shape (volumes, k), optional
+        Each person's drift and confounds, without the constant.
+    contrast : Contrast, optional
+        A linear model of people, whose tested coefficient takes the place of the group's mean.
+    smoothing : float
+        The paper's lambda (Eq. 4), in (0, 1]: the weight of the newest volume. Smaller is smoother.
+    order : int
+        The order p of the AR noise; 0 for white noise.
+    moving_average : bool
+        Whether the noise is ARMA(1,1), in which case `order` is ignored.
+    curved_drift : bool
+        Whether the fit of the episodes may add polynomials of degrees 2 to 4 to the drift, where
+        they improve it significantly.
+    permutations : int
+        The number of random sign flips. If no more than this many exist, all are used.
+    alpha : float
+        The false discovery rate over series. Only the series that pass are timed.
+    seed : int
+        The seed of the sign flips.
+    workers : Workers
+        The threads that share the work. Their number does not change the result.
+
+    Returns
+    -------
+    HewmaFit
+        One row a series: p, q, the effect, the first episode's onset and duration, the group's
+        chart (Eq. 32), and the variance between people (the paper's alpha). Times are in volumes,
+        and effects in the units of `series`.
+
+    Raises
+    ------
+    ValueError
+        If `obstacle` gives a reason, `nuisance` is not one array a person, or, with no `contrast`,
+        fewer than two people have values in a series.
     """
     _, people, volumes = series.shape
     if reason := obstacle(people, volumes, baseline):

@@ -46,10 +46,37 @@ def fit_hmrf(
     seed: int = 0,
     workers: Workers = SERIAL,
 ) -> HmrfFit:
-    """Cluster finite (series, features), favouring like labels for neighbours (Eqs. 12-18).
+    """Cluster series by their features, favouring one label for neighbours.
 
-    AIC chooses up to `max_clusters` clusters, unless `clusters` fixes their number. There are
-    never more clusters than distinct rows.
+    This is the hidden Markov random field of Robinson (2010, Eqs. 12-18).
+
+    Parameters
+    ----------
+    features : ndarray, shape (series, features)
+        Finite values in any units, such as the mean and SD of onset and duration.
+    adjacency : sparse array, shape (series, series)
+        Not zero between neighbours.
+    clusters : int, optional
+        The number of clusters. By default, the AIC chooses it. There are never more clusters than
+        distinct rows.
+    max_clusters : int
+        The most clusters that the AIC may choose.
+    seed : int
+        The seed of the k-means starts and of the draws of the labels.
+    workers : Workers
+        The threads that share the work. Their number does not change the result.
+
+    Returns
+    -------
+    HmrfFit
+        Each series' label and its posterior, the clusters' means and covariances in the units of
+        `features`, the coupling beta, and the AIC of each number of clusters.
+
+    Raises
+    ------
+    ValueError
+        If `features` is not a finite matrix with values, `adjacency` does not match it, or fewer
+        than one cluster is asked for.
     """
     features = np.asarray(features, dtype=np.float64)
     _check(features, adjacency, max_clusters if clusters is None else clusters)

@@ -50,11 +50,37 @@ def choose_smoothness(
     start: Start | None = None,
     workers: Workers = SERIAL,
 ) -> CrossValidation:
-    """The penalty under which the others best predict each person, over a sample of voxels.
+    """Choose the penalty under which the others best predict each person who is left out.
 
-    The arguments are those of `fit_multipath`. The model's own smoothness is the first candidate,
-    and is kept unless another is clearly better. There is nothing to choose if the estimator has
-    no penalty, or if no voxel has two people.
+    Parameters
+    ----------
+    series : ndarray, shape (V, m, n)
+        A sample of voxels, as for `fit_multipath`. More than `CV_SAMPLE` add little.
+    baseline : int
+        The number of opening volumes in which no epoch begins; at least 1.
+    nuisance : sequence of ndarray, shape (n, k), optional
+        Each person's drift and confounds, without the constant.
+    order : int
+        The order p of the AR noise; 0 for white noise.
+    model : Model
+        As for `fit_multipath`. Its smoothness is the first candidate, and is kept unless another is
+        clearly better.
+    start : Start, optional
+        A guess at the group's epoch in each voxel, which is tried beside the fit's other starting
+        points.
+    workers : Workers
+        The threads that share the work. Their number does not change the result.
+
+    Returns
+    -------
+    CrossValidation
+        The chosen h, k and lambda, and each candidate's mean log likelihood. There are no
+        candidates if the estimator has no penalty, or if no voxel has two people.
+
+    Raises
+    ------
+    ValueError
+        If `obstacle` gives a reason, or `nuisance` is not one array a person.
     """
     fitter = prepare(series.shape, baseline, nuisance, order, model)
     if model.estimator != "mple":

@@ -81,11 +81,26 @@ def winsorised(values: FloatArray, weights: FloatArray) -> FloatArray:
 def with_counting_error(
     found: Coefficient, responses: Compared, contrast: Contrast | None
 ) -> Coefficient:
-    """A difference in the share who respond, with its error no smaller than a count's.
+    """Give a difference in the share who respond at least the error that counting people has.
 
     Where everyone in a group seems to respond, their values hardly differ, and their spread says
-    nothing of the rare person who does not or is misread. So the error has a floor: a binomial
-    one, or in pairs that of misreading and of one person who responds in one condition alone.
+    nothing of the rare person who does not or is misclassified. So the error has a floor: a
+    binomial one or, in pairs, that of misclassification and of one person who responds in a single
+    condition.
+
+    Parameters
+    ----------
+    found : Coefficient
+        The estimates, intervals and p-values (series,) from a linear model of `responses`.
+    responses : Compared
+        The measure "responders", with people's weights.
+    contrast : Contrast or None
+        That linear model; None for the mean.
+
+    Returns
+    -------
+    Coefficient
+        The same estimates, with intervals and p-values that are no smaller than the floor gives.
     """
     weights = responses.weights
     fit = (contrast or Contrast.mean(weights.shape[1])).weighted(weights)

@@ -44,10 +44,35 @@ def fit_multipath(
 ) -> MultipathFit:
     """Estimate how onset and duration vary over people, in each voxel (Robinson 2010, Eq. 4).
 
-    `series` is (V, m, n), with nothing regressed out, and no epoch begins in its first `baseline`
-    volumes. A row that is not finite, or does not vary, is left out of its voxel. `nuisance` holds
-    each person's regressors (n, k), with no constant. The noise is AR of this `order`. `start` is
-    tried beside the fit's own starting points.
+    Parameters
+    ----------
+    series : ndarray, shape (V, m, n)
+        V voxels of m people and n volumes, with nothing regressed out. A person is left out of a
+        voxel in which their series is not finite, or does not vary.
+    baseline : int
+        The number of opening volumes in which no epoch begins; at least 1.
+    nuisance : sequence of ndarray, shape (n, k), optional
+        Each person's drift and confounds, without the constant.
+    order : int
+        The order p of the AR noise; 0 for white noise.
+    start : Start, optional
+        A guess at the group's epoch in each voxel, which is tried beside the fit's other starting
+        points.
+    model : Model
+        The estimator, its penalty (h, k and lambda), the limits on the duration (omega_min and
+        omega_max, in volumes), and the number of states.
+
+    Returns
+    -------
+    MultipathFit
+        For each voxel, the distributions of onset (g_tau) and duration (g_omega), their moments,
+        the share who respond, and each person's estimates. Times are in volumes, and effects in the
+        units of `series`.
+
+    Raises
+    ------
+    ValueError
+        If `obstacle` gives a reason, or `nuisance` is not one array a person.
     """
     fitter = prepare(series.shape, baseline, nuisance, order, model)
     result = blank_fit(*series.shape)

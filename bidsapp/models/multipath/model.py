@@ -44,7 +44,27 @@ DEFAULT_MODEL = Model()
 def obstacle(
     people: int, volumes: int, baseline: int, order: int, model: Model = DEFAULT_MODEL
 ) -> str | None:
-    """Why the multi-path model cannot be fitted to such a group, if it cannot."""
+    """Why the multi-path model cannot be fitted to such a group, if it cannot.
+
+    Parameters
+    ----------
+    people : int
+        The number of people, m.
+    volumes : int
+        The number of volumes, n.
+    baseline : int
+        The number of opening volumes in which no epoch begins; at least 1.
+    order : int
+        The order p of the AR noise; 0 for white noise.
+    model : Model
+        The estimator, its penalty (h, k and lambda), the limits on the duration (omega_min and
+        omega_max, in volumes), and the number of states.
+
+    Returns
+    -------
+    str or None
+        The reason, as a phrase for a message; None if there is none.
+    """
     if people < 1:
         return "there are no participants"
     if not 0 <= 2 * order <= volumes:

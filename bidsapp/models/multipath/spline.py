@@ -10,10 +10,25 @@ _ROUGHNESS = 1e-5
 
 
 def spline_smoothed(distribution: FloatArray, spacing: float = 5) -> FloatArray:
-    """The distributions (..., n) whose logarithm is a cubic spline, and that are closest in KL.
+    """The closest distributions, in Kullback-Leibler divergence, whose log is a cubic spline.
 
-    Knots are at most `spacing` values apart. Each result sums to 1, is positive from the first
-    value with any mass to the last, and is 0 outside. A row with NaN or with no mass gives NaN.
+    Parameters
+    ----------
+    distribution : ndarray, shape (..., n)
+        Probabilities along the last axis, such as g_tau or g_omega. They need not sum to 1.
+    spacing : float
+        The largest distance between knots, in steps of the last axis.
+
+    Returns
+    -------
+    ndarray, shape (..., n)
+        Each row sums to 1, is positive from the first value with any mass to the last, and is 0
+        outside. A row with NaN or with no mass gives NaN.
+
+    Raises
+    ------
+    ValueError
+        If a probability is negative, or `spacing` is not positive.
     """
     values = np.asarray(distribution, dtype=np.float64)
     if (values < 0).any() or not spacing > 0:

@@ -25,7 +25,24 @@ class PublishedEwmaFit(PublishedChanges):
 def ewma_obstacle(
     volumes: int, baseline: int, nuisance: FloatArray | None = None, order: int = 2
 ) -> str | None:
-    """Why the published EWMA cannot test such a run, if it cannot."""
+    """Why the published EWMA cannot test such a run, if it cannot.
+
+    Parameters
+    ----------
+    volumes : int
+        The number of volumes in the run.
+    baseline : int
+        The number of opening volumes that hold no response.
+    nuisance : ndarray, shape (volumes, k), optional
+        Drift and confounds, without the constant.
+    order : int
+        The order p of the AR noise; 0 for white noise.
+
+    Returns
+    -------
+    str or None
+        The reason, as a phrase for a message; None if there is none.
+    """
     return noise_obstacle(volumes, baseline, nuisance, order)
 
 
@@ -41,10 +58,43 @@ def fit_published_ewma(
     seed: int = 0,
     workers: Workers = SERIAL,
 ) -> PublishedEwmaFit:
-    """Test each row of (series, volumes) for a departure from its first `baseline` volumes.
+    """Test each series of one run for a departure from its baseline, as Lindquist (2007) does.
 
-    The arguments are those of `fit_ewma`. With `moving_average` the noise is ARMA(1,1), and
-    `order` must be 1.
+    The noise is estimated from each baseline and then taken as known.
+
+    Parameters
+    ----------
+    series : ndarray, shape (series, volumes)
+        One run, with nothing regressed out. A row with NaN, or with no noise in its baseline, is
+        not tested.
+    baseline : int
+        The number of opening volumes that hold no response.
+    nuisance : ndarray, shape (volumes, k), optional
+        Drift and confounds, without the constant.
+    smoothing : float
+        The paper's lambda (Eq. 4), in (0, 1]: the weight of the newest volume. Smaller is smoother.
+    order : int
+        The order p of the AR noise; 0 for white noise.
+    moving_average : bool
+        Whether the noise is ARMA(1,1), in which case `order` must be 1.
+    alpha : float
+        The false discovery rate over series, and the level of the control limit T*.
+    seed : int
+        The seed of the Monte Carlo draws of max |T| (Eq. 15).
+    workers : Workers
+        The threads that share the work. Their number does not change the result.
+
+    Returns
+    -------
+    PublishedEwmaFit
+        One value a series: p, q, the chart at its peak, the onset by zero crossing (Eq. 17), and
+        the number of volumes out of control. Times are in volumes, and effects in the units of
+        `series`.
+
+    Raises
+    ------
+    ValueError
+        If `ewma_obstacle` gives a reason, or `moving_average` comes with an `order` other than 1.
     """
     volumes = series.shape[1]
     if reason := ewma_obstacle(volumes, baseline, nuisance, order):

@@ -59,7 +59,26 @@ def hewma_obstacle(
     nuisance: Sequence[FloatArray] | None = None,
     order: int = 2,
 ) -> str | None:
-    """Why the published HEWMA cannot test such a group, if it cannot."""
+    """Why the published HEWMA cannot test such a group, if it cannot.
+
+    Parameters
+    ----------
+    people : int
+        The number of people in the group.
+    volumes : int
+        The number of volumes in the run.
+    baseline : int
+        The number of opening volumes that hold no response.
+    nuisance : sequence of ndarray, shape (volumes, k), optional
+        Each person's drift and confounds, without the constant.
+    order : int
+        The order p of the AR noise; 0 for white noise.
+
+    Returns
+    -------
+    str or None
+        The reason, as a phrase for a message; None if there is none.
+    """
     if people < MIN_PEOPLE:
         return f"a group needs at least {MIN_PEOPLE} participants, and there is {people}"
     if nuisance is None:
@@ -83,11 +102,44 @@ def fit_published_hewma(
     seed: int = 0,
     workers: Workers = SERIAL,
 ) -> PublishedHewmaFit:
-    """Test each of (series, people, volumes) for a shared departure from the first `baseline`.
+    """Test each series for a departure that a group shares, as Lindquist (2007) does.
 
-    The arguments are those of `fit_hewma`, but `permutations` serves only `permutation_onset`.
-    With `moving_average` the noise is ARMA(1,1), and `order` must be 1. A person is left out of a
-    series in which they have NaN, or no noise in the baseline; where fewer than two remain, p is 1.
+    Parameters
+    ----------
+    series : GroupSeries, shape (series, people, volumes)
+        With nothing regressed out. A person is left out of a series in which they have NaN, or no
+        noise in the baseline; where fewer than two remain, p is 1.
+    baseline : int
+        The number of opening volumes that hold no response.
+    nuisance : sequence of ndarray, shape (volumes, k), optional
+        Each person's drift and confounds, without the constant.
+    smoothing : float
+        The paper's lambda (Eq. 4), in (0, 1]: the weight of the newest volume. Smaller is smoother.
+    order : int
+        The order p of the AR noise; 0 for white noise.
+    moving_average : bool
+        Whether the noise is ARMA(1,1), in which case `order` must be 1.
+    permutations : int
+        The number of sign flips for `permutation_onset`. The test itself uses none.
+    alpha : float
+        The false discovery rate over series, and the level of both the control limit T* and
+        `permutation_onset`.
+    seed : int
+        The seed of the Monte Carlo draws of max |T| (Eq. 15), the bootstrap and the sign flips.
+    workers : Workers
+        The threads that share the work. Their number does not change the result.
+
+    Returns
+    -------
+    PublishedHewmaFit
+        One row a series: p, q, the group's chart (Eq. 32), the variance between people (the paper's
+        alpha), and the onset by zero crossing with a bootstrap interval. Times are in volumes, and
+        effects in the units of `series`.
+
+    Raises
+    ------
+    ValueError
+        If `hewma_obstacle` gives a reason, or `moving_average` comes with an `order` other than 1.
     """
     count, people, volumes = series.shape
     if reason := hewma_obstacle(people, volumes, baseline, nuisance, order):

@@ -65,17 +65,21 @@ class Registration:
 def fit_registration(series: FloatArray, model: GroupModel) -> Registration:
     """Time each person in each of the group's episodes.
 
+    A person's lag from the group's curve may be up to a quarter of the run, either way.
+
     Parameters
     ----------
-    series : (series, people, volumes)
+    series : ndarray, shape (series, people, volumes)
         With nothing regressed out, and NaN where a person is left out.
     model : GroupModel
-        The group's nuisance, baseline and typical noise.
+        The group's nuisance, baseline and typical noise, from `fit_group_episodes`.
 
     Returns
     -------
     Registration
-        In volumes and the series' units. Lags reach a quarter of the run to either side.
+        Each person's onset, duration, height and probability of response in each episode, and the
+        group's curve with the lags undone. Times are in volumes, and heights in the units of
+        `series`.
     """
     count, people, volumes = series.shape
     first, shaped = blank_fit(count, people, volumes), np.zeros(count, dtype=bool)
