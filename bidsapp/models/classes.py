@@ -45,12 +45,12 @@ def _fit(points: FloatArray, count: int, rng: np.random.Generator) -> IntArray:
     """The best of several starts, numbered by onset. scikit-learn would take a second to import."""
     with warnings.catch_warnings(action="ignore"):  # that a class fell empty
         starts = [kmeans2(points, count, 20, minit="++", seed=rng) for _ in range(_STARTS)]
-    centres, labels = min(starts, key=lambda own: np.sum((points - own[0][own[1]]) ** 2))
+    centres, labels = min(starts, key=lambda start: np.sum((points - start[0][start[1]]) ** 2))
     return np.unique(np.argsort(np.argsort(centres[:, 0]))[labels], return_inverse=True)[1]
 
 
 def silhouette(distances: FloatArray, labels: IntArray) -> float:
-    """Rousseeuw's mean, for labels from 0."""
+    """Rousseeuw's mean silhouette, from pairwise distances and labels that count from 0."""
     members = labels[:, None] == np.arange(labels.max() + 1)
     sums, sizes = distances @ members, members.sum(axis=0)
     within = sums[members] / np.maximum(sizes[labels] - 1, 1)

@@ -10,8 +10,11 @@ from bidsapp.models.arrays import FloatArray
 from bidsapp.parallel import blocks
 
 _LOADING = 0.05
-"""This share of each echo's variance is added as its own, so that a strong response that is not
-quite proportional to the echo time is not cancelled as noise."""
+"""Diagonal loading of the covariance between echoes, as a share of each echo's variance.
+
+It keeps a strong response that is not quite proportional to the echo time from being cancelled as
+noise.
+"""
 
 
 def combine_echoes(echoes: FloatArray, echo_times: FloatArray, window: slice) -> FloatArray:
@@ -21,9 +24,9 @@ def combine_echoes(echoes: FloatArray, echo_times: FloatArray, window: slice) ->
     """
     gains, combined = echo_times / echo_times.mean(), np.empty(echoes.shape[1:], dtype=np.float32)
     for rows in blocks(len(combined), 1024):
-        own = echoes[:, rows].transpose(1, 0, 2) - 100.0
-        steps = np.diff(own[:, :, window]).astype(np.float64)
-        covariance = steps @ steps.mT * (1 + _LOADING * np.eye(len(gains)))
+        percent_change = echoes[:, rows].transpose(1, 0, 2) - 100.0
+        differences = np.diff(percent_change[:, :, window]).astype(np.float64)
+        covariance = differences @ differences.mT * (1 + _LOADING * np.eye(len(gains)))
         weights = np.linalg.solve(covariance, gains[:, None])
-        combined[rows] = 100 + (weights.mT @ own)[:, 0] / (gains @ weights)
+        combined[rows] = 100 + (weights.mT @ percent_change)[:, 0] / (gains @ weights)
     return combined

@@ -24,7 +24,7 @@ INTERACTIONS = "--group-column", "group", "--covariates", "age"
 
 _SESSIONS, _AGES = ("ses-1", "ses-2"), (20, 60)
 _DRUG_SD = 0.2
-"""Between people, as a share of the drug's effect."""
+"""The SD between people, as a share of the drug's effect."""
 _COLUMNS: dict[str, dict[str, Any]] = {
     "participants": {
         "group": {"Description": "Diagnosis", "Levels": {"control": "Healthy", "patient": "Ill"}},
@@ -40,7 +40,7 @@ _COLUMNS: dict[str, dict[str, Any]] = {
 
 
 def commands(root: Path) -> list[str]:
-    """For a shell: both levels, and the comparison with the truth."""
+    """The shell commands that run both levels, and compare the results with the truth."""
     folders = str(root), f"{root}-results"
     return [
         shlex.join(["boldwhen", *folders, "participant"]),
@@ -53,11 +53,11 @@ def write_crossover(root: Path, name: str, study: Crossover, seed: int, workers:
     """The truth has each run's responses on its own clock, and each contrast's from the event."""
     anatomy = Anatomy.of(study.voxels, study.voxel_size)
     people = _participants(study.people, np.random.default_rng([seed, study.people]))
-    patient, years = people["group"] == "patient", people["age"] - people["age"].mean()
+    patient, age = people["group"] == "patient", people["age"] - people["age"].mean()
 
     def simulate(number: int) -> pd.DataFrame:
         rng = np.random.default_rng([seed, number])
-        heights = [_heights(own, patient[number], years[number], rng) for own in study.responses]
+        heights = [_heights(patch, patient[number], age[number], rng) for patch in study.responses]
         return _write_person(root, number, study, anatomy, np.array(heights), rng)
 
     truth = pd.concat(workers.map(simulate, range(study.people), "Simulating"))
@@ -83,10 +83,10 @@ def _participants(count: int, rng: np.random.Generator) -> pd.DataFrame:
 def _heights(
     response: InjectionResponse, patient: bool, years: float, rng: np.random.Generator
 ) -> tuple[float, float]:
-    """On the drug, and on placebo."""
-    own = rng.normal(response.shared, response.shared_sd)
-    more = response.drug + patient * response.patients + years * response.per_year
-    return own + more * rng.normal(1, _DRUG_SD), own
+    """One person's response height on the drug, and on placebo."""
+    placebo = rng.normal(response.shared, response.shared_sd)
+    drug_effect = response.drug + patient * response.patients + years * response.per_year
+    return placebo + drug_effect * rng.normal(1, _DRUG_SD), placebo
 
 
 def _write_person(

@@ -1,4 +1,4 @@
-"""The responses that are tried first: single episodes, lasting changes, swings and repeats.
+"""Candidate responses: single episodes, lasting changes, biphasic ones and regular repeats.
 
 They are coarse. Neighbours correlate at about 0.9, which is close enough to test and to start from.
 """
@@ -16,24 +16,24 @@ from bidsapp.models.epochs import MIN_DURATION
 _SHORTEST, _MOST_IN_RUN = 5, 128
 """The briefest candidate has this many volumes, or else fits this often into a long run."""
 _RATIO, _STEPS = 1.6, 4
-"""Between successive lengths; and the onsets that are tried within a length."""
+"""The ratio of successive lengths, and the number of onsets that are tried within a length."""
 _MOST_CYCLES = 16
 _SHARES = 0.5, 0.2, 0.1, 0.2
 """The prior weight of each kind of candidate."""
 _BRIEF = 20
-"""Briefer episodes are less likely beforehand: breaths and movements imitate them at rest."""
+"""Episodes of fewer volumes have a lower prior: breaths and movements imitate them at rest."""
 
 
 @dataclass(frozen=True)
 class Candidates:
-    """Single episodes come first, then lasting changes, swings both ways, and regular repeats."""
+    """Single episodes come first, then lasting changes, biphasic responses and regular repeats."""
 
     episodes: list[FloatArray]
-    """Each one's (episodes, parameters)."""
+    """For each candidate, (episodes, parameters)."""
     curves: FloatArray
     """(candidates, volumes)."""
     price: FloatArray
-    """Minus twice the logarithm of each one's prior probability."""
+    """Minus twice the log prior probability of each candidate."""
     finished: slice
     lasting: slice
     biphasic: slice
@@ -42,14 +42,14 @@ class Candidates:
 
 @lru_cache(maxsize=2)
 def candidates_of(volumes: int, first: int) -> Candidates:
-    """Those that begin at volume `first` or later."""
+    """The candidates that begin at volume `first` or later."""
     span = volumes - first
     shortest = min(max(_SHORTEST, span / _MOST_IN_RUN), span / 2)
     count = max(math.ceil(math.log(span / shortest) / math.log(_RATIO)), 1)
     lengths = shortest * _RATIO ** np.arange(count)
     widths = 1, span / 12, span / 4
     by_length = np.exp(-brevity_price(lengths) / 2)
-    openings = [
+    first_onsets = [
         first,
         *([volumes // 4] if first < volumes / 8 else []),
     ]  # a baseline may be unknown
@@ -57,22 +57,25 @@ def candidates_of(volumes: int, first: int) -> Candidates:
         ([_single(length, first, volumes) for length in lengths], by_length),
         ([_lasting(width, first, volumes) for width in widths], np.ones(len(widths))),
         ([_biphasic(length, first, volumes) for length in lengths[1:]], by_length[1:]),
-        ([_repeats(x, volumes, 2 * shortest) for x in openings], np.ones(len(openings))),
+        (
+            [_repeats(onset, volumes, 2 * shortest) for onset in first_onsets],
+            np.ones(len(first_onsets)),
+        ),
     ]
     episodes: list[FloatArray] = []
-    prior, parts = [], []
+    prior, kind_slices = [], []
     for (families, weights), share in zip(kinds, _SHARES, strict=True):
         begin = len(episodes)
         for family, weight in zip(families, weights, strict=True):
             episodes += family
             prior += [share * weight / weights.sum() / len(family) for _ in family]
-        parts.append(slice(begin, len(episodes)))
-    curves = np.array([curve_of(one, volumes) for one in episodes], dtype=np.float32)
-    return Candidates(episodes, curves, -2 * np.log(prior, dtype=np.float32), *parts)
+        kind_slices.append(slice(begin, len(episodes)))
+    curves = np.array([curve_of(candidate, volumes) for candidate in episodes], dtype=np.float32)
+    return Candidates(episodes, curves, -2 * np.log(prior, dtype=np.float32), *kind_slices)
 
 
 def brevity_price(lengths: FloatArray) -> FloatArray:
-    """What episodes of these lengths cost more than long ones: their prior grows as the square."""
+    """The extra penalty on brief episodes, whose prior grows as the square of their length."""
     return 4 * np.log(np.maximum(_BRIEF / lengths, 1))
 
 
@@ -92,7 +95,10 @@ def _lasting(width: float, first: int, volumes: int) -> list[FloatArray]:
 def _biphasic(length: float, first: int, volumes: int) -> list[FloatArray]:
     rises = np.arange(first - 0.5, volumes - 2 * length, max(length / _STEPS, 4))
     shape = length, length / _STEPS, length / _STEPS
-    return [np.array([new_episode(x, *shape), new_episode(x + length, *shape, -1)]) for x in rises]
+    return [
+        np.array([new_episode(rise, *shape), new_episode(rise + length, *shape, -1)])
+        for rise in rises
+    ]
 
 
 def _repeats(first: int, volumes: int, shortest_period: float) -> list[FloatArray]:

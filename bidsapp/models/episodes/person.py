@@ -22,17 +22,32 @@ MIN_FREEDOM = 16
 """The volumes that drift and confounds must leave: half for the noise, and half for an episode."""
 _NOISE_SAMPLE = 2048
 _FEWEST_DRAWS, _DRAWS_A_SERIES, _MOST_DRAWS = 2000, 20, 10_000
-"""Of the null. FDR over more series needs smaller p-values."""
+"""The number of null draws. FDR over more series needs smaller p-values."""
 _BLOCK, _TIMING_BLOCK = 500, 64
 
 
 def obstacle(volumes: int, baseline: int = 0, nuisance: FloatArray | None = None) -> str | None:
-    """Why a run's episodes cannot be tested, if they cannot."""
+    """Why a run's episodes cannot be tested, if they cannot.
+
+    Parameters
+    ----------
+    volumes : int
+        The number of volumes in the run.
+    baseline : int
+        The number of opening volumes in which no episode has its onset. It may be 0.
+    nuisance : ndarray, shape (volumes, k), optional
+        Drift and confounds, without the constant.
+
+    Returns
+    -------
+    str or None
+        The reason, as a phrase for a message; None if there is none.
+    """
     if volumes - baseline < MIN_DURATION:
         return f"fewer than {MIN_DURATION} volumes follow the baseline"
-    if (left := volumes - nuisance_basis(nuisance, volumes).shape[1]) < MIN_FREEDOM:
+    if (freedom := volumes - nuisance_basis(nuisance, volumes).shape[1]) < MIN_FREEDOM:
         return (
-            f"drift and confounds leave {left} of the {volumes} volumes, "
+            f"drift and confounds leave {freedom} of the {volumes} volumes, "
             f"and the fit needs {MIN_FREEDOM}"
         )
     return None
@@ -55,7 +70,7 @@ class RunModel:
         curved_drift: bool,
         known: BoolArray | None = None,
     ) -> tuple["RunModel", BoolArray]:
-        """With which rows of (series, volumes) hold more than nuisance, and no NaN.
+        """The model, and which rows of (series, volumes) hold more than nuisance, and no NaN.
 
         Another test may have shown that some rows are `known` to respond.
         """
@@ -115,20 +130,35 @@ def fit_episodes(
 
     Parameters
     ----------
-    series : (series, volumes)
-        With nothing regressed out. A row with NaN, or with nothing but nuisance, is not tested.
+    series : ndarray, shape (series, volumes)
+        One run, with nothing regressed out. A row with NaN, or with nothing but nuisance, is not
+        tested.
     baseline : int
-        The opening volumes in which no episode has its onset. None are needed.
-    nuisance : (volumes, k), optional
+        The number of opening volumes in which no episode has its onset. It may be 0.
+    nuisance : ndarray, shape (volumes, k), optional
         Drift and confounds, without the constant.
     curved_drift : bool
-        Whether a fit may add polynomials of degrees 2 to 4 to the drift, where they pay.
+        Whether the fit of the episodes may add polynomials of degrees 2 to 4 to the drift, where
+        they improve it significantly.
     alpha : float
-        The false discovery rate at which series are timed.
+        The false discovery rate over series. Only the series that pass are timed.
+    seed : int
+        The seed of the simulated null distribution.
+    workers : Workers
+        The threads that share the work. Their number does not change the result.
 
     Returns
     -------
-    The fit, in volumes and the series' units, and the model, which can time further series.
+    fit : EpisodesFit
+        p and q for each series, and the episodes of those that pass. Times are in volumes, and
+        heights in the units of `series`.
+    model : RunModel
+        The noise and nuisance models, whose `timing` fits further series.
+
+    Raises
+    ------
+    ValueError
+        If `obstacle` gives a reason, or no series varies beyond its drift and confounds.
     """
     if reason := obstacle(series.shape[1], baseline, nuisance):
         raise ValueError(reason)
@@ -155,7 +185,7 @@ def varying(series: FloatArray, basis: FloatArray) -> BoolArray:
 
     def varies(rows: FloatArray) -> BoolArray:
         with np.errstate(invalid="ignore"):
-            left = residuals(rows, basis)
-            return np.vecdot(left, left) > ROUNDING**2 * np.vecdot(rows, rows)
+            cleaned = residuals(rows, basis)
+            return np.vecdot(cleaned, cleaned) > ROUNDING**2 * np.vecdot(rows, rows)
 
     return memory.by_rows(varies, series)

@@ -36,7 +36,7 @@ _STEPS, _TOLERANCE = 30, 0.03
 
 @lru_cache(maxsize=1024)
 def unknowns(lasting: tuple[bool, ...], shared: bool, heights_only: bool = False) -> IntArray:
-    """The index for `refine`, of episodes of which these outlast the run."""
+    """The index for `refine`. `lasting` says which episodes outlast the run."""
     free = np.full((len(lasting), PARAMETERS), not heights_only)
     free[np.array(lasting), LENGTH : FALL_SKEW + 1] = False
     free[1:, RISE_WIDTH:HEIGHT] &= not shared
@@ -49,7 +49,7 @@ def unknowns(lasting: tuple[bool, ...], shared: bool, heights_only: bool = False
 
 @kernel
 def dot(left: FloatArray, right: FloatArray) -> float:
-    """In single precision, which is twice as fast."""
+    """The dot product in single precision, which is twice as fast."""
     total = np.float32(0)
     for i in range(len(left)):
         total += left[i] * right[i]
@@ -78,7 +78,7 @@ def jacobian(
 
 @kernel
 def information(columns: FloatArray, index: IntArray) -> FloatArray:
-    """(unknowns, unknowns), with that of the skews' prior."""
+    """The Fisher information (unknowns, unknowns), including that of the skews' prior."""
     matrix = np.empty((len(columns), len(columns)))
     for i in range(len(columns)):
         for j in range(i + 1):
@@ -147,7 +147,7 @@ def _descend(
                         gradient[i] -= (value - TYPICAL_SKEW) / SKEW_SD**2
                     if value <= low[j] if gradient[i] < 0 else value >= high[j]:
                         matrix[i, i] = 1e30  # it stays at its bound
-        trial, trial_drift, left = episodes.copy(), drift.copy(), residuals.copy()
+        trial, trial_drift, trial_residuals = episodes.copy(), drift.copy(), residuals.copy()
         while True:
             step = _solve(matrix, gradient, 0.0 if linear else damping)
             for k in range(len(index)):
@@ -156,7 +156,9 @@ def _descend(
                         trial[k, j] = min(max(episodes[k, j] + step[index[k, j]], low[j]), high[j])
             for i in range(len(drift)):
                 trial_drift[i] = drift[i] + step[count + i]
-            gain = cost - _cost(projection, series, root, trial, index, trial_drift, left)
+            gain = cost - _cost(
+                projection, series, root, trial, index, trial_drift, trial_residuals
+            )
             if gain > 0:
                 break
             damping *= 6
@@ -164,8 +166,8 @@ def _descend(
                 return
         _copy(trial.ravel(), episodes.ravel())
         _copy(trial_drift, drift)
-        for f in range(len(left)):
-            residuals[f] = left[f]
+        for f in range(len(trial_residuals)):
+            residuals[f] = trial_residuals[f]
         cost, damping = cost - gain, damping / 4
         if gain < _TOLERANCE:
             return
@@ -203,7 +205,7 @@ def _cost(
 
 @kernel
 def _bounds(projection: Projection) -> tuple[FloatArray, FloatArray]:
-    """An edge that took more than half the run could not be told from drift."""
+    """The parameters' bounds. An edge wider than half the run could not be told from drift."""
     volumes = len(projection.steps)
     low, high = np.full(PARAMETERS, math.log(NARROWEST)), np.full(PARAMETERS, math.log(volumes / 2))
     low[RISE], high[RISE] = projection.first - 0.5, volumes - SHORTEST - 0.5
@@ -234,6 +236,6 @@ def _is_first(index: IntArray, episode: int, parameter: int) -> bool:
 
 @kernel
 def _copy(source: FloatArray, target: FloatArray) -> None:
-    """A slice assignment takes a second to compile."""
+    """Copy by a loop, since a slice assignment takes a second to compile."""
     for i in range(len(source)):
         target[i] = source[i]

@@ -38,13 +38,13 @@ class Episodes:
         )
 
     def measure(self, name: str) -> tuple[FloatArray, FloatArray, FloatArray]:
-        """Its estimates, and the ends of their intervals."""
+        """The estimates of one of the `MEASURES`, and the ends of their intervals."""
         column = MEASURES.index(name)
         return self.estimate[:, column], self.low[:, column], self.high[:, column]
 
     @property
     def number(self) -> IntArray:
-        """Each one's place among those of its series, from 0."""
+        """Each episode's index within its series, from 0."""
         return np.arange(len(self.series)) - np.searchsorted(self.series, self.series)
 
     @property
@@ -68,7 +68,7 @@ class Timing:
 
     @classmethod
     def joined(cls, parts: Iterable["Timing"], count: int, volumes: int) -> "Timing":
-        """Of `count` series in all. Their curves are never held twice."""
+        """Join blocks that hold `count` series in all, without holding their curves twice."""
         curves = memory.empty((count, volumes)), memory.empty((count, volumes))
         whole = cls(Episodes.none(), *curves, np.empty(count), np.empty(count, dtype=bool))
         episodes, done = [], 0
@@ -81,7 +81,7 @@ class Timing:
         return replace(whole, episodes=concatenate([whole.episodes, *episodes]))
 
     def of_first(self, name: str) -> FloatArray:
-        """(3, series): a measure of each one's first episode, and the ends of its interval."""
+        """(3, series): a measure of each series' first episode, and the ends of its interval."""
         first, values = self.episodes.first, np.full((3, len(self.misfit)), np.nan)
         values[:, first.series] = first.retained if name == "retained" else first.measure(name)
         return values
@@ -105,7 +105,7 @@ class EpisodesFit:
     """The false discovery rate over series."""
     significant: BoolArray
     timing: Timing
-    """Of the significant series, in order."""
+    """The episodes of the significant series, in order."""
     familywise_p: FloatArray | None = None
     """For a group: corrected for the search over series too."""
 
@@ -114,12 +114,12 @@ def with_retained(timing: Timing, bases: Sequence[FloatArray]) -> Timing:
     """Fill in `retained`, as the mean over people with these nuisance bases (volumes, k)."""
     episodes, time = timing.episodes, np.arange(timing.fitted.shape[1])
     start, onset, duration = (
-        episodes.measure(x)[0][:, None] for x in ("start", "onset", "duration")
+        episodes.measure(name)[0][:, None] for name in ("start", "onset", "duration")
     )
     inside = (time >= np.floor(start)) & (time < onset + 2 * duration)
     upwards = timing.fitted[episodes.series] * np.sign(episodes.measure("height")[0][:, None])
     curves = np.where(inside, np.maximum(upwards, 0), 0.0)
     curves -= curves.mean(axis=1, keepdims=True)
-    taken = np.mean([np.sum((curves @ basis) ** 2, axis=1) for basis in bases], axis=0)
-    retained = 1 - taken / np.maximum(np.vecdot(curves, curves), 1e-300)
+    absorbed = np.mean([np.sum((curves @ basis) ** 2, axis=1) for basis in bases], axis=0)
+    retained = 1 - absorbed / np.maximum(np.vecdot(curves, curves), 1e-300)
     return replace(timing, episodes=replace(episodes, retained=np.clip(retained, 0, 1)))

@@ -1,7 +1,8 @@
 """One person's test: the likelihood ratio of the best candidates, with the noise fitted anew.
 
-Both hypotheses have their own spectrum, under a prior that is learned from the whole run. A series'
-score is the fall in deviance less the candidates' price, and so about twice a log Bayes factor.
+The noise spectrum is fitted under each hypothesis, with a prior that is learned from the whole run.
+A series' score is the fall in deviance minus the candidates' price (their penalty), and so about
+twice a log Bayes factor.
 """
 
 from dataclasses import dataclass
@@ -25,17 +26,19 @@ _HEIGHT_PRICE = 4.0
 """Twice the log of a height's prior SD over its error, for a response at the edge of detection."""
 _MOST_CANDIDATES = 6
 _LENIENCY = 3.5
-"""Of that price is waived in learning the noise, lest a weak response of many series pass for it.
+"""The part of `_HEIGHT_PRICE` that is waived while the noise is learned.
 
-With all of it, slow simulated noise can be taken for responses. So can real drift with any of it,
+It keeps a weak response in many series from being taken for noise.
+
+If all is waived, slow simulated noise can be taken for responses. So can real drift if any is,
 unless the run has a baseline.
 """
 _MISFIT, _SHARP_PRICE, _SHORTEST_SHARP = 3, 10, 8
-"""Of the test alone, and chosen on real rest, where movements leave sharp steps and bursts."""
+"""Used only in the test, and chosen on real rest, where movements leave sharp steps and bursts."""
 _NEARBY = 9
 """The volumes over which the noise's variance is taken as steady."""
 _ROUNDS, _TOO_FEW = 5, 8
-"""Of learning the noise. So few series hardly move the prior, and get one."""
+"""The rounds of learning the noise. Up to `_TOO_FEW` series hardly move the prior, and get one."""
 
 
 @dataclass(frozen=True)
@@ -46,7 +49,7 @@ class Screened:
     """The fall in deviance."""
     price: FloatArray
     spectrum: FloatArray
-    """(series, bands): log power, with them in the model."""
+    """(series, bands): the noise's log power, with those candidates in the model."""
     residuals: FloatArray
     """(series, cosines)."""
 
@@ -59,13 +62,13 @@ class Screen:
     mean: FloatArray
     prior: SpectrumPrior
     spectra: FloatArray
-    """(series, bands): those of the sample that the prior was learned from."""
+    """(series, bands): the log spectra of the sample that the prior was learned from."""
 
     @classmethod
     def learned(
         cls, sample: FloatArray, basis: FloatArray, first: int, known: BoolArray
     ) -> "Screen":
-        """From a run's (series, volumes). Any share may respond, and some are `known` to."""
+        """Learn the noise from (series, volumes). Any share may respond; some are `known` to."""
         cosines = Cosines.unfiltered(sample)
         mean, covariance = broad_prior(cosines.frequency)
         design = Design.of(basis, first, cosines, np.exp(mean))
@@ -74,13 +77,13 @@ class Screen:
         leniency = _LENIENCY if first >= len(basis) / 8 else 0
         for _ in range(_ROUNDS if len(sample) > _TOO_FEW else 1):
             series = unit_scale(sample @ design.impulses)[0]
-            found = screen.best_candidates(series)
-            responds = _response_probability(found.gain - found.price + leniency)
+            screened = screen.best_candidates(series)
+            responds = _response_probability(screened.gain - screened.price + leniency)
             responds = np.maximum(responds, known)[:, None]
             # A fitted height takes some noise with it, which is given back.
-            taken = cosines.band_sums((series - found.residuals) ** 2)
-            taken /= np.vecdot(taken, screen._weights(found.spectrum))[:, None] + 1e-30
-            squares = (design.squares(found.residuals) + taken) * responds
+            absorbed = cosines.band_sums((series - screened.residuals) ** 2)
+            absorbed /= np.vecdot(absorbed, screen._weights(screened.spectrum))[:, None] + 1e-30
+            squares = (design.squares(screened.residuals) + absorbed) * responds
             squares += design.squares(series) * (1 - responds)
             mean, prior, spectra = learn_prior(squares, cosines.frequency, mean, screen.prior)
             design = Design.of(basis, first, cosines, np.exp(mean))
@@ -88,24 +91,28 @@ class Screen:
         return screen
 
     def scores(self, series: FloatArray) -> FloatArray:
-        """As in White's error, a gain is divided by the excess of the noise where it arises.
+        """Test statistics. As in White's standard error, locally larger noise reduces a gain.
 
         Candidates miss a very large response's edges, which then look like such noise. Its squared
         z is far above its gain, and takes the division in its place.
         """
-        found, cosines = self.best_candidates(series, testing=True), self.design.cosines
-        root = cosines.by_cosine(np.sqrt(self._weights(found.spectrum)))
-        noise = cosines.restore(found.residuals * root) ** 2
-        signal = cosines.restore((series - found.residuals) * root) ** 2
+        screened, cosines = self.best_candidates(series, testing=True), self.design.cosines
+        root = cosines.by_cosine(np.sqrt(self._weights(screened.spectrum)))
+        noise = cosines.restore(screened.residuals * root) ** 2
+        signal = cosines.restore((series - screened.residuals) * root) ** 2
         wald = signal.sum(axis=1, dtype=np.float64)
         local = np.vecdot(signal, uniform_filter1d(noise, _NEARBY))
         excess = np.maximum(local / (wald * noise.mean(axis=1) + 1e-30), 1)
-        return np.minimum(found.gain, np.maximum(found.gain, wald / _MISFIT) / excess) - found.price
+        return (
+            np.minimum(screened.gain, np.maximum(screened.gain, wald / _MISFIT) / excess)
+            - screened.price
+        )
 
     def null_scores(self, count: int, rng: np.random.Generator) -> FloatArray:
-        """Of noise whose spectra are drawn from the posteriors of the run's own.
+        """Scores of simulated noise, with spectra drawn from the posteriors of the run's series.
 
-        A learned prior's spread holds its own sampling error, so half of what it leaves is drawn.
+        A learned prior's variance already includes sampling error, so up to half of the posterior
+        variance is left out.
         """
         spread = self.prior.posterior * (1 - learned_share(len(self.spectra)) / 2)
         cosines, root = self.design.cosines, np.linalg.cholesky(spread)
@@ -117,15 +124,19 @@ class Screen:
         return self.scores(unit_scale(cosines.restore(noise) @ self.design.impulses)[0])
 
     def best_candidates(self, series: FloatArray, *, testing: bool = False) -> Screened:
-        """A large response passes for noise in its own series, so the run's noise chooses too.
+        """Each series' best candidates, under its own noise spectrum and under the run's.
+
+        The run's is needed since a large response inflates the spectrum of its series.
 
         In `testing`, sharp boxes cost more, and brief ones are left out.
         """
         design, rows = self.design, np.arange(len(series))
         squares = design.squares(series)
-        own = first_guess(squares, self.mean, self.prior)
-        null = fit_spectra(squares, self.mean, self.prior, own)
-        best = Screened(np.full(len(rows), -np.inf), np.zeros(len(rows)), own.copy(), series.copy())
+        null_spectrum = first_guess(squares, self.mean, self.prior)
+        null = fit_spectra(squares, self.mean, self.prior, null_spectrum)
+        best = Screened(
+            np.full(len(rows), -np.inf), np.zeros(len(rows)), null_spectrum.copy(), series.copy()
+        )
 
         def consider(
             rows: IntArray, columns: FloatArray, price: FloatArray, spectrum: FloatArray
@@ -142,49 +153,51 @@ class Screen:
             return residuals
 
         prices, repeated = design.candidates.price, design.candidates.repeated.start
-        chosen = self._net_gains(series, own).argmax(axis=1)
-        consider(rows, design.columns[chosen, None], prices[chosen], own)
-        typical = self.mean + (own - self.mean) @ design.freedom[:, None] / design.freedom.sum()
+        chosen = self._net_gains(series, null_spectrum).argmax(axis=1)
+        consider(rows, design.columns[chosen, None], prices[chosen], null_spectrum)
+        typical = (
+            self.mean + (null_spectrum - self.mean) @ design.freedom[:, None] / design.freedom.sum()
+        )
         gains = self._net_gains(series, typical)
-        if len(hopeful := rows[gains[:, repeated:].max(axis=1, initial=0) > 0]):
-            chosen = repeated + gains[hopeful, repeated:].argmax(axis=1)
-            consider(hopeful, design.columns[chosen, None], prices[chosen], typical[hopeful])
-        hopeful = rows[gains.max(axis=1) > 0]
+        if len(promising := rows[gains[:, repeated:].max(axis=1, initial=0) > 0]):
+            chosen = repeated + gains[promising, repeated:].argmax(axis=1)
+            consider(promising, design.columns[chosen, None], prices[chosen], typical[promising])
+        promising = rows[gains.max(axis=1) > 0]
         for sharp in (False, True):
-            rows, left, price = (
-                hopeful,
-                series[hopeful],
-                np.full(len(hopeful), 1.0 * sharp * testing * _SHARP_PRICE),
+            rows, remaining, price = (
+                promising,
+                series[promising],
+                np.full(len(promising), 1.0 * sharp * testing * _SHARP_PRICE),
             )
             columns = np.empty((len(rows), 0, series.shape[1]), dtype=np.float32)
             for _ in range(min(_MOST_CANDIDATES, int(design.freedom.sum()) // 8)):
-                column, cost, pays = self._next(left, typical[rows], sharp, testing)
-                if not pays.any():
+                column, cost, worthwhile = self._next(remaining, typical[rows], sharp, testing)
+                if not worthwhile.any():
                     break
-                columns = np.concatenate([columns, column[:, None]], axis=1)[pays]
-                rows, price = rows[pays], (price + cost)[pays]
-                left = consider(rows, columns, price, typical[rows])
+                columns = np.concatenate([columns, column[:, None]], axis=1)[worthwhile]
+                rows, price = rows[worthwhile], (price + cost)[worthwhile]
+                remaining = consider(rows, columns, price, typical[rows])
         return best
 
     def _next(
         self, series: FloatArray, spectra: FloatArray, sharp: bool, testing: bool
     ) -> tuple[FloatArray, FloatArray, BoolArray]:
-        """Each series' best sharp box or irregular candidate, its price, and whether it may pay."""
+        """Each series' best boxcar or aperiodic candidate, its price, and whether it gains more."""
         design = self.design
         if sharp:
             spans, columns = design.boxes.best(series)
             weighted = columns * design.cosines.by_cosine(self._weights(spectra))
-            pays = np.vecdot(weighted, series) ** 2 > design.boxes.price * np.vecdot(
+            worthwhile = np.vecdot(weighted, series) ** 2 > design.boxes.price * np.vecdot(
                 weighted, columns
             )
-            pays &= spans[:, 1] - spans[:, 0] >= testing * _SHORTEST_SHARP
-            return columns, np.full(len(series), design.boxes.price), pays
+            worthwhile &= spans[:, 1] - spans[:, 0] >= testing * _SHORTEST_SHARP
+            return columns, np.full(len(series), design.boxes.price), worthwhile
         gains = self._net_gains(series, spectra)[:, : design.candidates.repeated.start]
         chosen = gains.argmax(axis=1)
         return design.columns[chosen], design.candidates.price[chosen], gains.max(axis=1) > 0
 
     def _net_gains(self, series: FloatArray, spectra: FloatArray) -> FloatArray:
-        """(series, candidates): each one's squared z under these spectra, less its price."""
+        """(series, candidates): the squared z under these spectra, minus the candidate's price."""
         design, weights = self.design, self._weights(spectra)
         gains = (series * design.cosines.by_cosine(weights)) @ design.columns.T
         gains *= gains
@@ -197,7 +210,7 @@ class Screen:
 
 
 def _residuals(series: FloatArray, columns: FloatArray, weights: FloatArray) -> FloatArray:
-    """Of each series from its own (k, cosines), by weighted least squares."""
+    """The weighted least squares residuals of each series from its regressors (k, cosines)."""
     weighted = columns * weights[:, None]
     products = np.vecdot(weighted[:, None], columns[:, :, None]).astype(np.float64)
     products += (1e-5 * products + 1e-12) * np.eye(columns.shape[1])
@@ -206,7 +219,7 @@ def _residuals(series: FloatArray, columns: FloatArray, weights: FloatArray) -> 
 
 
 def _response_probability(score: FloatArray) -> FloatArray:
-    """Each series', under the share that respond which EM finds."""
+    """Each series' posterior probability of a response, with the prior share found by EM."""
     probability = np.full(len(score), 0.5)
     for _ in range(30):
         share = (probability.sum() + 0.5) / (len(score) + 1)

@@ -15,13 +15,13 @@ from bidsapp.models.compiled import kernel
 
 _BAND_RATIO = 1.35
 _FEW_SERIES = 30
-"""So many series count as much as the broad prior. Fewer would teach it their own response."""
+"""This many series weigh as much as the broad prior. Fewer would teach it their response."""
 _LINEARISATIONS, _EM_STEPS = 3, 50
 _NEWTON_STEPS, _TOLERANCE = 50, 0.01
 
 
 class SpectrumPrior(NamedTuple):
-    """Of the log power in each band. Kernels take it whole, so it is a tuple."""
+    """A normal prior on the log power in each band. Kernels take it whole, so it is a tuple."""
 
     precision: FloatArray
     """(bands, bands)."""
@@ -30,7 +30,7 @@ class SpectrumPrior(NamedTuple):
     posterior: FloatArray
     """(bands, bands): the covariance that is left once a series is seen."""
     variance: FloatArray
-    """(bands,): beforehand, about the overall level."""
+    """(bands,): the prior variance, about the overall level."""
 
     @classmethod
     def of(cls, precision: FloatArray, freedom: FloatArray) -> "SpectrumPrior":
@@ -54,7 +54,7 @@ def band_edges(volumes: int) -> IntArray:
 
 
 def smooth_covariance(frequency: FloatArray) -> FloatArray:
-    """Of log spectra with an SD of 1, which vary over a few octaves: a Matern kernel."""
+    """A Matern covariance for log spectra with an SD of 1, which vary over a few octaves."""
     distance = np.abs(np.subtract.outer(np.log(frequency), np.log(frequency)))
     return (1 + distance) * np.exp(-distance) + 0.01 * np.eye(len(frequency))
 
@@ -65,9 +65,9 @@ def broad_prior(frequency: FloatArray) -> tuple[FloatArray, FloatArray]:
     They are those of AR(1) processes from white to very slow, with drift that outgrows them below
     a period of 50 to 800 volumes, and smooth departures from each.
     """
-    lag_one = np.linspace(0, 0.8, 17)[:, None, None]
+    phi = np.linspace(0, 0.8, 17)[:, None, None]
     knee = 2 * np.pi / np.geomspace(50, 800, 9)[:, None]
-    power = (1 + (knee / frequency) ** 2) / (1 - 2 * lag_one * np.cos(frequency) + lag_one**2)
+    power = (1 + (knee / frequency) ** 2) / (1 - 2 * phi * np.cos(frequency) + phi**2)
     spectra = np.log(power).reshape(-1, len(frequency))
     return spectra.mean(axis=0), np.cov(spectra.T) + 0.5 * smooth_covariance(frequency)
 
@@ -96,9 +96,9 @@ def learn_prior(
         centre, spread = scores.mean(axis=0), np.cov(scores.T, ddof=0)
         for _ in range(_EM_STEPS):
             shrink = centring @ prior.posterior
-            found = shrink @ (centre + prior.precision @ mean)
-            mean = share * found + (1 - share) * centring @ broad_mean
-            scatter = shrink @ spread @ shrink.T + np.outer(found - mean, found - mean)
+            estimate = shrink @ (centre + prior.precision @ mean)
+            mean = share * estimate + (1 - share) * centring @ broad_mean
+            scatter = shrink @ spread @ shrink.T + np.outer(estimate - mean, estimate - mean)
             covariance = share * (scatter + prior.posterior) + (1 - share) * broad_covariance
             prior = SpectrumPrior.of_any_scale(covariance, prior.freedom)
     fit_spectra(squares, mean, prior, spectra)
@@ -197,7 +197,7 @@ def refit_noise(
 def fill_root(
     spectrum: FloatArray, prior: SpectrumPrior, edges: IntArray, root: FloatArray
 ) -> None:
-    """With the root of each cosine's weight."""
+    """Fill `root` with the square root of each cosine's weight."""
     weights = np.empty(len(spectrum))
     band_weights(spectrum, prior, weights)
     for band in range(len(spectrum)):

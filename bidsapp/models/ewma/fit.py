@@ -44,7 +44,24 @@ class EwmaFit(Changes):
 def obstacle(
     volumes: int, baseline: int, nuisance: FloatArray | None = None, order: int = 2
 ) -> str | None:
-    """Why EWMA cannot test such a run, if it cannot."""
+    """Why EWMA cannot test such a run, if it cannot.
+
+    Parameters
+    ----------
+    volumes : int
+        The number of volumes in the run.
+    baseline : int
+        The number of opening volumes that hold no response.
+    nuisance : ndarray, shape (volumes, k), optional
+        Drift and confounds, without the constant.
+    order : int
+        The order p of the AR noise; 0 for white noise.
+
+    Returns
+    -------
+    str or None
+        The reason, as a phrase for a message; None if there is none.
+    """
     if baseline < MIN_BASELINE:
         return f"the baseline has {baseline} volumes, and the test needs {MIN_BASELINE}"
     if volumes - baseline < MIN_DURATION:
@@ -72,40 +89,78 @@ def fit_ewma(
     seed: int = 0,
     workers: Workers = SERIAL,
 ) -> EwmaFit:
-    """Test each row of (series, volumes) for a departure from its first `baseline` volumes.
+    """Test each series of one run for a departure from its baseline (Lindquist 2007).
 
-    `nuisance` (volumes, k) holds drift and confounds, which must not have been removed.
-    `smoothing` is the paper's lambda, and `order` that of the AR noise, 0 for white. With
-    `moving_average`, the noise is ARMA(1,1). With `discount_swings`, a chart that goes far to both
-    sides is taken to be noisier than its baseline shows. Series that pass get the times of their
-    first episode, and `curved_drift` is as in `fit_episodes`.
+    The statistic is the largest |T| of the EWMA chart after the baseline (Eqs. 9 and 15). Series
+    that pass get the times of their first episode.
+
+    Parameters
+    ----------
+    series : ndarray, shape (series, volumes)
+        One run, with nothing regressed out.
+    baseline : int
+        The number of opening volumes that hold no response.
+    nuisance : ndarray, shape (volumes, k), optional
+        Drift and confounds, without the constant.
+    smoothing : float
+        The paper's lambda (Eq. 4), in (0, 1]: the weight of the newest volume. Smaller is smoother.
+    order : int
+        The order p of the AR noise; 0 for white noise.
+    moving_average : bool
+        Whether the noise is ARMA(1,1), in which case `order` is ignored.
+    discount_swings : bool
+        Whether large excursions in both directions count as a sign of noise, which discounts the
+        peak. If false, they count as signal.
+    curved_drift : bool
+        Whether the fit of the episodes may add polynomials of degrees 2 to 4 to the drift, where
+        they improve it significantly.
+    alpha : float
+        The false discovery rate over series, and the level of the control limit. Only the series
+        that pass are timed.
+    seed : int
+        The seed of the simulated null distribution.
+    workers : Workers
+        The threads that share the work. Their number does not change the result.
+
+    Returns
+    -------
+    EwmaFit
+        One value a series: p, q, the effect, and the first episode's onset and duration. Times are
+        in volumes, and effects in the units of `series`.
+
+    Raises
+    ------
+    ValueError
+        If `obstacle` gives a reason, or no series varies during the baseline.
     """
     order = 2 if moving_average else order
     if reason := obstacle(series.shape[1], baseline, nuisance, order):
         raise ValueError(reason)
     basis = nuisance_basis(nuisance, series.shape[1])
-    rest = Baseline.of(basis, baseline)
-    tested, scale, standard = _standardise(series, rest)
+    baseline_model = Baseline.of(basis, baseline)
+    tested, scale, standard = _standardise(series, baseline_model)
     sample = standard[even_sample(len(standard), _NOISE_SAMPLE)]
-    rest = rest.wary_of_epochs(sample, order)
-    noise = fit_noise_mixture(rest.noise(sample), rest.refitted, order, moving_average)
-    test = PeakTest.of(noise, rest, smoothing)
+    baseline_model = baseline_model.with_epoch_search(sample, order)
+    noise = fit_noise_mixture(
+        baseline_model.noise(sample), baseline_model.refitted, order, moving_average
+    )
+    test = PeakTest.of(noise, baseline_model, smoothing)
     rng = np.random.default_rng([seed, _NULL_DRAWS])
     test = test.discounting(2 * _BLOCK, rng, swings=discount_swings)
     peaks, null = _peaks_and_null(test, standard, seed, workers)
     p = p_values(peaks.log_score, null.log_score)
     q = q_values(p)
-    found = q <= alpha
+    discoveries = q <= alpha
     significant = spread(q, tested) <= alpha
     timing = Timing.joined([], 0, series.shape[1])
-    if found.any():
+    if discoveries.any():
         model = RunModel.of(series, basis, baseline, curved_drift, significant)[0]
         timing = model.timing(series, np.flatnonzero(significant), workers)
     effect = _by_process(fit_epochs, test, standard, peaks.process, workers).effect * scale
-    effect[found] = timing.of_first("height")[0]
+    effect[discoveries] = timing.of_first("height")[0]
     (onset, low, high), duration = timing.of_first("onset"), timing.of_first("duration")[0]
     # A weak box can lie anywhere, which its posterior shows better than any one fit does.
-    box, rows = timing.is_box, np.flatnonzero(found)[timing.is_box]
+    box, rows = timing.is_box, np.flatnonzero(discoveries)[timing.is_box]
     boxes = _by_process(
         posterior_epochs, test, memory.taken(standard, rows), peaks.process[rows], workers
     )
@@ -132,10 +187,12 @@ def fit_ewma(
     )
 
 
-def _standardise(series: FloatArray, rest: Baseline) -> tuple[BoolArray, FloatArray, FloatArray]:
+def _standardise(
+    series: FloatArray, baseline_model: Baseline
+) -> tuple[BoolArray, FloatArray, FloatArray]:
     """Which rows have a noisy baseline, those baselines' SDs, and their residuals in such SDs."""
-    cleaned = residuals(series, rest.basis)
-    scale = memory.by_rows(lambda rows: rest.safe_part(rows).std(axis=1), cleaned)
+    cleaned = residuals(series, baseline_model.basis)
+    scale = memory.by_rows(lambda rows: baseline_model.safe_part(rows).std(axis=1), cleaned)
     size = np.maximum(series.max(axis=1), -series.min(axis=1))
     tested = scale > 4 * np.finfo(series.dtype).eps * size
     if not tested.any():
@@ -149,7 +206,7 @@ def _peaks_and_null(
     test: PeakTest, series: FloatArray, seed: int, workers: Workers
 ) -> tuple[Peaks, Peaks]:
     def observed(rows: slice) -> Peaks:
-        return test.peaks(series[rows], own=True)
+        return test.peaks(series[rows], in_sample=True)
 
     def simulated(rows: slice) -> Peaks:
         return test.null_peaks(_BLOCK, np.random.default_rng([seed, rows.start]))

@@ -45,7 +45,22 @@ class HewmaFit(Changes):
 
 
 def obstacle(people: int, volumes: int, baseline: int) -> str | None:
-    """Why HEWMA cannot test such a group, if it cannot."""
+    """Why HEWMA cannot test such a group, if it cannot.
+
+    Parameters
+    ----------
+    people : int
+        The number of people in the group.
+    volumes : int
+        The number of volumes in the run.
+    baseline : int
+        The number of opening volumes that hold no response.
+
+    Returns
+    -------
+    str or None
+        The reason, as a phrase for a message; None if there is none.
+    """
     if people < MIN_PEOPLE:
         return f"a group needs at least {MIN_PEOPLE} participants, and there is {people}"
     if baseline < MIN_BASELINE:
@@ -70,14 +85,52 @@ def fit_hewma(
     seed: int = 0,
     workers: Workers = SERIAL,
 ) -> HewmaFit:
-    """Test each of (series, people, volumes) for a shared departure from the first `baseline`.
+    """Test each series for a departure from the baseline that a group shares (Lindquist 2007).
 
-    `nuisance` holds each person's drift and confounds (volumes, k), which must not have been
-    removed. At least two people must cover each series. A person is left out of a series in which
-    they have NaN, or nothing but nuisance; where that leaves fewer than two, p is 1. With a
-    `contrast`, its coefficient takes the place of the group's mean. With `moving_average`, the
-    noise is ARMA(1,1). Series that pass get the times of their first episode, and `curved_drift`
-    is as in `fit_group_episodes`.
+    The test flips the signs of people's EWMA charts. Series that pass get the times of their first
+    episode.
+
+    Parameters
+    ----------
+    series : GroupSeries, shape (series, people, volumes)
+        With nothing regressed out. A person is left out of a series in which they have NaN, or
+        nothing but nuisance; where that leaves fewer than two, p is 1.
+    baseline : int
+        The number of opening volumes that hold no response.
+    nuisance : sequence of ndarray, shape (volumes, k), optional
+        Each person's drift and confounds, without the constant.
+    contrast : Contrast, optional
+        A linear model of people, whose tested coefficient takes the place of the group's mean.
+    smoothing : float
+        The paper's lambda (Eq. 4), in (0, 1]: the weight of the newest volume. Smaller is smoother.
+    order : int
+        The order p of the AR noise; 0 for white noise.
+    moving_average : bool
+        Whether the noise is ARMA(1,1), in which case `order` is ignored.
+    curved_drift : bool
+        Whether the fit of the episodes may add polynomials of degrees 2 to 4 to the drift, where
+        they improve it significantly.
+    permutations : int
+        The number of random sign flips. If no more than this many exist, all are used.
+    alpha : float
+        The false discovery rate over series. Only the series that pass are timed.
+    seed : int
+        The seed of the sign flips.
+    workers : Workers
+        The threads that share the work. Their number does not change the result.
+
+    Returns
+    -------
+    HewmaFit
+        One row a series: p, q, the effect, the first episode's onset and duration, the group's
+        chart (Eq. 32), and the variance between people (the paper's alpha). Times are in volumes,
+        and effects in the units of `series`.
+
+    Raises
+    ------
+    ValueError
+        If `obstacle` gives a reason, `nuisance` is not one array a person, or, with no `contrast`,
+        fewer than two people have values in a series.
     """
     _, people, volumes = series.shape
     if reason := obstacle(people, volumes, baseline):
@@ -88,26 +141,26 @@ def fit_hewma(
 
     test, estimates, precision = _first_pass(reader, design, signs, smoothing, workers)
     q = q_values(test.p)
-    found, timing = q <= alpha, Timing.joined([], 0, volumes)
-    if found.any():
+    significant, timing = q <= alpha, Timing.joined([], 0, volumes)
+    if significant.any():
         model = episodes.GroupModel.of(series, baseline, nuisance, contrast, curved_drift)
-        timing = model.timing(series, np.flatnonzero(found), workers)
-        _pool_anew(reader, np.flatnonzero(found), timing.fitted, estimates.course, workers)
+        timing = model.timing(series, np.flatnonzero(significant), workers)
+        _pool_again(reader, np.flatnonzero(significant), timing.fitted, estimates.course, workers)
     effect = estimates.effect + np.array([[0], [-1], [1]]) * estimates.margin
-    effect[:, found] = np.nan_to_num(timing.of_first("height"))
+    effect[:, significant] = np.nan_to_num(timing.of_first("height"))
     onset, low, high = timing.of_first("onset")
 
     return HewmaFit(
         t=np.copysign(test.t, effect[0]),
         p=test.p,
         q=q,
-        significant=found,
+        significant=significant,
         effect=effect[0],
-        retained=spread(timing.of_first("retained")[0], found),
-        onset=spread(onset, found),
-        onset_low=spread(low, found),
-        onset_high=spread(high, found),
-        duration=spread(timing.of_first("duration")[0], found),
+        retained=spread(timing.of_first("retained")[0], significant),
+        onset=spread(onset, significant),
+        onset_low=spread(low, significant),
+        onset_high=spread(high, significant),
+        duration=spread(timing.of_first("duration")[0], significant),
         familywise_p=np.maximum(familywise_p(test.peak, test.null_maximum[0]), test.p),
         effect_low=effect[1],
         effect_high=effect[2],
@@ -145,22 +198,29 @@ def _first_pass(
 ) -> tuple[FlipTest, Estimates, FloatArray]:
     parts, null_maximum = [], np.zeros((1, 1))
     count, _, volumes = reader.series.shape
-    course, cut = memory.empty((count, volumes)), reader.split(np.arange(count))
-    fits = workers.share(partial(_fit_block, design, signs, smoothing), reader.part, cut, "HEWMA")
-    for rows, (test, own, weights) in zip(cut, fits, strict=True):
-        course[rows], rest = own.course, (replace(own, course=course[:0].copy()), weights)
+    course, row_blocks = memory.empty((count, volumes)), reader.split(np.arange(count))
+    fits = workers.share(
+        partial(_fit_block, design, signs, smoothing), reader.part, row_blocks, "HEWMA"
+    )
+    for rows, (test, block_estimates, weights) in zip(row_blocks, fits, strict=True):
+        course[rows], summaries = (
+            block_estimates.course,
+            (replace(block_estimates, course=course[:0].copy()), weights),
+        )
         null_maximum = np.maximum(null_maximum, test.null_maximum)
-        parts.append((replace(test, null_maximum=null_maximum[:0].copy()), *rest))
+        parts.append((replace(test, null_maximum=null_maximum[:0].copy()), *summaries))
     tests, estimates, precision = zip(*parts, strict=True)
     test = replace(concatenate(tests), null_maximum=null_maximum)
     return test, replace(concatenate(estimates), course=course), np.vstack(precision)
 
 
-def _pool_anew(
+def _pool_again(
     reader: BlockReader, rows: IntArray, curves: FloatArray, courses: FloatArray, workers: Workers
 ) -> None:
-    """Replace these rows of `courses`, giving back what the nuisance took of their `curves`."""
+    """Pool these rows of `courses` again, restoring what nuisance regression took of `curves`."""
     parts = reader.split(np.arange(len(rows)))
-    pooled = workers.share(_pool_block, lambda x: (*reader.part(rows[x]), curves[x]), parts)
+    pooled = workers.share(
+        _pool_block, lambda block: (*reader.part(rows[block]), curves[block]), parts
+    )
     for part, course in zip(parts, pooled, strict=True):
         courses[rows[part]] = course

@@ -16,7 +16,7 @@ _MODERATION = 10
 """Each variance is drawn towards the group's, as if that came from this many volumes."""
 _ARMA_MOMENTS = 3
 _LEAST_NOISE = 1e-10
-"""Of a series' sum of squares. A baseline without noise would overflow single precision."""
+"""A floor, as a share of a series' sum of squares. Less noise would overflow single precision."""
 
 
 @dataclass(frozen=True)
@@ -47,7 +47,7 @@ def group_noise(
     modelled = baseline_suffices(baseline_bases, order)
     if modelled:
         pairs = zip(series, baseline_bases, strict=True)
-        noise = np.stack([residuals(own[:, : len(basis)], basis) for own, basis in pairs])
+        noise = np.stack([residuals(course[:, : len(basis)], basis) for course, basis in pairs])
         freedom = np.array([[len(basis) - basis.shape[1]] for basis in baseline_bases])
         products = lag_products(noise, _ARMA_MOMENTS if moving_average else order)
     else:

@@ -39,15 +39,15 @@ class Contrast:
         basis = left * (singular > 1e-8 * singular[:, :1])[:, None]
         centred = bool(self.others.size and np.ptp(self.tested))
         scaled = root * (self.tested - centred * self.tested.mean())
-        left_over = scaled - (basis @ (basis.mT @ scaled[:, :, None]))[:, :, 0]
+        residualised = scaled - (basis @ (basis.mT @ scaled[:, :, None]))[:, :, 0]
         size = np.linalg.norm(scaled, axis=1, keepdims=True)
-        direction = left_over * (np.abs(left_over) > _NEGLIGIBLE * size)
+        direction = residualised * (np.abs(residualised) > _NEGLIGIBLE * size)
         return WeightedContrast(root, basis, direction, self.tested)
 
     def of_values(
         self, values: FloatArray, weights: FloatArray
     ) -> tuple["WeightedContrast", FloatArray]:
-        """`weighted` without the NaN of (series, people), and their residuals as one column."""
+        """`weighted` for (series, people) with NaN left out, and the residuals as one column."""
         present = np.isfinite(values) & (weights > 0)
         fit = self.weighted(np.where(present, weights, 0))
         return fit, fit.residuals(np.where(present, values, 0)[:, :, None])
@@ -62,11 +62,11 @@ class WeightedContrast:
     basis: FloatArray
     """(series, people, k): the null model, orthonormal."""
     direction: FloatArray
-    """(series, people): the tested regressor less the null model; 0 where a person has no say."""
+    """(series, people): the tested regressor's residual from the null model; 0 for no influence."""
     tested: FloatArray | None = None
-    """(people,): that regressor as given. People who are near in it may be alike in variance."""
+    """(people,): that regressor as given. People with similar values may have similar variances."""
 
-    def own_estimates(self, values: FloatArray) -> FloatArray:
+    def person_estimates(self, values: FloatArray) -> FloatArray:
         """Each person's estimate of the coefficient, from (series, people, n).
 
         Their mean under `weights` is the weighted least squares estimate.
@@ -83,9 +83,9 @@ class WeightedContrast:
 
     @property
     def freedom(self) -> IntArray:
-        """(series,): the dimensions that the null model leaves to the people who have a say."""
-        left = (1 - np.vecdot(self.basis, self.basis)) * (self.direction != 0)
-        return np.rint(left.sum(axis=1)).astype(int)
+        """(series,): the null model's residual degrees of freedom, among people with influence."""
+        residual_share = (1 - np.vecdot(self.basis, self.basis)) * (self.direction != 0)
+        return np.rint(residual_share.sum(axis=1)).astype(int)
 
     @cached_property
     def model(self) -> FloatArray:
@@ -95,25 +95,25 @@ class WeightedContrast:
 
     @property
     def testable(self) -> BoolArray:
-        """(series,): not where a person is a group alone, whose variance nothing could show."""
-        alone = (np.vecdot(self.model, self.model) > 1 - 1e-9) & (self.direction != 0)
-        return (self.freedom >= 2) & ~alone.any(axis=1)
+        """(series,): false where a group has one person, whose variance cannot be estimated."""
+        full_leverage = (np.vecdot(self.model, self.model) > 1 - 1e-9) & (self.direction != 0)
+        return (self.freedom >= 2) & ~full_leverage.any(axis=1)
 
     def residuals(self, values: FloatArray) -> FloatArray:
-        """Of (series, people, n) from the null model; 0 in a series that is not `testable`."""
+        """The residuals of (series, people, n) from the null model; 0 where not `testable`."""
         scaled = values * (self.root * self.testable[:, None])[:, :, None]
         residuals = scaled - self.basis @ (self.basis.mT @ scaled)
         # Values that are all alike leave only rounding error, which is no difference.
         return residuals * (np.abs(residuals) > 1e-9 * np.abs(scaled))
 
     def coefficient(self, residuals: FloatArray) -> tuple[FloatArray, FloatArray]:
-        """Its estimate and HC2 variance (series, n), which are NaN where not `testable`."""
+        """The estimate and its HC2 variance (series, n), which are NaN where not `testable`."""
         total = np.where(self.testable, self.weights.sum(axis=1), np.nan)[:, None]
         estimate = (self.direction[:, None] @ residuals)[:, 0] / total
         return estimate, hc2_variance(residuals, self.model) / total
 
     def test(self, residuals: FloatArray, signs: IntArray) -> FlipTest:
-        """Of the largest |t| over the last axis. The first of `signs` (flips, people) is all +1."""
+        """Test the largest |t| over the last axis. Row 0 of `signs` (flips, people) is all +1."""
         test = studentised_test(residuals, self.model, self._variances(residuals), signs)
         return replace(test, p=np.maximum(test.p, 0.5 ** np.maximum(self.freedom - 1, 0)))
 
@@ -127,14 +127,14 @@ class WeightedContrast:
 
     def flip_spread(self, signs: IntArray) -> FloatArray:
         """(series, flips): under equal variances, each flip's SD over that of the plain sum."""
-        lost = (self.basis * self.model[:, :, -1:]).mT @ signs.T
-        return np.sqrt(np.maximum(1 - np.einsum("vkf,vkf->vf", lost, lost), _NEGLIGIBLE))
+        absorbed = (self.basis * self.model[:, :, -1:]).mT @ signs.T
+        return np.sqrt(np.maximum(1 - np.einsum("vkf,vkf->vf", absorbed, absorbed), _NEGLIGIBLE))
 
 
 def contrast_flip_test(charts: FloatArray, contrast: WeightedContrast, signs: IntArray) -> FlipTest:
-    """Test the charts (people, series, times) of people's `own_estimates` of a contrast."""
-    say = contrast.direction * contrast.testable[:, None]
-    return contrast.test(charts.transpose(1, 0, 2) * say[:, :, None], signs)
+    """Test the charts (people, series, times) of people's `person_estimates` of a contrast."""
+    loadings = contrast.direction * contrast.testable[:, None]
+    return contrast.test(charts.transpose(1, 0, 2) * loadings[:, :, None], signs)
 
 
 def compare_values(

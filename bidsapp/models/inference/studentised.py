@@ -16,7 +16,7 @@ from bidsapp.models.inference.flips import FlipTest, flip_p, tail_rank
 from bidsapp.models.inference.variances import hc2_variance, influence, log_tail, null_residuals
 
 _SHARED_FLIPS, _SHARED_PART = 1000, 5
-"""All series get so many flips, or one in so many if that is more. They give the familywise p."""
+"""All series get the larger of this number and this fraction of the flips, for the familywise p."""
 _PROMISING = 0.1
 """The other flips go only to series whose p is at most this."""
 _COUNTED = 0.05
@@ -28,7 +28,7 @@ counting alone would never put 8 people's p much below 2^-7.
 _SUMS_AT_ONCE = 2**17
 _TIE = 1e-4
 _LEAST_VARIANCE = 1e-5
-"""Of sum c x^2. Single precision resolves no less."""
+"""A floor on the variance, as a share of sum c x^2. Single precision resolves no less."""
 
 
 def studentised_test(
@@ -50,12 +50,16 @@ def studentised_test(
     p = np.mean(peaks >= level, axis=1)
 
     rows = np.flatnonzero(p <= _PROMISING)
-    every = np.hstack([peaks[rows], _flipped_peaks(residuals[rows], model[rows], signs[shared:])])
+    all_peaks = np.hstack(
+        [peaks[rows], _flipped_peaks(residuals[rows], model[rows], signs[shared:])]
+    )
     tail = partial(log_tail, model[rows], variances[rows])
-    beyond = partial(flip_p, every, level[rows], lambda anchor: tail(t[rows]) - tail(anchor))
-    p[rows] = beyond(rank)
+    p_with_tail = partial(
+        flip_p, all_peaks, level[rows], lambda anchor: tail(t[rows]) - tail(anchor)
+    )
+    p[rows] = p_with_tail(rank)
     if rank and model.shape[2] > 1:
-        p[rows] = np.minimum(p[rows], beyond(max(rank, int(_COUNTED * len(signs)))))
+        p[rows] = np.minimum(p[rows], p_with_tail(max(rank, int(_COUNTED * len(signs)))))
     return FlipTest(level[:, 0], t, p, peaks.max(axis=0, keepdims=True))
 
 

@@ -1,4 +1,4 @@
-"""Each person's own height, which the fit integrates out."""
+"""Each person's response height, which the fit integrates out."""
 
 from collections.abc import Sequence
 
@@ -14,7 +14,7 @@ from bidsapp.parallel import blocks
 def participant_heights(
     series: GroupSeries, rows: IntArray, fit: MultipathFit, nuisance: Sequence[FloatArray]
 ) -> FloatArray:
-    """(rows, m), by least squares with each one's nuisance, given their epochs in these rows."""
+    """Heights (rows, m) by least squares, given each person's nuisance and fitted epoch."""
     time, heights = np.arange(series.shape[2]), np.empty(fit.participant_onset.shape)
     bases = [nuisance_basis(regressors, len(time)) for regressors in nuisance]
     for block in blocks(len(rows), 32):
@@ -22,7 +22,7 @@ def participant_heights(
         since = time + 1 - fit.participant_onset[block, :, None].astype(np.float64)
         epochs = since.clip(0, 1) - (since - fit.participant_duration[block, :, None]).clip(0, 1)
         for person, basis in enumerate(bases):
-            left = residuals(epochs[:, person], basis)
-            energy = np.maximum(np.vecdot(left, left), 1e-12)
-            heights[block, person] = np.vecdot(left, values[:, person]) / energy
+            regressor = residuals(epochs[:, person], basis)
+            energy = np.maximum(np.vecdot(regressor, regressor), 1e-12)
+            heights[block, person] = np.vecdot(regressor, values[:, person]) / energy
     return heights

@@ -1,4 +1,4 @@
-"""Eqs. 32 and 33 and Appendix B, where each person has noise of their own.
+"""Eqs. 32 and 33 and Appendix B, with a separate noise model for each person.
 
 With the term between people mended to alpha Lambda Lambda', the filter cancels, and unsmoothed
 series are pooled with V_i = Sigma_i + alpha I. For Appendix B's traces and for Eq. 33, each V_i
@@ -27,7 +27,7 @@ class Pooled:
     course: FloatArray
     """Eq. 32 before smoothing."""
     autocovariance: FloatArray
-    """Of the error in `course`: Eq. 33 before smoothing."""
+    """The autocovariance of the error in `course`: Eq. 33 before smoothing."""
     between_variance: FloatArray
     case_weights: FloatArray
     """(series, people): one over the variance of each chart (Eq. 28), as shares."""
@@ -69,9 +69,9 @@ def _between_variance(
     between, trace, information = np.zeros((3, len(cosines)))
     for row in range(len(cosines)):
         people = np.flatnonzero(present[row])
-        own, noise = cosines[row][people], spectra[row][people]
+        coefficients, noise = cosines[row][people], spectra[row][people]
         for _ in range(_MAX_STEPS):
-            misfit, trace[row], information[row] = _score(own, noise, between[row])
+            misfit, trace[row], information[row] = _score(coefficients, noise, between[row])
             step = max((misfit - trace[row]) / information[row], -between[row])
             if not abs(step) > _TOLERANCE / np.sqrt(information[row]):
                 break

@@ -16,7 +16,7 @@ from bidsapp.models.registration.lags import Aligner, Lags, fit_lags, starting_c
 _ROUNDS = 5
 _SHAPE = [reading.DURATION, reading.HEIGHT, reading.RISE_TIME]
 _GAIN = 2.0
-"""In log evidence. A round that gains less is the last."""
+"""Alignment stops at a round that gains less log evidence than this for each episode."""
 
 
 @dataclass(frozen=True)
@@ -24,9 +24,9 @@ class GroupCurve:
     fitted: FloatArray
     """(volumes,)."""
     rows: FloatArray
-    """Its reading."""
+    """The measures of its episodes, from `reading.read_in_order`."""
     lags: Lags
-    merit: float
+    score: float
     """Its log evidence, less the price of its episodes."""
 
 
@@ -64,21 +64,21 @@ def sharpened(
     best, observed, last = judged(plain), None, -np.inf
     for _ in range(_ROUNDS):
         responses = aligner.responses(curve, lags) * lags.probability[:, None]
-        course, deviations = aligner.aligned(responses, lags.decided())
+        course, deviations = aligner.aligned(responses, lags.at_medians())
         timing = model.time_courses(course[None], deviations[None])
         fit = judged(timing.fitted[0].astype(np.float64))
-        fit = max([fit, *map(judged, _alternatives(fit))], key=lambda one: one.merit)
-        if fit.merit > best.merit:
+        fit = max([fit, *map(judged, _alternatives(fit))], key=lambda candidate: candidate.score)
+        if fit.score > best.score:
             best, observed = fit, timing.observed[0]
-        if fit.merit < last + _GAIN * len(fit.rows) or len(timing.episodes.series) == 1:
+        if fit.score < last + _GAIN * len(fit.rows) or len(timing.episodes.series) == 1:
             break
-        last = fit.merit
+        last = fit.score
         curve, lags = fit.fitted, fit.lags
     return best, observed, evidence
 
 
 def _alternatives(fit: GroupCurve) -> Iterator[FloatArray]:
-    """Curves that rounds of alignment cannot reach.
+    """Curves with fewer or inverted episodes, which rounds of alignment cannot reach.
 
     Noise that has been aligned looks like a further episode. People who are a whole period apart
     make a repeat too many, and the gaps between repeats can be taken for them.
@@ -89,10 +89,13 @@ def _alternatives(fit: GroupCurve) -> Iterator[FloatArray]:
     parts = split_curve(fit.fitted, fit.rows)
     for kept in {(np.abs(heights).argmax(),), tuple(np.argsort(np.abs(heights))[1:])}:
         yield np.sum([parts[k].rise - parts[k].fall for k in kept], axis=0)
-    alike = fit.rows[heights * np.sign(heights).sum() > 0]
-    if len(alike) < 3:
+    same_sign = fit.rows[heights * np.sign(heights).sum() > 0]
+    if len(same_sign) < 3:
         return
-    onsets, (length, height, width) = alike[:, reading.ONSET], np.median(alike, axis=0)[_SHAPE]
+    onsets, (length, height, width) = (
+        same_sign[:, reading.ONSET],
+        np.median(same_sign, axis=0)[_SHAPE],
+    )
     period = np.median(np.diff(onsets))
     gaps = np.append(onsets[0] - period, onsets) + length
     for times, shape in ((onsets, (length, height)), (gaps, (max(period - length, 2), -height))):

@@ -9,14 +9,14 @@ from bidsapp.models.episodes.design import Cosines
 from bidsapp.models.episodes.spectrum import pooled_spectra
 
 AMPLITUDE_SD = 0.4
-"""Of people's heights, over the group's. With more, a responder could pass for a non-responder."""
+"""The SD of people's heights, over the group's. With more, responders look like non-responders."""
 _FLOOR = 0.1
-"""Of the median band's power. However clean the data, people's edges differ in their detail."""
+"""Added power, as a share of the median band's. Even in clean data, people's edges differ."""
 
 
 @dataclass(frozen=True)
 class Evidence:
-    """People share the shape of their noise's spectrum, and each has their own level."""
+    """People share the shape of the noise spectrum, and differ in its level."""
 
     cosines: Cosines
     power: FloatArray
@@ -33,10 +33,10 @@ class Evidence:
         cls, cosines: Cosines, series: FloatArray, bases: FloatArray, noise: FloatArray
     ) -> "Evidence":
         """For (people, volumes) with nuisance (people, k, volumes), and `noise` from a fit."""
-        least = 1e-5 * np.mean(series**2)
+        floor = 1e-5 * np.mean(series**2)
         columns = cosines.transform(bases)
         freedom = np.maximum(cosines.band_sums(1 - np.sum(columns**2, axis=1)), 1e-3)
-        squares = cosines.band_sums(cosines.transform(noise) ** 2) + least * freedom
+        squares = cosines.band_sums(cosines.transform(noise) ** 2) + floor * freedom
         level = np.mean(squares / np.diff(cosines.edges), axis=1, keepdims=True)
         shared = np.mean(squares / level, axis=0, keepdims=True)
         power = np.exp(pooled_spectra(shared, freedom.mean(axis=0), cosines.frequency, len(series)))
@@ -58,27 +58,27 @@ class Evidence:
     def weigh(self, curves: FloatArray) -> tuple[FloatArray, FloatArray]:
         """The score and information (people, curves) for the height of each (curves, volumes)."""
         white = self.whitened(curves)
-        taken = (self.nuisance.reshape(-1, white.shape[1]) @ white.T) ** 2
-        taken = taken.reshape(len(self.series), -1, len(white)).sum(axis=1)
-        information = np.maximum(np.vecdot(white, white) - taken, 0)
+        absorbed = (self.nuisance.reshape(-1, white.shape[1]) @ white.T) ** 2
+        absorbed = absorbed.reshape(len(self.series), -1, len(white)).sum(axis=1)
+        information = np.maximum(np.vecdot(white, white) - absorbed, 0)
         return self.series @ white.T * self.precision[:, None], information * self.precision[
             :, None
         ]
 
     def cleaned(self, white: FloatArray) -> FloatArray:
-        """Each person's own whitened curves (people, curves, cosines), less their nuisance."""
+        """Project each person's nuisance out of their whitened curves (people, curves, cosines)."""
         return white - white @ self.nuisance.mT @ self.nuisance
 
 
 def log_ratio(score: FloatArray, information: FloatArray) -> FloatArray:
-    """For a response against none, when its height is normal about the curve's own."""
+    """The log likelihood ratio of a response whose height is normal about 1, against none."""
     precision = AMPLITUDE_SD**-2
     total = information + precision
     return 0.5 * ((score + precision) ** 2 / total - precision - np.log(total / precision))
 
 
 def amplitude(score: FloatArray, information: FloatArray) -> FloatArray:
-    """That height's posterior mean."""
+    """The posterior mean of the height, as a multiple of the group's."""
     return (score + AMPLITUDE_SD**-2) / (information + AMPLITUDE_SD**-2)
 
 

@@ -23,7 +23,7 @@ from bidsapp.models.registration.lags import Aligner, Lags, fit_lags
 from bidsapp.models.registration.measures import measure_episode
 
 _SHAPE_PRICE = 4.7
-"""In log evidence, of two widths and two skews: noise pays it once in twenty times."""
+"""The penalty for two widths and two skews, in log evidence: noise gains as much with p = 0.05."""
 
 
 @dataclass(frozen=True)
@@ -50,7 +50,7 @@ class Registration:
     shaped: BoolArray
     """(series,): those whose response is more than one sharp epoch a person."""
     first: MultipathFit
-    """Of the first episode, in the shaped series."""
+    """The distributions of the first episode's timing, in the shaped series."""
     people: PeopleEpisodes
     observed: FloatArray
     fitted: FloatArray
@@ -65,22 +65,26 @@ class Registration:
 def fit_registration(series: FloatArray, model: GroupModel) -> Registration:
     """Time each person in each of the group's episodes.
 
+    A person's lag from the group's curve may be up to a quarter of the run, either way.
+
     Parameters
     ----------
-    series : (series, people, volumes)
+    series : ndarray, shape (series, people, volumes)
         With nothing regressed out, and NaN where a person is left out.
     model : GroupModel
-        The group's nuisance, baseline and typical noise.
+        The group's nuisance, baseline and typical noise, from `fit_group_episodes`.
 
     Returns
     -------
     Registration
-        In volumes and the series' units. Lags reach a quarter of the run to either side.
+        Each person's onset, duration, height and probability of response in each episode, and the
+        group's curve with the lags undone. Times are in volumes, and heights in the units of
+        `series`.
     """
     count, people, volumes = series.shape
     first, shaped = blank_fit(count, people, volumes), np.zeros(count, dtype=bool)
     observed, fitted = np.zeros((2, count, volumes), dtype=np.float32)
-    found = [PeopleEpisodes.none(people)]
+    episodes = [PeopleEpisodes.none(people)]
     block = replace(model.reader, series=series).whole(even_weights)
     plain = model.time_courses(*model.pooling.pool(block.cleaned, block.noise.precision))
     bases, flexible = model.pooling.bases.mT, _with_cubic_drift(model.pooling.bases)
@@ -96,7 +100,7 @@ def fit_registration(series: FloatArray, model: GroupModel) -> Registration:
         curve, lags, parts = group.fitted, group.lags, split_curve(group.fitted, group.rows)
         observed[row] = plain.observed[row] if course is None else scale * course
         fitted[row] = scale * curve
-        moves = [fit_moves(evidence, x, curve - x.rise + x.fall, lags) for x in parts]
+        moves = [fit_moves(evidence, part, curve - part.rise + part.fall, lags) for part in parts]
         if len(parts) == 1 and not _is_gradual(evidence, parts[0], moves[0], lags):
             continue
         shaped[row] = bool(parts)
@@ -110,18 +114,20 @@ def fit_registration(series: FloatArray, model: GroupModel) -> Registration:
                 np.full((4, 1, people), np.nan),
             )
             values[:, 0, present] = _median(onsets), _median(durations), heights, probability
-            found.append(PeopleEpisodes(np.array([row]), np.array([number]), *values))
+            episodes.append(PeopleEpisodes(np.array([row]), np.array([number]), *values))
             if not number:
-                _record(first, row, found[-1], onsets, durations)
-                rest = without_others(evidence, curve - edges.rise + edges.fall, lags)
-                seen = onsets, durations, probability, model.design.projection.first
-                measures = measure_episode(rest, edges, *seen, repeated=len(parts) > 1)
+                _record(first, row, episodes[-1], onsets, durations)
+                episode_evidence = without_others(evidence, curve - edges.rise + edges.fall, lags)
+                fit_arguments = onsets, durations, probability, model.design.projection.first
+                measures = measure_episode(
+                    episode_evidence, edges, *fit_arguments, repeated=len(parts) > 1
+                )
                 record_measures(first, row, present, measures)
-    return Registration(shaped, first, concatenate(found), observed, fitted)
+    return Registration(shaped, first, concatenate(episodes), observed, fitted)
 
 
 def _is_gradual(evidence: Evidence, edges: Edges, moves: Moves, lags: Lags) -> bool:
-    """Whether people's own episodes are, or only the mean of their sharp ones."""
+    """Whether each person's episode is gradual, or only the mean of their sharp episodes is."""
     sharp = edges.sharp()
     score, information = evidence.weigh(shifted(sharp.rise - sharp.fall, lags.grid))
     weights = lags.probability[:, None] * lags.posterior

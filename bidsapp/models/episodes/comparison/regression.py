@@ -1,4 +1,4 @@
-"""A linear model of people's values, whose variance is their noise plus a spread between them."""
+"""Random-effects regression: a value's variance is its noise plus that between people."""
 
 from dataclasses import dataclass
 
@@ -7,14 +7,14 @@ from scipy.special import chdtri
 
 from bidsapp.models.arrays import FloatArray
 
-_CLEAR = 0.01
-"""A difference is clear once noise would give it less often than this."""
+_SIGNIFICANCE = 0.01
+"""Differences with a larger p than this are shrunk to zero."""
 _RIDGE = 1e-10
 
 
 @dataclass(frozen=True)
 class Regression:
-    """Each of n kinds of value has its own fit."""
+    """A separate weighted fit for each of n measures."""
 
     fitted: FloatArray
     """(n, people)."""
@@ -27,15 +27,17 @@ class Regression:
 
     @classmethod
     def of(cls, values: FloatArray, noise: FloatArray, model: FloatArray) -> "Regression":
-        """Of `values` with the variances `noise`, both (n, people), on `model` (people, k).
+        """Regress `values` with the variances `noise`, both (n, people), on `model` (people, k).
 
-        The spread is DerSimonian and Laird's estimate.
+        The variance between people is DerSimonian and Laird's estimate.
         """
         fit = cls._weighted(values, 1 / noise, model)
         leverage = fit.weights * np.vecdot(model @ fit.covariance, model)
         excess = np.sum(fit.weights * (values - fit.fitted) ** 2 - (1 - leverage), axis=1)
-        spread = np.maximum(excess, 0) / np.maximum(np.vecdot(fit.weights, 1 - leverage), 1e-100)
-        return cls._weighted(values, 1 / (noise + spread[:, None]), model)
+        between_variance = np.maximum(excess, 0) / np.maximum(
+            np.vecdot(fit.weights, 1 - leverage), 1e-100
+        )
+        return cls._weighted(values, 1 / (noise + between_variance[:, None]), model)
 
     @classmethod
     def _weighted(cls, values: FloatArray, weights: FloatArray, model: FloatArray) -> "Regression":
@@ -49,17 +51,20 @@ class Regression:
         """(n, kinds): the predictions for `rows` (kinds, k) of the model, over their errors."""
         return self.coefficients @ rows.T / np.sqrt(np.vecdot(rows @ self.covariance, rows))
 
-    def clear(self, *, about_zero: bool = False) -> FloatArray:
-        """`fitted`, with no more difference between people, or from 0, than is clear of noise."""
+    def shrunk(self, *, about_zero: bool = False) -> FloatArray:
+        """`fitted`, shrunk towards its mean unless people differ significantly.
+
+        With `about_zero`, the mean is shrunk towards 0 in the same way.
+        """
         total = self.weights.sum(axis=1, keepdims=True)
         mean = np.vecdot(self.weights, self.fitted)[:, None] / total
-        around = self.fitted - mean
+        deviations = self.fitted - mean
         freedom = max(self.coefficients.shape[1] - 1, 1)
-        around *= _kept(np.vecdot(self.weights, around**2)[:, None], freedom)
-        return around + mean * (_kept(total * mean**2, 1) if about_zero else 1)
+        deviations *= _shrinkage_factor(np.vecdot(self.weights, deviations**2)[:, None], freedom)
+        return deviations + mean * (_shrinkage_factor(total * mean**2, 1) if about_zero else 1)
 
 
-def _kept(chi_squared: FloatArray, freedom: int) -> FloatArray:
-    """It rises from 0 to 1 without a jump, so that the fit can settle."""
-    least = chdtri(freedom, _CLEAR)
-    return 1 - (least / np.maximum(chi_squared, least)) ** 2
+def _shrinkage_factor(chi_squared: FloatArray, freedom: int) -> FloatArray:
+    """0 up to the critical value, then rising smoothly to 1, so that the fit can converge."""
+    critical = chdtri(freedom, _SIGNIFICANCE)
+    return 1 - (critical / np.maximum(chi_squared, critical)) ** 2

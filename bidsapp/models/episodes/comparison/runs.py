@@ -10,9 +10,9 @@ from bidsapp.models.episodes.pooling import step_noise
 from bidsapp.models.group import GroupSeries
 
 _LEAST_NOISE = 0.5
-"""Of the typical variance, so that one quiet person cannot stand for a group."""
+"""A floor, as a share of the median variance, so that no quiet person dominates a group."""
 _LEAST_STEP = 1e-3
-"""Of the response's height, so that series without noise have weights."""
+"""A floor on the noise, as a share of the response's height, so that weights stay finite."""
 
 
 @dataclass(frozen=True)
@@ -50,8 +50,8 @@ class Runs:
 
     @classmethod
     def of(cls, values: FloatArray, bases: FloatArray) -> "Runs":
-        """Of (conditions, everyone, volumes), with NaN in a run that lacks the series."""
-        cleaned = _without(values - values.mean(axis=2, keepdims=True), bases)
+        """Clean (conditions, everyone, volumes), which has NaN in a run that lacks the series."""
+        cleaned = _project_out(values - values.mean(axis=2, keepdims=True), bases)
         varies = np.vecdot(cleaned, cleaned) > ROUNDING**2 * np.vecdot(values, values)
         present = varies.all(axis=0)
         return cls(present, cleaned[:, present], bases if present.all() else bases[:, present])
@@ -59,26 +59,27 @@ class Runs:
     def noise(self, response: FloatArray, span: int) -> FloatArray:
         """(conditions, people): the variance of the sum of `span` volumes, over their number.
 
-        Runs are ranked by their steps, which no `response` (volumes,) changes. The sums of what
-        their own multiples of it leave give the factor, which all share.
+        Each run's level comes from its successive differences, which the `response` (volumes,)
+        hardly changes. All runs share one factor for autocorrelation, which comes from sums of
+        their residuals once the response is regressed out.
         """
-        shape = self.left_of(response)
+        shape = self.without_nuisance(response)
         height = np.vecdot(self.cleaned, shape) / (np.vecdot(shape, shape) + 1e-30)
-        left = self.cleaned - height[..., None] * shape
-        steps = np.maximum(step_noise(left), (_LEAST_STEP * np.abs(response).max()) ** 2)
-        sums = np.add.reduceat(left, np.arange(0, left.shape[2], span), axis=2)
+        residuals = self.cleaned - height[..., None] * shape
+        steps = np.maximum(step_noise(residuals), (_LEAST_STEP * np.abs(response).max()) ** 2)
+        sums = np.add.reduceat(residuals, np.arange(0, residuals.shape[2], span), axis=2)
         factor = np.median(np.mean(sums**2 / steps[..., None], axis=(0, 1))) / span
-        least = _LEAST_NOISE * np.median(steps, axis=1, keepdims=True)
-        return np.maximum(steps, least).astype(np.float64) * max(factor, _LEAST_NOISE)
+        floor = _LEAST_NOISE * np.median(steps, axis=1, keepdims=True)
+        return np.maximum(steps, floor).astype(np.float64) * max(factor, _LEAST_NOISE)
 
     def courses(self, fitted: FloatArray) -> FloatArray:
         """The runs less drift and confounds, as those are fitted jointly with these curves."""
-        return self.cleaned + fitted - self.left_of(fitted)
+        return self.cleaned + fitted - self.without_nuisance(fitted)
 
-    def left_of(self, curves: FloatArray) -> FloatArray:
-        """What each run's nuisance leaves of its own curve, or of one (volumes,)."""
-        return _without(curves.astype(np.float32), self.bases)
+    def without_nuisance(self, curves: FloatArray) -> FloatArray:
+        """Project each run's nuisance out of that run's curve, or out of a shared (volumes,)."""
+        return _project_out(curves.astype(np.float32), self.bases)
 
 
-def _without(series: FloatArray, bases: FloatArray) -> FloatArray:
+def _project_out(series: FloatArray, bases: FloatArray) -> FloatArray:
     return series - (bases @ (series[..., None, :] @ bases).mT)[..., 0]
