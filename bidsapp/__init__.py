@@ -1,16 +1,11 @@
-"""boldwhen: when the brain responded, in fMRI studies whose timing is unknown."""
+"""boldwhen: when the brain responded, in fMRI studies whose timing is unknown.
 
-from pathlib import Path
+What we offer to programs is in the `__all__` of `bidsapp.api` and of the packages in
+`bidsapp.models`. A module without an `__all__` is internal.
+"""
 
+from bidsapp import analyses, moved  # noqa: F401  (importing `analyses` registers the methods)
+from bidsapp.runtime.version import __version__
 
-def _version() -> str:
-    """Read a checkout's `version` file, or the copy that installation made of it."""
-    root = Path(__file__).parent.parent
-    if (root / "run.py").is_file() and (root / "version").is_file():
-        return (root / "version").read_text(encoding="utf-8").strip()
-    from importlib.metadata import version
-
-    return version("boldwhen")
-
-
-__version__ = _version()
+__all__ = ["__version__"]
+moved.install()

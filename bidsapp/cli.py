@@ -9,14 +9,19 @@ from dataclasses import replace
 from importlib import import_module
 from types import ModuleType
 
-from bidsapp import __version__
-from bidsapp.caches import prepare_scratch
-from bidsapp.console import console, log
-from bidsapp.errors import INTERRUPTED, InputOutputError, UserError
+from bidsapp.data.settings import Settings
 from bidsapp.options import parse_settings
-from bidsapp.parallel import Workers, reuse_freed_memory
-from bidsapp.resources import default_threads, peak_megabytes, slurm_megabytes, threads_within
-from bidsapp.settings import Settings
+from bidsapp.runtime.caches import prepare_scratch
+from bidsapp.runtime.console import console, log
+from bidsapp.runtime.errors import INTERRUPTED, InputOutputError, UserError
+from bidsapp.runtime.parallel import Workers, reuse_freed_memory
+from bidsapp.runtime.resources import (
+    default_threads,
+    peak_megabytes,
+    slurm_megabytes,
+    threads_within,
+)
+from bidsapp.runtime.version import __version__
 
 _THREAD_VARIABLES = ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "OMP_NUM_THREADS")
 
@@ -91,7 +96,7 @@ def _level_module(name: str) -> ModuleType:
 
 @contextmanager
 def _within_memory(settings: Settings) -> Iterator[None]:
-    from bidsapp.memory import limited
+    from bidsapp.runtime.memory import limited
 
     # Not a default for --mem-mb, which needs scratch space that a node may lack.
     if not settings.mem_mb and (allowed := slurm_megabytes()):

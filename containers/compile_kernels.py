@@ -28,7 +28,7 @@ def main():
     from dataclasses import replace
 
     from bidsapp.cli import main as boldwhen
-    from bidsapp.parallel import SERIAL
+    from bidsapp.runtime.parallel import SERIAL
     from bidsapp.simulate.scenarios import SCENARIOS
     from bidsapp.simulate.studies import write_scenario
 

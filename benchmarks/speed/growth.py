@@ -18,6 +18,7 @@ CASES = {
 
 def simulate(folder, people, voxels):
     from bidsapp.parallel import Workers
+
     from bidsapp.simulate.scenarios import SCENARIOS
     from bidsapp.simulate.studies import write_scenario
 

@@ -1,24 +1,29 @@
 """The one shape that every analysis has."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Generic, TypeVar
+from typing import Any, Generic, NamedTuple
+
+from typing_extensions import TypeVar
 
 from bidsapp.data.geometry import Geometry
+from bidsapp.data.methods import METHODS, hooks, stages
 from bidsapp.data.results import Results
+from bidsapp.data.settings import Settings
 from bidsapp.models.neighbours import Adjacency, Reach
-from bidsapp.parallel import Workers
-from bidsapp.settings import Settings
+from bidsapp.outputs.reader import StoredRun
+from bidsapp.runtime.parallel import Workers
 
 Data = TypeVar("Data")
+Options = TypeVar("Options", bound=Settings, default=Settings, covariant=True)
 
 
 @dataclass(frozen=True)
-class Job(Generic[Data]):
+class Job(Generic[Data, Options]):
     """What an analysis is given."""
 
     data: Data
-    settings: Settings
+    settings: Options
     workers: Workers
     earlier: Mapping[str, Results]
     """The results of the analyses that it `needs`."""
@@ -26,16 +31,53 @@ class Job(Generic[Data]):
 
 @dataclass(frozen=True)
 class Analysis(Generic[Data]):
+    """A method's `Stage`, with its code loaded."""
+
     name: str
     obstacle: Callable[[Data, Settings], str | None]
-    """Why the method cannot apply, if it cannot."""
     remedy: str
-    run: Callable[[Job[Data]], Results]
+    run: Callable[[Job[Data, Any]], Results]
     options: tuple[str, ...]
     """The settings on which its results depend, besides those of the preparation."""
     needs: tuple[str, ...] = ()
     revision: int = 0
-    """Rises when its results are corrected, so that stored ones are no longer up to date."""
+    default: bool = True
+
+
+class PlacedRun(NamedTuple):
+    """One of the sources of a group's `gather`."""
+
+    run: StoredRun
+    condition: str
+    """Its level of --within, if any."""
+    origin: float
+    """Its time at the group's time 0."""
+
+
+def load_analysis(name: str, level: str) -> Analysis[Any]:
+    method, stage = METHODS[name], stages(level)[name]
+    obstacle = method.load(stage.obstacle) if stage.obstacle else lambda *_: None
+    parts = obstacle, stage.remedy, method.load(stage.fit), method.depends_on(level)
+    return Analysis(name, *parts, stage.needs, stage.revision, stage.default)
+
+
+def series_analyses(level: str) -> tuple[Analysis[Any], ...]:
+    """Those of one run, or of a group's runs."""
+    return tuple(load_analysis(name, level) for name in stages(level) if not METHODS[name].session)
+
+
+def with_needs(analyses: Sequence[Analysis[Data]], names: Sequence[str]) -> list[Analysis[Data]]:
+    """The named analyses, or the default ones if none is named, with those that they need."""
+    chosen = [x for x in analyses if (x.name in names if names else x.default)]
+    needed = {name for analysis in chosen for name in (analysis.name, *analysis.needs)}
+    return [analysis for analysis in analyses if analysis.name in needed]
+
+
+def with_extra_inputs(level: str, data: Data, sources: object, settings: Settings) -> Data:
+    """A run or a group, with what its methods read besides the series."""
+    for gather in hooks(level, "gather").values():
+        data = gather(data, sources, settings)
+    return data
 
 
 def neighbours(geometry: Geometry, settings: Settings, reach: Reach) -> Adjacency | None:

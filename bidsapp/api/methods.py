@@ -1,167 +1,217 @@
-"""A function for each method. A mistake raises `bidsapp.errors.UserError`."""
+"""A function for each method. A mistake raises `UserError`."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import replace
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
-from typing import TypeVar, Unpack
+from typing import Any
 
-import numpy as np
 from threadpoolctl import threadpool_limits
 
-from bidsapp.analyses.base import Analysis, Job
-from bidsapp.analyses.bayes import BAYES
-from bidsapp.analyses.episodes import EPISODES, GROUP_EPISODES
-from bidsapp.analyses.ewma import EWMA
-from bidsapp.analyses.fir import FIR
-from bidsapp.analyses.hewma import HEWMA
-from bidsapp.analyses.multipath import MULTIPATH
-from bidsapp.analyses.pfm import PFM
-from bidsapp.api.options import Options, settings_for
+from bidsapp.analyses.base import Job, load_analysis, with_extra_inputs
+from bidsapp.api.options import settings_for
 from bidsapp.api.results import Result
-from bidsapp.api.runs import Run, prepare
-from bidsapp.console import collected_warnings
-from bidsapp.data.geometry import Geometry
-from bidsapp.data.posteriors import BayesSession
-from bidsapp.data.responses import Joined
+from bidsapp.api.runs import HeldRun, Run, prepare
+from bidsapp.data.methods import METHODS, Method, hooks, stages
 from bidsapp.data.results import Results
-from bidsapp.data.series import Group, PreparedRun
-from bidsapp.errors import DataError
-from bidsapp.models.arrays import FloatArray
-from bidsapp.outputs.stored_maps import values_at
-from bidsapp.parallel import Workers
-from bidsapp.prepare.alignment import Member, check_alike, common_geometry, shared_geometry
-from bidsapp.prepare.bayes import REACH, bayes_session
-from bidsapp.prepare.joining import Part, joined_parts, kinds_of_event, usable_events
-from bidsapp.prepare.session import fir_session
-from bidsapp.resources import default_threads
-from bidsapp.settings import Settings
-
-Data = TypeVar("Data", bound=PreparedRun | Group | Joined)
-Prepared = Sequence[PreparedRun]
+from bidsapp.data.settings import Settings
+from bidsapp.prepare.alignment import check_alike
+from bidsapp.prepare.group import pool_runs
+from bidsapp.prepare.joining import SessionRuns
+from bidsapp.runtime.console import collected_warnings
+from bidsapp.runtime.errors import DataError, UsageError
+from bidsapp.runtime.parallel import Workers
+from bidsapp.runtime.resources import default_threads
 
 
-def ewma(run: Run, **options: Unpack[Options]) -> Result:
-    """Where one run left its baseline, when, and for how long."""
-    return _analyse([EWMA], "participant", [run], lambda own, _: own[0], options)
+def analyse(method: str, runs: Run | Sequence[Run], **options: Any) -> Result:
+    """Run a method by its name.
+
+    Parameters
+    ----------
+    method : str
+        As in `--methods`.
+    runs : Run or sequence of Run
+        One run, or a group with one run a person. For a method that fits events, one person's.
+    **options
+        As on the command line, with underscores: `baseline=120`. Times are in seconds.
+
+    Returns
+    -------
+    Result
+        With the stats and tables that the command line would write.
+    """
+    if not (declared := METHODS.get(method)):
+        raise UsageError(method, "there is no such method", f"Choose from {', '.join(METHODS)}")
+    is_person = declared.session or isinstance(runs, Run) or not declared.group
+    level = "participant" if is_person and declared.participant else "group"
+    settings = settings_for(level, method, options)
+    workers, found = Workers(settings.nprocs or default_threads()), dict[str, Results]()
+    given = [runs] if isinstance(runs, Run) else runs
+    with (
+        threadpool_limits(1),
+        collected_warnings() as warnings,
+        _gathered(declared, given, settings, workers) as data,
+    ):
+        for name in (*stages(level)[method].needs, method):
+            analysis = load_analysis(name, level)
+            if not (reason := analysis.obstacle(data, settings)):
+                found[name] = analysis.run(Job(data, settings, workers, found))
+            elif name == method:
+                raise DataError(method, reason, analysis.remedy)
+    return Result(found[method], data.frame, warnings)
 
 
-def episodes(runs: Run | Sequence[Run], **options: Unpack[Options]) -> Result:
+def ewma(run: Run, **options: Any) -> Result:
+    """Where one run left its baseline, when, and for how long.
+
+    Parameters
+    ----------
+    run : Run
+        It must open with a baseline.
+    **options
+        The command line's, such as `baseline` in seconds, and `ewma_lambda`.
+
+    Returns
+    -------
+    Result
+        `p`, `q` and, where q passes, `onset` and `duration` in seconds.
+    """
+    return analyse("ewma", run, **options)
+
+
+def hewma(people: Sequence[Run], **options: Any) -> Result:
+    """Where and when a group left its baseline.
+
+    Parameters
+    ----------
+    people : sequence of Run
+        One run a person, all with the same times.
+    **options
+        The command line's, such as `baseline` in seconds, and `permutations`.
+
+    Returns
+    -------
+    Result
+        As for `ewma`, with `pfwe`.
+    """
+    return analyse("hewma", people, **options)
+
+
+def episodes(runs: Run | Sequence[Run], **options: Any) -> Result:
     """How many episodes each series has, and the times and size of each.
 
     Parameters
     ----------
-    runs : Run, or a sequence of Run
+    runs : Run or sequence of Run
         One person's run; or a group, with one run a person and the same times for all.
     **options
-        As on the command line. A `baseline` helps, but is not needed.
+        The command line's, such as `baseline`, which helps but is not needed.
 
     Returns
     -------
     Result
         Its stats describe the first episode, and `tables["events"]` every one, in seconds.
     """
-    if isinstance(runs, Run):
-        return _analyse([EPISODES], "participant", runs, lambda own, _: own[0], options)
-    return _analyse([GROUP_EPISODES], "group", runs, _group, options)
+    return analyse("episodes", runs, **options)
 
 
-def pfm(run: Run, **options: Unpack[Options]) -> Result:
-    """When brief events occurred in one run, and where."""
-    return _analyse([PFM], "participant", [run], lambda own, _: own[0], options)
+def multipath(people: Sequence[Run], **options: Any) -> Result:
+    """How onset and duration vary between people, in each episode that the group has.
+
+    Parameters
+    ----------
+    people : sequence of Run
+        One run a person, all with the same times.
+    **options
+        The command line's, such as `baseline` in seconds, and `multipath_states`.
+
+    Returns
+    -------
+    Result
+        Means and SDs in seconds, and each person's times in `tables["participants"]`.
+    """
+    return analyse("multipath", people, **options)
 
 
-def hewma(people: Sequence[Run], **options: Unpack[Options]) -> Result:
-    """Where and when a group responded. Each person has one run, and all have the same times."""
-    return _analyse([HEWMA], "group", people, _group, options)
+def pfm(run: Run, **options: Any) -> Result:
+    """When brief events occurred in one run, and where.
+
+    Parameters
+    ----------
+    run : Run
+        With a baseline, the ridge solver is used; without one, the lasso.
+    **options
+        The command line's, such as `baseline` in seconds, and `hrf`.
+
+    Returns
+    -------
+    Result
+        `activity` at each of `times`, and the events in `tables["events"]`, in seconds.
+    """
+    return analyse("pfm", run, **options)
 
 
-def multipath(people: Sequence[Run], **options: Unpack[Options]) -> Result:
-    """How onset and duration vary between people, in each episode that the group has."""
-    return _analyse([HEWMA, GROUP_EPISODES, MULTIPATH], "group", people, _group, options)
+def fir(runs: Run | Sequence[Run], **options: Any) -> Result:
+    """The response at each delay to known events.
+
+    Parameters
+    ----------
+    runs : Run or sequence of Run
+        One person's, each with its events.
+    **options
+        The command line's, such as `fir_window` in seconds, and `contrast`.
+
+    Returns
+    -------
+    Result
+        Each of its `contrasts` has an `effect` at each delay in `times`, in seconds.
+    """
+    return analyse("fir", runs, **options)
 
 
-def fir(runs: Run | Sequence[Run], **options: Unpack[Options]) -> Result:
-    """The response at each delay to the events of one person's runs."""
-    return _analyse(
-        [FIR],
-        "participant",
-        runs,
-        lambda own, x: fir_session(*_join(own, x.fir_window), x),
-        options,
-    )
+def bayes(runs: Run | Sequence[Run], **options: Any) -> Result:
+    """The probability of each response, contrast and hypothesis.
+
+    Parameters
+    ----------
+    runs : Run or sequence of Run
+        One person's, each with its events.
+    **options
+        The command line's, such as `contrast` and `hypothesis`.
+
+    Returns
+    -------
+    Result
+        Each of its `contrasts` has a `probability`, and an `effect` in percent.
+    """
+    return analyse("bayes", runs, **options)
 
 
-def bayes(runs: Run | Sequence[Run], **options: Unpack[Options]) -> Result:
-    """The probability of each response, contrast and hypothesis in one person's runs."""
-
-    def session(own: Prepared, settings: Settings) -> BayesSession:
-        kinds = kinds_of_event(run.events for run in own if run.events is not None)
-        return bayes_session(*_join(own, REACH), kinds, settings, settings.bayes_regions, {})
-
-    return _analyse([BAYES], "participant", runs, session, options)
-
-
-def _analyse(
-    analyses: Sequence[Analysis[Data]],
-    level: str,
-    runs: Run | Sequence[Run],
-    gather: Callable[[Prepared, Settings], Data],
-    options: Options,
-) -> Result:
-    method, runs = analyses[-1].name, [runs] if isinstance(runs, Run) else runs
+@contextmanager
+def _gathered(
+    method: Method, runs: Sequence[Run], settings: Settings, workers: Workers
+) -> Iterator[Any]:
+    """The data that the method is given. Its extra inputs have no files to come from."""
+    level, held = settings.analysis_level, []
     if not runs:
-        raise DataError(method, "there are no runs", "Give at least one")
-    settings = settings_for(level, method, options)
-    workers = Workers(settings.nprocs or default_threads())
-    found: dict[str, Results] = {}
-    with threadpool_limits(1), collected_warnings() as warnings:
-        prepared = [prepare(run, _name(i), settings, workers) for i, run in enumerate(runs)]
-        check_alike(_members(prepared), "leave it out")
-        data = gather(prepared, settings)
-        for analysis in analyses:
-            if not (reason := analysis.obstacle(data, settings)):
-                found[analysis.name] = analysis.run(Job(data, settings, workers, found))
-            elif analysis.name == method:
-                raise DataError(method, reason, analysis.remedy)
-    return Result(found[method], data.frame, warnings)
-
-
-def _name(number: int) -> Path:
-    return Path(f"run {number + 1}")
-
-
-def _members(runs: Prepared) -> list[Member]:
-    return [(_name(number), run.frame) for number, run in enumerate(runs)]
-
-
-def _at(run: PreparedRun, geometry: Geometry) -> FloatArray:
-    series = run.series
-    whole = np.full((*series.geometry.mask.shape, series.clock.volumes), np.nan, dtype=np.float32)
-    whole[series.geometry.mask] = series.values
-    return values_at(_name(0), series.geometry, whole, geometry, np.nan)
-
-
-def _group(runs: Prepared, _: Settings) -> Group:
-    for number, run in enumerate(runs):
-        if run.series.clock != runs[0].series.clock:
-            raise DataError(_name(number), "its times are not those of run 1", "Crop them alike")
-    geometry, coverage = shared_geometry(_members(runs), range(len(runs)))
-    shortest = min((run.baseline for run in runs), key=lambda baseline: baseline.end)
-    return Group(
-        [str(number + 1) for number in range(len(runs))],
-        np.stack([_at(run, geometry) for run in runs], axis=1),
-        [run.regressors for run in runs],
-        replace(runs[0].frame, geometry=geometry, baseline=shortest),
-        coverage,
-    )
-
-
-def _join(runs: Prepared, reach: Sequence[float]) -> tuple[Joined, list[Part]]:
-    geometry, parts = common_geometry(_members(runs)), []
-    for number, run in enumerate(runs):
-        name, clock = _name(number), run.series.clock
-        if run.events is None:
-            raise DataError(name, "it has no events", "Give them as Run(..., events=table)")
-        events = usable_events(name, run.events, clock, reach)
-        parts.append(Part(str(name), _at(run, geometry), run.regressors, clock, events))
-    return joined_parts("events", parts, replace(runs[0].frame, geometry=geometry)), parts
+        raise DataError(method.name, "there are no runs", "Give at least one")
+    for number, run in enumerate(runs, start=1):
+        name = Path(f"run {number}")
+        held.append(HeldRun(name, prepare(run, name, settings, workers), str(name), str(number)))
+    check_alike([(run.path, run.frame()) for run in held], "leave it out")
+    if method.session:
+        events = [table for run in held if (table := run.prepared.events) is not None]
+        if lacking := [run.path for run in held if run.prepared.events is None]:
+            raise DataError(lacking[0], "it has no events", "Give them as Run(..., events=table)")
+        session = SessionRuns(held, events, [run.path for run in held])
+        yield hooks(level, "gather", sessions=True)[method.name](session, settings)
+    elif level == "participant":
+        if len(held) > 1:
+            raise DataError(method.name, "it takes a single run", "Call it for each")
+        yield with_extra_inputs(level, held[0].prepared, None, settings)
+    else:
+        for member in held:
+            if member.prepared.series.clock != held[0].prepared.series.clock:
+                raise DataError(member.path, "its times are not those of run 1", "Crop them alike")
+        with pool_runs(held, (), settings, workers) as group:
+            yield with_extra_inputs(level, group, (), settings)

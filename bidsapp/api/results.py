@@ -16,7 +16,19 @@ from bidsapp.models.arrays import FloatArray
 
 @dataclass(frozen=True, repr=False)
 class Result:
-    """Stats and tables have the names and units of the command line's outputs."""
+    """What a method found. `result["onset"]` gives a stat.
+
+    Stats and tables have the names and units of the command line's outputs.
+
+    Attributes
+    ----------
+    stats : list of str
+    tables : dict of DataFrame
+        By the suffix of their files.
+    details : dict
+        The keys that the method adds to its sidecars.
+    warnings : list of str
+    """
 
     _results: Results
     _frame: Frame
@@ -49,7 +61,6 @@ class Result:
 
     @property
     def details(self) -> Mapping[str, Any]:
-        """The method's own keys in its sidecars."""
         return self._results.details
 
     @property
@@ -59,6 +70,7 @@ class Result:
         return {x.details.get("Contrast", label): replace(self, _results=x) for label, x in own}
 
     def image(self, stat: str) -> nib.Nifti1Image:
+        """A stat on the input's grid: 3D, or 4D with a volume for each of `times`."""
         if not isinstance(geometry := self._frame.geometry, Volume):
             raise TypeError("the input was not an image: use result[stat] or result.table()")
         return nib.Nifti1Image(self[stat], geometry.affine)

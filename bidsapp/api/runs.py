@@ -1,4 +1,4 @@
-"""A run held in memory, prepared as one from a file is."""
+"""A run held in memory, checked and handed to the command line's preparation."""
 
 import math
 from dataclasses import KW_ONLY, dataclass, replace
@@ -11,59 +11,95 @@ from numpy.typing import ArrayLike
 
 from bidsapp.data.clock import Clock
 from bidsapp.data.geometry import Geometry, Regions, Volume
-from bidsapp.data.series import PreparedRun, Series
+from bidsapp.data.series import Frame, PreparedRun, Series
+from bidsapp.data.settings import Settings
 from bidsapp.data.volumes import Timing
-from bidsapp.errors import DataError
 from bidsapp.inputs.hrf import read_hrf
 from bidsapp.inputs.images import values_on_grid
 from bidsapp.models.arrays import FloatArray
-from bidsapp.parallel import Workers
-from bidsapp.prepare.censoring import spike_regressors
-from bidsapp.prepare.gaps import blank_volumes, bridged
-from bidsapp.prepare.masking import computed_mask, with_signal
-from bidsapp.prepare.scaling import scale
-from bidsapp.prepare.smoothing import smooth
-from bidsapp.prepare.window import analysed_window, baseline_of
-from bidsapp.settings import Settings
+from bidsapp.outputs.reader import values_at
+from bidsapp.prepare.gaps import on_clock
+from bidsapp.prepare.masking import computed_mask
+from bidsapp.prepare.run import Scan, prepare_scan
+from bidsapp.runtime.errors import DataError
+from bidsapp.runtime.parallel import Workers
 
 
 @dataclass(frozen=True)
 class Run:
+    """One run's data in memory.
+
+    Parameters
+    ----------
+    data : Nifti1Image, DataFrame or ndarray
+        A 4D image; a table with a column a region; or an array of shape (series, volumes).
+    repetition_time : float
+        Seconds between volumes.
+    start_time : float, default 0
+        The time of the first volume, in seconds on the clock of the events.
+    mask : Nifti1Image, optional
+        For an image. Without it, a mask is computed.
+    confounds : array_like of shape (volumes, k), optional
+        All are fitted, together with the response.
+    events : DataFrame, optional
+        With the columns of events.tsv.
+    """
+
     data: nib.Nifti1Image | pd.DataFrame | FloatArray
-    """A 4D image; a table with a column a region; or an array (series, volumes)."""
     repetition_time: float
     _: KW_ONLY
     start_time: float = 0.0
     mask: nib.Nifti1Image | None = None
     confounds: ArrayLike | None = None
-    """(volumes, k). All are fitted, together with the response."""
     events: pd.DataFrame | None = None
-    """With the columns of events.tsv."""
+
+
+@dataclass(frozen=True)
+class HeldRun:
+    """A `PooledRun` in memory."""
+
+    path: Path
+    prepared: PreparedRun
+    label: str
+    participant: str
+
+    def frame(self) -> Frame:
+        frame = self.prepared.frame
+        return replace(frame, window=slice(self.prepared.dummy_scans, frame.clock.volumes))
+
+    def confounds(self, volumes: int) -> FloatArray:
+        return self.prepared.confounds.to_numpy(dtype=float)
+
+    def read(self, geometry: Geometry) -> FloatArray:
+        series = self.prepared.stored
+        whole = np.full((*series.geometry.mask.shape, series.clock.volumes), np.nan, np.float32)
+        whole[series.geometry.mask] = series.values
+        return values_at(self.path, series.geometry, whole, geometry, np.nan)
 
 
 def prepare(run: Run, name: Path, settings: Settings, workers: Workers) -> PreparedRun:
     series = _series(run, name)
-    timing = Timing.whole(series.clock).without(blank_volumes(series.values))
-    series, blank = replace(series, values=bridged(series.values, timing)), ~timing.measured
+    values, timing = on_clock(name, series.values, Timing.whole(series.clock))
     confounds = np.empty((series.clock.volumes, 0)) if run.confounds is None else run.confounds
-    table = pd.DataFrame(np.asarray(confounds, dtype=float))
+    table = pd.DataFrame(np.asarray(confounds, dtype=float)).add_prefix("column ")
     if len(table) != series.clock.volumes or not np.isfinite(table.to_numpy()).all():
         cause = f"its confounds need a number at each of its {series.clock.volumes} volumes"
         raise DataError(name, cause, "Give them as (volumes, k), with no gaps")
-    if blank.any():
-        table = pd.concat([table, spike_regressors(blank)], axis=1)
-    window = analysed_window(name, series.clock, settings.dummy_scans or 0, settings)
-    clock, events = series.clock.during(window), _events(run.events, name)
-    baseline = baseline_of(name, events, clock, settings)
-    series = with_signal(name, series, window)
-    if settings.smoothing_fwhm:
-        if not isinstance(series.geometry, Volume):
-            raise DataError(name, "only an image can be smoothed", "Leave out smoothing_fwhm")
-        smoothed = smooth(series.values, series.geometry, settings.smoothing_fwhm, workers)
-        series = replace(series, values=smoothed)
-    series = scale(series, window, clock.volumes_before(baseline.end))
-    own = series, table, settings.dummy_scans or 0, window, baseline
-    return PreparedRun(*own, hrf=read_hrf(settings.hrf), events=events)
+    if settings.smoothing_fwhm and not isinstance(series.geometry, Volume):
+        raise DataError(name, "only an image can be smoothed", "Leave out smoothing_fwhm")
+    scan = Scan(
+        *(
+            name,
+            {name: replace(series, values=values)},
+            ~timing.measured,
+            settings.dummy_scans or 0,
+        ),
+        *(table, _events(run.events, name), read_hrf(settings.hrf)),
+    )
+    prepared = prepare_scan(scan, settings, workers)
+    if prepared.unusable:
+        raise DataError(name, prepared.unusable, "Leave the run out")
+    return prepared
 
 
 def _series(run: Run, name: Path) -> Series:

@@ -54,7 +54,7 @@ class Volume(_Masked):
     unit: str = "mm"
     """That of its file's header. Outputs keep it, so that they overlay in any viewer."""
 
-    noun = "voxels"
+    element_name = "voxels"
     neighbourhoods = "grid"
 
     @property
@@ -96,7 +96,7 @@ class Volume(_Masked):
 class Regions(_Masked):
     names: tuple[str, ...]
 
-    noun = "regions"
+    element_name = "regions"
     neighbourhoods = "none"
 
     def adjacency(self, reach: Reach) -> Adjacency:
@@ -123,7 +123,7 @@ class Parcels(Regions):
 
     axis: ParcelsAxis
 
-    noun = "parcels"
+    element_name = "parcels"
 
 
 @dataclass(frozen=True, eq=False)
@@ -143,7 +143,7 @@ class Surface(_Masked):
     axis: BrainModelAxis
     mesh: Mesh | None = None
 
-    noun = "grayordinates"
+    element_name = "grayordinates"
 
     @property
     def neighbourhoods(self) -> str:
@@ -169,14 +169,17 @@ class Surface(_Masked):
         return [f"{name} {i}" for name, i in zip(found["structure"], found["place"], strict=True)]
 
     def same_grid(self, other: "Geometry") -> bool:
-        return isinstance(other, Surface) and (self.noun, self.axis) == (other.noun, other.axis)
+        return isinstance(other, Surface) and (self.element_name, self.axis) == (
+            other.element_name,
+            other.axis,
+        )
 
 
 @dataclass(frozen=True, eq=False)
 class Vertices(Surface):
     """Those of a GIFTI file."""
 
-    noun = "vertices"
+    element_name = "vertices"
 
 
 Geometry: TypeAlias = Volume | Regions | Surface

@@ -4,12 +4,20 @@ import re
 import unicodedata
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
+from pathlib import Path
+
+from bidsapp.data.methods import METHODS
 
 Entities = Mapping[str, str]
 
 _NAME = re.compile(r"((?:[a-zA-Z0-9]+-[^_.]+_)*)([a-zA-Z0-9]+)(\..+)")
 _SPOKEN = {" - ": "vs", "+": "plus", ">=": "ge", "<=": "le", "!=": "ne", "==": "eq"}
 _SPOKEN |= {"≥": "ge", "≤": "le", "≠": "ne", ">": "gt", "<": "lt", "=": "eq"}
+
+
+SCALED, NUISANCE, BRAIN, COVERAGE = "scaled", "nuisance", "brain", "coverage"
+QUALITY, KNOWN, BACKGROUND = "quality", "known", "background"
+"""The desc labels that are not methods."""
 
 
 @dataclass(frozen=True)
@@ -108,3 +116,16 @@ def question_labels(names: Sequence[str], conditions: Sequence[str] = ()) -> lis
         return re.sub("|".join(map(re.escape, _SPOKEN)), lambda x: f" {_SPOKEN[x[0]]} ", name)
 
     return distinct_labels([name if name in conditions else spoken(name) for name in names])
+
+
+def sidecar_name(name: str) -> str:
+    return name.partition(".")[0] + ".json"
+
+
+def filled(pattern: str | Path, entities: Entities) -> Path:
+    return Path(re.sub(r"\{(\w+)\}", lambda match: entities.get(match[1], match[0]), str(pattern)))
+
+
+def result_descs() -> frozenset[str]:
+    """Every desc label that boldwhen writes."""
+    return frozenset({SCALED, NUISANCE, BRAIN, COVERAGE, QUALITY, KNOWN, BACKGROUND, *METHODS})

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bidsapp import memory
 from bidsapp.data.clock import Clock
 from bidsapp.models.arrays import FloatArray, IntArray
+from bidsapp.runtime import memory
 
 
 @dataclass(frozen=True)
@@ -23,7 +23,7 @@ class Results:
     labels: IntArray | None = None
     """(series,): a segmentation, with 0 for none."""
     details: Mapping[str, Any] = field(default_factory=dict)
-    """Further keys for the sidecars."""
+    """Further keys for the sidecars. None takes one away."""
     contrasts: Mapping[str, "Results"] = field(default_factory=dict)
     """By label."""
     kind: str | None = None

@@ -2,19 +2,17 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from pathlib import Path
 from typing import Any
 
 import pandas as pd
-from scipy import sparse
 
-from bidsapp import memory
 from bidsapp.data.clock import Clock
 from bidsapp.data.geometry import Geometry
 from bidsapp.models.arrays import BoolArray, FloatArray, IntArray
 from bidsapp.models.group import GroupSeries, SomePeople, WeightedSum
+from bidsapp.models.hrf import SPM, Hrf
 from bidsapp.models.inference.contrast import Contrast
-from bidsapp.models.pfm.hrf import SPM, Hrf
+from bidsapp.runtime import memory
 
 PERCENT = "percent"
 ARBITRARY = "arbitrary"
@@ -139,35 +137,6 @@ class Comparison:
 
 
 @dataclass(frozen=True)
-class RunEvents:
-    """What PFM found in one of a group's runs. Times are in seconds."""
-
-    participant: str
-    path: Path
-    options: Mapping[str, Any]
-    """Those that must agree within a group, by flag."""
-    solver: str
-    tested: tuple[float, float]
-    """The first and last volume that could have held an event."""
-    onset: FloatArray
-    end: FloatArray
-    sign: IntArray
-    members: sparse.csr_array
-    """(events, series): which of the group's series took part."""
-    covered: BoolArray
-    """(series,): those that the run has."""
-
-    def since(self, origin: float) -> "RunEvents":
-        """On a clock that has its 0 at this time."""
-        first, last = (time - origin for time in self.tested)
-        return replace(self, tested=(first, last), onset=self.onset - origin, end=self.end - origin)
-
-    def during(self, clock: Clock) -> BoolArray:
-        """The events that have a volume among the clock's."""
-        return (self.end > clock.start + clock.step / 2) & (self.onset < clock.end - clock.step / 2)
-
-
-@dataclass(frozen=True)
 class Condition:
     """One of the two in which everyone in a group was scanned."""
 
@@ -175,7 +144,7 @@ class Condition:
     values: GroupSeries
     regressors: Sequence[FloatArray]
     """Each participant's confounds (volumes, k)."""
-    events: Sequence[RunEvents] = ()
+    events: Sequence[Any] = ()
 
 
 @dataclass(frozen=True)
@@ -194,8 +163,9 @@ class Group:
     """How many participants have a series at each place, in the shape of the geometry's mask."""
     comparisons: Sequence[Comparison] = ()
     screen: BoolArray | None = None
-    """(series,): the user's mask for the multi-path fit."""
-    events: Sequence[RunEvents] = ()
+    """(series,): the user's mask, for a method that takes one."""
+    events: Sequence[Any] = ()
+    """What a method found in each run, for its group stage."""
     conditions: Sequence[Condition] = ()
     """A and B, or none."""
 

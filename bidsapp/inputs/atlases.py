@@ -9,15 +9,15 @@ from pathlib import Path
 import numpy as np
 from scipy import sparse
 
-from bidsapp.console import log
 from bidsapp.data.geometry import Surface, Volume
 from bidsapp.data.names import Name
-from bidsapp.errors import DataError
 from bidsapp.inputs.images import placed, read_volumes, values_on_grid
 from bidsapp.inputs.limits import check_table_size
 from bidsapp.inputs.surfaces import is_surface, read_surface
 from bidsapp.inputs.tables import Table, read_table
 from bidsapp.models.arrays import FloatArray
+from bidsapp.runtime.console import log
+from bidsapp.runtime.errors import DataError
 
 _NAMING = ("label", "atlas", "seg", "desc")
 
@@ -33,12 +33,12 @@ def read_atlas(path: Path, geometry: Volume | Surface) -> Atlas:
     """On the geometry's series. A 4D image, or one that holds fractions, is probabilistic."""
     if is_surface(path) != isinstance(geometry, Surface):
         remedy = "Give NIfTI for NIfTI runs, and .dlabel.nii or .label.gii for surfaces"
-        raise DataError(path, f"it cannot be laid on {geometry.noun}", remedy)
+        raise DataError(path, f"it cannot be laid on {geometry.element_name}", remedy)
     atlas = (
         _on_surface(path, geometry) if isinstance(geometry, Surface) else _on_grid(path, geometry)
     )
     if not atlas.weights.nnz:
-        cause = f"no region holds any of the run's {geometry.noun}"
+        cause = f"no region holds any of the run's {geometry.element_name}"
         raise DataError(path, cause, "Give one in the run's space")
     return atlas
 

@@ -6,15 +6,15 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from bidsapp.console import log
 from bidsapp.data.names import name_key
-from bidsapp.errors import DataError
 from bidsapp.inputs.dictionaries import Definition, read_definition
 from bidsapp.inputs.spelling import commonest_spelling
 from bidsapp.inputs.tables import Table
 from bidsapp.inputs.units import split_heading, unit_of
 from bidsapp.inputs.versions import listed
 from bidsapp.models.arrays import FloatArray
+from bidsapp.runtime.console import log
+from bidsapp.runtime.errors import DataError
 
 _INITIALS = {
     "sex": {"m": "male", "f": "female", "o": "other"},

@@ -9,12 +9,12 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from bidsapp.console import log
 from bidsapp.data.volumes import Timing
-from bidsapp.errors import DataError
 from bidsapp.inputs.presets import MOTION, PRESETS, preset_columns
 from bidsapp.inputs.tables import Table, read_table
 from bidsapp.models.arrays import FloatArray
+from bidsapp.runtime.console import log
+from bidsapp.runtime.errors import DataError
 
 _EARLY_MOTION = ("X", "Y", "Z", "RotX", "RotY", "RotZ")
 """The names that fMRIPrep used before version 1.2."""

@@ -2,9 +2,9 @@
 
 from collections.abc import Sequence
 
-from bidsapp.errors import UsageError
 from bidsapp.inputs.expressions import MalformedError, SumParser, tokenise
 from bidsapp.models.arrays import FloatArray
+from bidsapp.runtime.errors import UsageError
 
 
 def parse_contrast(text: str, conditions: Sequence[str]) -> FloatArray:

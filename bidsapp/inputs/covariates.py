@@ -6,10 +6,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from bidsapp.errors import DataError
 from bidsapp.inputs.columns import Column
 from bidsapp.inputs.units import YEARS, split_heading, split_quantity
 from bidsapp.models.arrays import FloatArray
+from bidsapp.runtime.errors import DataError
 
 _NUMBER = re.compile(r"[^\w\s<>≤≥]{0,2}\s?\d[\d.,' ]*([eE][-+]?\d+)?")
 """Loose, so that a malformed number is an error, and not a level. A bound, as <30, is a level."""

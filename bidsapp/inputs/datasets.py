@@ -5,13 +5,13 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from bidsapp.console import log
-from bidsapp.errors import DataError, InvalidBidsError, MissingInputError, UsageError
+from bidsapp.data.settings import Settings
 from bidsapp.inputs.descriptions import DESCRIPTION, description_of, maker_of
 from bidsapp.inputs.files import read_json, require_folder
 from bidsapp.inputs.links import Match, compare, holds, raw_of
 from bidsapp.inputs.tools.known import TOOLS
-from bidsapp.settings import Settings
+from bidsapp.runtime.console import log
+from bidsapp.runtime.errors import DataError, InvalidBidsError, MissingInputError, UsageError
 
 __all__ = ["DESCRIPTION", "Datasets", "locate_datasets", "made_by_boldwhen", "raw_of"]
 

@@ -7,8 +7,8 @@ from functools import cache
 from itertools import islice
 from pathlib import Path
 
-from bidsapp.console import log
 from bidsapp.inputs.notation import is_number
+from bidsapp.runtime.console import log
 
 Row = tuple[int, list[str]]
 """A line number, and that line's cells. An empty line has none."""

@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 from urllib.parse import urlparse
 from urllib.request import url2pathname
 
-from bidsapp.errors import DataError, MissingInputError
 from bidsapp.inputs.files import read_json
+from bidsapp.runtime.errors import DataError, MissingInputError
 
 DESCRIPTION = "dataset_description.json"
 

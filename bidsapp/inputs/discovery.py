@@ -4,9 +4,8 @@ from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from bidsapp.console import log
 from bidsapp.data.names import without
-from bidsapp.errors import NothingSelectedError
+from bidsapp.data.settings import Settings
 from bidsapp.inputs.companions import IMAGES, Study
 from bidsapp.inputs.datasets import Datasets
 from bidsapp.inputs.index import File, Index
@@ -15,7 +14,8 @@ from bidsapp.inputs.presets import AROMA
 from bidsapp.inputs.runs import Run
 from bidsapp.inputs.selection import select
 from bidsapp.inputs.versions import one_version_each
-from bidsapp.settings import Settings
+from bidsapp.runtime.console import log
+from bidsapp.runtime.errors import NothingSelectedError
 
 __all__ = ["Run", "find_runs"]
 

@@ -6,12 +6,12 @@ from pathlib import Path
 import numpy as np
 
 from bidsapp.data.names import Name, same_label
-from bidsapp.errors import DataError
 from bidsapp.inputs.columns import Column
 from bidsapp.inputs.dictionaries import sidecars_above
 from bidsapp.inputs.files import read_json, sidecar_number
 from bidsapp.inputs.units import SECONDS, VOLUMES, split_quantity, unit_of
 from bidsapp.models.arrays import FloatArray
+from bidsapp.runtime.errors import DataError
 
 _CLOCK = re.compile(r"(?:(\d+):)?(\d+):([0-5]\d(?:[.,]\d+)?)")
 _REMEDY = "Give onset and duration in seconds from the run's first volume"

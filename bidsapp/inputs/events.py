@@ -1,24 +1,20 @@
 """events.tsv, and the moment at which rest ends."""
 
-import re
 from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
-from bidsapp.console import log
-from bidsapp.data.names import Name
-from bidsapp.errors import DataError
+from bidsapp.data.names import KNOWN, Name
 from bidsapp.inputs.columns import Column, find_heading
 from bidsapp.inputs.event_times import read_seconds
 from bidsapp.inputs.limits import check_table_size
 from bidsapp.inputs.spelling import shared_spelling
 from bidsapp.inputs.tables import Table, read_table
 from bidsapp.models.arrays import BoolArray
-from bidsapp.outputs.names import KNOWN
-
-_REST = re.compile(r"(rest(ing)?(.?state)?|baseline|fix(ation)?(.?cross)?)[\W_]*\d*", re.IGNORECASE)
+from bidsapp.runtime.console import log
+from bidsapp.runtime.errors import DataError
 
 
 def read_events(path: Path) -> pd.DataFrame:
@@ -79,20 +75,3 @@ def _is_stored(table: Table) -> bool:
     """Whether it is the copy among the results, whose rows and names were settled before."""
     name = Name.parse(table.path.name)
     return bool(name and name.entities.get("desc") == KNOWN)
-
-
-def is_rest(kind: str) -> bool:
-    return bool(_REST.fullmatch(kind))
-
-
-def is_task(events: pd.DataFrame) -> BoolArray:
-    """The events that are not rest or fixation."""
-    return np.array([not is_rest(kind) for kind in events["trial_type"]], dtype=bool)
-
-
-def end_of_rest(events: pd.DataFrame, start: float, end: float) -> float | None:
-    """The first onset of an event that is not rest or fixation and touches this span of time."""
-    onset, duration = events["onset"].to_numpy(), events["duration"].to_numpy()
-    touches = ((onset >= start) | (onset + duration > start)) & (onset < end)
-    onsets = onset[is_task(events) & touches]
-    return float(onsets.min()) if len(onsets) else None

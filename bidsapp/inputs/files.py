@@ -9,9 +9,9 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from bidsapp.console import log
-from bidsapp.errors import DataError, MissingInputError, UserError
 from bidsapp.inputs.notation import is_bookkept, readings
+from bidsapp.runtime.console import log
+from bidsapp.runtime.errors import DataError, MissingInputError, UserError
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),

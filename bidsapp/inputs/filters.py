@@ -10,11 +10,11 @@ from typing import Any
 
 from bids.layout.models import Config
 
-from bidsapp.console import log
 from bidsapp.data.names import Name, bare_label, same_label
-from bidsapp.errors import UsageError
 from bidsapp.inputs.files import read_json
 from bidsapp.inputs.index import PYBIDS_CONFIG
+from bidsapp.runtime.console import log
+from bidsapp.runtime.errors import UsageError
 
 _BIDS_NAMES = {"description": "desc", "hemisphere": "hemi", "resolution": "res", "density": "den"}
 _BIDS_NAMES |= {"segmentation": "seg"}

@@ -8,10 +8,10 @@ import numpy as np
 from nibabel.affines import voxel_sizes
 from nibabel.spatialimages import HeaderDataError
 
-from bidsapp.console import log
 from bidsapp.data.geometry import MILLIMETRES, Volume, rescaled
-from bidsapp.errors import DataError
 from bidsapp.models.arrays import FloatArray
+from bidsapp.runtime.console import log
+from bidsapp.runtime.errors import DataError
 
 _SPATIAL_UNITS = {1: "meter", 2: "mm", 3: "micron"}
 _SECONDS = {8: 1.0, 16: 1e-3, 24: 1e-6}

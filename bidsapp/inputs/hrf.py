@@ -4,11 +4,11 @@ from pathlib import Path
 
 import numpy as np
 
-from bidsapp.errors import DataError
 from bidsapp.inputs.limits import check_table_size
 from bidsapp.inputs.tables import read_table
 from bidsapp.models.arrays import FloatArray
-from bidsapp.models.pfm.hrf import NAMED, Hrf
+from bidsapp.models.hrf import NAMED, Hrf
+from bidsapp.runtime.errors import DataError
 
 _SECONDS = (2.0, 120.0)
 _FORM = "Give a header, a column time in seconds from 0, and a column for the response"

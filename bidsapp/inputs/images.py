@@ -17,15 +17,15 @@ from nibabel.affines import voxel_sizes
 from nibabel.filebasedimages import ImageFileError
 from nibabel.spatialimages import HeaderDataError
 
-from bidsapp import memory
-from bidsapp.console import log
 from bidsapp.data.geometry import UNORIENTED, Geometry, Volume
-from bidsapp.errors import DataError
 from bidsapp.inputs.files import require_content
 from bidsapp.inputs.headers import grid_of, header_start_of, header_step_of
 from bidsapp.inputs.limits import MAX_MAP_VOXELS, MAX_SERIES, check_claim, check_run_size
 from bidsapp.models.arrays import BoolArray, FloatArray
-from bidsapp.parallel import blocks
+from bidsapp.runtime import memory
+from bidsapp.runtime.console import log
+from bidsapp.runtime.errors import DataError
+from bidsapp.runtime.parallel import blocks
 
 _DAMAGE: tuple[Any, ...] = (
     EOFError,

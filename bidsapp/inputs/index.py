@@ -11,9 +11,9 @@ from typing import Any
 from bids.layout import BIDSLayout, BIDSLayoutIndexer
 
 from bidsapp.data.names import Entities, Name
-from bidsapp.errors import UsageError
 from bidsapp.inputs.descriptions import description_of, maker_of
 from bidsapp.inputs.file_names import SERIES_SUFFIXES, may_be_of_scan, parse_name, scan_label
+from bidsapp.runtime.errors import UsageError
 
 PYBIDS_CONFIG = Path(__file__).with_name("boldwhen.json")
 """The entities that pybids needs beyond its own, to read these inputs and boldwhen's outputs."""

@@ -8,10 +8,10 @@ from functools import cache
 from itertools import pairwise
 from pathlib import Path
 
-from bidsapp.console import log
-from bidsapp.errors import DataError
 from bidsapp.inputs.delimited import Row
 from bidsapp.inputs.notation import is_missing, is_number, readings
+from bidsapp.runtime.console import log
+from bidsapp.runtime.errors import DataError
 
 _LABEL = re.compile(r"\d+([.,]0)?")
 _SECONDS = r"seconds|second|secs?|s"

@@ -3,11 +3,11 @@
 from contextlib import suppress
 from pathlib import Path
 
-from bidsapp.console import muted
-from bidsapp.errors import UserError
 from bidsapp.inputs.runs import Run
 from bidsapp.inputs.series import open_series
 from bidsapp.inputs.tables import read_table
+from bidsapp.runtime.console import muted
+from bidsapp.runtime.errors import UserError
 
 
 def scan_length(run: Run) -> int | None:

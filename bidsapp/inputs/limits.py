@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from bidsapp.errors import DataError
+from bidsapp.runtime.errors import DataError
 
 MAX_SERIES = 4_000_000
 MAX_MAP_VOXELS = 100_000_000

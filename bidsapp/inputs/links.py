@@ -11,9 +11,7 @@ from enum import IntEnum
 from itertools import islice
 from pathlib import Path
 
-from bidsapp.console import log, muted
 from bidsapp.data.names import Name
-from bidsapp.errors import UserError
 from bidsapp.inputs.descriptions import (
     dataset_dois,
     dataset_links,
@@ -23,6 +21,8 @@ from bidsapp.inputs.descriptions import (
 )
 from bidsapp.inputs.file_names import SERIES_SUFFIXES, may_be_of_scan, parse_name
 from bidsapp.inputs.files import read_json
+from bidsapp.runtime.console import log, muted
+from bidsapp.runtime.errors import UserError
 
 _PEOPLE_CHECKED = 3
 _PREPROCESSED = ("*_desc-preproc_bold.*", "*_desc-confounds_*.tsv", "*_bold_confounds.tsv")

@@ -10,12 +10,12 @@ from pathlib import Path
 import numpy as np
 from nibabel.affines import apply_affine
 
-from bidsapp.console import log, muted
 from bidsapp.data.geometry import Mesh, Surface
 from bidsapp.data.names import Entities, Name, stem, without
-from bidsapp.errors import DataError, UserError
 from bidsapp.inputs.discovery import Run
 from bidsapp.inputs.surfaces import is_surface, open_gifti, structure_of, vertex_counts
+from bidsapp.runtime.console import log, muted
+from bidsapp.runtime.errors import DataError, UserError
 
 _TAGS = "GeometricType", "AnatomicalStructureSecondary"
 _KINDS = {

@@ -5,11 +5,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from bidsapp.console import log
-from bidsapp.errors import DataError
 from bidsapp.inputs.limits import check_run_size
 from bidsapp.inputs.tables import Table
 from bidsapp.models.arrays import BoolArray, FloatArray, IntArray
+from bidsapp.runtime.console import log
+from bidsapp.runtime.errors import DataError
 
 _COUNTS = re.compile(r"(vol(ume)?|frame|scan)s?(index|idx|number|no|id)?")
 _CLOCKS = re.compile(

@@ -4,12 +4,11 @@ from contextlib import suppress
 from pathlib import Path
 from urllib.parse import unquote
 
-from bidsapp.data.names import Name
-from bidsapp.errors import UserError
+from bidsapp.data.names import Name, sidecar_name
 from bidsapp.inputs.file_names import parse_name
 from bidsapp.inputs.files import read_json
 from bidsapp.inputs.index import File
-from bidsapp.outputs.names import sidecar_name
+from bidsapp.runtime.errors import UserError
 
 _AMONG_RESULTS = "bids::"
 

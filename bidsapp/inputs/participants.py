@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from bidsapp.data.names import bare_label, loose_label
-from bidsapp.errors import DataError, MissingInputError
+from bidsapp.data.settings import Settings
 from bidsapp.inputs.columns import Column, find_heading
 from bidsapp.inputs.covariates import holds_numbers, read_levels, read_numbers
 from bidsapp.inputs.datasets import raw_of
@@ -17,7 +17,7 @@ from bidsapp.inputs.dictionaries import is_code
 from bidsapp.inputs.limits import check_table_size
 from bidsapp.inputs.tables import Table, read_table
 from bidsapp.models.arrays import FloatArray
-from bidsapp.settings import Settings
+from bidsapp.runtime.errors import DataError, MissingInputError
 
 _NAME = "participants.tsv"
 _ID_HEADINGS = {

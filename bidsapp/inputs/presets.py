@@ -1,8 +1,8 @@
 """The confound strategies that nilearn names, without their high-pass filter."""
 
-from bidsapp.errors import DataError
 from bidsapp.inputs.files import read_json
 from bidsapp.inputs.tables import Table
+from bidsapp.runtime.errors import DataError
 
 MOTION = ("trans_x", "trans_y", "trans_z", "rot_x", "rot_y", "rot_z")
 AROMA = "smoothAROMAnonaggr"

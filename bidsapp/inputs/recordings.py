@@ -9,9 +9,9 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from bidsapp.errors import DataError
 from bidsapp.inputs.files import merged_json, require_content, sidecar_number
 from bidsapp.models.arrays import FloatArray
+from bidsapp.runtime.errors import DataError
 
 _FORM = "Give a gzipped table of numbers with tabs, and no header, as its sidecar's Columns list"
 

@@ -5,14 +5,14 @@ from pathlib import Path
 
 import numpy as np
 
-from bidsapp.console import log
 from bidsapp.data.geometry import Regions
-from bidsapp.errors import DataError
 from bidsapp.inputs.limits import check_run_size
 from bidsapp.inputs.notation import is_number
 from bidsapp.inputs.numbering import is_numbering, volume_numbers
 from bidsapp.inputs.tables import Table, read_table
 from bidsapp.models.arrays import FloatArray
+from bidsapp.runtime.console import log
+from bidsapp.runtime.errors import DataError
 
 
 def is_mixing(path: Path) -> bool:
@@ -26,15 +26,15 @@ def read_regions(path: Path, headed: bool | None = None) -> tuple[Regions, Float
     A volume that is blank, or that an index or time column skips, is NaN in every region.
     `headed` says whether the first row holds names; if it is None, the row itself must show that.
     """
-    noun = "component" if is_mixing(path) else "region"
-    table = read_table(path, noun, headed, series=True)
+    elements = "component" if is_mixing(path) else "region"
+    table = read_table(path, elements, headed, series=True)
     _check_length(path, sum(any(cells) for _, cells in table.rows))
     check_run_size(path, len(table.columns), len(table.rows))
     columns = _numeric_columns(table)
     numbering = [
         name
         for name, values in columns.items()
-        if is_numbering(name, values, may_be_unnamed=name == table.columns[0] == f"{noun}1")
+        if is_numbering(name, values, may_be_unnamed=name == table.columns[0] == f"{elements}1")
     ]
     names = [name for name in columns if name not in numbering]
     if not names:

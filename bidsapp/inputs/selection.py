@@ -4,15 +4,15 @@ from collections.abc import Sequence
 from itertools import chain
 from pathlib import Path
 
-from bidsapp.console import log
-from bidsapp.data.names import Name, stem, without
-from bidsapp.errors import NothingSelectedError
+from bidsapp.data.names import Name, result_descs, stem, without
+from bidsapp.data.options import flag
+from bidsapp.data.settings import Settings
 from bidsapp.inputs.filters import Filter, read_filters
 from bidsapp.inputs.index import File, Index
 from bidsapp.inputs.origins import origins
 from bidsapp.inputs.versions import NATIVE_SPACES, listed, one_version_each
-from bidsapp.outputs.names import DESCS
-from bidsapp.settings import Settings, flag
+from bidsapp.runtime.console import log
+from bidsapp.runtime.errors import NothingSelectedError
 
 __all__ = ["NATIVE_SPACES", "one_version_each", "select"]
 
@@ -93,7 +93,7 @@ def _applicable(path: Path, inputs: Sequence[Name]) -> list[Filter]:
 
 def _may_pass(origin: Name, filters: Sequence[Filter]) -> bool:
     """A result that does not name its input cannot be judged by the entities that it lost."""
-    is_result = origin.entities.get("desc") in DESCS
+    is_result = origin.entities.get("desc") in result_descs()
     return _passes(origin, [x for x in filters if not (is_result and x.key in _LOST_KEYS)])
 
 

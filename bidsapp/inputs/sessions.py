@@ -8,15 +8,15 @@ from dataclasses import dataclass
 from itertools import chain
 from pathlib import Path
 
-from bidsapp.console import log, muted
 from bidsapp.data.names import level_key
-from bidsapp.errors import DataError, MissingInputError, UserError
+from bidsapp.data.settings import Settings
 from bidsapp.inputs.columns import Column, find_heading
 from bidsapp.inputs.index import File
 from bidsapp.inputs.limits import check_table_size
 from bidsapp.inputs.participants import id_column, read_ids, required_column, rows_of, table_folders
 from bidsapp.inputs.tables import Table, read_table
-from bidsapp.settings import Settings
+from bidsapp.runtime.console import log, muted
+from bidsapp.runtime.errors import DataError, MissingInputError, UserError
 
 _NAME = "sessions.tsv"
 

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from bidsapp.errors import DataError
 from bidsapp.inputs.files import sidecar_number
 from bidsapp.models.arrays import FloatArray
+from bidsapp.runtime.errors import DataError
 
 
 def sidecar_count(path: Path, metadata: Mapping[str, Any], key: str) -> int | None:

@@ -3,8 +3,8 @@
 from collections import Counter
 from collections.abc import Callable, Collection, Hashable, Iterable, Sequence
 
-from bidsapp.console import log
 from bidsapp.data.names import name_key
+from bidsapp.runtime.console import log
 
 
 def commonest_spelling(

@@ -11,15 +11,15 @@ import nibabel as nib
 import numpy as np
 from nibabel.cifti2 import BrainModelAxis, Cifti2HeaderError, LabelAxis, ParcelsAxis, SeriesAxis
 
-from bidsapp import memory
-from bidsapp.console import log
 from bidsapp.data.geometry import Geometry, Parcels, Surface, Vertices
-from bidsapp.errors import DataError
 from bidsapp.inputs.files import require_content
 from bidsapp.inputs.headers import cifti_affine
 from bidsapp.inputs.images import naming_damage
 from bidsapp.inputs.limits import check_claim, check_run_size
 from bidsapp.models.arrays import FloatArray
+from bidsapp.runtime import memory
+from bidsapp.runtime.console import log
+from bidsapp.runtime.errors import DataError
 
 _CIFTI = re.compile(r"\.[dp](tseries|scalar|label)\.nii$")
 _HEMISPHERE = re.compile(r"hemi-[LR]")

@@ -12,13 +12,13 @@ from unicodedata import normalize
 
 import numpy as np
 
-from bidsapp.console import log
-from bidsapp.errors import DataError
 from bidsapp.inputs import layout
 from bidsapp.inputs.delimited import LINES_SNIFFED, Row, split_rows
 from bidsapp.inputs.files import read_text
 from bidsapp.inputs.notation import Notation, decimal_mark, is_bookkept, is_missing, readings
 from bidsapp.models.arrays import FloatArray
+from bidsapp.runtime.console import log
+from bidsapp.runtime.errors import DataError
 
 INDEX = "Unnamed: 0"
 """The name of a first column that has none, as pandas calls it."""

@@ -8,10 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from bidsapp.console import log, muted
 from bidsapp.data.clock import Clock
 from bidsapp.data.volumes import Timing, Volumes
-from bidsapp.errors import DataError, UserError
 from bidsapp.inputs.files import merged_json, sidecar_number
 from bidsapp.inputs.lengths import image_length, preprocessed_length
 from bidsapp.inputs.limits import check_run_size
@@ -20,6 +18,8 @@ from bidsapp.inputs.series import SeriesFile
 from bidsapp.inputs.sidecar_keys import sidecar_times
 from bidsapp.inputs.tools.derived import start_is_stated
 from bidsapp.models.arrays import IntArray
+from bidsapp.runtime.console import log, muted
+from bidsapp.runtime.errors import DataError, UserError
 
 _PLAUSIBLE_STEP = (0.02, 30.0)
 """Seconds. A longer repetition time is surely in milliseconds."""

@@ -3,9 +3,9 @@
 from collections import defaultdict
 from collections.abc import Callable, Sequence
 
-from bidsapp.console import log
 from bidsapp.data.names import stem, without
 from bidsapp.inputs.index import File
+from bidsapp.runtime.console import log
 
 _VERSION_KEYS = ("space", "cohort", "res", "den", "desc", "stat", "echo", "part")
 """Entities that tell versions of one run apart."""

@@ -4,8 +4,8 @@ import logging
 from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
-from bidsapp.console import log
-from bidsapp.errors import BUG, DataError, InputOutputError, UserError
+from bidsapp.runtime.console import log
+from bidsapp.runtime.errors import BUG, DataError, InputOutputError, UserError
 
 
 class Outcome(NamedTuple):

@@ -1,74 +1,119 @@
 """The group level, which reads the participant results alone."""
 
-from collections.abc import Sequence
-from contextlib import AbstractContextManager
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from dataclasses import dataclass, replace
 from functools import partial
-from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
-from bidsapp.analyses.episodes import GROUP_EPISODES
-from bidsapp.analyses.hewma import HEWMA
-from bidsapp.analyses.multipath import MULTIPATH
-from bidsapp.analyses.pfm import GROUP_PFM
-from bidsapp.console import log
+from bidsapp.analyses.base import PlacedRun, load_analysis, series_analyses, with_extra_inputs
+from bidsapp.data.methods import METHODS, hooks, session_files
+from bidsapp.data.names import COVERAGE
 from bidsapp.data.results import Results
-from bidsapp.data.series import Group
-from bidsapp.inputs.files import require_content
+from bidsapp.data.series import Comparison, Group
+from bidsapp.data.settings import Settings
+from bidsapp.inputs.versions import NATIVE_SPACES
 from bidsapp.levels.failures import run_all
-from bidsapp.levels.plans import GroupPlan, plan_groups
 from bidsapp.levels.preview import preview_group
 from bidsapp.levels.reporting import report, report_only
-from bidsapp.levels.responses import analyse_posteriors, analyse_responses
-from bidsapp.levels.steps import Unit, produce
+from bidsapp.levels.steps import Unit, produce, require_files
 from bidsapp.outputs.dataset import claim_folder
-from bidsapp.outputs.names import COVERAGE
-from bidsapp.outputs.stored import StoredRun
-from bidsapp.outputs.stored_events import event_files
+from bidsapp.outputs.groups.agreement import fixed_options, group_settings
+from bidsapp.outputs.groups.plans import GroupPlan, plan_groups
+from bidsapp.outputs.reader import StoredRun
 from bidsapp.outputs.writer import Writer
-from bidsapp.parallel import Workers
-from bidsapp.prepare.agreement import group_settings
-from bidsapp.prepare.group import open_group
-from bidsapp.settings import Settings
+from bidsapp.prepare.group import pool_runs
+from bidsapp.prepare.timeline import Timeline
+from bidsapp.runtime.console import log
+from bidsapp.runtime.parallel import Workers
 
-ANALYSES = (HEWMA, GROUP_EPISODES, MULTIPATH, GROUP_PFM)
+ANALYSES = series_analyses("group")
 
 
 def run(settings: Settings, workers: Workers) -> int:
     if settings.reports_only:
         return report_only(settings)
-    if isinstance(settings.multipath_screen, Path):
-        require_content(settings.multipath_screen)
+    require_files(settings)
     plans = plan_groups(settings)
     if settings.dry_run:
         for plan in plans:
             print(*preview_group(plan), sep="\n")
         return 0
     claim_folder(settings.output_dir)
-    by_kind = {"": _analyse, "fir": analyse_responses, "bayes": analyse_posteriors}
     tasks = {}
     for plan in plans:
-        own = settings if plan.timeline else replace(settings, align=None)
-        tasks[plan.destination.label] = partial(by_kind[plan.destination.apart], plan, own, workers)
+        analyse = analyse_sessions if plan.destination.method else _analyse_series
+        used = settings if plan.timeline else replace(settings, align=None)
+        tasks[plan.destination.label] = partial(analyse, plan, used, workers)
     outcome = run_all(tasks)
     reported = report(settings, ["group"], outcome.errors)
     return outcome.code or reported
 
 
+@contextmanager
+def open_group(
+    runs: Sequence[StoredRun],
+    comparisons: Sequence[Comparison],
+    settings: Settings,
+    workers: Workers,
+    sides: Mapping[str, Sequence[StoredRun]] | None = None,
+    timeline: Timeline | None = None,
+) -> Iterator[Group]:
+    """The stored runs, pooled, with what the methods read besides."""
+    if runs[0].is_masked and runs[0].entities.get("space") in NATIVE_SPACES:
+        log.warning("The runs name no template space: they are compared as if they were aligned")
+    if runs[0].metadata.get("Components"):
+        log.warning("Components are matched by name, which is right only for a group's ICA")
+    placed = [
+        PlacedRun(run, condition, timeline.placements[run.path].origin if timeline else 0.0)
+        for condition, side in (sides or {"": runs}).items()
+        for run in side
+    ]
+    with pool_runs(runs, comparisons, settings, workers, sides, timeline) as group:
+        yield with_extra_inputs("group", group, placed, settings)
+
+
 @dataclass(frozen=True)
-class _GroupUnit(Unit[Group]):
-    runs: Sequence[StoredRun]
+class _GroupUnit(Unit[Any]):
+    """Participants' results, which a method that fits sessions gathers for itself."""
+
+    members: Sequence[Any]
     plan: GroupPlan
 
-    def open(self) -> AbstractContextManager[Group]:
-        plan = self.plan
-        sides = plan.within.split(self.runs) if plan.within else None
-        return open_group(
-            self.runs, plan.comparisons, self.settings, self.workers, sides, plan.timeline
+    @classmethod
+    def of(
+        cls, plan: GroupPlan, members: Sequence[Any], settings: Settings, workers: Workers
+    ) -> Self:
+        listers = hooks("group", "inputs", sessions=bool(plan.destination.method))
+        return cls(
+            *(plan.destination, settings, workers),
+            sources=[member.path for member in members],
+            inputs=[*(path for member in members for path in member.files), *plan.tables],
+            method_inputs={name: files(members, settings) for name, files in listers.items()},
+            links={},
+            warnings=plan.warnings,
+            members=members,
+            plan=plan,
         )
 
-    def describe(self, data: Group) -> dict[str, Any]:
-        return {"Participants": list(data.participants), **self.plan.details}
+    def open(self) -> AbstractContextManager[Any]:
+        gather = hooks("group", "gather", sessions=True)[self.destination.method]
+        return nullcontext(gather(self.members, self.plan, self.settings))
+
+    def describe(self, data: Any) -> dict[str, Any]:
+        # Its clock is not a run's, and so has no baseline.
+        absent = ("AnalysedTimes", "BaselineEnd", "BaselineVolumes", "BaselineSource")
+        keys = {"Participants": list(data.participants), **self.plan.details}
+        return keys | dict.fromkeys(absent if self.destination.method else ())
+
+
+class _RunsUnit(_GroupUnit):
+    """Participants' stored series, which every other method shares."""
+
+    def open(self) -> AbstractContextManager[Group]:
+        plan, runs = self.plan, self.members
+        sides = plan.within.split(runs) if plan.within else None
+        return open_group(runs, plan.comparisons, self.settings, self.workers, sides, plan.timeline)
 
     def store(self, data: Group, writer: Writer) -> None:
         covered = replace(data.geometry, mask=data.coverage > 0)
@@ -76,22 +121,15 @@ class _GroupUnit(Unit[Group]):
         replace(writer, frame=replace(data.frame, geometry=covered)).results(COVERAGE, counts)
 
 
-def _analyse(plan: GroupPlan, settings: Settings, workers: Workers) -> None:
+def _analyse_series(plan: GroupPlan, settings: Settings, workers: Workers) -> None:
     runs = [StoredRun.open(settings.output_dir, file) for file in plan.files]
     log.info("%d runs of %d participants", len(runs), len({run.participant for run in runs}))
-    given = [path for path in (*plan.tables, settings.multipath_screen) if isinstance(path, Path)]
-    unit = _GroupUnit(
-        plan.destination,
-        group_settings(runs, settings),
-        workers,
-        sources=[run.path for run in runs],
-        inputs=[*(path for run in runs for path in run.files), *given],
-        method_inputs={
-            "pfm": [path for run in runs if settings.wants("pfm") for path in event_files(run)]
-        },
-        links={},
-        warnings=plan.warnings,
-        runs=runs,
-        plan=plan,
-    )
-    produce(unit, ANALYSES)
+    produce(_RunsUnit.of(plan, runs, group_settings(runs, settings), workers), ANALYSES)
+
+
+def analyse_sessions(plan: GroupPlan, settings: Settings, workers: Workers) -> None:
+    method = METHODS[plan.destination.method]
+    reader = method.load(session_files(method.name).reader)
+    sessions = [reader.open(settings.output_dir, file) for file in plan.files]
+    agreed = group_settings(sessions, settings, fixed_options(method))
+    produce(_GroupUnit.of(plan, sessions, agreed, workers), [load_analysis(method.name, "group")])

@@ -7,58 +7,50 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from bidsapp.analyses.episodes import EPISODES
-from bidsapp.analyses.ewma import EWMA
-from bidsapp.analyses.pfm import PFM
-from bidsapp.console import collected_warnings, log
+from bidsapp.analyses.base import series_analyses, with_extra_inputs
+from bidsapp.data.methods import METHODS, default_methods, hooks, session_methods, stages
 from bidsapp.data.names import session_of
+from bidsapp.data.options import Role, options_of
 from bidsapp.data.series import PreparedRun
+from bidsapp.data.settings import Settings
 from bidsapp.inputs.atlases import names_table
 from bidsapp.inputs.datasets import Datasets, locate_datasets
 from bidsapp.inputs.dictionaries import column_sidecars
 from bidsapp.inputs.discovery import Run, find_runs
-from bidsapp.inputs.files import has_content, read_json, require_content
+from bidsapp.inputs.echoes import echo_times
+from bidsapp.inputs.files import has_content, read_json
 from bidsapp.inputs.hrf import read_hrf
 from bidsapp.inputs.lengths import scan_length
+from bidsapp.inputs.loading import read_run
 from bidsapp.inputs.meshes import mesh_files
-from bidsapp.inputs.priors import read_priors
+from bidsapp.inputs.physio import recording_files
 from bidsapp.levels.failures import run_all
 from bidsapp.levels.preview import preview
 from bidsapp.levels.reporting import report, report_only
 from bidsapp.levels.sessions import plan_sessions
-from bidsapp.levels.steps import SERIES, Unit, produce
-from bidsapp.outputs.context import store_context
+from bidsapp.levels.steps import SERIES, Unit, produce, require_files
 from bidsapp.outputs.dataset import claim_folder
 from bidsapp.outputs.manifest import discard
 from bidsapp.outputs.names import Destination
-from bidsapp.outputs.stored import store_run
+from bidsapp.outputs.series import store_context, store_run
 from bidsapp.outputs.writer import Writer
-from bidsapp.parallel import Workers
-from bidsapp.prepare.echoes import echo_times
-from bidsapp.prepare.run import prepare_run
-from bidsapp.settings import JOINING, Settings
+from bidsapp.runtime.console import collected_warnings, log
+from bidsapp.runtime.parallel import Workers
 
-ANALYSES = (EWMA, EPISODES, PFM)
+ANALYSES = series_analyses("participant")
 
 
 def run(settings: Settings, workers: Workers) -> int:
     if settings.reports_only:
         return report_only(settings)
-    for path in (
-        settings.mask,
-        settings.atlas,
-        *settings.mesh,
-        settings.fir_basis,
-        *settings.fir_restriction,
-    ):
-        if isinstance(path, Path):
-            require_content(path)
+    require_files(settings, *options_of(settings, Role.STORED))
     read_hrf(settings.hrf)  # a bad file is one error, before any work
-    read_priors(settings.bayes_priors)
     with collected_warnings() as warnings:
         datasets = locate_datasets(settings)
         runs = find_runs(datasets, settings)
-    sessions = plan_sessions(runs, settings)
+    for name in settings.methods or default_methods("participant"):
+        if check := stages("participant")[name].check:
+            METHODS[name].load(check)(runs, settings)
     if settings.dry_run:
         for one in runs:
             print(*preview(one, settings, workers.threads), sep="\n")
@@ -72,7 +64,7 @@ def run(settings: Settings, workers: Workers) -> int:
         done[unit.run.path] = unit.destination
 
     tasks = {unit.destination.label: partial(analyse, unit) for unit in units}
-    for plan in sessions:
+    for plan in plan_sessions(runs, settings):
         tasks[plan.destination.label] = partial(
             plan.analyse, done, units[0].links, settings, workers
         )
@@ -80,6 +72,10 @@ def run(settings: Settings, workers: Workers) -> int:
     people = dict.fromkeys(f"sub-{one.entities['sub']}" for one in runs)
     reported = report(settings, people, outcome.errors)
     return outcome.code or reported
+
+
+def prepare_run(run: Run, settings: Settings, workers: Workers) -> PreparedRun:
+    return with_extra_inputs("participant", read_run(run, settings, workers), run, settings)
 
 
 @dataclass(frozen=True)
@@ -97,7 +93,7 @@ class _RunUnit(Unit[PreparedRun]):
         series, baseline = prepared.series, prepared.baseline
         log.info(
             "%d %s, %d volumes after %d dummy scans, %d confounds, baseline until %g s (%s)",
-            *(series.geometry.count, series.geometry.noun, series.clock.volumes),
+            *(series.geometry.count, series.geometry.element_name, series.clock.volumes),
             *(prepared.dummy_scans, prepared.confounds.shape[1], baseline.end, baseline.source),
         )
         yield prepared
@@ -112,15 +108,14 @@ class _RunUnit(Unit[PreparedRun]):
         store_context(data, writer)
 
     def outdate(self, methods: set[str] | None) -> None:
-        for method in JOINING:
+        for method in session_methods():
             session = Destination(self.destination.root, session_of(self.run.entities), method)
             keys = next((read_json(x) for x in session.existing() if x.suffix == ".json"), {})
-            if self.destination.label in keys.get("Runs", ()) and (
-                methods is None or ("pfm" in methods and keys.get("Circular"))
-            ):
-                discard(
-                    session, "one of its runs has changed", quietly=method in self.settings.methods
-                )
+            sources = " ".join(keys.get("Sources", ()))
+            used = methods is None or any(f"_desc-{name}_" in sources for name in methods)
+            if used and self.destination.label in keys.get("Runs", ()):
+                named = method in self.settings.methods
+                discard(session, "one of its runs has changed", quietly=named)
 
 
 def _unit(
@@ -138,7 +133,7 @@ def _unit(
     if run.confounds and "compcor" in (settings.confounds or ()):
         given.append(run.confounds.with_suffix(".json"))
     inputs = [*sources, *sidecars, *filter(None, given), *mesh_files(run, settings.mesh)]
-    inputs += _recordings(run) if settings.physio else []
+    inputs += recording_files(run) if settings.physio else []
     inputs += column_sidecars(events) if events else []
     links = {"raw": datasets.raw} if datasets.raw else {}
     links["preprocessed" if datasets.preprocessed else "source"] = datasets.source
@@ -147,18 +142,6 @@ def _unit(
     destination = Destination(settings.output_dir, run.entities)
     drawn = [path for path in [run.events] if path and has_content(path)]
     drawn += [x for path in drawn for x in column_sidecars(path) if has_content(x)]
-    further = {"pfm": _pfm_inputs(run, settings), SERIES: drawn}
+    further = {name: files(run, settings) for name, files in hooks("participant", "inputs").items()}
+    further[SERIES] = drawn
     return _RunUnit(destination, settings, workers, sources, inputs, further, links, warnings, run)
-
-
-def _pfm_inputs(run: Run, settings: Settings) -> list[Path]:
-    paths = [settings.hrf]
-    if settings.pfm_compare and run.events:
-        paths += [run.events, *column_sidecars(run.events)]
-    if set(settings.pfm_compare) - {"events"}:
-        paths += _recordings(run)
-    return [path for path in paths if isinstance(path, Path)]
-
-
-def _recordings(run: Run) -> list[Path]:
-    return [path for one in run.recordings for path in (one.path, *one.sidecars)]

@@ -2,18 +2,20 @@
 
 from collections.abc import Iterator
 
-from bidsapp.console import muted
-from bidsapp.errors import UserError
+from bidsapp.data.methods import METHODS, default_methods
+from bidsapp.data.settings import Settings
 from bidsapp.inputs.confounds import confounds_on_clock, flagged_dummy_scans
 from bidsapp.inputs.discovery import Run
 from bidsapp.inputs.images import BoldImage, mask_on_grid
+from bidsapp.inputs.loading import find_baseline
 from bidsapp.inputs.meshes import mesh_files
 from bidsapp.inputs.series import open_series
 from bidsapp.inputs.timing import run_timing
-from bidsapp.levels.plans import GroupPlan
-from bidsapp.prepare.window import analysed_window, find_baseline
-from bidsapp.resources import expected_megabytes
-from bidsapp.settings import Settings
+from bidsapp.outputs.groups.plans import GroupPlan
+from bidsapp.prepare.window import analysed_window
+from bidsapp.runtime.console import muted
+from bidsapp.runtime.errors import UserError
+from bidsapp.runtime.resources import LIBRARIES_MB, THREAD_MB
 
 _SOURCES = {"option": "from --baseline", "events": "from the events", "guess": "a guess"}
 
@@ -23,7 +25,8 @@ def preview(run: Run, settings: Settings, threads: int) -> Iterator[str]:
     recordings = [one.path for one in run.recordings if settings.physio]
     for path in (*run.companions, *recordings, *mesh_files(run, settings.mesh)):
         yield f"  {path}"
-    yield f"  methods: {' '.join(settings.methods) or 'ewma episodes pfm, where they apply'}"
+    default = f"{' '.join(default_methods('participant'))}, where they apply"
+    yield f"  methods: {' '.join(settings.methods) or default}"
     try:
         with muted():
             lines = _sizes(run, settings, threads)
@@ -53,14 +56,24 @@ def _sizes(run: Run, settings: Settings, threads: int) -> list[str]:
     count, mask = file.grid.count, settings.mask or run.mask
     if isinstance(file, BoldImage) and mask:
         count = int(mask_on_grid(mask, file.grid).sum())
-    bound = "at most " * (isinstance(file, BoldImage) and not mask)
+    size = "at most " * (isinstance(file, BoldImage) and not mask)
+    size += f"{count} {file.grid.element_name}"
     megabytes = expected_megabytes(count * clock.volumes, threads, settings)
     missing = int((~timing.measured).sum())
     gaps = f"clock: from {clock.start:g} s, with {missing} volumes removed or interpolated"
     return [
         *[gaps] * bool(missing or timing.dropped),
-        f"series: {bound}{count} {file.grid.noun}, {analysed.volumes} volumes of {clock.step:g} s",
+        f"series: {size}, {analysed.volumes} volumes of {clock.step:g} s",
         f"baseline: until {baseline.end:g} s, {analysed.volumes_before(baseline.end)} volumes, "
         + _SOURCES[baseline.source],
         f"memory: about {megabytes:.0f} MB",
     ]
+
+
+def expected_megabytes(values: int, threads: int, settings: Settings) -> float:
+    """For a run of this many series times volumes."""
+    copies = max(
+        METHODS[name].copies for name in settings.methods or default_methods("participant")
+    )
+    unlimited = LIBRARIES_MB + threads * THREAD_MB + copies * 4e-6 * values
+    return min(unlimited, settings.mem_mb or unlimited)

@@ -7,16 +7,16 @@ from contextlib import suppress
 from functools import partial
 from pathlib import Path
 
-from bidsapp.caches import prepare_figure_cache
-from bidsapp.console import log
-from bidsapp.errors import MissingInputError, NothingSelectedError
+from bidsapp.data.settings import Settings
 from bidsapp.levels.failures import run_all
 from bidsapp.outputs.atomic import publish, staging_folder
 from bidsapp.outputs.formats import json_text
 from bidsapp.outputs.manifest import fingerprint
+from bidsapp.outputs.reader import find_results, owners
 from bidsapp.report.methods import citation_files
-from bidsapp.report.reading import find_results, owners
-from bidsapp.settings import Settings
+from bidsapp.runtime.caches import prepare_figure_cache
+from bidsapp.runtime.console import log
+from bidsapp.runtime.errors import MissingInputError, NothingSelectedError
 
 
 def report(settings: Settings, names: Iterable[str], outcomes: Mapping[str, str | None]) -> int:

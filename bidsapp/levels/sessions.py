@@ -1,37 +1,30 @@
 """The participant level's second step: the runs of a session and task, fitted together."""
 
-import re
 import shutil
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
-from contextlib import AbstractContextManager, nullcontext, suppress
-from dataclasses import dataclass
+from contextlib import AbstractContextManager, nullcontext
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
-from bidsapp.analyses.bayes import BAYES
-from bidsapp.analyses.fir import FIR
-from bidsapp.console import collected_warnings, log, muted
-from bidsapp.data.names import Entities, session_of, stem
-from bidsapp.data.posteriors import BayesSession
-from bidsapp.data.responses import Session
-from bidsapp.errors import DataError, MissingInputError, UserError
-from bidsapp.inputs.atlases import names_table
+from bidsapp.analyses.base import load_analysis
+from bidsapp.analyses.shared import EventOptions
+from bidsapp.analyses.shared.sessions import events_of, stored_session
+from bidsapp.data.methods import default_methods, hooks, session_methods
+from bidsapp.data.names import session_of, stem
+from bidsapp.data.settings import Settings
 from bidsapp.inputs.dictionaries import column_sidecars
 from bidsapp.inputs.discovery import Run
-from bidsapp.inputs.events import read_events
-from bidsapp.inputs.files import require_content
 from bidsapp.levels.steps import Unit, produce
 from bidsapp.outputs.checkpoints import CheckpointFolder
 from bidsapp.outputs.manifest import fingerprint
 from bidsapp.outputs.names import Destination
-from bidsapp.outputs.stored import StoredRun
-from bidsapp.parallel import Workers
-from bidsapp.prepare.bayes import REACH, bayes_session
-from bidsapp.prepare.enquiry import make_enquiry, split_conditions
-from bidsapp.prepare.joining import join_runs, kinds_of_event
-from bidsapp.prepare.session import fir_session
-from bidsapp.settings import BAYES_FIT, JOINING, Settings
+from bidsapp.outputs.reader import StoredRun
+from bidsapp.prepare.joining import Joined
+from bidsapp.runtime.console import collected_warnings, log
+from bidsapp.runtime.errors import DataError
+from bidsapp.runtime.parallel import Workers
 
 
 @dataclass(frozen=True)
@@ -47,7 +40,7 @@ class SessionPlan:
         workers: Workers,
     ) -> None:
         """`done` holds the runs that this job has brought up to date, by their source."""
-        method = self.destination.apart
+        method = self.destination.method
         for run in self.runs:
             if run.path not in done:
                 remedy = "Mend it, or leave it out with --bids-filter-file"
@@ -61,24 +54,21 @@ class SessionPlan:
         if not usable:
             return
         runs = [stored[run.path] for run in usable]
-        events = [events_of(run, settings) for run in usable]
-        regions = _regions(self.destination, settings)
-        given = {
-            "fir": (settings.hrf, settings.fir_basis, *settings.fir_restriction),
-            "bayes": (settings.bayes_priors, *regions, *map(names_table, regions)),
-        }[method]
-        tables = [*events, *dict.fromkeys(x for path in events for x in column_sidecars(path))]
-        own: dict[str, Any] = {
-            "sources": [run.path for run in runs],
-            "inputs": [path for run in runs for path in run.files],
-            "method_inputs": {method: [*tables, *(x for x in given if isinstance(x, Path))]},
-            **{"links": links, "warnings": warnings, "runs": runs, "events": events},
-        }
-        if method == "fir":
-            produce(_FirUnit(self.destination, settings, workers, **own), [FIR])
-            return
-        unit = _BayesUnit(self.destination, settings, workers, **own)
-        produce(unit, [BAYES])
+        events = [events_of(run, cast(EventOptions, settings)) for run in usable]
+        further = [*events, *dict.fromkeys(x for path in events for x in column_sidecars(path))]
+        if files := hooks("participant", "inputs", sessions=True).get(method):
+            further += files(self.destination.entities, settings)
+        unit = _SessionUnit(
+            *(self.destination, settings, workers),
+            sources=[run.path for run in runs],
+            inputs=[path for run in runs for path in run.files],
+            method_inputs={method: further},
+            links=links,
+            warnings=warnings,
+            runs=runs,
+            events=events,
+        )
+        produce(unit, [load_analysis(method, "participant")])
         if not settings.work_dir:
             shutil.rmtree(unit.resume_folder, ignore_errors=True)
 
@@ -87,87 +77,38 @@ def plan_sessions(runs: Sequence[Run], settings: Settings) -> list[SessionPlan]:
     alike = defaultdict(list)
     for run in runs:
         alike[stem(session_of(run.entities))].append(run)
-    plans = [
-        SessionPlan(Destination(settings.output_dir, session_of(own[0].entities), method), own)
-        for own in alike.values()
-        for method in JOINING
-        if method in settings.methods
+    return [
+        SessionPlan(
+            Destination(settings.output_dir, session_of(session[0].entities), method), session
+        )
+        for session in alike.values()
+        for method in session_methods()
+        if method in (settings.methods or default_methods("participant"))
     ]
-    if "bayes" in settings.methods:
-        _check_questions(runs, settings)
-        for path in (path for plan in plans for path in _regions(plan.destination, settings)):
-            require_content(path)
-    return plans
-
-
-def events_of(run: Run, settings: Settings) -> Path:
-    if settings.events == "pfm":
-        destination = Destination(settings.output_dir, run.entities)
-        path = destination.folder / destination.name("events", ".tsv", desc="pfm")
-        if not path.exists():
-            raise MissingInputError(path, "the run has no pfm results", "Add pfm to --methods")
-        return path
-    if settings.events:
-        return _filled(settings.events, run.entities)
-    if not run.events:
-        remedy = "Add one, name the raw data with --raw-dir, or give --events"
-        cause = "fir and bayes need events, and the run has no events.tsv"
-        raise MissingInputError(run.path, cause, remedy)
-    return run.events
-
-
-def _filled(pattern: str | Path, entities: Entities) -> Path:
-    return Path(re.sub(r"\{(\w+)\}", lambda match: entities.get(match[1], match[0]), str(pattern)))
-
-
-def _regions(destination: Destination, settings: Settings) -> list[Path]:
-    return [_filled(path, destination.entities) for path in settings.bayes_regions]
-
-
-def _check_questions(runs: Sequence[Run], settings: Settings) -> None:
-    """Against the whole job's conditions, before any work. A bad table is its own run's error."""
-    kinds = {"positive", "negative"} if settings.events == "pfm" else set()
-    for run in runs:
-        with suppress(UserError), muted():
-            kinds.update(kinds_of_event([read_events(events_of(run, settings))]))
-    if kinds:
-        make_enquiry(*split_conditions(sorted(kinds), settings), 0, settings)
 
 
 @dataclass(frozen=True)
-class _FirUnit(Unit[Session]):
-    runs: Sequence[StoredRun]
-    events: Sequence[Path]
-
-    def open(self) -> AbstractContextManager[Session]:
-        joined, parts = join_runs(self.runs, self.events, self.settings.fir_window, self.settings)
-        return nullcontext(fir_session(joined, parts, self.settings))
-
-    def describe(self, data: Session) -> dict[str, Any]:
-        return {"Runs": list(data.labels)}
-
-
-@dataclass(frozen=True)
-class _BayesUnit(Unit[BayesSession]):
+class _SessionUnit(Unit[Joined]):
     runs: Sequence[StoredRun]
     events: Sequence[Path]
 
     @property
     def resume_folder(self) -> Path:
-        return (
-            self.settings.work_dir or self.destination.root
-        ) / f".resume-{self.destination.label}"
+        parent = self.settings.work_dir or self.destination.root
+        return parent / f".resume-{self.destination.label}"
 
-    def open(self) -> AbstractContextManager[BayesSession]:
-        settings = self.settings
-        files = [*self.inputs, *self.events, *filter(None, [settings.bayes_priors])]
-        key = fingerprint(settings.record(BAYES_FIT), files)
-        kept = CheckpointFolder(self.resume_folder, key, fresh=settings.overwrite)
-        regions = _regions(self.destination, settings)
-        with muted():
-            kinds = kinds_of_event(map(read_events, self.events))
-        joined, parts = join_runs(self.runs, self.events, REACH, settings)
-        return nullcontext(bayes_session(joined, parts, kinds, settings, regions, kept))
+    def open(self) -> AbstractContextManager[Joined]:
+        session = stored_session(self.runs, self.events)
+        session = replace(
+            session, entities=self.destination.entities, checkpoints=self._checkpoints
+        )
+        gather = hooks("participant", "gather", sessions=True)[self.destination.method]
+        return nullcontext(gather(session, self.settings))
 
-    def describe(self, data: BayesSession) -> dict[str, Any]:
+    def describe(self, data: Joined) -> dict[str, Any]:
         return {"Runs": list(data.labels)}
+
+    def _checkpoints(self, options: Sequence[str]) -> CheckpointFolder:
+        files = [*self.inputs, *self.events, *self.settings.files(options)]
+        key = fingerprint(self.settings.record(options), files)
+        return CheckpointFolder(self.resume_folder, key, fresh=self.settings.overwrite)

@@ -5,26 +5,33 @@ from collections.abc import Mapping, Sequence
 from contextlib import AbstractContextManager, ExitStack
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any, Generic, TypeVar
+from typing import Any, Generic, Protocol, TypeVar
 
-from bidsapp.analyses.base import Analysis, Job
-from bidsapp.console import collected_warnings, log
-from bidsapp.data.posteriors import PosteriorGroup
-from bidsapp.data.responses import Joined, ResponseGroup
+from bidsapp.analyses.base import Analysis, Job, with_needs
+from bidsapp.data.methods import METHODS, stages
+from bidsapp.data.options import Role, options_of
 from bidsapp.data.results import Results
-from bidsapp.data.series import Group, PreparedRun
-from bidsapp.errors import DataError
+from bidsapp.data.series import Frame, PreparedRun
+from bidsapp.data.settings import PREPARATION, Settings
+from bidsapp.inputs.files import require_content
 from bidsapp.outputs.atomic import clear_staging, staging_folder
 from bidsapp.outputs.dataset import describe_dataset
 from bidsapp.outputs.manifest import Step, commit, fingerprint, finished_steps
 from bidsapp.outputs.names import Destination
 from bidsapp.outputs.provenance import bids_uris, common_metadata
 from bidsapp.outputs.writer import Writer
-from bidsapp.parallel import Workers
-from bidsapp.prepare.censoring import MISSING
-from bidsapp.settings import DESIGN, PREPARATION, Settings
+from bidsapp.prepare.nuisance import MISSING
+from bidsapp.runtime.console import collected_warnings, log
+from bidsapp.runtime.errors import DataError
+from bidsapp.runtime.parallel import Workers
 
-Data = TypeVar("Data", bound=PreparedRun | Group | Joined | ResponseGroup | PosteriorGroup)
+
+class _Framed(Protocol):
+    @property
+    def frame(self) -> Frame: ...
+
+
+Data = TypeVar("Data", bound=_Framed)
 
 SERIES = "series"
 """The step that every unit has, whichever methods apply."""
@@ -42,7 +49,7 @@ class Unit(ABC, Generic[Data]):
     inputs: Sequence[Path]
     """Every file on which the results depend."""
     method_inputs: Mapping[str, Sequence[Path]]
-    """The further files on which one method's results depend."""
+    """The further files on which one method's results depend, besides those of its options."""
     links: Mapping[str, Path]
     """The other data sets in which the sources lie."""
     warnings: Sequence[str]
@@ -52,6 +59,9 @@ class Unit(ABC, Generic[Data]):
     def premises(self) -> dict[str, Any]:
         """What its results depend on besides the settings and the content of `inputs`."""
         return {}
+
+    def inputs_of(self, analysis: Analysis[Data]) -> list[Path]:
+        return [*self.method_inputs.get(analysis.name, ()), *self.settings.files(analysis.options)]
 
     @abstractmethod
     def open(self) -> AbstractContextManager[Data]: ...
@@ -69,28 +79,32 @@ class Unit(ABC, Generic[Data]):
         return
 
 
+def require_files(settings: Settings, *names: str) -> None:
+    """Those that these options or the methods' name, so that a missing one is a single error."""
+    level = settings.analysis_level
+    used = (option for name in stages(level) for option in METHODS[name].depends_on(level))
+    for path in settings.files([*names, *used]):
+        require_content(path)
+
+
 def produce(unit: Unit[Data], analyses: Sequence[Analysis[Data]]) -> None:
     """Bring the unit's results up to date, or leave them as they were."""
     settings = unit.settings
-    design = [x for x in DESIGN if getattr(settings, x) and settings.analysis_level == "group"]
-    preparation = fingerprint(settings.record([*PREPARATION, *design]) | unit.premises, unit.inputs)
-    wanted = {
-        SERIES: Step(
-            preparation, fingerprint(settings.record(), unit.method_inputs.get(SERIES, ()))
-        )
-    }
-    for analysis in _with_needs(analyses, settings.methods):
-        options, files = (
-            settings.record(analysis.options),
-            unit.method_inputs.get(analysis.name, ()),
-        )
+    shaping = [*options_of(settings, *PREPARATION)]
+    if settings.analysis_level == "group":
+        shaping += [name for name in options_of(settings, Role.DESIGN) if getattr(settings, name)]
+    preparation = fingerprint(settings.record(shaping) | unit.premises, unit.inputs)
+    recorded = fingerprint(settings.record(), unit.method_inputs.get(SERIES, ()))
+    wanted = {SERIES: Step(preparation, recorded)}
+    for analysis in with_needs(analyses, settings.methods):
+        options = settings.record(analysis.options)
         options |= {"revision": analysis.revision} if analysis.revision else {}
-        wanted[analysis.name] = Step(preparation, fingerprint(options, files))
+        wanted[analysis.name] = Step(preparation, fingerprint(options, unit.inputs_of(analysis)))
     finished = finished_steps(unit.destination, preparation)
     due = [
         name for name in wanted if not _is_done(name, finished.get(name), wanted[name], settings)
     ]
-    pending = _with_needs(analyses, due) if due else []
+    pending = with_needs(analyses, due)
     for name in wanted:
         if name not in due and (reason := finished[name].skipped):
             _warn_skipped(name, reason)
@@ -118,7 +132,7 @@ def _make(
         sources = _sources(unit)
         metadata = common_metadata(unit.destination.entities, data.frame, unit.settings, sources)
         metadata |= unit.describe(data) | {"Warnings": warnings}
-        metadata = {key: value for key, value in metadata.items() if value is not None}
+        metadata = _known(metadata)
         writer = Writer(staging, unit.destination, data.frame, metadata, unit.workers)
         unit.store(data, writer)
         made = {name: replace(wanted[name], skipped=reason) for name, reason in skipped.items()}
@@ -127,7 +141,7 @@ def _make(
         for analysis in analyses:
             if analysis.name not in skipped:
                 job = Job(data, unit.settings, unit.workers, earlier)
-                own = {**metadata, "Sources": _sources(unit, analysis.name)}
+                own = {**metadata, "Sources": _sources(unit, unit.inputs_of(analysis))}
                 own["Settings"] = metadata["Settings"] | unit.settings.record(analysis.options)
                 results = _analyse(analysis, job, replace(writer, metadata=own))
                 if any(analysis.name in other.needs for other in analyses):
@@ -137,11 +151,15 @@ def _make(
     return made
 
 
-def _sources(unit: Unit[Data], method: str = "") -> list[str]:
+def _known(metadata: Mapping[str, Any]) -> dict[str, Any]:
+    return {key: value for key, value in metadata.items() if value is not None}
+
+
+def _sources(unit: Unit[Data], inputs: Sequence[Path] = ()) -> list[str]:
     datasets = {"": unit.destination.root, **unit.links}
     further = [
         path
-        for path in unit.method_inputs.get(method, ())
+        for path in inputs
         if path.suffix != ".json" and any(map(path.is_relative_to, datasets.values()))
     ]
     return bids_uris(dict.fromkeys([*unit.sources, *further]), datasets)
@@ -154,16 +172,9 @@ def _analyse(analysis: Analysis[Data], job: Job[Data], writer: Writer) -> Result
     for label, contrast in results.contrasts.items():
         if contrast.summary:
             log.info("%s, contrast-%s: %s", analysis.name, label, contrast.summary)
-    metadata = {**writer.metadata, **results.details, "Warnings": warnings}
+    metadata = _known({**writer.metadata, **results.details, "Warnings": warnings})
     replace(writer, metadata=metadata).results(analysis.name, results)
     return results
-
-
-def _with_needs(analyses: Sequence[Analysis[Data]], names: Sequence[str]) -> list[Analysis[Data]]:
-    """The named analyses, or all if none is named, with those that they need."""
-    chosen = [analysis for analysis in analyses if not names or analysis.name in names]
-    needed = {name for analysis in chosen for name in (analysis.name, *analysis.needs)}
-    return [analysis for analysis in analyses if analysis.name in needed]
 
 
 def _is_done(name: str, found: Step | None, wanted: Step, settings: Settings) -> bool:

@@ -10,9 +10,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bidsapp import memory
 from bidsapp.models.arrays import FloatArray
 from bidsapp.models.nuisance import nuisance_basis
+from bidsapp.runtime import memory
 
 _MAX_SHARED = 0.7
 """The most of a nuisance direction's energy that may lie in the runs' mean, if it is removed.

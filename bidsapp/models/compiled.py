@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import TypeVar, cast
 
-from bidsapp.caches import prepare_kernel_cache
+from bidsapp.runtime.caches import prepare_kernel_cache
 
 prepare_kernel_cache()
 import numba  # noqa: E402  (it reads its settings once)

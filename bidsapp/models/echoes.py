@@ -7,7 +7,7 @@ included, then depends on them only through their generalised least squares comb
 import numpy as np
 
 from bidsapp.models.arrays import FloatArray
-from bidsapp.parallel import blocks
+from bidsapp.runtime.parallel import blocks
 
 _LOADING = 0.05
 """Diagonal loading of the covariance between echoes, as a share of each echo's variance.

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from bidsapp import memory
 from bidsapp.models.arrays import FloatArray
+from bidsapp.runtime import memory
 
 _RANK_TOLERANCE = 1e-8
 

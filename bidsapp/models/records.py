@@ -4,8 +4,8 @@ from collections.abc import Iterable
 from dataclasses import fields
 from typing import TYPE_CHECKING, TypeVar
 
-from bidsapp import memory
 from bidsapp.models.arrays import IntArray
+from bidsapp.runtime import memory
 
 if TYPE_CHECKING:
     from _typeshed import DataclassInstance

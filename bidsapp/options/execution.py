@@ -1,13 +1,13 @@
 """The spellings of the draft BIDS execution spec, which has flags for the positional arguments."""
 
 import argparse
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 from urllib.parse import urlparse
 
-from bidsapp.arguments import absolute_path
-from bidsapp.errors import UsageError
-from bidsapp.options.adding import MANY, Add
+from bidsapp.data.options import MANY, absolute_path
+from bidsapp.runtime.errors import UsageError
 
 LEVELS = {"subject": "participant", "dataset": "group"}
 POSITIONALS = {
@@ -23,7 +23,7 @@ _SHOWN = {
 }
 
 
-def positionals(add: Add) -> None:
+def positionals(add: Callable[..., None]) -> None:
     add(
         "--input-dataset",
         "the data set, as a path or a file: URI. Order matters: the first is BIDS_DIR, and a "

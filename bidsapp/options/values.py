@@ -3,12 +3,9 @@
 import argparse
 from typing import Any
 
-from bidsapp.errors import UsageError
-from bidsapp.options import build_parser
-from bidsapp.settings import flag
-
-_SENTENCES = ("contrast", "hypothesis")
-"""Lists whose items hold spaces. In a single text, semicolons part them."""
+from bidsapp.data.options import flag
+from bidsapp.options.parser import build_parser
+from bidsapp.runtime.errors import UsageError
 
 
 def option_actions() -> dict[str, argparse.Action]:
@@ -23,7 +20,8 @@ def as_words(action: argparse.Action, value: Any) -> list[str]:
             raise UsageError(option, f"it is {value!r}", "Make it true or false")
         return [option] * value
     if count and isinstance(value, str):
-        value = value.split(";") if action.dest in _SENTENCES else value.split()
+        # Items of text hold spaces, so semicolons separate them.
+        value = value.split(";") if action.metavar == "TEXT" else value.split()
     items = [str(one).strip() for one in (value if isinstance(value, list | tuple) else [value])]
     if not isinstance(count, int):
         return [f"{option}={item}" for item in items]

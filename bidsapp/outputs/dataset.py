@@ -4,19 +4,16 @@ import os
 from collections.abc import Mapping
 from pathlib import Path
 
-from bidsapp import __version__
-from bidsapp.errors import CannotCreateError, DataError
 from bidsapp.inputs.datasets import DESCRIPTION, made_by_boldwhen
 from bidsapp.inputs.files import read_json
 from bidsapp.outputs.atomic import publish
+from bidsapp.outputs.catalogue import catalogue
 from bidsapp.outputs.formats import json_text
+from bidsapp.runtime.errors import CannotCreateError, DataError
+from bidsapp.runtime.version import __version__
 
-_NOT_IN_BIDS = (
-    *("statmap", "stats", "timeseries", "design"),
-    *("clusters", "courses", "events", "responses", "correlations"),
-    *("regions", "extent", "curves", "differences", "measures", "fits", "chains"),
-    *("charts", "traces", "sides", "null", "mesh", "boldref"),
-)
+_NOT_IN_BIDS = ("statmap", "stats", "timeseries", "design", "events", "mesh", "boldref")
+"""Suffixes. So are those of the methods' tables, but for dseg."""
 _ON_SURFACES = (
     "*_hemi-*",
     "*_den-*",
@@ -26,14 +23,7 @@ _ON_SURFACES = (
     "*scalar.nii",
     "*label.nii",
 )
-_IGNORED = (
-    *(f"*_{suffix}.*" for suffix in _NOT_IN_BIDS),
-    *_ON_SURFACES,
-    "*.html",
-    "figures",
-    "group",
-    "logs",
-)
+_IGNORED = (*_ON_SURFACES, "*.html", "figures", "group", "logs")
 
 
 def claim_folder(root: Path) -> None:
@@ -63,7 +53,9 @@ def describe_dataset(root: Path, links: Mapping[str, Path], staging: Path) -> No
     publish(path, json_text(description), staging)
     ignore = root / ".bidsignore"
     patterns = ignore.read_text(encoding="utf-8").splitlines() if ignore.exists() else []
-    publish(ignore, "".join(f"{x}\n" for x in dict.fromkeys([*patterns, *_IGNORED])), staging)
+    tables = (suffix for kind in catalogue()[1].values() for suffix in kind if suffix != "dseg")
+    patterns += [*(f"*_{suffix}.*" for suffix in (*_NOT_IN_BIDS, *tables)), *_IGNORED]
+    publish(ignore, "".join(f"{pattern}\n" for pattern in dict.fromkeys(patterns)), staging)
 
 
 def _is_ours(root: Path) -> bool:

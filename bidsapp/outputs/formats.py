@@ -13,11 +13,11 @@ import pandas as pd
 from isal import isal_zlib
 from nibabel.affines import voxel_sizes
 
-from bidsapp import memory
 from bidsapp.data.clock import Clock
 from bidsapp.data.geometry import UNORIENTED, Volume
 from bidsapp.models.arrays import FloatArray, IntArray
-from bidsapp.parallel import SERIAL, Workers, blocks
+from bidsapp.runtime import memory
+from bidsapp.runtime.parallel import SERIAL, Workers, blocks
 
 _GZIP_HEADER = b"\x1f\x8b\x08\0\0\0\0\0\0\xff"
 """Deflate, with no name and no time."""

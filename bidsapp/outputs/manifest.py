@@ -8,12 +8,12 @@ from pathlib import Path
 
 from isal import isal_zlib
 
-from bidsapp import __version__
-from bidsapp.console import log
 from bidsapp.inputs.files import require_content
 from bidsapp.outputs.atomic import publish
 from bidsapp.outputs.formats import json_text
 from bidsapp.outputs.names import FORMAT_VERSION, Destination
+from bidsapp.runtime.console import log
+from bidsapp.runtime.version import __version__
 
 
 @dataclass(frozen=True)

@@ -4,19 +4,13 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import NamedTuple
 
-from bidsapp.data.names import Entities, Name, stem, without
-from bidsapp.settings import JOINING, METHODS
+from bidsapp.data.methods import session_methods
+from bidsapp.data.names import Entities, Name, result_descs, stem, without
 
 FORMAT_VERSION = 1
 """Rises when stored results change in a way that readers must know of."""
 
-SCALED, NUISANCE, BRAIN, COVERAGE = "scaled", "nuisance", "brain", "coverage"
-QUALITY, KNOWN, BACKGROUND = "quality", "known", "background"
-"""The desc labels that are not methods."""
-DESCS = frozenset(
-    {SCALED, NUISANCE, BRAIN, COVERAGE, QUALITY, KNOWN, BACKGROUND}.union(*METHODS.values())
-)
-OWN_KEYS = ("contrast", "stat", "desc")
+RESULT_KEYS = ("contrast", "stat", "desc")
 
 
 class Extensions(NamedTuple):
@@ -32,7 +26,7 @@ EXTENSIONS = {
     "parcels": Extensions(".pscalar.nii", ".ptseries.nii", ".pscalar.nii"),
     "regions": Extensions(".tsv", ".tsv", ".tsv"),
 }
-"""By the geometry's noun."""
+"""By the geometry's element name."""
 TABULAR = "regions"
 MESH = "mesh", ".surf.gii"
 
@@ -46,8 +40,8 @@ class Destination:
 
     root: Path
     entities: Entities
-    apart: str = ""
-    """A method that joins runs. Its results are kept apart from those of a run of the same name."""
+    method: str = ""
+    """One that fits a session's runs together: its results are separate from those of a run."""
 
     @property
     def folder(self) -> Path:
@@ -58,7 +52,7 @@ class Destination:
 
     @property
     def label(self) -> str:
-        name = stem({**self.entities, **({"desc": self.apart} if self.apart else {})})
+        name = stem({**self.entities, **({"desc": self.method} if self.method else {})})
         return name if "sub" in self.entities else f"group_{name}".rstrip("_")
 
     @property
@@ -72,32 +66,28 @@ class Destination:
     def path(self, suffix: str, extension: str, *, desc: str, stat: str | None = None) -> Path:
         return self.folder / self.name(suffix, extension, desc=desc, stat=stat)
 
-    def map_path(self, noun: str, method: str, stat: str) -> Path:
+    def map_path(self, elements: str, method: str, stat: str) -> Path:
         """The file that holds a 3D map, for this kind of geometry."""
-        if noun == TABULAR:
+        if elements == TABULAR:
             return self.path("stats", ".tsv", desc=method)
-        return self.path("statmap", EXTENSIONS[noun].map, desc=method, stat=stat)
+        return self.path("statmap", EXTENSIONS[elements].map, desc=method, stat=stat)
 
-    def series_path(self, noun: str, desc: str, stat: str | None = None) -> Path:
+    def series_path(self, elements: str, desc: str, stat: str | None = None) -> Path:
         """The file that holds a 4D map or, with no stat, the series themselves."""
-        suffix = "timeseries" if noun == TABULAR else "statmap" if stat else "bold"
-        return self.path(suffix, EXTENSIONS[noun].series, desc=desc, stat=stat)
+        suffix = "timeseries" if elements == TABULAR else "statmap" if stat else "bold"
+        return self.path(suffix, EXTENSIONS[elements].series, desc=desc, stat=stat)
 
     def contrast(self, label: str) -> "Destination":
         return replace(self, entities={**self.entities, "contrast": label})
 
     def existing(self) -> list[Path]:
         """The files of these results that are on disk, from whichever job."""
-        source = without(self.entities, *OWN_KEYS)
-        descs = {self.apart} if self.apart else DESCS.difference(JOINING)
+        source = without(self.entities, *RESULT_KEYS)
+        descs = {self.method} if self.method else result_descs().difference(session_methods())
         return [
             path
             for path in sorted(self.folder.glob("*"))
             if (name := Name.parse(path.name))
             and name.entities.get("desc") in descs
-            and without(name.entities, *OWN_KEYS) == source
+            and without(name.entities, *RESULT_KEYS) == source
         ]
-
-
-def sidecar_name(name: str) -> str:
-    return name.partition(".")[0] + ".json"

@@ -8,12 +8,12 @@ from urllib.parse import quote
 
 from nibabel.affines import voxel_sizes
 
-from bidsapp import __version__
 from bidsapp.data.geometry import Volume
 from bidsapp.data.names import Entities
 from bidsapp.data.series import Frame
+from bidsapp.data.settings import Settings
 from bidsapp.outputs.names import FORMAT_VERSION
-from bidsapp.settings import Settings
+from bidsapp.runtime.version import __version__
 
 _STANDARD_SPACE = re.compile(
     r"MNI152(Lin|NLin2009[a-c]A?[sS]ym|NLin6A?[sS]ym)|MNI305|MNIColin27|ICBM452(AirSpace|Warp5Space)"

@@ -8,15 +8,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bidsapp import memory
 from bidsapp.data.geometry import Geometry, Mesh, Regions, Volume
+from bidsapp.data.names import BRAIN, sidecar_name
 from bidsapp.data.results import Results
 from bidsapp.data.series import Frame
 from bidsapp.models.arrays import FloatArray, IntArray
 from bidsapp.outputs import formats, surfaces
-from bidsapp.outputs.catalogue import LABEL, REGION, SIGNAL, STATS, TABLES, Quantity, TableKind
-from bidsapp.outputs.names import BRAIN, EXTENSIONS, MESH, TABULAR, Destination, sidecar_name
-from bidsapp.parallel import Workers, blocks
+from bidsapp.outputs.catalogue import LABEL, REGION, SIGNAL, Quantity, TableKind, catalogue
+from bidsapp.outputs.names import EXTENSIONS, MESH, TABULAR, Destination
+from bidsapp.runtime import memory
+from bidsapp.runtime.parallel import Workers, blocks
 
 
 @dataclass(frozen=True)
@@ -31,7 +32,8 @@ class Writer:
     written: list[str] = field(default_factory=list)
 
     def results(self, method: str, results: Results) -> None:
-        stats, kinds = STATS[results.kind or method], TABLES.get(results.kind or method, {})
+        (all_stats, all_tables), kind = catalogue(), results.kind or method
+        stats, kinds = all_stats[kind], all_tables.get(kind, {})
         frame = self.frame
         if results.clock:
             frame = replace(frame, clock=results.clock, window=slice(0, results.clock.volumes))
@@ -41,12 +43,12 @@ class Writer:
                 writer, first = replace(self, frame=frame), frame.window.start
                 writer.over_time(values, stats[stat], "statmap", method, stat, first)
         geometry = self.frame.geometry
-        if geometry.noun != TABULAR:
+        if geometry.element_name != TABULAR:
             for stat, values in static.items():
                 self.image(values, stats[stat], "statmap", method, stat)
         elif static and isinstance(geometry, Regions):
             self._stats_table(static, results.labels, stats, geometry, method)
-        if results.labels is not None and geometry.noun != TABULAR:
+        if results.labels is not None and geometry.element_name != TABULAR:
             # The table of the same name, written next, describes both.
             self.image(results.labels.astype(np.int32), Quantity("Clusters"), "dseg", method)
         for suffix, table in results.tables.items():
@@ -67,7 +69,7 @@ class Writer:
     ) -> None:
         """A 3D image of (series,)."""
         geometry, keys = self.frame.geometry, self._described(quantity) | more
-        extensions, filled = EXTENSIONS[geometry.noun], _filled(values, quantity)
+        extensions, filled = EXTENSIONS[geometry.element_name], _filled(values, quantity)
         extension = extensions.labels if suffix == "dseg" else extensions.map
         path = self._start(suffix, extension, desc, stat, keys)
         if isinstance(geometry, Volume):
@@ -96,10 +98,10 @@ class Writer:
         for part in blocks(len(values), 4096):
             places = np.flatnonzero(geometry.mask)[part]
             rows[places, first : first + values.shape[1]] = values[part]
-        extension = EXTENSIONS[geometry.noun].series
-        suffix = "timeseries" if geometry.noun == TABULAR else suffix
+        extension = EXTENSIONS[geometry.element_name].series
+        suffix = "timeseries" if geometry.element_name == TABULAR else suffix
         path = self._start(suffix, extension, desc, stat, self._described(quantity))
-        if isinstance(geometry, Regions) and geometry.noun == TABULAR:
+        if isinstance(geometry, Regions) and geometry.element_name == TABULAR:
             formats.write_table(path, pd.DataFrame(rows.T, columns=list(geometry.names)))
         else:
             surfaces.write_series(path, rows, geometry, clock)

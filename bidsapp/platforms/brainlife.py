@@ -9,14 +9,16 @@ from pathlib import Path
 from typing import Any
 
 from bidsapp import cli
-from bidsapp.console import log
-from bidsapp.errors import UsageError, UserError
+from bidsapp.data.methods import LEVELS, job_settings
+from bidsapp.data.options import options_of
+from bidsapp.data.settings import GROUP_ONLY
 from bidsapp.inputs.files import read_json
 from bidsapp.options import parse_settings
 from bidsapp.options.execution import POSITIONALS
 from bidsapp.options.values import as_words, option_actions
 from bidsapp.platforms.staging import CONFIG, INPUTS, stage
-from bidsapp.settings import GROUP_ONLY, METHODS
+from bidsapp.runtime.console import log
+from bidsapp.runtime.errors import UsageError, UserError
 
 _STAGED, _RESULTS, _REPORT, _PRODUCT = map(Path, ("bids", "output", "report", "product.json"))
 _WITHHELD = ("help", "version", "bids_exec_spec", "dask_scheduler", "dry_run", "reports_only")
@@ -61,8 +63,8 @@ def _run() -> int:
 
 def _jobs(config: Mapping[str, Any]) -> dict[str, list[str]]:
     """Each level's arguments. The group takes the rest of its settings from the results."""
-    jobs = {level: [str(_STAGED), str(_RESULTS), level] for level in METHODS}
-    actions = option_actions()
+    jobs = {level: [str(_STAGED), str(_RESULTS), level] for level in LEVELS}
+    actions, group_only = option_actions(), options_of(job_settings(), *GROUP_ONLY)
     for key, value in config.items():
         name = key.replace("-", "_")
         if key.startswith("_") or key in INPUTS or value is None or value in ("", []):
@@ -70,9 +72,9 @@ def _jobs(config: Mapping[str, Any]) -> dict[str, list[str]]:
         if name not in actions or name in (*_WITHHELD, *POSITIONALS):
             raise UsageError(CONFIG, f"{key!r} is not an option here", "See config.json.sample")
         words = as_words(actions[name], value)
-        if name not in GROUP_ONLY:
+        if name not in group_only:
             jobs["participant"] += words
-        if name in (*GROUP_ONLY, "nprocs", "mem_mb", "work_dir", "no_report", "overwrite"):
+        if name in (*group_only, "nprocs", "mem_mb", "work_dir", "no_report", "overwrite"):
             jobs["group"] += words
     return jobs
 

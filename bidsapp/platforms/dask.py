@@ -10,9 +10,9 @@ from functools import cache
 from importlib.util import find_spec
 from typing import Any, TypeVar
 
-from bidsapp import __version__
-from bidsapp.console import log
-from bidsapp.errors import InputOutputError, UsageError
+from bidsapp.runtime.console import log
+from bidsapp.runtime.errors import InputOutputError, UsageError
+from bidsapp.runtime.version import __version__
 
 Result = TypeVar("Result")
 

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from bidsapp.data.names import Entities, stem, without
-from bidsapp.errors import UsageError
+from bidsapp.runtime.errors import UsageError
 
 CONFIG = Path("config.json")
 _INHERITED = (("acq",), ("acq", "run"), ("acq", "ses"), ("acq", "run", "ses"))

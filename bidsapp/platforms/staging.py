@@ -7,11 +7,11 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from bidsapp.console import log
 from bidsapp.data.names import Entities, distinct_labels, stem, without
-from bidsapp.errors import CannotCreateError, MissingInputError, UsageError
 from bidsapp.inputs.files import require_content
 from bidsapp.platforms.pairing import CONFIG, Input, pair
+from bidsapp.runtime.console import log
+from bidsapp.runtime.errors import CannotCreateError, MissingInputError, UsageError
 
 INPUTS = {
     "bold": "desc-preproc_bold",

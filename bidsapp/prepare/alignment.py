@@ -3,15 +3,16 @@
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from pathlib import Path
+from typing import Protocol
 
 import numpy as np
 
-from bidsapp.console import log
 from bidsapp.data.clock import Clock
 from bidsapp.data.geometry import Geometry, Regions, Volume
 from bidsapp.data.series import Frame
-from bidsapp.errors import DataError
-from bidsapp.models.arrays import BoolArray, IntArray
+from bidsapp.models.arrays import BoolArray, FloatArray, IntArray
+from bidsapp.runtime.console import log
+from bidsapp.runtime.errors import DataError
 
 _COVERAGE = 0.8
 """A series is analysed if this share of the participants, and two at least, have it."""
@@ -19,6 +20,20 @@ _MISALIGNMENT = 0.1
 """In volumes."""
 
 Member = tuple[Path, Frame]
+
+
+class PooledRun(Protocol):
+    """A prepared run, stored or in memory, as a member of a group or a session."""
+
+    @property
+    def path(self) -> Path: ...
+    @property
+    def label(self) -> str: ...
+    @property
+    def participant(self) -> str: ...
+    def frame(self) -> Frame: ...
+    def confounds(self, volumes: int) -> FloatArray: ...
+    def read(self, geometry: Geometry) -> FloatArray: ...
 
 
 def check_alike(
@@ -54,10 +69,12 @@ def shared_geometry(members: Sequence[Member], owners: Sequence[int]) -> tuple[G
         coverage += np.all([masks[run] for run in np.flatnonzero(np.equal(owners, person))], axis=0)
     needed = max(int(np.ceil(round(_COVERAGE * people, 6))), 2)
     if not (coverage >= needed).any():
-        cause = f"no {geometry.noun} are shared by {needed} of the {people} participants"
+        cause = f"no {geometry.element_name} are shared by {needed} of the {people} participants"
         raise DataError(members[0][0], cause, "Check that their masks or region names agree")
     if partial := np.count_nonzero((coverage > 0) & (coverage < needed)):
-        log.info("%d %s that fewer than %d cover are left out", partial, geometry.noun, needed)
+        log.info(
+            "%d %s that fewer than %d cover are left out", partial, geometry.element_name, needed
+        )
     return replace(geometry, mask=coverage >= needed), coverage
 
 
@@ -65,7 +82,7 @@ def common_geometry(members: Sequence[Member]) -> Geometry:
     """The places that every run covers."""
     geometry, masks = _masks(members)
     if not (mask := np.all(masks, axis=0)).any():
-        cause = f"no {geometry.noun} are shared by all {len(members)} runs"
+        cause = f"no {geometry.element_name} are shared by all {len(members)} runs"
         raise DataError(members[0][0], cause, "Check that their masks or region names agree")
     return replace(geometry, mask=mask)
 
@@ -110,7 +127,7 @@ def _grid(frame: Frame) -> str:
         return (
             "a table of regions"
             if type(geometry) is Regions
-            else f"{len(geometry.mask)} {geometry.noun}"
+            else f"{len(geometry.mask)} {geometry.element_name}"
         )
     return f"{geometry.mask.shape} with affine {np.round(geometry.affine[:3], 3).tolist()}"
 

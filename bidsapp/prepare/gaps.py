@@ -1,10 +1,13 @@
 """Volumes that a file lacks or has blanked. They keep their time, and are censored."""
 
+from pathlib import Path
+
 import numpy as np
 
-from bidsapp import memory
 from bidsapp.data.volumes import Timing
 from bidsapp.models.arrays import BoolArray, FloatArray
+from bidsapp.runtime import memory
+from bidsapp.runtime.errors import DataError
 
 _FEWEST_SERIES = 3
 """Fewer centred series than this may all be 0 by chance."""
@@ -24,6 +27,14 @@ def blank_volumes(values: FloatArray) -> BoolArray:
         centred = centred or bool((block < 0).any())
     blank = ~finite if centred and series < _FEWEST_SERIES else ~nonzero
     return blank & ~blank.all()
+
+
+def on_clock(path: Path, values: FloatArray, timing: Timing) -> tuple[FloatArray, Timing]:
+    """A value at every time of the clock, and the timing with blank volumes unmeasured."""
+    timing = timing.without(blank_volumes(values))
+    if not timing.measured.any():
+        raise DataError(path, "every volume was censored", "Give a run with less motion")
+    return bridged(values, timing), timing
 
 
 def bridged(values: FloatArray, timing: Timing) -> FloatArray:

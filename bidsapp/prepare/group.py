@@ -1,42 +1,35 @@
-"""A group, from its participants' stored series."""
+"""A group, from its participants' prepared runs."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
-from pathlib import Path
 
 import numpy as np
 
-from bidsapp.console import log
-from bidsapp.data.geometry import Geometry, Regions, Volume
-from bidsapp.data.series import Comparison, Condition, Frame, Group, RunEvents
-from bidsapp.errors import DataError, UsageError
-from bidsapp.inputs.images import mask_on_grid
-from bidsapp.inputs.versions import NATIVE_SPACES
+from bidsapp.data.geometry import Geometry
+from bidsapp.data.series import Comparison, Condition, Frame, Group
+from bidsapp.data.settings import Settings
 from bidsapp.models.arrays import BoolArray, FloatArray
 from bidsapp.models.combination import RunAverage
 from bidsapp.models.group import WeightedSum
-from bidsapp.outputs.stored import StoredRun
-from bidsapp.outputs.stored_events import read_found_events
-from bidsapp.parallel import Workers
-from bidsapp.prepare.alignment import check_alike, shared_geometry
+from bidsapp.prepare.alignment import PooledRun, check_alike, shared_geometry
 from bidsapp.prepare.drift import drift_and_confounds
-from bidsapp.prepare.scratch import ScratchSeries, scratch_series
 from bidsapp.prepare.timeline import Timeline, shared_timeline
-from bidsapp.settings import Settings
+from bidsapp.runtime.parallel import Workers
+from bidsapp.runtime.scratch import ScratchSeries, scratch_series
 
 _READERS = 4
 """Each holds a whole run, so more threads than this would cost memory."""
 
 
 @contextmanager
-def open_group(
-    runs: Sequence[StoredRun],
+def pool_runs(
+    runs: Sequence[PooledRun],
     comparisons: Sequence[Comparison],
     settings: Settings,
     workers: Workers,
-    sides: Mapping[str, Sequence[StoredRun]] | None = None,
+    sides: Mapping[str, Sequence[PooledRun]] | None = None,
     timeline: Timeline | None = None,
 ) -> Iterator[Group]:
     """`sides` parts the runs into two conditions. A participant's runs in one are averaged.
@@ -48,23 +41,15 @@ def open_group(
     participants = list(dict.fromkeys(run.participant for run in runs))
     owners = [participants.index(run.participant) for run in runs]
     geometry, coverage = shared_geometry(members, owners)
-    if not isinstance(geometry, Regions) and runs[0].entities.get("space") in NATIVE_SPACES:
-        log.warning("The runs name no template space: they are compared as if they were aligned")
-    if runs[0].metadata.get("Components"):
-        log.warning("Components are matched by name, which is right only for a group's own ICA")
-    screen = _screen(settings.multipath_screen, geometry)
     timeline = timeline or shared_timeline(members, settings)
     window = timeline.window
     frame = Frame(geometry, timeline.clock, window, members[0][1].units, timeline.baseline)
 
     parts = {}
     for run, (_, own) in zip(runs, members, strict=True):
-        placement = timeline.placements[run.path]
-        resample = partial(placement.resample, window=window)
-        events = read_found_events(run, geometry) if settings.wants("pfm") else None
-        events = events and events.since(placement.origin)
+        resample = partial(timeline.placements[run.path].resample, window=window)
         confounds = resample(run.confounds(own.clock.volumes).T).T
-        parts[run.path] = _Part(run, resample, confounds, own.geometry.holds(geometry), events)
+        parts[run.path] = _Part(run, resample, confounds, own.geometry.holds(geometry))
     covered = [
         np.all([part.covered for part in parts.values() if part.run.participant == name], axis=0)
         for name in participants
@@ -72,7 +57,7 @@ def open_group(
     shape = geometry.count, len(participants), window.stop - window.start
     readers = Workers(min(workers.threads, _READERS), workers.progress)
 
-    def condition(name: str, chosen: Sequence[StoredRun], values: ScratchSeries) -> Condition:
+    def condition(name: str, chosen: Sequence[PooledRun], values: ScratchSeries) -> Condition:
         def copy(person: int) -> FloatArray:
             own = [parts[run.path] for run in chosen if run.participant == participants[person]]
             series, regressors = _one_series(own, geometry, settings.detrend)
@@ -81,8 +66,7 @@ def open_group(
             return regressors
 
         regressors = list(readers.map(copy, range(len(participants)), "Reading participants"))
-        events = [own for run in chosen if (own := parts[run.path].events)]
-        return Condition(name, values, regressors, events)
+        return Condition(name, values, regressors)
 
     with ExitStack() as stack:
         conditions = [
@@ -90,11 +74,8 @@ def open_group(
             for name, own in (sides or {"": runs}).items()
         ]
         whole = _mean(conditions) if sides else conditions[0]
-        yield Group(
-            *(participants, whole.values, whole.regressors, frame, coverage, comparisons, screen),
-            whole.events,
-            conditions if sides else (),
-        )
+        group = Group(participants, whole.values, whole.regressors, frame, coverage, comparisons)
+        yield replace(group, conditions=conditions) if sides else group
 
 
 def _mean(conditions: Sequence[Condition]) -> Condition:
@@ -108,7 +89,6 @@ def _mean(conditions: Sequence[Condition]) -> Condition:
         "",
         WeightedSum([first.values, second.values], (0.5, 0.5)),
         [_distinct(np.hstack(x)) for x in zip(first.regressors, second.regressors, strict=True)],
-        [*first.events, *second.events],
     )
 
 
@@ -121,12 +101,11 @@ def _distinct(regressors: FloatArray) -> FloatArray:
 class _Part:
     """The volumes of a run that the group shares."""
 
-    run: StoredRun
+    run: PooledRun
     resample: Callable[[FloatArray], FloatArray]
     confounds: FloatArray
     covered: BoolArray
     """Which of the group's series it has."""
-    events: RunEvents | None
 
 
 def _one_series(
@@ -138,15 +117,3 @@ def _one_series(
         return next(series), parts[0].confounds
     average = RunAverage.of([drift_and_confounds(part.confounds, detrend) for part in parts])
     return average.apply(series), average.regressors
-
-
-def _screen(choice: str | Path, geometry: Geometry) -> BoolArray | None:
-    if not isinstance(choice, Path):
-        return None
-    if not isinstance(geometry, Volume):
-        cause = "a mask is for NIfTI images, and these results have no grid of voxels"
-        raise UsageError(choice, cause, "Give --multipath-screen hewma or none")
-    inside = mask_on_grid(choice, geometry)[geometry.mask]
-    if not inside.any():
-        raise DataError(choice, "the mask holds none of the group's voxels", "Check its space")
-    return inside

@@ -1,28 +1,25 @@
-"""A session's stored runs with their events, on the places that all of them cover."""
+"""A session's runs with their events, on the places that all of them cover."""
 
 from collections import Counter
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterable, Mapping, MutableMapping, Sequence
+from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from bidsapp.console import log
 from bidsapp.data.clock import Clock
-from bidsapp.data.names import Name
-from bidsapp.data.responses import Joined
+from bidsapp.data.events import is_task
+from bidsapp.data.names import Entities
 from bidsapp.data.series import Frame
-from bidsapp.errors import DataError
-from bidsapp.inputs.events import is_task, read_events, spelled_alike
+from bidsapp.data.settings import Settings
 from bidsapp.models.arrays import FloatArray
-from bidsapp.outputs.stored import StoredRun
-from bidsapp.prepare.alignment import check_alike, common_geometry
+from bidsapp.prepare.alignment import PooledRun, check_alike, common_geometry
 from bidsapp.prepare.window import analysed_window
-from bidsapp.settings import Settings
+from bidsapp.runtime.console import log
+from bidsapp.runtime.errors import DataError
 
-_FINDERS = "pfm", "episodes"
-"""The methods whose events are found in the data, so that fitting them again is circular."""
 _UNNAMED = "event"
 
 
@@ -38,30 +35,54 @@ class Part:
     """Those that are not rest, and whose response can reach these volumes."""
 
 
-def join_runs(
-    runs: Sequence[StoredRun], events: Sequence[Path], reach: Sequence[float], settings: Settings
-) -> tuple[Joined, list[Part]]:
-    """A response lasts from `reach[0]` after its event's onset to `reach[1]` after its end."""
-    members = [(run.path, run.frame()) for run in runs]
-    check_alike(members, "fit it alone with --bids-filter-file")
-    geometry, parts, windows = common_geometry(members), [], []
-    tables = read_session_events(events)
-    for run, (_, frame), path, table in zip(runs, members, events, tables, strict=True):
-        window = analysed_window(run.path, frame.clock, frame.window.start, settings)
-        clock, confounds = frame.clock.during(window), run.confounds(frame.clock.volumes)[window]
-        usable = usable_events(path, table, clock, reach)
-        parts.append(
-            Part(run.destination.label, run.read(geometry)[:, window], confounds, clock, usable)
-        )
-        windows.append(window)
-    circular = any(_found_in(run, path) for run, path in zip(runs, events, strict=True))
-    frame = replace(members[0][1], geometry=geometry, window=windows[0])
-    return joined_parts(str(events[0]), parts, frame, circular=circular), parts
+@dataclass(frozen=True)
+class Joined:
+    """A session's runs, as every method that fits them together sees them."""
+
+    name: str
+    """For errors about its events."""
+    labels: Sequence[str]
+    times: Sequence[FloatArray]
+    """Of each run's analysed volumes."""
+    counts: Mapping[str, int]
+    """The events of each condition."""
+    circular: bool
+    """Whether the events were found in these same data."""
+    frame: Frame
 
 
-def read_session_events(paths: Sequence[Path]) -> list[pd.DataFrame]:
-    """Each run's events, with one spelling for each trial type."""
-    return spelled_alike([read_events(path) for path in paths])
+@dataclass(frozen=True)
+class SessionRuns:
+    """What a session method's `gather` starts from."""
+
+    runs: Sequence[PooledRun]
+    events: Sequence[pd.DataFrame]
+    event_files: Sequence[Path]
+    """Or whatever names each run's events in messages."""
+    circular: bool = False
+    entities: Entities = field(default_factory=dict)
+    checkpoints: Callable[[Sequence[str]], MutableMapping[str, Any]] = lambda _: {}
+    """Where a long fit keeps its blocks, given the options that they depend on."""
+
+    def join(self, reach: Sequence[float], settings: Settings) -> tuple[Joined, list[Part]]:
+        """A response lasts from `reach[0]` after its event's onset to `reach[1]` after its end."""
+        frames, parts, windows = [run.frame() for run in self.runs], [], []
+        members = [(run.path, frame) for run, frame in zip(self.runs, frames, strict=True)]
+        check_alike(members, "fit it alone with --bids-filter-file")
+        geometry = common_geometry(members)
+        for run, frame, path, events in zip(
+            self.runs, frames, self.event_files, self.events, strict=True
+        ):
+            window = analysed_window(run.path, frame.clock, frame.window.start, settings)
+            clock, confounds = (
+                frame.clock.during(window),
+                run.confounds(frame.clock.volumes)[window],
+            )
+            usable = usable_events(path, events, clock, reach)
+            parts.append(Part(run.label, run.read(geometry)[:, window], confounds, clock, usable))
+            windows.append(window)
+        frame = replace(frames[0], geometry=geometry, window=windows[0])
+        return joined_parts(str(self.event_files[0]), parts, frame, circular=self.circular), parts
 
 
 def joined_parts(
@@ -101,8 +122,3 @@ def usable_events(
             "%s: %d events outside the analysed volumes are left out", path.name, sum(~reaches)
         )
     return events.loc[reaches]
-
-
-def _found_in(run: StoredRun, events: Path) -> bool:
-    name = Name.parse(events.name)
-    return bool(name and name.entities in [{**run.entities, "desc": x} for x in _FINDERS])

@@ -4,12 +4,12 @@ from pathlib import Path
 
 import numpy as np
 
-from bidsapp import memory
-from bidsapp.console import log
 from bidsapp.data.geometry import Regions
 from bidsapp.data.series import Series
-from bidsapp.errors import DataError
 from bidsapp.models.arrays import BoolArray, FloatArray
+from bidsapp.runtime import memory
+from bidsapp.runtime.console import log
+from bidsapp.runtime.errors import DataError
 
 _BRIGHT = 0.1
 """A voxel of the head has at least this share of the image's 98th percentile."""
@@ -39,12 +39,12 @@ def has_signal(values: FloatArray, window: slice) -> BoolArray:
 def with_signal(path: Path, series: Series, window: slice) -> Series:
     usable, geometry = has_signal(series.values, window), series.geometry
     if not usable.any():
-        cause = f"none of its {geometry.noun} is complete and varies over time"
+        cause = f"none of its {geometry.element_name} is complete and varies over time"
         raise DataError(path, cause, "Give a run with a number for every volume")
     if not usable.all():
         lost = np.flatnonzero(~usable)
         names = geometry.describe(lost) if isinstance(geometry, Regions) else []
         listed = f": {', '.join(names)}" if names else ""
         message = "%s: %d %s are constant or have missing values, and are left out%s"
-        log.warning(message, path.name, len(lost), geometry.noun, listed)
+        log.warning(message, path.name, len(lost), geometry.element_name, listed)
     return series.keep(usable)

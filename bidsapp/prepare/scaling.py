@@ -4,10 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from bidsapp import memory
-from bidsapp.console import log
 from bidsapp.data.geometry import Regions
 from bidsapp.data.series import PERCENT, Series
+from bidsapp.runtime import memory
+from bidsapp.runtime.console import log
 
 _MIN_REFERENCE = 5
 """With a shorter baseline, the mean of the whole window is the reference."""

@@ -4,10 +4,10 @@ import numpy as np
 from nibabel.affines import voxel_sizes
 from scipy.ndimage import find_objects, gaussian_filter
 
-from bidsapp import memory
 from bidsapp.data.geometry import Volume
 from bidsapp.models.arrays import FloatArray
-from bidsapp.parallel import Workers, blocks
+from bidsapp.runtime import memory
+from bidsapp.runtime.parallel import Workers, blocks
 
 _FWHM_OVER_SD = np.sqrt(8 * np.log(2))
 

@@ -4,19 +4,19 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
-from bidsapp import memory
-from bidsapp.console import log
 from bidsapp.data.clock import Clock
 from bidsapp.data.series import Baseline
-from bidsapp.errors import DataError
+from bidsapp.data.settings import Settings
 from bidsapp.models.arrays import FloatArray
-from bidsapp.outputs.stored import StoredRun
 from bidsapp.prepare.alignment import Member, shared_clock
 from bidsapp.prepare.window import analysed_window, stated_baseline
-from bidsapp.settings import Settings
+from bidsapp.runtime import memory
+from bidsapp.runtime.console import log
+from bidsapp.runtime.errors import DataError
 
 _ON_GRID = 1e-3
 """In volumes: an event this close to a volume needs no interpolation."""
@@ -67,15 +67,22 @@ def shared_timeline(members: Sequence[Member], settings: Settings) -> Timeline:
     return Timeline(clock, window, _baseline(members, clock.during(window), settings), placements)
 
 
-def aligned_timeline(
-    runs: Sequence[StoredRun], origins: Mapping[Path, float], settings: Settings
-) -> Timeline:
+class Span(NamedTuple):
+    """A stored run's volumes, and the time of the event to align it on."""
+
+    clock: Clock
+    dummy_scans: int
+    crop: Sequence[float] | None
+    origin: float
+
+
+def aligned_timeline(spans: Mapping[Path, Span], settings: Settings) -> Timeline:
     """With time 0 at each run's origin, over the multiples of the TR that all runs cover."""
-    reaches = {run.path: _reach(run, origins[run.path], settings) for run in runs}
+    reaches = {path: _reach(path, span, settings) for path, span in spans.items()}
     earliest = min(reaches, key=lambda path: reaches[path].before)
     latest = min(reaches, key=lambda path: reaches[path].after)
     before, after = reaches[earliest].before, reaches[latest].after
-    step = float(runs[0].metadata["RepetitionTime"])
+    step = float(next(iter(spans.values())).clock.step)
     clock = Clock(round(-before * step, 9), step, before + after)
     log.info("Aligned on %s, the runs share %g to %g s", settings.align, clock.start, clock.end)
     start, end = settings.crop or (-(settings.baseline or -clock.start), clock.end)
@@ -92,7 +99,7 @@ def aligned_timeline(
             message = "%s has only %g s %s %s, and cuts everyone's to that. Consider leaving it out"
             log.warning(message, path.name, min(volumes) * step, side, settings.align)
     placements = {
-        path: Placement(reach.volume - before, reach.fraction, origins[path])
+        path: Placement(reach.volume - before, reach.fraction, spans[path].origin)
         for path, reach in reaches.items()
     }
     return Timeline(clock, window, Baseline(0.0, "events"), placements)
@@ -108,11 +115,11 @@ class _Reach:
     after: int
 
 
-def _reach(run: StoredRun, origin: float, settings: Settings) -> _Reach:
+def _reach(path: Path, run: Span, settings: Settings) -> _Reach:
     """A run keeps its own crop, unless the group is given one."""
-    clock, crop = run.clock(), None if settings.crop else run.setting("crop")
+    clock, origin, crop = run.clock, run.origin, None if settings.crop else run.crop
     first, stop = map(clock.volumes_before, crop or (clock.start, clock.end))
-    first = max(first, run.metadata["DummyScans"])
+    first = max(first, run.dummy_scans)
     place = (origin - clock.start) / clock.step
     volume = math.floor(place + _ON_GRID)
     fraction = place - volume if place - volume > _ON_GRID else 0.0
@@ -124,7 +131,7 @@ def _reach(run: StoredRun, origin: float, settings: Settings) -> _Reach:
             f"{span.start:g} to {span.end:g} s, and needs {_MIN_VOLUMES} volumes on each side"
         )
         remedy = "Check its events and its --crop, or leave it out with --participant-label"
-        raise DataError(run.path, cause, remedy)
+        raise DataError(path, cause, remedy)
     return reach
 
 

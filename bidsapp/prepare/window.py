@@ -5,21 +5,21 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from bidsapp import memory
-from bidsapp.console import log
 from bidsapp.data.clock import Clock
+from bidsapp.data.events import end_of_rest
 from bidsapp.data.series import Baseline
-from bidsapp.errors import DataError
-from bidsapp.inputs.events import end_of_rest, read_events
+from bidsapp.data.settings import Settings
 from bidsapp.models.arrays import FloatArray
-from bidsapp.settings import Settings
+from bidsapp.runtime import memory
+from bidsapp.runtime.console import log
+from bidsapp.runtime.errors import DataError
 
 _MIN_VOLUMES = 3
 _GUESS_VOLUMES = 60
 _SETTLED_VOLUMES = 40
 
 
-def bright_opening(values: FloatArray) -> int:
+def non_steady_state_volumes(values: FloatArray) -> int:
     """How many volumes open (series, volumes) over 1% and 5 robust SDs above those that follow."""
     opening = values[:, :_SETTLED_VOLUMES]
     finite = memory.by_rows(lambda rows: np.isfinite(rows).all(axis=1), opening)
@@ -51,11 +51,6 @@ def stated_baseline(path: Path, seconds: float, clock: Clock, settings: Settings
         cause = f"the baseline ends at {end:g} s, and the last volume is at {clock.times[-1]:g} s"
         raise DataError(path, cause, "Give a shorter --baseline, in seconds")
     return Baseline(end, "option")
-
-
-def find_baseline(path: Path, events: Path | None, clock: Clock, settings: Settings) -> Baseline:
-    needed = settings.baseline is None
-    return baseline_of(path, read_events(events) if events and needed else None, clock, settings)
 
 
 def baseline_of(

@@ -2,30 +2,18 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
-from importlib import import_module
 from importlib.resources import files
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 
-from bidsapp import __version__
-from bidsapp.report import plots
+from bidsapp.data.methods import METHODS
+from bidsapp.outputs.reader import Stored
+from bidsapp.report import plots, quality
 from bidsapp.report.designs import preface
 from bidsapp.report.methods import describe, references
 from bidsapp.report.page import Detail, Section
-from bidsapp.report.reading import Stored
-
-_SECTIONS = {
-    "episodes": ("episodes", "Episodes"),
-    "ewma": ("changes", "Change points (EWMA)"),
-    "hewma": ("changes", "Change points (HEWMA)"),
-    "multipath": ("multipath", "Timing between people (multi-path)"),
-    "pfm": ("pfm", "Brief events (PFM)"),
-    "fir": ("fir", "Response shapes (FIR)"),
-    "bayes": ("bayes", "Bayesian responses"),
-    "quality": ("quality", "Quality"),
-}
-"""Each one's module and heading."""
+from bidsapp.runtime.version import __version__
 
 
 def build_page(
@@ -62,13 +50,13 @@ def build_page(
 
 
 def _sections(stored: Stored) -> list[Section]:
-    found = []
-    for method in [*stored.methods, *["quality"] * (not stored.destination.apart)]:
-        module, heading = _SECTIONS[method]
-        found.append(section := Section(stored, method, heading))
+    sections = [Section(stored, name, METHODS[name].heading) for name in stored.methods]
+    sections += [Section(stored, "quality", "Quality")] * (not stored.destination.method)
+    for section in sections:
         with section.guarded("rest"):
-            import_module(f"{__package__}.sections.{module}").fill(section)
-    return found
+            method = METHODS.get(section.method)
+            (method.load(method.section) if method else quality.fill)(section)
+    return sections
 
 
 def _findings(sections: Sequence[Section]) -> dict[str, list[tuple[int, Section]]]:
@@ -101,7 +89,7 @@ def _warnings(units: Sequence[tuple[Stored, Sequence[Section]]]) -> list[str]:
             texts += section.cautions
         for text in texts:
             about.setdefault(text, {})[stored.title] = None
-    everything = {stored.title for stored, _ in units if not stored.destination.apart}
+    everything = {stored.title for stored, _ in units if not stored.destination.method}
     return [
         text if everything <= set(own) else f"{'; '.join(own)}: {text}"
         for text, own in about.items()

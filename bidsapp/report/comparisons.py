@@ -3,10 +3,10 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
+from bidsapp.outputs.reader import Stored
 from bidsapp.report import plots
 from bidsapp.report.designs import Keys, columns, conditions, mean_of
 from bidsapp.report.page import Section
-from bidsapp.report.reading import Stored
 
 _DRUGS = {"treatment", "drug", "medication", "dose", "placebo", "saline", "vehicle"}
 """With such a factor or level, people are "on" a condition, and not "in" it."""

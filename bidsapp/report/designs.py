@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from bidsapp.report.reading import setting
+from bidsapp.outputs.reader import setting
 
 Keys = Mapping[str, Any]
 

@@ -13,10 +13,10 @@ from scipy.ndimage import uniform_filter
 
 from bidsapp.data.geometry import Regions, Surface, Volume
 from bidsapp.models.arrays import FloatArray
+from bidsapp.outputs.reader import Stored
 from bidsapp.report import plots
 from bidsapp.report.page import Section, packed
 from bidsapp.report.pictures import Box, Picture, slices, surface_views
-from bidsapp.report.reading import Stored
 
 _MOST_REGIONS = 30
 _LEVELS = 2**16 - 1
@@ -125,7 +125,9 @@ def _by_name(stored: Stored, layers: Sequence[Layer]) -> Figure:
             plots.whole_ticks(own.xaxis)
     plots.name_rows(axes[0], stored.geometry.describe(shown))
     if len(shown) < len(rows):
-        figure.suptitle(f"The first {len(shown)} of {len(rows)} {stored.noun}", fontsize=8.5)
+        figure.suptitle(
+            f"The first {len(shown)} of {len(rows)} {stored.element_name}", fontsize=8.5
+        )
     return figure
 
 

@@ -12,9 +12,9 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from bidsapp.console import log
 from bidsapp.data.names import distinct_labels
-from bidsapp.report.reading import Stored
+from bidsapp.outputs.reader import Stored
+from bidsapp.runtime.console import log
 
 _PNG: dict[str, Any] = {
     "format": "png",
@@ -88,10 +88,9 @@ def numbers(values: Any) -> list[float | None]:
     return [float(f"{x:.5g}") if np.isfinite(x) else None for x in np.asarray(values, dtype=float)]
 
 
-def counted(number: float, noun: str) -> str:
-    """`noun` is plural."""
-    one = "vertex" if noun == "vertices" else noun.removesuffix("s")
-    return f"{number:,.0f} {one if number == 1 else noun}"
+def counted(number: float, plural: str) -> str:
+    one = "vertex" if plural == "vertices" else plural.removesuffix("s")
+    return f"{number:,.0f} {one if number == 1 else plural}"
 
 
 def _cell(value: Any) -> tuple[str, float | None]:

@@ -11,10 +11,10 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from bidsapp.data.events import is_task
 from bidsapp.data.series import PERCENT
-from bidsapp.inputs.events import is_task
 from bidsapp.models.arrays import FloatArray
-from bidsapp.report.reading import Stored
+from bidsapp.outputs.reader import Stored
 
 WIDTH = 8.0
 """In inches."""

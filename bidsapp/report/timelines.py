@@ -11,9 +11,8 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
-from bidsapp.data.geometry import Regions
+from bidsapp.outputs.reader import Stored
 from bidsapp.report import plots
-from bidsapp.report.reading import Stored
 
 MOST_PANELS = 8
 _PALEST = 0.12
@@ -64,15 +63,3 @@ def people_figure(
     plots.name_rows(axes[0], people, 30)
     legend(figure, axes[0], episodes["height"])
     return figure
-
-
-def multipath_titles(
-    stored: Stored, regions: pd.Series, cluster: str = "Cluster"
-) -> dict[str, str]:
-    """The first regions, or the largest of multi-path's clusters, each with its panel's title."""
-    if isinstance(stored.geometry, Regions):
-        return {name: plots.short(name) for name in regions.unique()[:MOST_PANELS]}
-    clusters = stored.table("multipath", "dseg")
-    assert clusters is not None
-    largest = clusters.sort_values("size", ascending=False, kind="stable")["index"][:MOST_PANELS]
-    return {str(index): f"{cluster} {index}" for index in sorted(largest)}

@@ -4,8 +4,8 @@ import math
 from collections.abc import Iterable, Mapping
 from typing import Any
 
+from bidsapp.outputs.reader import Stored, setting
 from bidsapp.report import plots
-from bidsapp.report.reading import Stored, setting
 
 _NUMBERS = ("two", "three", "four", "five", "six", "seven", "eight", "nine")
 

@@ -6,12 +6,13 @@ from collections.abc import Sequence
 from pathlib import Path
 from uuid import uuid4
 
-from bidsapp import __version__
-from bidsapp.arguments import Parser, absolute_path, count, not_negative
 from bidsapp.cli import exit_code, threads
-from bidsapp.console import log
-from bidsapp.errors import CannotCreateError, UsageError
-from bidsapp.parallel import Workers
+from bidsapp.data.options import absolute_path, count, not_negative
+from bidsapp.options.parser import Parser
+from bidsapp.runtime.console import log
+from bidsapp.runtime.errors import CannotCreateError, UsageError
+from bidsapp.runtime.parallel import Workers
+from bidsapp.runtime.version import __version__
 from bidsapp.simulate.scenarios import CROSSOVER, DESCRIPTIONS, SCENARIOS
 
 

@@ -10,7 +10,7 @@ import pandas as pd
 from bidsapp.data.clock import Clock
 from bidsapp.models.arrays import FloatArray
 from bidsapp.outputs.formats import write_json, write_table
-from bidsapp.parallel import Workers
+from bidsapp.runtime.parallel import Workers
 from bidsapp.simulate import layout
 from bidsapp.simulate.anatomy import Anatomy
 from bidsapp.simulate.person import resting_run, scanned

@@ -6,11 +6,11 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from bidsapp import __version__
 from bidsapp.data.clock import Clock
 from bidsapp.data.geometry import Volume
 from bidsapp.models.arrays import BoolArray, FloatArray, IntArray
 from bidsapp.outputs.formats import write_json, write_map, write_table, write_volumes
+from bidsapp.runtime.version import __version__
 
 TASK, SPACE = "task-drug", "space-MNI152NLin2009cAsym"
 TRUTH_IMAGE, TRUTH_LABELS = "truth/regions_dseg.nii.gz", "truth/regions_dseg.tsv"

@@ -8,8 +8,8 @@ import pandas as pd
 from bidsapp.data.clock import Clock
 from bidsapp.inputs.confounds import MOTION
 from bidsapp.models.arrays import FloatArray
+from bidsapp.models.hrf import canonical_hrf
 from bidsapp.models.noise.autoregressive import ar_reflection, colour
-from bidsapp.models.pfm.hrf import canonical_hrf
 from bidsapp.simulate.anatomy import Anatomy
 from bidsapp.simulate.scenarios import Bursts, Response, Scenario, ShapedResponse
 from bidsapp.simulate.shapes import curve

@@ -11,7 +11,7 @@ from scipy.integrate import cumulative_trapezoid
 from scipy.special import ndtr
 
 from bidsapp.models.arrays import FloatArray
-from bidsapp.models.pfm.hrf import SPM
+from bidsapp.models.hrf import SPM
 
 _DELAY_SECONDS, _LOG_DELAY_SD = 6.0, 0.5
 """They define a lognormal response with about the delay and width of SPM's, and no undershoot."""

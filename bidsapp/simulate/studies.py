@@ -8,7 +8,7 @@ import pandas as pd
 from bidsapp.data.clock import Clock
 from bidsapp.data.geometry import Volume
 from bidsapp.outputs.formats import write_table
-from bidsapp.parallel import Workers
+from bidsapp.runtime.parallel import Workers
 from bidsapp.simulate import layout
 from bidsapp.simulate.anatomy import Anatomy
 from bidsapp.simulate.person import simulate_person

@@ -83,8 +83,9 @@ def python_names():
 
 def options():
     """For each option of the command, its flags, how many values it takes, and its choices."""
-    from bidsapp.options import build_parser
     from bidsapp.settings import Settings
+
+    from bidsapp.options import build_parser
 
     for action in build_parser()._actions:
         default = getattr(Settings, action.dest, None)

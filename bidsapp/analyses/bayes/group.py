@@ -11,17 +11,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bidsapp.analyses.base import Analysis, Job
-from bidsapp.analyses.comparing import compared_maps
-from bidsapp.analyses.fir.curves import warn_if_circular
-from bidsapp.console import log
+from bidsapp.analyses.base import Job
+from bidsapp.analyses.bayes.posteriors import PosteriorGroup
+from bidsapp.analyses.shared.comparing import compared_maps
+from bidsapp.analyses.shared.sessions import warn_if_circular
 from bidsapp.data.names import question_labels
-from bidsapp.data.posteriors import PosteriorGroup
 from bidsapp.data.results import Results
 from bidsapp.data.series import Comparison
 from bidsapp.models.arrays import FloatArray
 from bidsapp.models.bayes.population import Members, combine, pool, pool_estimates
 from bidsapp.models.inference.fdr import q_where_tested
+from bidsapp.runtime.console import log
 
 _Job = Job[PosteriorGroup]
 
@@ -35,7 +35,7 @@ class _Summary:
     details: dict[str, Any]
 
 
-def _run(job: _Job) -> Results:
+def fit_group(job: _Job) -> Results:
     group, found = job.data, {}
     warn_if_circular(group.circular)
     for question, read in group.summaries.items():
@@ -54,7 +54,8 @@ def _run(job: _Job) -> Results:
         f"{len(group.summaries)} questions of {len(group.participants)} participants",
         {},
         {suffix: _table(job, *own) for suffix, own in group.tables.items()},
-        details={"Contrasts": dict(zip(found, labels, strict=True)), "Circular": group.circular},
+        details={"Contrasts": dict(zip(found, labels, strict=True)), "Circular": group.circular}
+        | dict.fromkeys(("RepetitionTime", "StartTime")),  # participants' may differ
         contrasts=dict(zip(labels, found.values(), strict=True)),
         kind="group bayes",
     )
@@ -134,7 +135,3 @@ def _comparison(job: _Job, comparison: Comparison, members: Members) -> dict[str
     corrected = np.where(gaps > 0, np.minimum(gaps * p[surest], 1), np.nan)
     interval = {f"effect{x}": np.where(gaps == 1, tests[0][x], np.nan) for x in ("low", "high")}
     return {"effect": effect[surest], **interval, "p": corrected, "q": q_where_tested(corrected)}
-
-
-_OPTIONS = ("permutations", "random_seed", "group_column", "covariates")
-GROUP_BAYES = Analysis("bayes", lambda *_: None, "", _run, _OPTIONS, revision=1)

@@ -5,33 +5,33 @@ from typing import Any, cast
 
 import numpy as np
 
-from bidsapp.analyses.base import Analysis, Job
+from bidsapp.analyses.base import Job
+from bidsapp.analyses.bayes import BayesOptions
+from bidsapp.analyses.bayes.session import BayesSession
 from bidsapp.analyses.bayes.tables import leader_tables, region_tables
-from bidsapp.analyses.fir.curves import warn_if_circular
-from bidsapp.console import log
+from bidsapp.analyses.shared.sessions import warn_if_circular
 from bidsapp.data.names import question_labels
-from bidsapp.data.posteriors import BayesSession
 from bidsapp.data.results import Results
-from bidsapp.errors import DataError
 from bidsapp.models.arrays import FloatArray
 from bidsapp.models.bayes import BayesFit, Model, fit_bayes
 from bidsapp.models.bayes.estimates import estimate_contrasts
 from bidsapp.models.bayes.parameters import OVERLAP, PARTIAL, PRECISION, SHAPE_NAMES
 from bidsapp.models.bayes.sampler import MIXED
-from bidsapp.settings import BAYES_OPTIONS
+from bidsapp.runtime.console import log
+from bidsapp.runtime.errors import DataError
 
 
-def _run(job: Job[BayesSession]) -> Results:
-    session, settings, enquiry = job.data, job.settings, job.data.enquiry
-    noun, names = session.frame.geometry.noun, list(enquiry.questions)
+def fit_session(job: Job[BayesSession, BayesOptions]) -> Results:
+    session, settings, queries = job.data, job.settings, job.data.queries
+    elements, names = session.frame.geometry.element_name, list(queries.questions)
     if len(session.checkpoints):
         log.info("Resuming from %d finished blocks", len(session.checkpoints))
     fit = fit_bayes(
         session.runs,
         session.model,
-        list(enquiry.questions.values()),
+        list(queries.questions.values()),
         regions=session.regions,
-        control=enquiry.control,
+        control=queries.control,
         factors=cast(Any, settings.bayes_factors),
         sample=settings.bayes_sample,
         ess=settings.bayes_ess,
@@ -40,29 +40,29 @@ def _run(job: Job[BayesSession]) -> Results:
         workers=job.workers,
     )
     if fit.failed.all():
-        cause = f"the fit failed in all {len(fit.failed)} {noun}"
+        cause = f"the fit failed in all {len(fit.failed)} {elements}"
         raise DataError(session.name, cause, "Check the events, the series' units and the priors")
     warn_if_circular(session.circular)
-    labels = question_labels(names, enquiry.conditions)
+    labels = question_labels(names, queries.conditions)
     details = {
         "Contrasts": dict(zip(names, labels, strict=True)),
-        "Conditions": list(enquiry.conditions),
-        "Gaps": enquiry.compounds,
-        "EventCounts": {name: session.counts[name] for name in enquiry.conditions},
-        "Geometry": noun,
+        "Conditions": list(queries.conditions),
+        "Gaps": queries.compounds,
+        "EventCounts": {name: session.counts[name] for name in queries.conditions},
+        "Geometry": elements,
         "SignalUnits": session.frame.units,
         "Circular": session.circular,
         "Priors": asdict(session.model.priors) | _chosen_priors(session.model),
-        **_diagnosis(fit, settings.bayes_sample, settings.bayes_ess, noun),
+        **_diagnosis(fit, settings.bayes_sample, settings.bayes_ess, elements),
     }
     sure = 1 - settings.alpha
     estimates = _estimates(job, fit)
     answers = [
-        _answer(fit, column, name, sure, noun, estimates.get(name, {}))
+        _answer(fit, column, name, sure, elements, estimates.get(name, {}))
         for column, name in enumerate(names)
     ]
     return Results(
-        f"{len(enquiry.conditions)} conditions in {len(fit.failed)} {noun}, "
+        f"{len(queries.conditions)} conditions in {len(fit.failed)} {elements}, "
         f"of which {details['Sampled']} were sampled",
         _maps(fit, session.model),
         region_tables(session, fit) | leader_tables(session, fit),
@@ -75,19 +75,19 @@ def _chosen_priors(model: Model) -> dict[str, Any]:
     return {"responsiveness": [asdict(one) for one in model.levels], "threshold": model.threshold}
 
 
-def _diagnosis(fit: BayesFit, sample: int, ess: int, noun: str) -> dict[str, int]:
+def _diagnosis(fit: BayesFit, sample: int, ess: int, elements: str) -> dict[str, int]:
     sampled, failed = int(np.isfinite(fit.ess).sum()), int(fit.failed.sum())
     if failed:
-        log.warning("The fit failed in %d %s, which stat-failed marks", failed, noun)
+        log.warning("The fit failed in %d %s, which stat-failed marks", failed, elements)
     if unmixed := int(np.sum((fit.rhat > MIXED) | (fit.ess < ess / 4))):
         log.warning(
             "The chains of %d of %d %s have not mixed (R-hat over %g, or ESS under %d): see "
             "stat-rhat and stat-ess. A simpler model or narrower priors may help",
-            *(unmixed, sampled, noun, MIXED, ess / 4),
+            *(unmixed, sampled, elements, MIXED, ess / 4),
         )
     if sample and fit.eligible > sampled:
         message = "%d more %s may respond, and keep their modes. --bayes-sample raises the limit"
-        log.warning(message, fit.eligible - sampled, noun)
+        log.warning(message, fit.eligible - sampled, elements)
     return {"Sampled": sampled, "Unmixed": unmixed, "Failed": failed}
 
 
@@ -115,9 +115,11 @@ def _maps(fit: BayesFit, model: Model) -> dict[str, FloatArray]:
     return maps
 
 
-def _estimates(job: Job[BayesSession], fit: BayesFit) -> dict[str, dict[str, FloatArray]]:
+def _estimates(
+    job: Job[BayesSession, BayesOptions], fit: BayesFit
+) -> dict[str, dict[str, FloatArray]]:
     """By question, the maps that no prior has shrunk."""
-    session, sums = job.data, job.data.enquiry.sums
+    session, sums = job.data, job.data.queries.sums
     found = estimate_contrasts(session.runs, session.model, list(sums.values()), job.workers)
     effect, se = (np.where(fit.failed, np.nan, own.T) for own in (found.effect, found.se))
     if unknown := [name for name, own in zip(sums, effect, strict=True) if np.isnan(own).all()]:
@@ -130,17 +132,19 @@ def _estimates(job: Job[BayesSession], fit: BayesFit) -> dict[str, dict[str, Flo
 
 
 def _answer(
-    fit: BayesFit, column: int, name: str, sure: float, noun: str, estimates: dict[str, FloatArray]
+    fit: BayesFit,
+    column: int,
+    name: str,
+    sure: float,
+    elements: str,
+    estimates: dict[str, FloatArray],
 ) -> Results:
     effect, sd, low, high, probability = (own[:, column] for own in vars(fit.answers).values())
     z = np.divide(effect, sd, where=sd > 0, out=np.zeros(len(sd)))
     return Results(
-        f"{np.sum(probability > sure)} {noun} have a probability over {sure:g}",
+        f"{np.sum(probability > sure)} {elements} have a probability over {sure:g}",
         {"effect": effect, "sd": sd, "z": z, "effectlow": low, "effecthigh": high}
         | {"probability": probability, **estimates},
         details={"Contrast": name},
         kind="bayes question",
     )
-
-
-BAYES = Analysis("bayes", lambda *_: None, "", _run, BAYES_OPTIONS, revision=1)

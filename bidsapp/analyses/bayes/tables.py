@@ -5,58 +5,58 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import pandas as pd
 
+from bidsapp.analyses.bayes.estimates import region_estimates
+from bidsapp.analyses.bayes.session import BayesSession
 from bidsapp.data.geometry import Volume
-from bidsapp.data.posteriors import BayesSession
 from bidsapp.models.arrays import FloatArray
 from bidsapp.models.bayes import BayesFit
 from bidsapp.models.bayes.parts import fitted_parts
 from bidsapp.models.bayes.questions import Question, Response, answer
 from bidsapp.models.bayes.sampler import CHAINS
-from bidsapp.prepare.estimates import region_estimates
 
 _CURVE_POINTS, _JOINT_DRAWS, _FITS_SHOWN = 51, 200, 6
 
 
 def region_tables(session: BayesSession, fit: BayesFit) -> dict[str, pd.DataFrame]:
-    enquiry, geometry = session.enquiry, session.frame.geometry
+    queries, geometry = session.queries, session.frame.geometry
     sizes = np.rint(session.regions @ ~fit.failed).astype(int)
     kept = np.flatnonzero(sizes)
     names, sizes = np.array(session.region_names)[kept], sizes[kept]
     means = fit.totals[kept] / sizes[:, None, None]
     millilitres = abs(np.linalg.det(geometry.affine)) / 1000 if isinstance(geometry, Volume) else 1
-    regions = _answers(names, sizes, enquiry.questions, means)
+    regions = _answers(names, sizes, queries.questions, means)
     volume = regions["size"] * millilitres
     regions = regions.assign(
         integrated=regions["effect"] * volume, integratedsd=regions["sd"] * volume
     )
     members = session.regions[kept].multiply(~fit.failed)
-    estimates = region_estimates(session.runs, session.model, enquiry, names.tolist(), members)
+    estimates = region_estimates(session.runs, session.model, queries, names.tolist(), members)
     regions = regions.merge(estimates, how="left", on=["region", "contrast"])
     # A hypothesis with a number in it is about percent, and says nothing of counts.
     counted = {
         name: Response(one.condition) if isinstance(one, Response) else one
-        for name, one in enquiry.questions.items()
+        for name, one in queries.questions.items()
         if not one.has_numbers
     }
     tables = {
         "regions": regions,
         "extent": _answers(names, sizes, counted, fit.extents[kept]),
         "curves": pd.concat(
-            _curves(name, enquiry.conditions, own * size * millilitres)
+            _curves(name, queries.conditions, own * size * millilitres)
             for name, size, own in zip(names, sizes, means, strict=True)
         ),
     }
-    if enquiry.steps:
+    if queries.steps:
         draws = np.concatenate([means, fit.leader_draws])
         draws = draws[:, :: draws.shape[1] // _JOINT_DRAWS][:, :_JOINT_DRAWS]
         sources = np.repeat([*names, *_places(session, fit)], _JOINT_DRAWS)
-        steps = {name: enquiry.questions[name].ask(draws)[0].ravel() for name in enquiry.steps}
+        steps = {name: queries.questions[name].ask(draws)[0].ravel() for name in queries.steps}
         tables["differences"] = pd.DataFrame({"region": sources, **steps})
     return tables
 
 
 def leader_tables(session: BayesSession, fit: BayesFit) -> dict[str, pd.DataFrame]:
-    fits, chains, conditions = [], [], session.enquiry.conditions
+    fits, chains, conditions = [], [], session.queries.conditions
     sources = np.repeat(session.labels, [len(own) for own in session.times])
     for rank, place in enumerate(_places(session, fit)[:_FITS_SHOWN]):
         row = fit.leaders[rank]

@@ -1,6 +1,24 @@
-"""`episodes`, at both levels."""
+"""`episodes`: responses of any number, shape and sign, in a run or a group."""
 
-from bidsapp.analyses.episodes.group import GROUP_EPISODES
-from bidsapp.analyses.episodes.participant import EPISODES
+from bidsapp.data.methods import Method, Stage
 
-__all__ = ["EPISODES", "GROUP_EPISODES"]
+METHOD = Method(
+    __name__,
+    heading="Episodes",
+    participant=Stage(
+        ".participant:fit_run",
+        paragraph=".paragraphs:participant",
+        obstacle=".participant:obstacle",
+        remedy="Check the run, --baseline and --crop, or give fewer --confounds",
+        ignores=("inference", "noise_model", "neighbourhoods", "permutations", "hrf"),
+    ),
+    group=Stage(
+        ".group:fit_group",
+        paragraph=".paragraphs:group",
+        obstacle=".group:obstacle",
+        remedy="Check --baseline and --crop, which the group level can set anew",
+        ignores=("noise_model", "neighbourhoods", "hrf"),
+        revision=1,
+    ),
+    leads_report=True,
+)

@@ -5,27 +5,27 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
-from bidsapp.analyses.base import Analysis, Job
-from bidsapp.analyses.drift import group_drift, group_nuisance, with_drift_check
+from bidsapp.analyses.base import Job
 from bidsapp.analyses.episodes.measures import with_measures
 from bidsapp.analyses.episodes.response import Response
 from bidsapp.analyses.episodes.results import episode_results
-from bidsapp.analyses.episodes.settings import OPTIONS, known_baseline, model_arguments
-from bidsapp.analyses.hewma import warn_if_too_few
+from bidsapp.analyses.episodes.settings import known_baseline, model_arguments
+from bidsapp.analyses.shared.comparing import warn_if_too_few
+from bidsapp.analyses.shared.drift import group_drift, group_nuisance, with_drift_check
 from bidsapp.data.results import Results
 from bidsapp.data.series import Comparison, Group
+from bidsapp.data.settings import Settings
 from bidsapp.models import episodes
 from bidsapp.models.arrays import FloatArray
 from bidsapp.models.episodes.comparison import PooledConditions
-from bidsapp.settings import Settings
 
 
-def _obstacle(group: Group, settings: Settings) -> str | None:
+def obstacle(group: Group, settings: Settings) -> str | None:
     size = len(group.participants), group.clock.volumes, known_baseline(group)
     return episodes.group_obstacle(*size, group_nuisance(group, settings))
 
 
-def _run(job: Job[Group]) -> Results:
+def fit_group(job: Job[Group]) -> Results:
     warn_if_too_few(len(job.data.participants), job.settings.alpha)
     group = job.data
     pooled = Response.of(job, group.values, group_nuisance(group, job.settings))
@@ -64,13 +64,3 @@ def _results(job: Job[Group], response: Response, details: Mapping[str, Any]) ->
     return episode_results(
         response.fit, response.places, job.data.clock, job.data.geometry, details
     )
-
-
-GROUP_EPISODES = Analysis(
-    "episodes",
-    _obstacle,
-    "Check --baseline and --crop, which the group level can set anew",
-    _run,
-    (*OPTIONS, "permutations", "group_column", "covariates"),
-    revision=1,
-)

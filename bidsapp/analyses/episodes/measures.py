@@ -9,10 +9,10 @@ import numpy as np
 import pandas as pd
 
 from bidsapp.analyses.base import Job
-from bidsapp.analyses.comparing import compared_maps
-from bidsapp.analyses.drift import group_nuisance
 from bidsapp.analyses.episodes.places import Places
 from bidsapp.analyses.episodes.response import Response, means
+from bidsapp.analyses.shared.comparing import compared_maps
+from bidsapp.analyses.shared.drift import group_nuisance
 from bidsapp.data.results import Results, scattered
 from bidsapp.data.series import Comparison, Group
 from bidsapp.models.arrays import FloatArray, IntArray
@@ -21,7 +21,7 @@ from bidsapp.models.episodes.comparison import COMPARED, MeasureModel, Measures
 from bidsapp.models.group import GroupSeries, SomePeople, compared_values
 from bidsapp.models.records import concatenate
 from bidsapp.models.sides import side_mean
-from bidsapp.parallel import blocks
+from bidsapp.runtime.parallel import blocks
 
 STATS = tuple(name.replace("peak", "peaktime") for name in COMPARED)
 _MOST_COURSES, _AT_ONCE = 30, 64

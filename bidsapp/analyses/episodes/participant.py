@@ -2,22 +2,22 @@
 
 import numpy as np
 
-from bidsapp.analyses.base import Analysis, Job
+from bidsapp.analyses.base import Job
 from bidsapp.analyses.episodes.places import Places
 from bidsapp.analyses.episodes.results import episode_results
-from bidsapp.analyses.episodes.settings import OPTIONS, known_baseline, model_arguments
+from bidsapp.analyses.episodes.settings import known_baseline, model_arguments
 from bidsapp.data.results import Results
 from bidsapp.data.series import PreparedRun
+from bidsapp.data.settings import Settings
 from bidsapp.models import episodes
 from bidsapp.models.arrays import IntArray
 from bidsapp.models.episodes.person import varying
 from bidsapp.models.nuisance import nuisance_basis
-from bidsapp.parallel import blocks
 from bidsapp.prepare.drift import drift_and_confounds
-from bidsapp.settings import Settings
+from bidsapp.runtime.parallel import blocks
 
 
-def _obstacle(run: PreparedRun, settings: Settings) -> str | None:
+def obstacle(run: PreparedRun, settings: Settings) -> str | None:
     nuisance = drift_and_confounds(run.regressors, settings.detrend)
     if reason := episodes.obstacle(len(nuisance), known_baseline(run), nuisance):
         return reason
@@ -26,7 +26,7 @@ def _obstacle(run: PreparedRun, settings: Settings) -> str | None:
     return None
 
 
-def _run(job: Job[PreparedRun]) -> Results:
+def fit_run(job: Job[PreparedRun]) -> Results:
     run, series = job.data, job.data.series
     nuisance = drift_and_confounds(run.regressors, job.settings.detrend)
     fit, model = episodes.fit_episodes(
@@ -42,12 +42,3 @@ def _run(job: Job[PreparedRun]) -> Results:
 
     places = Places.of(fit, time_means, series.geometry)
     return episode_results(fit, places, series.clock, series.geometry, {})
-
-
-EPISODES = Analysis(
-    "episodes",
-    _obstacle,
-    "Check the run, --baseline and --crop, or give fewer --confounds",
-    _run,
-    OPTIONS,
-)

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from bidsapp.analyses.base import Job
-from bidsapp.analyses.clusters import mean_of_each
 from bidsapp.analyses.episodes.places import Places
 from bidsapp.analyses.episodes.settings import known_baseline, model_arguments
+from bidsapp.analyses.shared.clusters import mean_of_each
 from bidsapp.data.series import Group
 from bidsapp.models import episodes
 from bidsapp.models.arrays import FloatArray, IntArray

@@ -6,17 +6,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bidsapp import memory
-from bidsapp.analyses.changes import checked_share
 from bidsapp.analyses.episodes.places import Places
-from bidsapp.console import log
+from bidsapp.analyses.shared.drift import checked_share
 from bidsapp.data.clock import Clock
 from bidsapp.data.geometry import Geometry
 from bidsapp.data.results import Results, scattered
 from bidsapp.models.arrays import FloatArray, IntArray
 from bidsapp.models.episodes import MEASURES, Episodes, EpisodesFit, Timing
 from bidsapp.models.episodes.result import POOR_FIT
-from bidsapp.parallel import blocks
+from bidsapp.runtime import memory
+from bidsapp.runtime.console import log
+from bidsapp.runtime.parallel import blocks
 
 _MAPS = {
     **{name: name for name in ("start", "onset", "onsetlow", "onsethigh", "duration", "area")},
@@ -42,7 +42,7 @@ def episode_results(
     if places.labels is not None:
         names = [f"cluster{number}" for number in regions]
         tables["dseg"] = pd.DataFrame({"index": regions, "name": names, "size": columns["size"]})
-    summary = f"{len(found)} of {geometry.count} {geometry.noun} pass"
+    summary = f"{len(found)} of {geometry.count} {geometry.element_name} pass"
     if len(fit.timing.episodes.series):
         summary += (
             f", with a median count of {np.median(fit.timing.count):g} "
@@ -116,4 +116,4 @@ def _warn_if_poor(timing: Timing, geometry: Geometry) -> None:
             "Episodes fit poorly in %d of the %d %s that pass, so their times may mislead. "
             "See misfit, and the report's curves"
         )
-        log.warning(message, poor.sum(), len(poor), geometry.noun)
+        log.warning(message, poor.sum(), len(poor), geometry.element_name)

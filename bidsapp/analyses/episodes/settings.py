@@ -5,8 +5,6 @@ from typing import Any
 from bidsapp.analyses.base import Job
 from bidsapp.data.series import Group, PreparedRun
 
-OPTIONS = ("detrend", "alpha", "random_seed")
-
 
 def known_baseline(data: PreparedRun | Group) -> int:
     """The volumes of rest. The method needs none, so it does not rely on a guess."""

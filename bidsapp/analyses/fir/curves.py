@@ -4,7 +4,6 @@ from typing import Any
 
 import numpy as np
 
-from bidsapp.console import log
 from bidsapp.data.clock import Clock
 from bidsapp.models.arrays import FloatArray
 
@@ -20,11 +19,3 @@ def curve_maps(effect: FloatArray, variance: FloatArray, delays: Clock) -> dict[
 
 def delay_keys(delays: Clock, circular: bool) -> dict[str, Any]:
     return {"Delays": delays.times.tolist(), "DelayStep": float(delays.step), "Circular": circular}
-
-
-def warn_if_circular(circular: bool) -> None:
-    if circular:
-        log.warning(
-            "The events were found in these same data, so the p-values are circular and the "
-            "responses are biased towards PFM's HRF. Use them to describe, not to test"
-        )

@@ -6,12 +6,12 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from bidsapp.analyses.base import Analysis, Job
-from bidsapp.analyses.charts import comparison_sides
-from bidsapp.analyses.fir.curves import curve_maps, delay_keys, warn_if_circular
-from bidsapp.analyses.hewma import warn_if_too_few
+from bidsapp.analyses.base import Job
+from bidsapp.analyses.fir.curves import curve_maps, delay_keys
+from bidsapp.analyses.fir.stored import ResponseGroup
+from bidsapp.analyses.shared.comparing import comparison_sides, warn_if_too_few
+from bidsapp.analyses.shared.sessions import warn_if_circular
 from bidsapp.data.names import question_labels
-from bidsapp.data.responses import ResponseGroup
 from bidsapp.data.results import Results
 from bidsapp.data.series import Comparison
 from bidsapp.models.fir import fit_group_curves
@@ -19,7 +19,7 @@ from bidsapp.models.group import GroupSeries, SomePeople, WeightedSum
 from bidsapp.models.sides import clearest, side_mean
 
 
-def _run(job: Job[ResponseGroup]) -> Results:
+def fit_group(job: Job[ResponseGroup]) -> Results:
     group, found = job.data, []
     warn_if_circular(group.circular)
     warn_if_too_few(len(group.participants), job.settings.alpha)
@@ -45,7 +45,7 @@ def _run(job: Job[ResponseGroup]) -> Results:
 def _test(
     job: Job[ResponseGroup], name: str, curves: GroupSeries, comparison: Comparison | None
 ) -> Results:
-    group, settings = job.data, job.settings
+    group, settings, elements = job.data, job.settings, job.data.frame.geometry.element_name
     fit = fit_group_curves(
         SomePeople(curves, comparison.people) if comparison else curves,
         group.delays.times >= 0,
@@ -68,7 +68,7 @@ def _test(
         "SignFlips": fit.flips,
     }
     return Results(
-        f"{np.sum(fit.q <= settings.alpha)} of {len(fit.q)} {group.frame.geometry.noun} pass",
+        f"{np.sum(fit.q <= settings.alpha)} of {len(fit.q)} {elements} pass",
         curve_maps(fit.effect, fit.variance, group.delays) | maps,
         details=details,
         kind="group fir",
@@ -96,7 +96,3 @@ def _sides(
         columns = {"delay": group.delays.times, "effect": effect, "se": error}
         tables.append(pd.DataFrame({"side": name, **columns}))
     return pd.concat(tables)
-
-
-_OPTIONS = ("alpha", "permutations", "random_seed", "group_column", "covariates")
-GROUP_FIR = Analysis("fir", lambda *_: None, "", _run, _OPTIONS, revision=1)

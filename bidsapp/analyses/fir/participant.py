@@ -5,22 +5,23 @@ from typing import Any, cast
 import numpy as np
 import pandas as pd
 
-from bidsapp.analyses.base import Analysis, Job, neighbours
-from bidsapp.analyses.fir.curves import curve_maps, delay_keys, warn_if_circular
+from bidsapp.analyses.base import Job, neighbours
+from bidsapp.analyses.fir import FirOptions
+from bidsapp.analyses.fir.curves import curve_maps, delay_keys
+from bidsapp.analyses.fir.design import Design, Session
 from bidsapp.analyses.fir.questions import Question, questions
-from bidsapp.console import log
+from bidsapp.analyses.shared.sessions import warn_if_circular
 from bidsapp.data.geometry import Geometry, Volume
-from bidsapp.data.responses import Design, Session
 from bidsapp.data.results import Results
-from bidsapp.errors import DataError
 from bidsapp.models import fir
 from bidsapp.models.arrays import IntArray
 from bidsapp.models.inference.fdr import q_values
 from bidsapp.models.neighbours import Reach, slice_axis
-from bidsapp.settings import FIR_OPTIONS
+from bidsapp.runtime.console import log
+from bidsapp.runtime.errors import DataError
 
 
-def _run(job: Job[Session]) -> Results:
+def fit_session(job: Job[Session, FirOptions]) -> Results:
     session, settings, design = job.data, job.settings, job.data.design
     asked = questions(design, settings)
     fit = _fit(job, list(asked.values()))
@@ -30,14 +31,16 @@ def _run(job: Job[Session]) -> Results:
             "With autocorrelated noise, the p-values of %s are too small", settings.fir_estimator
         )
     contrasts = {
-        label: _answer(one, curve, test, design, settings.alpha, session.frame.geometry.noun)
+        label: _answer(
+            one, curve, test, design, settings.alpha, session.frame.geometry.element_name
+        )
         for (label, one), curve, test in zip(asked.items(), fit.curves, fit.tests, strict=True)
     }
     details = {
         **delay_keys(design.delays, session.circular),
         "Contrasts": {one.name: label for label, one in asked.items() if one.is_curve},
         "EventCounts": dict(session.counts),
-        "Geometry": session.frame.geometry.noun,
+        "Geometry": session.frame.geometry.element_name,
         "SignalUnits": session.frame.units,
         "ResidualDegreesOfFreedom": fit.degrees_of_freedom,
     }
@@ -52,7 +55,7 @@ def _run(job: Job[Session]) -> Results:
     )
 
 
-def _fit(job: Job[Session], asked: list[Question]) -> fir.FirFit:
+def _fit(job: Job[Session, FirOptions], asked: list[Question]) -> fir.FirFit:
     session, settings, geometry = job.data, job.settings, job.data.frame.geometry
     design = session.design
     try:
@@ -98,7 +101,12 @@ def _slices(geometry: Geometry) -> IntArray:
 
 
 def _answer(
-    question: Question, curve: fir.Curve, test: fir.FTest, design: Design, alpha: float, noun: str
+    question: Question,
+    curve: fir.Curve,
+    test: fir.FTest,
+    design: Design,
+    alpha: float,
+    elements: str,
 ) -> Results:
     maps: dict[str, Any] = {"F": test.f, "p": test.p, "q": q_values(test.p), "z": test.z}
     if question.is_curve:
@@ -107,7 +115,7 @@ def _answer(
         maps |= {"effect": curve.effect[:, 0], "variance": curve.variance[:, 0]}
     freedom = [test.rows, round(float(np.median(test.freedom)), 1)]
     details = {"Contrast": question.name, "Hypothesis": question.hypothesis}
-    summary = f"{np.sum(maps['q'] <= alpha)} of {len(test.p)} {noun} pass"
+    summary = f"{np.sum(maps['q'] <= alpha)} of {len(test.p)} {elements} pass"
     return Results(
         summary, maps, details=details | {"DegreesOfFreedom": freedom}, clock=design.delays
     )
@@ -118,6 +126,3 @@ def _design_table(session: Session) -> pd.DataFrame:
     sources = np.repeat(session.labels, [len(own) for own in session.times])
     places = pd.DataFrame({"source": sources, "time": np.concatenate(session.times)})
     return pd.concat([places, pd.DataFrame(matrix, columns=session.design.columns)], axis=1)
-
-
-FIR = Analysis("fir", lambda *_: None, "", _run, (*FIR_OPTIONS, "alpha"))

@@ -5,12 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from bidsapp.analyses.fir import FirOptions
+from bidsapp.analyses.fir.design import Design
 from bidsapp.data.names import question_labels
-from bidsapp.data.responses import Design
-from bidsapp.errors import UsageError
 from bidsapp.models.arrays import FloatArray
 from bidsapp.models.fir import Restriction
-from bidsapp.settings import Settings
+from bidsapp.runtime.errors import UsageError
 
 
 @dataclass(frozen=True)
@@ -24,7 +24,7 @@ class Question:
     is_curve: bool = False
 
 
-def questions(design: Design, settings: Settings) -> dict[str, Question]:
+def questions(design: Design, settings: FirOptions) -> dict[str, Question]:
     """By label. Curves come first, so that their labels do not depend on the tests."""
     found = sorted(_questions(design, settings), key=lambda one: not one.is_curve)
     return dict(
@@ -32,7 +32,7 @@ def questions(design: Design, settings: Settings) -> dict[str, Question]:
     )
 
 
-def _questions(design: Design, settings: Settings) -> Iterator[Question]:
+def _questions(design: Design, settings: FirOptions) -> Iterator[Question]:
     delays, each = design.delays.times, np.eye(design.delays.volumes)
     first, last = settings.fir_peak
     peak = (delays >= first - 1e-6) & (delays <= last + 1e-6)

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from bidsapp.analyses.base import Job
-from bidsapp.analyses.comparing import compared_maps
 from bidsapp.analyses.multipath import tables
+from bidsapp.analyses.shared.comparing import compared_maps
 from bidsapp.data.geometry import Regions
 from bidsapp.data.results import Results, scattered
 from bidsapp.data.series import Comparison, Group
@@ -39,7 +39,7 @@ def compare_timing(
         found["participants"] = tables.conditions(clusters, names, group)
     onset, duration, share = (np.sum(tests[f"{x}q"] <= job.settings.alpha) for x in MEASURES)
     return Results(
-        f"{onset} {group.geometry.noun} pass for onset, {duration} for duration, "
+        f"{onset} {group.geometry.element_name} pass for onset, {duration} for duration, "
         f"and {share} for the share who respond",
         {stat: scattered(values, rows, group.geometry.count) for stat, values in tests.items()},
         found,

@@ -9,21 +9,21 @@ from typing import Any, cast
 import numpy as np
 
 from bidsapp.analyses.base import Job
-from bidsapp.analyses.clusters import mean_series
-from bidsapp.analyses.drift import group_nuisance
+from bidsapp.analyses.multipath import MultipathOptions
+from bidsapp.analyses.shared.clusters import mean_series
+from bidsapp.analyses.shared.drift import group_nuisance
 from bidsapp.data.clock import Clock
 from bidsapp.data.series import Group
 from bidsapp.models import multipath
 from bidsapp.models.arrays import FloatArray, IntArray, even_sample
 from bidsapp.models.multipath import Model, MultipathFit, Smoothness, Start
 from bidsapp.models.records import concatenate, in_single_precision
-from bidsapp.parallel import blocks
-from bidsapp.settings import Settings
+from bidsapp.runtime.parallel import blocks
 
 _BLOCK = 32
 
 
-def model_of(settings: Settings, clock: Clock) -> Model:
+def model_of(settings: MultipathOptions, clock: Clock) -> Model:
     model = Model(
         cast(multipath.Estimator, settings.multipath_estimator),
         Smoothness(*settings.multipath_smoothness or ()),
@@ -57,12 +57,14 @@ def scalars(fit: MultipathFit, clock: Clock, model: Model) -> dict[str, FloatArr
 
 @dataclass(frozen=True)
 class Fitter:
-    job: Job[Group]
+    job: Job[Group, MultipathOptions]
     nuisance: list[FloatArray]
     model: Model
 
     @classmethod
-    def tuned(cls, job: Job[Group], rows: IntArray) -> tuple["Fitter", dict[str, Any]]:
+    def tuned(
+        cls, job: Job[Group, MultipathOptions], rows: IntArray
+    ) -> tuple["Fitter", dict[str, Any]]:
         """With the smoothness that was given or that cross-validation on these rows chooses."""
         group, settings = job.data, job.settings
         fitter = cls(job, group_nuisance(group, settings), model_of(settings, group.clock))

@@ -5,11 +5,11 @@ from functools import partial
 
 import numpy as np
 
-from bidsapp import memory
 from bidsapp.analyses.base import Job
-from bidsapp.analyses.clusters import mean_of_each
-from bidsapp.analyses.drift import group_nuisance
 from bidsapp.analyses.episodes.settings import known_baseline
+from bidsapp.analyses.multipath import MultipathOptions
+from bidsapp.analyses.shared.clusters import mean_of_each
+from bidsapp.analyses.shared.drift import group_nuisance
 from bidsapp.data.series import Group
 from bidsapp.models.arrays import BoolArray, FloatArray, IntArray
 from bidsapp.models.episodes import GroupModel
@@ -17,7 +17,8 @@ from bidsapp.models.group import GroupSeries
 from bidsapp.models.multipath import MultipathFit
 from bidsapp.models.records import concatenate, in_single_precision, take
 from bidsapp.models.registration import PeopleEpisodes, Registration, fit_registration
-from bidsapp.parallel import Workers, blocks
+from bidsapp.runtime import memory
+from bidsapp.runtime.parallel import Workers, blocks
 
 _BLOCK = 16
 
@@ -29,7 +30,7 @@ class Registrar:
     workers: Workers
 
     @classmethod
-    def of(cls, job: Job[Group]) -> "Registrar":
+    def of(cls, job: Job[Group, MultipathOptions]) -> "Registrar":
         group, settings = job.data, job.settings
         as_published = settings.inference == "paper" or "episodes" not in job.earlier
         if as_published or settings.multipath_states == 3 or settings.multipath_duration:
@@ -48,7 +49,7 @@ class Registrar:
         shaped = np.concatenate([np.zeros(0, dtype=bool), *(part.shaped for part in found)])
         return rows[shaped], _joined([Registration.none(*series.shape[1:]), *found])
 
-    def may_need(self, job: Job[Group], rows: IntArray) -> BoolArray:
+    def may_need(self, job: Job[Group, MultipathOptions], rows: IntArray) -> BoolArray:
         """All but the rows whose cluster of episodes is, in its mean, one sharp epoch a person."""
         labels = job.earlier["episodes"].labels if self.model else None
         if labels is None:

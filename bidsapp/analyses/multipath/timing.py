@@ -6,16 +6,17 @@ from typing import Any
 import numpy as np
 
 from bidsapp.analyses.base import Job
-from bidsapp.analyses.clusters import mean_of_each
+from bidsapp.analyses.multipath import MultipathOptions
 from bidsapp.analyses.multipath.fitting import Fitter
 from bidsapp.analyses.multipath.registration import Registrar, merged
-from bidsapp.console import log
+from bidsapp.analyses.shared.clusters import mean_of_each
 from bidsapp.data.series import Group
 from bidsapp.models.arrays import IntArray
 from bidsapp.models.group import GroupSeries
 from bidsapp.models.multipath import MultipathFit
 from bidsapp.models.multipath.differences import BothConditions
 from bidsapp.models.registration import Registration
+from bidsapp.runtime.console import log
 
 
 @dataclass(frozen=True)
@@ -40,7 +41,7 @@ class Timer:
     details: dict[str, Any]
 
     @classmethod
-    def of(cls, job: Job[Group], rows: IntArray) -> "Timer":
+    def of(cls, job: Job[Group, MultipathOptions], rows: IntArray) -> "Timer":
         group, registrar = job.data, Registrar.of(job)
         shaped, registration = registrar.fit(group.values, rows[registrar.may_need(job, rows)])
         fitter, details = Fitter.tuned(job, np.setdiff1d(rows, shaped))
@@ -48,13 +49,13 @@ class Timer:
         fit = merged(fitter.fit_rows(np.delete(rows, places)), registration.first, places)
         if unconverged := int(np.sum(~fit.converged)):
             message = "Multi-path EM stopped before it converged in %d %s"
-            log.warning(message, unconverged, group.geometry.noun)
+            log.warning(message, unconverged, group.geometry.element_name)
         timed = Timed(group.values, rows, fit, registration, places, np.ones(len(rows), dtype=int))
         details |= {"Unconverged": unconverged, "Registered": len(shaped)}
         return cls(fitter, registrar, timed, details)
 
     @classmethod
-    def of_conditions(cls, job: Job[Group], rows: IntArray) -> "Timer":
+    def of_conditions(cls, job: Job[Group, MultipathOptions], rows: IntArray) -> "Timer":
         """One fit to everyone in A and then everyone in B, which does not know which is which."""
         first, second = job.data.conditions
         both = replace(

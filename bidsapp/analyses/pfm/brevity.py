@@ -7,14 +7,15 @@ from typing import Any
 
 import numpy as np
 
-from bidsapp.console import log
+from bidsapp.analyses.pfm.stored import RunEvents
 from bidsapp.data.clock import Clock
-from bidsapp.data.series import Group, RunEvents
+from bidsapp.data.series import Group
+from bidsapp.data.settings import Settings
 from bidsapp.inputs.hrf import read_hrf
 from bidsapp.models.arrays import BoolArray
-from bidsapp.models.pfm.hrf import NAMED, SPM, Hrf
+from bidsapp.models.hrf import NAMED, SPM, Hrf
 from bidsapp.models.pfm.recovery import PersonEvent, Recovery, Windows, recovery
-from bidsapp.settings import Settings
+from bidsapp.runtime.console import log
 
 _EARLY_SECONDS = 2.0
 """Deconvolution blurs, so that a brief event's onset can be this early."""
@@ -94,7 +95,7 @@ def _hrf(run: RunEvents, settings: Settings) -> Hrf:
         return NAMED[name]
     if isinstance(settings.hrf, Path):
         return read_hrf(settings.hrf)
-    message = "Group pfm judges what is brief by SPM's HRF. To use %s, give --hrf and --overwrite"
+    message = "Group pfm judges what is brief by SPM's HRF. To use %s, give --hrf"
     log.warning(message, name)
     return SPM
 

@@ -5,7 +5,6 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from bidsapp.console import log
 from bidsapp.data.clock import Clock
 from bidsapp.data.results import Results
 from bidsapp.data.series import PreparedRun
@@ -13,6 +12,7 @@ from bidsapp.models.arrays import FloatArray
 from bidsapp.models.nuisance import nuisance_basis
 from bidsapp.models.pfm import Activation, Event
 from bidsapp.models.pfm.trials import trial
+from bidsapp.runtime.console import log
 
 _MOTION_MM = 0.5
 _MOTION_BEFORE, _MOTION_AFTER = 2.0, 8.0

@@ -5,18 +5,19 @@ from collections.abc import Callable, Sequence
 import numpy as np
 import pandas as pd
 
-from bidsapp.analyses.base import Analysis, Job
+from bidsapp.analyses.base import Job
 from bidsapp.analyses.pfm.brevity import Coincidence, brief_events, set_aside
 from bidsapp.analyses.pfm.events import counted, timing_table
 from bidsapp.analyses.pfm.rates import People, by_participant, compared_rates
-from bidsapp.console import log
+from bidsapp.analyses.pfm.stored import RunEvents
 from bidsapp.data.clock import Clock
 from bidsapp.data.results import Results
-from bidsapp.data.series import Group, RunEvents
+from bidsapp.data.series import Group
+from bidsapp.data.settings import Settings
 from bidsapp.models.arrays import BoolArray, FloatArray
 from bidsapp.models.pfm import Event
 from bidsapp.models.pfm.coincidence import Coincidences, coincidences
-from bidsapp.settings import Settings
+from bidsapp.runtime.console import log
 
 _REACH_SECONDS = 2.0
 """Events coincide if they all come this close to one time."""
@@ -24,7 +25,7 @@ _SIGNS = (1, -1)
 _MIN_VOLUMES = 10
 
 
-def _obstacle(group: Group, settings: Settings) -> str | None:
+def obstacle(group: Group, settings: Settings) -> str | None:
     if len(by_participant(group.events)) < 2:
         return "fewer than two participants have pfm results"
     for run in group.events:
@@ -38,7 +39,7 @@ def _obstacle(group: Group, settings: Settings) -> str | None:
     return None
 
 
-def _run(job: Job[Group]) -> Results:
+def fit_group(job: Job[Group]) -> Results:
     group, settings, people = job.data, job.settings, by_participant(job.data.events)
     if absent := [name for name in group.participants if name not in people]:
         log.warning("Left out of group pfm, having no pfm results: %s", ", ".join(absent))
@@ -164,13 +165,3 @@ def _rates(people: People, clock: Clock) -> pd.DataFrame:
         minutes = sum(_tested([run], clock).volumes for run in runs) * clock.step / 60
         rows.append((name, np.sum(signs > 0), np.sum(signs < 0), minutes, len(signs) / minutes))
     return pd.DataFrame(rows, columns=["participant_id", "positive", "negative", "minutes", "rate"])
-
-
-GROUP_PFM = Analysis(
-    "pfm",
-    _obstacle,
-    "Run pfm at the participant level, with the same options for everyone",
-    _run,
-    ("alpha", "permutations", "random_seed", "group_column", "covariates"),
-    revision=1,
-)

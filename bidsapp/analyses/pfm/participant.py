@@ -5,21 +5,20 @@ from dataclasses import asdict
 import numpy as np
 import pandas as pd
 
-from bidsapp.analyses.base import Analysis, Job
-from bidsapp.analyses.pfm import solvers
+from bidsapp.analyses.base import Job
+from bidsapp.analyses.pfm import PfmOptions, solvers
 from bidsapp.analyses.pfm.events import counted, event_results, event_table
-from bidsapp.console import log
 from bidsapp.data.results import Results
 from bidsapp.data.series import PreparedRun
 from bidsapp.models.inference.correlation import spearman
 from bidsapp.models.pfm import Activation
-from bidsapp.settings import PFM_OPTIONS
+from bidsapp.runtime.console import log
 
 _OUTLIER = 4
 """The paper keeps of a recording only what is this many SDs above its mean."""
 
 
-def _run(job: Job[PreparedRun]) -> Results:
+def fit_run(job: Job[PreparedRun, PfmOptions]) -> Results:
     run, solved = job.data, solvers.solve(job)
     fit, clock = solved.fit, run.series.clock
     events = event_table(fit.events, run)
@@ -61,12 +60,3 @@ def _correlations(fit: Activation, run: PreparedRun, published: bool) -> pd.Data
             if np.isnan(found["rho"]):
                 log.warning("%s has no correlation with PFM's %s: one is constant", name, series)
     return pd.DataFrame(rows)
-
-
-PFM = Analysis(
-    "pfm",
-    solvers.obstacle,
-    "Check --crop and --confounds, and for the ridge solver state the rest period with --baseline",
-    _run,
-    (*PFM_OPTIONS, "pfm_compare", "random_seed"),
-)

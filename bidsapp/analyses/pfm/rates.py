@@ -9,14 +9,15 @@ import numpy as np
 import pandas as pd
 
 from bidsapp.analyses.base import Job
-from bidsapp.analyses.comparing import compared_maps
-from bidsapp.console import log
+from bidsapp.analyses.pfm.stored import RunEvents
+from bidsapp.analyses.shared.comparing import compared_maps
 from bidsapp.data.clock import Clock
 from bidsapp.data.results import Results
-from bidsapp.data.series import Comparison, Condition, Group, RunEvents
+from bidsapp.data.series import Comparison, Condition, Group
 from bidsapp.models.arrays import FloatArray, even_sample
 from bidsapp.models.group import GroupSeries, compared_values
 from bidsapp.models.inference.contrast import Contrast
+from bidsapp.runtime.console import log
 
 People = dict[str, list[RunEvents]]
 
@@ -126,7 +127,7 @@ def _compare(
         log.warning(f"{noisier}. So rates are compared at equal noise", comparison.label)
     maps = compared_maps(job, adjusted, values[:-1], weights[:-1], "rate")
     passing = np.sum(maps["rateq"] <= job.settings.alpha)
-    summary = f"rates differ in {passing} of {len(values) - 1} {job.data.geometry.noun}"
+    summary = f"rates differ in {passing} of {len(values) - 1} {job.data.geometry.element_name}"
     if overall := _one_value(job, adjusted, values[-1], weights[-1]):
         details["OverallRate"] = overall
         summary += ", and overall by {Estimate:.2g} events a minute (p = {P:.2g})".format(**overall)

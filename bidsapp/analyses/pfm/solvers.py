@@ -6,7 +6,7 @@ from typing import Any, cast
 import numpy as np
 
 from bidsapp.analyses.base import Job, neighbours
-from bidsapp.console import log
+from bidsapp.analyses.pfm import PfmOptions
 from bidsapp.data.geometry import Geometry
 from bidsapp.data.series import PreparedRun
 from bidsapp.models import pfm
@@ -14,7 +14,7 @@ from bidsapp.models.arrays import FloatArray
 from bidsapp.models.neighbours import Reach
 from bidsapp.models.pfm import sparse
 from bidsapp.prepare.drift import drift_and_confounds
-from bidsapp.settings import Settings
+from bidsapp.runtime.console import log
 
 
 @dataclass(frozen=True)
@@ -27,18 +27,18 @@ class Solved:
     """Besides those of every solver."""
 
 
-def nuisance(run: PreparedRun, settings: Settings) -> FloatArray:
+def nuisance(run: PreparedRun, settings: PfmOptions) -> FloatArray:
     return drift_and_confounds(run.regressors, settings.detrend, auto="pfm")
 
 
-def obstacle(run: PreparedRun, settings: Settings) -> str | None:
+def obstacle(run: PreparedRun, settings: PfmOptions) -> str | None:
     if not _is_sparse(run, settings):
         return _ridge_obstacle(run, settings)
     clock = run.series.clock
     return sparse.obstacle(clock.volumes, clock.step, nuisance(run, settings), run.hrf)
 
 
-def solve(job: Job[PreparedRun]) -> Solved:
+def solve(job: Job[PreparedRun, PfmOptions]) -> Solved:
     run, settings = job.data, job.settings
     shared = {
         "nuisance": nuisance(run, settings),
@@ -55,20 +55,20 @@ def solve(job: Job[PreparedRun]) -> Solved:
     )
 
 
-def _is_sparse(run: PreparedRun, settings: Settings) -> bool:
+def _is_sparse(run: PreparedRun, settings: PfmOptions) -> bool:
     if settings.pfm_solver != "auto":
         return settings.pfm_solver == "lasso"
     return settings.asks_for_lasso or _ridge_obstacle(run, settings) is not None
 
 
-def _ridge_obstacle(run: PreparedRun, settings: Settings) -> str | None:
+def _ridge_obstacle(run: PreparedRun, settings: PfmOptions) -> str | None:
     if run.baseline.source == "guess":
         return "the baseline is only a guess, and the ridge solver tests every volume against it"
     clock, regressors = run.series.clock, nuisance(run, settings)
     return pfm.obstacle(clock.volumes, run.baseline_volumes, clock.step, regressors, run.hrf)
 
 
-def _ridge(run: PreparedRun, settings: Settings, shared: dict[str, Any]) -> Solved:
+def _ridge(run: PreparedRun, settings: PfmOptions, shared: dict[str, Any]) -> Solved:
     series, seed = run.series, settings.random_seed
     fit = pfm.fit_pfm(series.values, run.baseline_volumes, series.clock.step, seed=seed, **shared)
     details = {
@@ -94,7 +94,7 @@ def _published(run: PreparedRun, shared: dict[str, Any]) -> Solved:
     return Solved(fit, "published pfm", details, {"penalty": fit.penalty})
 
 
-def _sparse(run: PreparedRun, settings: Settings, shared: dict[str, Any]) -> Solved:
+def _sparse(run: PreparedRun, settings: PfmOptions, shared: dict[str, Any]) -> Solved:
     series = run.series
     if settings.pfm_solver == "auto" and not settings.asks_for_lasso:
         log.info("PFM uses the lasso solver, since %s", _ridge_obstacle(run, settings))
@@ -132,7 +132,7 @@ def _event_rule(fit: pfm.PfmFit | pfm.SparseFit) -> dict[str, float]:
     }
 
 
-def _neighbourhoods(geometry: Geometry, settings: Settings) -> pfm.Neighbourhoods | None:
+def _neighbourhoods(geometry: Geometry, settings: PfmOptions) -> pfm.Neighbourhoods | None:
     if (faces := neighbours(geometry, settings, Reach.FACES)) is None:
         return None
     return pfm.Neighbourhoods(

@@ -2,14 +2,14 @@
 
 from pathlib import Path
 
-from bidsapp.console import log
 from bidsapp.data.volumes import Volumes
-from bidsapp.errors import DataError
 from bidsapp.inputs.files import has_content, merged_json
 from bidsapp.inputs.lengths import scan_length, table_length
 from bidsapp.inputs.runs import Run
 from bidsapp.inputs.sidecar_keys import sidecar_count
 from bidsapp.inputs.tools.base import Metadata, Tool
+from bidsapp.runtime.console import log
+from bidsapp.runtime.errors import DataError
 
 GIVE_PREPROCESSED = "Put fMRIPrep's folder beside this one"
 _DISCARDED = ("DummyScans", "NumberOfVolumesDiscardedBy")

@@ -2,7 +2,6 @@
 
 from dataclasses import replace
 
-from bidsapp.console import log
 from bidsapp.inputs.descriptions import description_of, maker_of
 from bidsapp.inputs.files import merged_json, read_text
 from bidsapp.inputs.index import File, Index
@@ -11,6 +10,7 @@ from bidsapp.inputs.sidecar_keys import sidecar_times
 from bidsapp.inputs.tools.base import Metadata
 from bidsapp.inputs.tools.configuration import configurations, setting
 from bidsapp.inputs.tools.derived import Derived, doubt_slice_time, present
+from bidsapp.runtime.console import log
 
 _RECORDS_START_TIME = (20, 2, 4)
 

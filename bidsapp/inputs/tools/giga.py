@@ -12,7 +12,6 @@ import numpy as np
 from scipy.ndimage import binary_opening
 
 from bidsapp.data.volumes import Volumes
-from bidsapp.errors import UserError
 from bidsapp.inputs.confounds import flagged_dummy_scans, framewise_displacement
 from bidsapp.inputs.files import merged_json
 from bidsapp.inputs.index import File, Index
@@ -30,6 +29,7 @@ from bidsapp.inputs.tools.derived import (
 )
 from bidsapp.models.arrays import BoolArray
 from bidsapp.models.filtering import Filtering
+from bidsapp.runtime.errors import UserError
 
 _DISCARDED = "NumberOfVolumesDiscardedBy"
 _SCRUBBING = re.compile(r"Scrubbing\.?([25])")

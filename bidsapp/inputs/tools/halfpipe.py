@@ -7,9 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from bidsapp.console import log
 from bidsapp.data.volumes import Volumes
-from bidsapp.errors import DataError
 from bidsapp.inputs.files import read_json, sidecar_number
 from bidsapp.inputs.index import File, Index
 from bidsapp.inputs.lengths import scan_length
@@ -20,6 +18,8 @@ from bidsapp.inputs.tools.base import Metadata
 from bidsapp.inputs.tools.derived import GIVE_PREPROCESSED, Derived, doubt_slice_time, present
 from bidsapp.models.arrays import IntArray
 from bidsapp.models.filtering import Filtering
+from bidsapp.runtime.console import log
+from bidsapp.runtime.errors import DataError
 
 
 class HalfPipe(Derived):

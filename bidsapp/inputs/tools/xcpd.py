@@ -11,10 +11,8 @@ from pathlib import Path
 
 import numpy as np
 
-from bidsapp.console import log
-from bidsapp.data.names import Entities, without
+from bidsapp.data.names import Entities, sidecar_name, without
 from bidsapp.data.volumes import Volumes
-from bidsapp.errors import DataError, UserError
 from bidsapp.inputs.file_names import parse_name, scan_label
 from bidsapp.inputs.files import merged_json, read_json, read_text
 from bidsapp.inputs.index import File, Index
@@ -28,7 +26,8 @@ from bidsapp.inputs.tools.configuration import configurations, setting
 from bidsapp.inputs.tools.derived import Derived, doubt_start, present, shortfall, unknown_gaps
 from bidsapp.models.arrays import BoolArray
 from bidsapp.models.filtering import Filtering
-from bidsapp.outputs.names import sidecar_name
+from bidsapp.runtime.console import log
+from bidsapp.runtime.errors import DataError, UserError
 
 _IMAGES = ("denoised", "residual", "interpolated", "denoisedSmoothed")
 """The desc labels of its runs, the best first."""

@@ -6,9 +6,7 @@ from scipy.special import softmax
 from bidsapp.models.algebra import cholesky
 from bidsapp.models.arrays import FloatArray, IntArray
 from bidsapp.models.bayes.modes import Modes
-from bidsapp.models.bayes.parameters import (
-    level_table,
-)
+from bidsapp.models.bayes.parameters import level_table
 from bidsapp.models.bayes.submodels import SubModels, Weigher
 from bidsapp.models.compiled import kernel
 

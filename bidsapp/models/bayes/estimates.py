@@ -12,7 +12,6 @@ from functools import partial
 import numpy as np
 from scipy import fft, sparse
 
-from bidsapp import memory
 from bidsapp.models.arrays import FloatArray
 from bidsapp.models.bayes.activation import make_activation, set_bell_shape
 from bidsapp.models.bayes.background import FIRST, SIZE, STOP, make_background
@@ -22,7 +21,8 @@ from bidsapp.models.bayes.questions import Linear
 from bidsapp.models.noise.autoregressive import ar_autocorrelation, lag_products, levinson
 from bidsapp.models.nuisance import nuisance_basis, residuals
 from bidsapp.models.records import concatenate
-from bidsapp.parallel import SERIAL, Workers, blocks
+from bidsapp.runtime import memory
+from bidsapp.runtime.parallel import SERIAL, Workers, blocks
 
 _BLOCK = 2048
 _ROUNDS = 4

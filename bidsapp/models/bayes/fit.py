@@ -21,7 +21,7 @@ from bidsapp.models.bayes.summaries import (
     summarise_modes,
 )
 from bidsapp.models.records import concatenate, take
-from bidsapp.parallel import SERIAL, Workers, blocks
+from bidsapp.runtime.parallel import SERIAL, Workers, blocks
 
 Checkpoints = MutableMapping[str, dict[str, Any]]
 """Keeps the arrays of each finished block, so that a fit of the same problem can resume."""

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from bidsapp import memory
 from bidsapp.models.algebra import inner
 from bidsapp.models.arrays import FloatArray, IntArray
 from bidsapp.models.compiled import kernel
 from bidsapp.models.neighbours import Adjacency
+from bidsapp.runtime import memory
 
 _ALIKE = 0.5**0.5
 """A series joins a cluster whose mean curve explains half the variance of the series' curve."""

@@ -14,18 +14,14 @@ from bidsapp.models.episodes.pooling import Pooling, even_weights
 from bidsapp.models.episodes.prices import Prices
 from bidsapp.models.episodes.result import EpisodesFit, Timing, with_retained
 from bidsapp.models.episodes.search import Search
-from bidsapp.models.episodes.spectrum import (
-    SpectrumPrior,
-    pooled_spectra,
-    smooth_covariance,
-)
+from bidsapp.models.episodes.spectrum import SpectrumPrior, pooled_spectra, smooth_covariance
 from bidsapp.models.episodes.timing import time_series
 from bidsapp.models.group import GroupSeries
 from bidsapp.models.hewma.blocks import MIN_PEOPLE, BlockReader
 from bidsapp.models.inference.contrast import Contrast
 from bidsapp.models.inference.fdr import q_values
 from bidsapp.models.inference.flips import FlipTest, familywise_p, sign_flips
-from bidsapp.parallel import SERIAL, Workers
+from bidsapp.runtime.parallel import SERIAL, Workers
 
 _NOISE_SAMPLE = 64
 _NEARBY, _STEADY = 5, 3

@@ -4,7 +4,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bidsapp import memory
 from bidsapp.models.arrays import ROUNDING, BoolArray, FloatArray, IntArray, even_sample, spread
 from bidsapp.models.episodes.design import unit_scale
 from bidsapp.models.episodes.prices import Prices
@@ -16,7 +15,8 @@ from bidsapp.models.epochs import MIN_DURATION
 from bidsapp.models.inference.fdr import q_values
 from bidsapp.models.inference.tail import p_values
 from bidsapp.models.nuisance import nuisance_basis, residuals
-from bidsapp.parallel import SERIAL, Workers, blocks
+from bidsapp.runtime import memory
+from bidsapp.runtime.parallel import SERIAL, Workers, blocks
 
 MIN_FREEDOM = 16
 """The volumes that drift and confounds must leave: half for the noise, and half for an episode."""

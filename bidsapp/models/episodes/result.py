@@ -5,10 +5,10 @@ from dataclasses import dataclass, fields, replace
 
 import numpy as np
 
-from bidsapp import memory
 from bidsapp.models.arrays import BoolArray, FloatArray, IntArray
 from bidsapp.models.episodes.reading import MEASURES
 from bidsapp.models.records import concatenate, take
+from bidsapp.runtime import memory
 
 POOR_FIT = 0.2
 """A `misfit` above this is reported."""

@@ -7,7 +7,7 @@ import numpy as np
 from bidsapp.models.arrays import FloatArray
 from bidsapp.models.compiled import kernel
 from bidsapp.models.nuisance import residuals
-from bidsapp.parallel import blocks
+from bidsapp.runtime.parallel import blocks
 
 
 @dataclass(frozen=True)

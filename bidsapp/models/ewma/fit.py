@@ -5,7 +5,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bidsapp import memory
 from bidsapp.models.arrays import BoolArray, FloatArray, IntArray, even_sample, spread
 from bidsapp.models.changes import Changes
 from bidsapp.models.episodes.person import RunModel
@@ -19,7 +18,8 @@ from bidsapp.models.noise.autoregressive import ar_coefficients
 from bidsapp.models.noise.mixture import fit_noise_mixture
 from bidsapp.models.nuisance import nuisance_basis, residuals
 from bidsapp.models.records import Record, concatenate, take
-from bidsapp.parallel import SERIAL, Workers, blocks
+from bidsapp.runtime import memory
+from bidsapp.runtime.parallel import SERIAL, Workers, blocks
 
 MIN_BASELINE = 20
 MIN_FREEDOM = 10

@@ -6,7 +6,6 @@ from typing import Literal, get_args
 
 import numpy as np
 
-from bidsapp import memory
 from bidsapp.models.arrays import FloatArray, IntArray
 from bidsapp.models.fir.gls import Estimate, Gls, WhiteDesign
 from bidsapp.models.fir.noise import NoiseEstimate
@@ -16,7 +15,8 @@ from bidsapp.models.fir.published import published_noise
 from bidsapp.models.fir.restriction import FTest, Restriction
 from bidsapp.models.fir.spectrum import Bands
 from bidsapp.models.neighbours import Adjacency, no_adjacency
-from bidsapp.parallel import SERIAL, Workers, blocks
+from bidsapp.runtime import memory
+from bidsapp.runtime.parallel import SERIAL, Workers, blocks
 
 Estimator = Literal["fgls", "ols", "newey-west"]
 

@@ -9,7 +9,7 @@ import numpy as np
 from bidsapp.models.arrays import FloatArray, IntArray
 from bidsapp.models.fir.ols import Ols
 from bidsapp.models.fir.process import RunNoise, whitened
-from bidsapp.parallel import blocks
+from bidsapp.runtime.parallel import blocks
 
 _BLOCK_VALUES = 2**20
 

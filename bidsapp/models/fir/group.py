@@ -11,7 +11,7 @@ from bidsapp.models.inference.contrast import Contrast
 from bidsapp.models.inference.fdr import q_where_tested
 from bidsapp.models.inference.flips import FlipTest, familywise_p, flip_test, sign_flips
 from bidsapp.models.records import concatenate
-from bidsapp.parallel import SERIAL, Workers, blocks
+from bidsapp.runtime.parallel import SERIAL, Workers, blocks
 
 
 @dataclass(frozen=True)

@@ -14,7 +14,7 @@ from bidsapp.models.fir.published import slice_sums
 from bidsapp.models.fir.spectrum import Bands
 from bidsapp.models.neighbours import Adjacency
 from bidsapp.models.noise.mixture import mixture_weights, relative_likelihood
-from bidsapp.parallel import Workers, blocks
+from bidsapp.runtime.parallel import Workers, blocks
 
 _DECAYS = (0.0, 0.25, 0.45, 0.6, 0.72, 0.8, 0.86, 0.9, 0.94, 0.97)
 _FIRST_LAGS = np.tanh(np.concatenate([np.arange(-0.25, 0.8, 0.05), np.arange(0.8, 2.7, 0.1)]))

@@ -7,7 +7,7 @@ from bidsapp.models.fir.ols import Ols
 from bidsapp.models.fir.process import RunNoise
 from bidsapp.models.neighbours import Adjacency
 from bidsapp.models.noise.autoregressive import lag_products
-from bidsapp.parallel import Workers, blocks
+from bidsapp.runtime.parallel import Workers, blocks
 
 _GLOBAL_LAGS, _LOCAL_LAGS = 10, 5
 _WHITE = 1 / 15

@@ -7,7 +7,7 @@ from scipy.fft import dct, idct, irfft, rfft
 
 from bidsapp.models.arrays import FloatArray
 from bidsapp.models.fir.ols import Ols
-from bidsapp.parallel import blocks
+from bidsapp.runtime.parallel import blocks
 
 _BANDS = 24
 

@@ -11,7 +11,7 @@ from bidsapp.models.hewma.noise import GroupNoise, group_noise
 from bidsapp.models.inference.contrast import Contrast, WeightedContrast, contrast_flip_test
 from bidsapp.models.inference.flips import FlipTest, flip_test
 from bidsapp.models.nuisance import nuisance_basis, residuals
-from bidsapp.parallel import blocks
+from bidsapp.runtime.parallel import blocks
 
 MIN_PEOPLE = 2
 _NOISE_SAMPLE = 256

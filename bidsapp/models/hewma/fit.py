@@ -6,7 +6,6 @@ from functools import partial
 
 import numpy as np
 
-from bidsapp import memory
 from bidsapp.models.arrays import FloatArray, IntArray, spread
 from bidsapp.models.changes import Changes
 from bidsapp.models.episodes import group as episodes
@@ -22,7 +21,8 @@ from bidsapp.models.inference.contrast import Contrast
 from bidsapp.models.inference.fdr import q_values
 from bidsapp.models.inference.flips import FlipTest, familywise_p, sign_flips
 from bidsapp.models.records import concatenate
-from bidsapp.parallel import SERIAL, Workers
+from bidsapp.runtime import memory
+from bidsapp.runtime.parallel import SERIAL, Workers
 
 MIN_BASELINE = 5
 

@@ -10,7 +10,7 @@ from bidsapp.models.hmrf.em import Posterior, posterior
 from bidsapp.models.hmrf.scaling import Scaled, whiten
 from bidsapp.models.hmrf.search import Choice, search
 from bidsapp.models.neighbours import Adjacency
-from bidsapp.parallel import SERIAL, Workers
+from bidsapp.runtime.parallel import SERIAL, Workers
 
 _FINAL_DRAWS = 100
 

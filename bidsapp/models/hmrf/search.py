@@ -11,7 +11,7 @@ from bidsapp.models.hmrf.criterion import DRAWS, aic, design_effect
 from bidsapp.models.hmrf.em import Posterior, State, advance, begin, posterior
 from bidsapp.models.hmrf.starts import kmeans_labels, local_means, merged_labels
 from bidsapp.models.neighbours import Adjacency
-from bidsapp.parallel import Workers
+from bidsapp.runtime.parallel import Workers
 
 _STEPS = 20
 _SPARE = 2

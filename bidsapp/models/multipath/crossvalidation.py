@@ -14,7 +14,7 @@ from bidsapp.models.multipath.model import DEFAULT_MODEL, Model
 from bidsapp.models.multipath.penalty import Smoothness, penalty_for
 from bidsapp.models.multipath.result import VoxelFit
 from bidsapp.models.multipath.starts import Guess, Start
-from bidsapp.parallel import SERIAL, Workers
+from bidsapp.runtime.parallel import SERIAL, Workers
 
 CV_SAMPLE = 24
 """The most voxels that are worth passing to `choose_smoothness`."""

@@ -8,7 +8,7 @@ from bidsapp.models.arrays import FloatArray, IntArray
 from bidsapp.models.group import GroupSeries
 from bidsapp.models.multipath.result import MultipathFit
 from bidsapp.models.nuisance import nuisance_basis, residuals
-from bidsapp.parallel import blocks
+from bidsapp.runtime.parallel import blocks
 
 
 def participant_heights(

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bidsapp import memory
 from bidsapp.models.arrays import ROUNDING, BoolArray, FloatArray, IntArray
 from bidsapp.models.pfm.events import Event
+from bidsapp.runtime import memory
 
 
 @dataclass(frozen=True)

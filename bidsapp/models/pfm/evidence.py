@@ -6,10 +6,10 @@ A map's evidence is the sum of z^2 - height^2 over the series that pass `height`
 import numpy as np
 from scipy.special import ndtri
 
-from bidsapp import memory
 from bidsapp.models.arrays import FloatArray
 from bidsapp.models.pfm.uncertainty import unit_rows
-from bidsapp.parallel import SERIAL, Workers, blocks
+from bidsapp.runtime import memory
+from bidsapp.runtime.parallel import SERIAL, Workers, blocks
 
 SLOW_COMPONENTS = 40
 """Spatial correlation is read from this many of the baseline's slowest components."""

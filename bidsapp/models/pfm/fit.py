@@ -4,20 +4,20 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bidsapp import memory
 from bidsapp.models.arrays import BoolArray, FloatArray, IntArray
+from bidsapp.models.hrf import SPM, Hrf, observable
 from bidsapp.models.neighbours import Adjacency, no_adjacency
 from bidsapp.models.nuisance import nuisance_basis, residuals
 from bidsapp.models.pfm.activation import Activation, varying_rows
 from bidsapp.models.pfm.events import find_events
 from bidsapp.models.pfm.evidence import evidence_height, evidence_threshold
-from bidsapp.models.pfm.hrf import SPM, Hrf, observable
 from bidsapp.models.pfm.noise import neighbourhood_noise, noise_classes
 from bidsapp.models.pfm.penalty import choose_penalty
 from bidsapp.models.pfm.statistics import Design, ridge_statistics
 from bidsapp.models.pfm.threshold import threshold_maps
 from bidsapp.models.pfm.uncertainty import baseline_freedom, baseline_model, learn_prior
-from bidsapp.parallel import SERIAL, Workers
+from bidsapp.runtime import memory
+from bidsapp.runtime.parallel import SERIAL, Workers
 
 MIN_BASELINE = 20
 

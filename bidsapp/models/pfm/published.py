@@ -10,6 +10,7 @@ from scipy.ndimage import label
 from scipy.sparse.csgraph import connected_components
 
 from bidsapp.models.arrays import FloatArray, IntArray
+from bidsapp.models.hrf import SPM, Hrf
 from bidsapp.models.neighbours import Adjacency
 from bidsapp.models.noise.autoregressive import ar_autocorrelation, lag_products, levinson, whiten
 from bidsapp.models.nuisance import nuisance_basis, residuals
@@ -17,11 +18,10 @@ from bidsapp.models.pfm import banded
 from bidsapp.models.pfm.activation import Activation, varying_rows
 from bidsapp.models.pfm.events import Event
 from bidsapp.models.pfm.fit import Neighbourhoods, obstacle
-from bidsapp.models.pfm.hrf import SPM, Hrf
 from bidsapp.models.pfm.noise import MAX_ORDER, mdl_order
 from bidsapp.models.pfm.ridge import make_ridge, whitened_convolution
 from bidsapp.models.pfm.threshold import normal_deviates, threshold_maps
-from bidsapp.parallel import SERIAL, Workers, blocks
+from bidsapp.runtime.parallel import SERIAL, Workers, blocks
 
 EVENT_VOXELS = 100
 _LEAST_PENALTY = 1e-6

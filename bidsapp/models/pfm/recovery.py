@@ -14,8 +14,8 @@ from scipy.special import ndtri
 
 from bidsapp.models.arrays import BoolArray, FloatArray, IntArray
 from bidsapp.models.group import GroupSeries
-from bidsapp.models.pfm.hrf import Hrf
-from bidsapp.parallel import blocks
+from bidsapp.models.hrf import Hrf
+from bidsapp.runtime.parallel import blocks
 
 BRIEF_SECONDS = 20.0
 """The longest activity that PFM is for: drift regressors absorb most of a longer one."""

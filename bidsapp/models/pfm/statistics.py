@@ -4,14 +4,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bidsapp import memory
 from bidsapp.models.arrays import BoolArray, FloatArray, IntArray
 from bidsapp.models.pfm.contrast import Contrast, make_contrast
 from bidsapp.models.pfm.evidence import SLOW_COMPONENTS
 from bidsapp.models.pfm.noise import NoiseClass
 from bidsapp.models.pfm.threshold import normal_deviates
 from bidsapp.models.pfm.uncertainty import BaselineModel
-from bidsapp.parallel import Workers, blocks
+from bidsapp.runtime import memory
+from bidsapp.runtime.parallel import Workers, blocks
 
 _SERIES_A_TASK = 4096
 _SERIES_A_SOLVE = 128

@@ -3,10 +3,10 @@
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from bidsapp import memory
 from bidsapp.models.arrays import BoolArray, FloatArray
 from bidsapp.models.neighbours import Adjacency, label_clusters
-from bidsapp.parallel import blocks
+from bidsapp.runtime import memory
+from bidsapp.runtime.parallel import blocks
 
 
 def normal_deviates(student: FloatArray, freedom: FloatArray) -> FloatArray:

@@ -11,7 +11,7 @@ from bidsapp.models.epochs import retained_share
 from bidsapp.models.inference.fdr import q_values
 from bidsapp.models.published.crossings import first_alarm, zero_crossing
 from bidsapp.models.published.maximum import max_t_test
-from bidsapp.parallel import Workers
+from bidsapp.runtime.parallel import Workers
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,7 @@ from bidsapp.models.published.decision import Charts, PublishedChanges, decide
 from bidsapp.models.published.noise import departures, estimate_noise, noise_obstacle
 from bidsapp.models.published.variance import satterthwaite, variance_weights
 from bidsapp.models.records import concatenate
-from bidsapp.parallel import SERIAL, Workers, blocks
+from bidsapp.runtime.parallel import SERIAL, Workers, blocks
 
 _BLOCK = 1000
 

@@ -23,7 +23,7 @@ from bidsapp.models.published.noise import departures, estimate_noise, noise_obs
 from bidsapp.models.published.pooling import pool
 from bidsapp.models.published.variance import satterthwaite, variance_weights
 from bidsapp.models.records import concatenate
-from bidsapp.parallel import SERIAL, Workers, blocks
+from bidsapp.runtime.parallel import SERIAL, Workers, blocks
 
 MIN_PEOPLE = 2
 _BLOCK_VALUES = 2**18

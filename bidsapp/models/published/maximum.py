@@ -11,7 +11,7 @@ from scipy.special import chdtri, stdtr
 
 from bidsapp.models.arrays import SMALLEST_P, FloatArray, IntArray
 from bidsapp.models.published.variance import chart_covariance
-from bidsapp.parallel import Workers
+from bidsapp.runtime.parallel import Workers
 
 DRAWS = 10_000
 _TAIL_RANK = 100

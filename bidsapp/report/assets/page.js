@@ -135,7 +135,7 @@ function chart(holder, data, own) {
   for (const value of ticks(low, high)) add(svg, "text", { x: left - 6, y: y(value) + 4, "text-anchor": "end" }, rounded(value));
   add(svg, "text", { x: (left + right) / 2, y: bottom + 36, "text-anchor": "middle" }, data.clock);
   add(svg, "text", { transform: `translate(14,${(top + bottom) / 2}) rotate(-90)`, "text-anchor": "middle" }, data.quantity);
-  add(svg, "text", { x: left, y: 15 }, `${own.title}: EWMA (black), ${own.observed ? "series (grey), " : own.traces.length ? "participants (grey), " : ""}limits (dashed), ${data.epoch} (orange)`);
+  add(svg, "text", { x: left, y: 15 }, `${own.title}: ${data.line} (black), ${own.observed ? "series (grey), " : own.traces.length ? "participants (grey), " : ""}limits (dashed), ${data.epoch} (orange)`);
 }
 
 function table(figure, holder, data) {

@@ -4,7 +4,6 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from bidsapp import memory
 from bidsapp.models.arrays import FloatArray, IntArray
 from bidsapp.models.pfm import banded
 from bidsapp.models.pfm.sparse.noise import Design, Noise
@@ -12,6 +11,7 @@ from bidsapp.models.pfm.sparse.path import lasso
 from bidsapp.models.pfm.sparse.problem import Problem
 from bidsapp.models.pfm.sparse.refit import Refit, joined, refit
 from bidsapp.models.pfm.sparse.stability import STABLE
+from bidsapp.runtime import memory
 
 _ROUNDS = 3
 

@@ -5,15 +5,14 @@ from typing import Literal, get_args
 
 import numpy as np
 
-from bidsapp import memory
 from bidsapp.models.arrays import FloatArray, IntArray, even_sample
+from bidsapp.models.hrf import SPM, Hrf, observable
 from bidsapp.models.neighbours import Adjacency, no_adjacency
 from bidsapp.models.noise.autoregressive import ar_coefficients
 from bidsapp.models.noise.mixture import fit_noise_mixture
 from bidsapp.models.nuisance import nuisance_basis, residuals
 from bidsapp.models.pfm.activation import Activation, signed_counts, varying_rows
 from bidsapp.models.pfm.evidence import evidence_height, evidence_threshold
-from bidsapp.models.pfm.hrf import SPM, Hrf, observable
 from bidsapp.models.pfm.sparse.atoms import Atoms
 from bidsapp.models.pfm.sparse.deconvolution import Deconvolution, Rule
 from bidsapp.models.pfm.sparse.events import Responses, run_events
@@ -22,7 +21,8 @@ from bidsapp.models.pfm.sparse.problem import Problem
 from bidsapp.models.pfm.sparse.stability import CANDIDATE, selection_frequency
 from bidsapp.models.pfm.threshold import normal_deviates, threshold_maps
 from bidsapp.models.records import take
-from bidsapp.parallel import SERIAL, Workers
+from bidsapp.runtime import memory
+from bidsapp.runtime.parallel import SERIAL, Workers
 
 Penalty = Literal["alpha", "bic", "aic", "stability"]
 

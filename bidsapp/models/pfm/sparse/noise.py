@@ -11,7 +11,7 @@ from bidsapp.models.arrays import FloatArray, IntArray
 from bidsapp.models.noise.mixture import NoiseMixture
 from bidsapp.models.pfm.sparse.atoms import Atoms
 from bidsapp.models.pfm.sparse.problem import Problem
-from bidsapp.parallel import Workers, blocks
+from bidsapp.runtime.parallel import Workers, blocks
 
 Result = TypeVar("Result")
 

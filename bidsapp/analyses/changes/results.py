@@ -1,0 +1,85 @@
+"""What EWMA and HEWMA share: change points as maps in seconds, and classes of like timing."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bidsapp.analyses.changes import ChartOptions
+from bidsapp.analyses.shared.clusters import cluster_table
+from bidsapp.analyses.shared.drift import checked_share
+from bidsapp.data.clock import Clock
+from bidsapp.data.geometry import Geometry
+from bidsapp.data.results import Results
+from bidsapp.models.arrays import FloatArray
+from bidsapp.models.changes import Changes
+from bidsapp.models.classes import timing_classes
+from bidsapp.models.published.decision import PublishedChanges
+from bidsapp.runtime.console import log
+from bidsapp.runtime.parallel import Workers
+
+
+def model_arguments(settings: ChartOptions, workers: Workers) -> dict[str, Any]:
+    """Those that every change-point test takes."""
+    return {
+        "smoothing": settings.ewma_lambda,
+        "order": settings.noise_order,
+        "moving_average": settings.moving_average,
+        "alpha": settings.alpha,
+        "seed": settings.random_seed,
+        "workers": workers,
+    }
+
+
+def change_results(
+    fit: Changes,
+    clock: Clock,
+    geometry: Geometry,
+    more_maps: Mapping[str, FloatArray],
+    details: Mapping[str, Any],
+) -> Results:
+    maps = {
+        "t": fit.t,
+        "p": fit.p,
+        "q": fit.q,
+        "tthresh": np.where(fit.significant, fit.t, 0),
+        "effect": fit.effect,
+        "onset": clock.time(fit.onset),
+        "onsetlow": clock.time(fit.onset_low),
+        "onsethigh": clock.time(fit.onset_high),
+        "duration": fit.duration * clock.step,
+        "retained": fit.retained,
+        **more_maps,
+    }
+    kind = None
+    if isinstance(fit, PublishedChanges):
+        log.warning("The published test gives too many false positives: use it only to reproduce")
+        maps["outofcontrol"] = fit.out_of_control.astype(float)
+        maps["df"], maps["critical"], kind = fit.degrees_of_freedom, fit.critical, "published"
+    else:
+        details = {**details, "Timing": "first episode"}
+    summary = f"{fit.significant.sum()} of {geometry.count} {geometry.element_name} pass"
+    if fit.significant.any():
+        summary += f", with a median onset of {np.nanmedian(maps['onset']):.4g} s"
+        details = {**details, "MedianRetained": checked_share(fit.retained)}
+    tables = {"clusters": cluster_table(maps, geometry)}
+    return Results(summary, maps, tables, details=details, kind=kind)
+
+
+def with_classes(results: Results, settings: ChartOptions) -> Results:
+    """Add k-means classes on onset and duration; as published, on onset and the longest episode."""
+    maps, length = results.maps, "longest" if settings.inference == "paper" else "duration"
+    found = maps["tthresh"] != 0
+    members = pd.DataFrame({stat: maps[stat][found] for stat in ("onset", length, "effect")})
+    timing = members[["onset", length]].to_numpy(dtype=float)
+    labels = np.zeros(len(found), dtype=int)
+    labels[found] = timing_classes(timing, maps["t"][found], settings.classes, settings.random_seed)
+    classes = members.groupby(labels[found])
+    table = classes.mean().reset_index(names="index")
+    sides = ["decrease" if effect < 0 else "increase" for effect in table["effect"]]
+    names = [f"{side}{sides[:row].count(side) + 1}" for row, side in enumerate(sides)]
+    table.insert(1, "name", names)
+    table.insert(2, "size", classes.size().to_numpy())
+    return replace(results, labels=labels, tables={**results.tables, "dseg": table})

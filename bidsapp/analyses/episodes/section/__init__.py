@@ -1,0 +1,96 @@
+"""`episodes`: how many times the signal rose or fell, and when."""
+
+import numpy as np
+import pandas as pd
+
+from bidsapp.analyses.episodes.section import figures, sentences
+from bidsapp.analyses.episodes.section.compared import show_comparison
+from bidsapp.analyses.episodes.section.found import Found
+from bidsapp.analyses.episodes.section.people import show_people
+from bidsapp.outputs.reader import setting
+from bidsapp.report import plots
+from bidsapp.report.comparisons import begin_contrast, show_in_order
+from bidsapp.report.maps import Layer, show_maps
+from bidsapp.report.page import Section
+
+_MOST_BARS = 40
+
+
+def fill(section: Section) -> None:
+    show_in_order(section, lambda label: _result(section, Found.of(section.stored, label)))
+
+
+def _result(section: Section, found: Found) -> None:
+    stored, name = section.stored, f"{found.contrast or ''} "
+    if found.contrast:
+        begin_contrast(section, found.keys)
+        with section.guarded(f"sides of {found.contrast}"):
+            show_comparison(section, found)
+    section.findings += sentences.findings(found)
+    if not len(found.clusters):
+        p = stored.map("episodes", "p", found.contrast)
+        layer = Layer("-log10 p, not corrected over space", -np.log10(p), plots.SIZE)
+        show_maps(section, name + "p", "Nothing passes. This is the evidence there is.", [layer])
+        return
+    section.cautions += sentences.cautions(found)
+    series = "The data" if found.named else "The mean series of the largest clusters"
+    text = (
+        f"{series}, less drift and confounds, with the fitted curve. An episode starts at 10% of "
+        "its height, has its onset at half, and is shaded until it is back through half."
+    )
+    section.figure(
+        name + "curves", text, lambda: figures.curves(found, found.places(sentences.TOLD))
+    )
+    if len(places := found.places(_MOST_BARS)) > 1:
+        text = "Each bar runs from an episode's onset for its duration. Whiskers are the onset's "
+        text += "95% interval."
+        if len(places) < len(found.clusters):
+            text += f" These are the first {len(places)} of {len(found.clusters):,}."
+        section.figure(name + "timeline", text, lambda: figures.timeline(found, places))
+    if not found.contrast and "sub" not in stored.destination.entities:
+        with section.guarded("timeline of people"):
+            show_people(section, found)
+    if not found.named:
+        _maps(section, found, name + "maps")
+    _tables(section, found)
+
+
+def _maps(section: Section, found: Found, name: str) -> None:
+    onset, duration, effect, count = (
+        found.stored.map("episodes", stat, found.contrast)
+        for stat in ("onset", "duration", "effect", "count")
+    )
+    effect = np.where(count > 0, effect, np.nan)
+    layers = [
+        Layer("First onset (s)", onset),
+        Layer("Its duration (s)", duration, plots.SIZE),
+        Layer(f"Its height ({plots.units(found.stored)})", effect, plots.SIGNED),
+    ]
+    if (most := int(np.nanmax(count))) > 1:
+        classes = most if most <= len(plots.COLOURS) else 0
+        layers.append(Layer("Episodes", np.where(count > 0, count, np.nan), classes=classes))
+    text = f"Each series' own fit, where q is at most {setting(found.keys, 'alpha'):g}."
+    show_maps(section, name, text, layers, viewer=True)
+
+
+def _tables(section: Section, found: Found) -> None:
+    clusters, events, units = found.clusters, found.events, plots.units(found.stored)
+    region = {"region": "Region" if found.named else "Cluster"}
+    rank = pd.Series(range(len(clusters)), index=clusters["region"])
+    events = events.iloc[np.argsort(events["region"].map(rank).to_numpy(), kind="stable")]
+    events = events.assign(unfinished=np.where(events["unfinished"] > 0, "yes", "no"))
+    columns = {
+        **{"episode": "Episode", "start": "Start (s)", "onset": "Onset (s)"},
+        **{"onsetlow": "95% from", "onsethigh": "95% to", "peak": "Peak (s)"},
+        **{"duration": "Duration (s)", "unfinished": "Unfinished"},
+        **{"height": f"Height ({units})", "area": f"Area ({units} s)", "retained": "Retained"},
+    }
+    text = "Every episode. Retained is the share of its variance that drift and confounds leave."
+    section.table(text, events, region | columns)
+    columns = {
+        **({} if found.named else {"structure": "Structure", "size": "Size"}),
+        **{axis: f"{axis} (mm)" for axis in "xyz"},
+        **{"count": "Episodes", "misfit": "Misfit", "p": "p", "q": "q", "pfwe": "p (FWE)"},
+    }
+    text = "The tests. Misfit is the share of the variation beyond noise that the curve misses."
+    section.table(text, clusters, region | columns)

@@ -1,0 +1,220 @@
+"""A contrast's two sides, and the comparison of their onset, peak, duration, height and area."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from bidsapp.analyses.episodes.section.found import Found, large_clusters
+from bidsapp.outputs.reader import setting
+from bidsapp.report import plots, wording
+from bidsapp.report.comparisons import Compared
+from bidsapp.report.maps import Layer, show_maps
+from bidsapp.report.page import Detail, Section, counted
+
+_TOLD, _DRAWN = 3, 5
+_WORDS = {
+    "onset": ("onset", "later", "earlier"),
+    "peaktime": ("peak", "later", "earlier"),
+    "duration": ("duration", "longer", "shorter"),
+    "height": ("height", "higher", "lower"),
+    "area": ("area", "higher", "lower"),
+}
+"""Each measure's name, and what it is if it is more or less."""
+_BAND = 1.96
+
+Row = dict[Any, Any]
+
+
+def show_comparison(section: Section, found: Found) -> None:
+    """Results that were stored without their sides have none."""
+    compared = Compared.of(found.keys)
+    table, courses = (
+        found.stored.table("episodes", x, found.contrast) for x in ("measures", "sides")
+    )
+    if compared is None or table is None or courses is None:
+        return
+    own = _Comparison(found, compared, table[table["episode"] > 0], courses)
+    section.findings += own.findings()
+    if places := own.places():
+        text = f"{compared.caption} Drift and confounds are removed. Bands are 1.96 standard "
+        text += "errors. Dots mark the onset and the end of the episode that is compared."
+        section.figure(f"{found.contrast} sides", text, lambda: own.figure(places))
+    if len(own.table):
+        own.show_table(section)
+        own.show_maps(section)
+
+
+@dataclass(frozen=True)
+class _Comparison:
+    found: Found
+    compared: Compared
+    table: pd.DataFrame
+    """The measures, by their least p."""
+    courses: pd.DataFrame
+
+    @property
+    def alpha(self) -> float:
+        return float(setting(self.found.keys, "alpha"))
+
+    def findings(self) -> list[str]:
+        stored, lead = self.found.stored, f"{self.found.keys['Contrast']}. "
+        if not len(self.table):
+            return [f"{lead}The sides share no response whose timing and size could be compared."]
+        passed = {
+            words[0]: np.sum(self._map(f"{x}diffq") <= self.alpha) for x, words in _WORDS.items()
+        }
+        verb = f"varied with {self.compared.covariate}" if self.compared.covariate else "differed"
+        counts = [f"{name} in {count:,}" for name, count in passed.items() if count]
+        what = f"these {verb}: {wording.listed(counts)}" if counts else f"none {verb}"
+        tested = int(np.sum(self._map("pooledepisode") > 0))
+        text = (
+            f"{lead}The response's {wording.listed(passed)} were compared in "
+            f"{counted(tested, stored.element_name)}. At a false discovery rate of {self.alpha:g} "
+            f"for each, {what}."
+        )
+        rows = large_clusters(self.table).to_dict("records")
+        told = [row for row in rows if self._differing(row)][:_TOLD] or rows[:1]
+        return [text, *(Detail(self._sentence(row)) for row in told)]
+
+    def places(self) -> list[tuple[str, pd.DataFrame, Row | None]]:
+        """The title, courses and measures of those that are drawn: some of each kind."""
+        courses, named = self.courses, self.found.named
+        stored = large_clusters(self.table)
+        stored = stored[stored["region"].isin(courses["region"][courses["source"] == "pooled"])]
+        rows = {row["region"]: row for row in stored.to_dict("records")}
+        first = list(rows)[:_TOLD]
+        places = [(self._title(rows[x]), self._course(x, "pooled"), rows.get(x)) for x in first]
+        for place in self.found.places(_DRAWN):
+            if not named:
+                title = f"The difference's {place.name.lower()}"
+                places.append((title, self._course(place.region, "difference"), None))
+            elif place.region not in first:
+                course = courses[courses["region"] == place.region]
+                places.append((place.title, course, rows.get(place.region)))
+        return places[:_DRAWN]
+
+    def figure(self, places: list[tuple[str, pd.DataFrame, Row | None]]) -> Figure:
+        stored, compared = self.found.stored, self.compared
+        figure, axes = plots.grid_of(2 * len(places), 2, 1.8 + 0.4 * (len(places) < 2))
+        for left, right, (title, course, row) in zip(axes[::2], axes[1::2], places, strict=True):
+            curves = {
+                name: (course[column], _BAND * course[f"{column}se"])
+                for name, column in zip(compared.sides, ("side1", "side2"), strict=True)
+            }
+            plots.sides(left, course["time"], curves)
+            if row and not compared.interacting:
+                _mark_episodes(left, course, row)
+            left.set_title(title, loc="left")
+            left.set_ylabel(compared.side_label(stored))
+            margin = _BAND * course["differencese"]
+            plots.band(right, course["time"], course["difference"], margin, plots.INK)
+            right.axhline(0, color=plots.FAINT, lw=0.5)
+            right.set_title(" less ".join(plots.short(x, 20) for x in compared.sides), loc="left")
+            right.set_ylabel(f"Difference ({plots.units(stored)})")
+            for panel in (left, right):
+                plots.time_axis(
+                    panel, stored, label=left is axes[-2], shade=self.found.has_baseline
+                )
+        plots.legend(figure, axes[0])
+        return figure
+
+    def show_table(self, section: Section) -> None:
+        ends = {"side1": "first", "side2": "second", "diff": "difference"}
+        ends |= {f"diff{end}": end for end in ("low", "high", "p", "q")}
+        table, parts = self.table.reset_index(drop=True), []
+        for stat, (name, *_) in _WORDS.items():
+            part = table[["region", "episode"]].assign(measure=f"{name} ({self._units(stat)})")
+            part = part.assign(**{column: table[stat + end] for end, column in ends.items()})
+            parts.append(part[part["difference"].notna()])
+        first, second = self.compared.sides
+        columns = {
+            **{"region": "Region" if self.found.named else "Pooled cluster"},
+            **{"episode": "Episode", "measure": "Measure", "first": first, "second": second},
+            **{"difference": "Slope, for each unit" if self.compared.covariate else "Difference"},
+            **{"low": "95% from", "high": "95% to", "p": "p", "q": "q"},
+        }
+        text = "The measures of the first main episode of the response that the sides share."
+        if self.compared.interacting:
+            text += f" Each side's value is of {self.compared.interacting}."
+        text += " Times are left out where a side does not respond, and duration and area where "
+        text += "the episode outlasts the run."
+        section.table(text, pd.concat(parts).sort_index(kind="stable"), columns)
+
+    def show_maps(self, section: Section) -> None:
+        layers, kind = [], "slope" if self.compared.covariate else "difference"
+        for stat, (name, *_) in _WORDS.items():
+            if not self.found.named and (passed := self._map(f"{stat}diffq") <= self.alpha).any():
+                values = np.where(passed, self._map(f"{stat}diff"), np.nan)
+                label = f"The {kind} in {name} ({self._units(stat)})"
+                layers.append(Layer(label, values, plots.SIGNED))
+        if layers:
+            text = f"The measures whose q is at most {self.alpha:g}, each where it is."
+            show_maps(section, f"{self.found.contrast} measures", text, layers)
+
+    def _sentence(self, row: Row) -> str:
+        where = row["region"] if self.found.named else self._title(row).replace("P", "p", 1)
+        known = [stat for stat in _WORDS if np.isfinite(row[f"{stat}diff"])]
+        if not known:
+            return f"In {where}, too few participants are left to compare the measures."
+        if differing := self._differing(row):
+            text = "; ".join(self._difference(row, stat) for stat in differing)
+        else:
+            text = "no measure differed clearly. The least p is that "
+            text += self._difference(row, min(known, key=lambda stat: row[f"{stat}diffp"]))
+        text = f"In episode {row['episode']} of {where}, {text}."
+        if not row["responds"]:
+            return f"{text} A side has no clear response, so times are not compared."
+        return (
+            text
+            + " It outlasts the run, so duration and area are not compared." * row["unfinished"]
+        )
+
+    def _difference(self, row: Row, stat: str) -> str:
+        """As "the onset was 20 s later for drug than for placebo (95%: 18 to 22)"."""
+        (name, more, less), estimate = _WORDS[stat], row[f"{stat}diff"]
+        low, high = sorted(
+            np.copysign(1, estimate) * row[f"{stat}diff{x}"] for x in ("low", "high")
+        )
+        unit = {"height": "{}", "area": "{} s"}.get(stat, " s")
+        digits = max(1 - math.floor(math.log10(max(high - low, 1e-3 * abs(estimate), 1e-9))), 0)
+        size, low, high = (f"{round(x, digits) + 0.0:g}" for x in (abs(estimate), low, high))
+        size += unit.format(wording.signal_unit(self.found.stored))
+        how = "for {} than for {}".format(*self.compared.sides)
+        if self.compared.covariate:
+            how = f"for each unit of {self.compared.covariate}"
+        if self.compared.interacting:
+            name, more, less = f"difference in {name}", "higher", "lower"
+        return (
+            f"the {name} was {size} {more if estimate > 0 else less} {how} (95%: {low} to {high})"
+        )
+
+    def _differing(self, row: Row) -> list[str]:
+        return [stat for stat in _WORDS if row[f"{stat}diffq"] <= self.alpha]
+
+    def _title(self, row: Row) -> str:
+        if self.found.named:
+            return plots.short(row["region"], 40)
+        return f"Pooled cluster {row['region']} at {wording.position(row)}"
+
+    def _units(self, stat: str) -> str:
+        return {"height": "{}", "area": "{} s"}.get(stat, "s").format(
+            plots.units(self.found.stored)
+        )
+
+    def _course(self, region: str, source: str) -> pd.DataFrame:
+        return self.courses[(self.courses["region"] == region) & (self.courses["source"] == source)]
+
+    def _map(self, stat: str) -> np.ndarray:
+        return self.found.stored.map("episodes", stat, self.found.contrast)
+
+
+def _mark_episodes(axes: Axes, course: pd.DataFrame, row: Row) -> None:
+    for side, colour in zip(("side1", "side2"), plots.SIDES, strict=True):
+        times = row[f"onset{side}"] + np.array([0, row[f"duration{side}"]])
+        levels = np.interp(times, course["time"], course[side])
+        axes.plot(times, levels, "o", color=colour, mec="white", mew=0.6, ms=5)

@@ -1,0 +1,146 @@
+"""Group `hewma`: the mean response, and each comparison."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bidsapp.analyses.base import Job
+from bidsapp.analyses.changes import ChartOptions
+from bidsapp.analyses.changes.charts import group_charts
+from bidsapp.analyses.changes.results import change_results, model_arguments, with_classes
+from bidsapp.analyses.changes.states import state_maps
+from bidsapp.analyses.shared.clusters import signed_clusters
+from bidsapp.analyses.shared.comparing import warn_if_too_few
+from bidsapp.analyses.shared.drift import group_drift, group_nuisance, with_drift_check
+from bidsapp.data.geometry import Regions
+from bidsapp.data.results import Results
+from bidsapp.data.series import Comparison, Group
+from bidsapp.models import hewma, published
+from bidsapp.models.arrays import FloatArray, IntArray
+from bidsapp.models.changes import Changes
+from bidsapp.models.ewma.chart import unsmoothed
+from bidsapp.models.hewma.noise import baseline_suffices
+from bidsapp.models.nuisance import nuisance_basis
+from bidsapp.runtime.console import log
+
+_MIN_FREEDOM = 5
+
+
+def obstacle(group: Group, settings: ChartOptions) -> str | None:
+    size = len(group.participants), group.clock.volumes, group.baseline_volumes
+    if reason := hewma.obstacle(*size):
+        return reason
+    nuisance, volumes = group_nuisance(group, settings), group.clock.volumes
+    for participant, own in zip(group.participants, nuisance, strict=True):
+        if volumes - (rank := nuisance_basis(own, volumes).shape[1]) < _MIN_FREEDOM:
+            return f"drift and confounds take {rank} of the {volumes} volumes of {participant}"
+    if settings.inference == "paper":
+        return published.hewma_obstacle(*size, nuisance, settings.noise_parameters)
+    return None
+
+
+def fit_group(job: Job[Group, ChartOptions]) -> Results:
+    group, settings, baseline = job.data, job.settings, job.data.baseline_volumes
+    nuisance = group_nuisance(group, settings)
+    arguments = model_arguments(settings, job.workers)
+    arguments["permutations"] = settings.permutations
+    fit: hewma.HewmaFit | published.PublishedHewmaFit
+    if settings.inference == "paper":
+        fit = published.fit_published_hewma(group.values, baseline, nuisance=nuisance, **arguments)
+        maps, details = {"onsetsigns": group.clock.time(fit.permutation_onset)}, {}
+    else:
+        warn_if_too_few(len(group.participants), settings.alpha)
+        fit = hewma.fit_hewma(
+            group.values,
+            baseline,
+            nuisance=nuisance,
+            curved_drift=settings.curved_drift,
+            **arguments,
+        )
+        maps = _effect_interval(fit)
+        details = {"SignFlips": fit.flips, "NoiseFrom": _noise_source(nuisance, baseline, settings)}
+
+    def courses(rows: IntArray, _: FloatArray) -> FloatArray:
+        return unsmoothed(fit.chart[rows], settings.ewma_lambda)
+
+    maps |= state_maps(fit, courses, group.clock, baseline, settings, job.workers)
+    maps |= {"pfwe": fit.familywise_p, "chart": fit.chart}
+    results = with_classes(
+        change_results(fit, group.clock, group.geometry, maps, details), settings
+    )
+
+    def retest(series: FloatArray, curved: list[FloatArray]) -> FloatArray:
+        untimed: dict[str, Any] = {**arguments, "alpha": 0}
+        return hewma.fit_hewma(series, baseline, nuisance=curved, **untimed).p
+
+    if settings.inference != "paper":
+        clusters = signed_clusters(results.maps["tthresh"], group.geometry)
+        results = with_drift_check(job, results, clusters, retest)
+    weights = _weights(fit.case_weights, results.maps["tthresh"], group)
+    tables = {
+        **results.tables,
+        "weights": weights,
+        **group_charts(job, fit, results.maps, nuisance),
+    }
+    contrasts = {}
+    shared: Changes = fit
+    for one in group.comparisons:
+        contrasts[one.label], own = _compare(job, one, arguments, shared)
+        # The sides of an interaction share the mean difference between the conditions.
+        shared = own if one.contrast is None else shared
+    return replace(results, tables=tables, contrasts=contrasts)
+
+
+def _compare(
+    job: Job[Group, ChartOptions],
+    comparison: Comparison,
+    arguments: dict[str, Any],
+    shared: Changes,
+) -> tuple[Results, Changes]:
+    """Always by sign flips: the paper gives no test for a comparison."""
+    group, nuisance = job.data, group_nuisance(job.data, job.settings, compared=True)
+    fit = hewma.fit_hewma(
+        group.compared(comparison),
+        group.baseline_volumes,
+        nuisance=[nuisance[person] for person in comparison.people],
+        contrast=comparison.contrast,
+        curved_drift=job.settings.curved_drift,
+        **arguments,
+    )
+    maps = {"pfwe": fit.familywise_p, "chart": fit.chart, **_effect_interval(fit)}
+    details = {"SignFlips": fit.flips, **comparison.details(group.participants)}
+    details["Drift"] = group_drift(job.settings, compared=True)
+    results = change_results(fit, group.clock, group.geometry, maps, details)
+    charts = group_charts(job, fit, results.maps, nuisance, comparison, shared)
+    return replace(results, tables={**results.tables, **charts}), fit
+
+
+def _effect_interval(fit: hewma.HewmaFit) -> dict[str, FloatArray]:
+    """Only where there is a response: elsewhere the epoch is the one that noise favours."""
+    return {
+        "effectlow": np.where(fit.significant, fit.effect_low, np.nan),
+        "effecthigh": np.where(fit.significant, fit.effect_high, np.nan),
+    }
+
+
+def _weights(weights: FloatArray, thresholded: FloatArray, group: Group) -> pd.DataFrame:
+    """Case weights in each region or, for images, averaged over all voxels and in each cluster."""
+    by_series = pd.DataFrame(weights, columns=list(group.participants))
+    if isinstance(group.geometry, Regions):
+        table = by_series.set_axis(group.geometry.locate(np.arange(len(weights)))["region"])
+    else:
+        labels = signed_clusters(thresholded, group.geometry)
+        clusters = by_series[labels > 0].groupby(labels[labels > 0]).mean()
+        table = pd.concat([by_series.mean().to_frame("all").T, clusters])
+    long = table.reset_index(names="region").melt("region", var_name="participant_id")
+    return long.rename(columns={"value": "weight"})[["participant_id", "region", "weight"]]
+
+
+def _noise_source(nuisance: list[FloatArray], baseline: int, settings: ChartOptions) -> str:
+    at_rest = [nuisance_basis(own[:baseline], baseline) for own in nuisance]
+    if baseline_suffices(at_rest, settings.noise_parameters):
+        return "baseline"
+    log.info("The baseline is too short for a noise model, so weights assume white noise")
+    return "differences"

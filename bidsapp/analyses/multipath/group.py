@@ -1,0 +1,134 @@
+"""The steps of group `multipath`, and its maps."""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from bidsapp.analyses.base import Job, neighbours
+from bidsapp.analyses.hewma.group import obstacle as hewma_obstacle
+from bidsapp.analyses.multipath import MultipathOptions, tables
+from bidsapp.analyses.multipath.comparisons import compare_timing
+from bidsapp.analyses.multipath.fitting import model_of, scalars
+from bidsapp.analyses.multipath.timing import Timer
+from bidsapp.data.geometry import Regions, Volume
+from bidsapp.data.results import Results, scattered
+from bidsapp.data.series import Group
+from bidsapp.inputs.images import mask_on_grid
+from bidsapp.models import multipath
+from bidsapp.models.arrays import BoolArray, IntArray
+from bidsapp.models.hmrf import fit_hmrf
+from bidsapp.models.multipath import MultipathFit
+from bidsapp.models.multipath.heights import participant_heights
+from bidsapp.models.neighbours import Reach, no_adjacency
+from bidsapp.runtime.console import log
+from bidsapp.runtime.errors import DataError, UsageError
+
+_PUBLISHED_SCREEN = 0.01
+
+
+def obstacle(group: Group, settings: MultipathOptions) -> str | None:
+    size = len(group.participants), group.clock.volumes, group.baseline_volumes
+    model = model_of(settings, group.clock)
+    return hewma_obstacle(group, settings) or multipath.obstacle(
+        *size, settings.autoregression, model
+    )
+
+
+def fit_group(job: Job[Group, MultipathOptions]) -> Results:
+    group, clock, count = job.data, job.data.clock, job.data.geometry.count
+    rows = np.flatnonzero(_screened(job))
+    timer = Timer.of(job, rows)
+    fit, model = timer.screened.fit, timer.fitter.model
+    labels, field = _clusters(fit, rows, job)
+    values = scalars(fit, clock, model)
+
+    # Regions keep their own rows in the tables; voxels are too many, and are given by cluster.
+    members: IntArray
+    if by_region := isinstance(group.geometry, Regions):
+        members, names = np.arange(len(rows)) + 1, group.geometry.locate(rows)["region"]
+    else:
+        members, names = labels, np.arange(labels.max(initial=0)) + 1
+    parts = timer.screened if by_region else timer.clusters(labels)
+    heights = participant_heights(parts.series, parts.rows, parts.fit, timer.fitter.nuisance)
+    registration, places, signs = parts.registration, parts.places, parts.signs
+    rough = model.estimator == "mle"
+    found = {
+        "dseg": tables.cluster_means(values, labels),
+        "timeseries": tables.activation(fit, labels, clock),
+        "distributions": tables.distributions(fit, members, names, clock, spline=rough),
+        "participants": tables.participants(parts.fit, names, group),
+        "episodes": tables.episodes(parts.fit, heights, registration, places, signs, names, group),
+        "courses": tables.courses(registration, signs[places], np.asarray(names)[places], clock),
+    }
+
+    compared = Timer.of_conditions(job, rows) if group.conditions else timer
+    if group.conditions:
+        parts = compared.screened if by_region else compared.clusters(labels)
+    return Results(
+        f"{len(rows)} {group.geometry.element_name} fitted, in {labels.max(initial=0)} clusters",
+        {
+            stat: scattered(own, rows, count)
+            for stat, own in {**values, "active": fit.active}.items()
+        },
+        found,
+        np.nan_to_num(scattered(labels, rows, count)).astype(int),
+        timer.details | field,
+        contrasts={
+            one.label: compare_timing(job, one, compared.screened.fit, rows, parts.fit, names)
+            for one in group.comparisons
+        },
+    )
+
+
+def _screened(job: Job[Group, MultipathOptions]) -> BoolArray:
+    """By default, where a test finds that the group responds: the fit finds epochs in noise.
+
+    A contrast's own test has no say. It would choose series by the difference that is then tested.
+    """
+    group, hewma = job.data, job.earlier["hewma"]
+    if group.screen is not None or job.settings.multipath_screen == "none":
+        log.warning("Without HEWMA's screen, multi-path finds epochs in noise too: see HEWMA's q")
+        return np.ones(group.geometry.count, dtype=bool) if group.screen is None else group.screen
+    published = job.settings.inference == "paper"
+    passed = hewma.maps["p"] < _PUBLISHED_SCREEN if published else hewma.maps["tthresh"] != 0
+    if not published and "episodes" in job.earlier:
+        episodes, labels = job.earlier["episodes"].maps["count"] > 0, job.earlier["episodes"].labels
+        # A lone voxel that only one of the two tests passes is most often a false discovery.
+        passed |= episodes if labels is None else episodes & (np.bincount(labels)[labels] > 1)
+    return passed
+
+
+def _clusters(
+    fit: MultipathFit, rows: IntArray, job: Job[Group, MultipathOptions]
+) -> tuple[IntArray, dict[str, Any]]:
+    """Labels from 1 for the fitted rows, by the paper's five features; 0 where a fit has none."""
+    features = np.column_stack([fit.onset, fit.onset_sd, fit.duration, fit.duration_sd, fit.effect])
+    known, labels = np.isfinite(features.sum(axis=1)), np.zeros(len(rows), dtype=int)
+    if not known.any():
+        return labels, {}
+    near, used = neighbours(job.data.geometry, job.settings, Reach.FACES), rows[known]
+    adjacency = no_adjacency(len(used)) if near is None else near[used][:, used]
+    field = fit_hmrf(
+        features[known],
+        adjacency,
+        clusters=job.settings.multipath_clusters,
+        seed=job.settings.random_seed,
+        workers=job.workers,
+    )
+    labels[known] = np.unique(field.labels, return_inverse=True)[1] + 1
+    aic = {str(count): round(value, 1) for count, value in field.aic.items() if np.isfinite(value)}
+    return labels, {"SpatialCoupling": round(field.beta, 3), "AIC": aic}
+
+
+def with_screen(group: Group, _: object, settings: MultipathOptions) -> Group:
+    if not isinstance(path := settings.multipath_screen, Path):
+        return group
+    if not isinstance(group.geometry, Volume):
+        cause = "a mask is for NIfTI images, and these results have no grid of voxels"
+        raise UsageError(path, cause, "Give --multipath-screen hewma or none")
+    inside = mask_on_grid(path, group.geometry)[group.geometry.mask]
+    if not inside.any():
+        raise DataError(path, "the mask holds none of the group's voxels", "Check its space")
+    return replace(group, screen=inside)

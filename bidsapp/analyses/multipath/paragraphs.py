@@ -1,0 +1,37 @@
+"""The methods text of `multipath`."""
+
+from bidsapp.analyses.shared.paragraphs import as_published
+from bidsapp.outputs.reader import setting
+from bidsapp.report.designs import Keys, compares, conditions, knows_designs
+
+
+def group(keys: Keys) -> str:
+    how = {"mple": "penalised likelihood", "mle": "maximum likelihood", "smoothed": "smoothed EM"}
+    either = " or the episodes method" * ("Registered" in keys and not as_published(keys))
+    screen = {"hewma": f"where HEWMA{either} found a change", "none": "in every series"}
+    where = screen.get(own := setting(keys, "multipath_screen"), f"within {own}")
+    validated = ", with a cross-validated penalty" * keys.get("CrossValidated", False)
+    registered = (
+        " Departing from the paper, where the response was gradual or repeated "
+        f"({keys.get('Registered', 0):,} series), each participant was instead timed by "
+        "registration to the group's curve, and the distributions are those of the first episode."
+    )
+    return (
+        f"Distributions of onset and duration between people were estimated {where}, by the "
+        "multi-path model "
+        f"(Robinson et al., 2010) with {setting(keys, 'multipath_states')} states and "
+        f"{how[setting(keys, 'multipath_estimator')]}{validated}, and clustered by a hidden "
+        f"Markov random field.{registered * bool(keys.get('Registered'))}"
+        f"{_compared_timing(keys)}"
+    )
+
+
+def _compared_timing(keys: Keys) -> str:
+    if not (knows_designs(keys) and compares(keys)):
+        return ""
+    both = " One model was fitted to both conditions." * bool(conditions(keys))
+    return (
+        f"{both} Comparisons were of each participant's onset, duration and response, corrected "
+        "for their shrinkage towards the group, in series that were not chosen by the difference. "
+        "Durations counted only up to a horizon for which nearly everyone was followed."
+    )

@@ -1,0 +1,43 @@
+"""Sentences that several methods' paragraphs share, from a sidecar's keys."""
+
+from bidsapp.outputs.reader import setting
+from bidsapp.report.designs import Keys, columns, compares, knows_designs
+
+_DRIFT = {
+    "none": "No drift",
+    "settling": "A linear drift with an early exponential decay",
+    "pfm": "A quartic drift with one cycle of a sine and a cosine",
+}
+
+
+def drift_sentence(keys: Keys, auto: str = "linear") -> str:
+    model = keys.get("Drift") or setting(keys, "detrend").replace("auto", auto)
+    return f"{_DRIFT.get(model, f'A {model} drift')} was modelled."
+
+
+def noise_name(keys: Keys) -> str:
+    model = setting(keys, "noise_model")
+    return {"white": "white", "arma11": "ARMA(1,1)"}.get(model) or f"AR({model[-1]})"
+
+
+def as_published(keys: Keys) -> bool:
+    return bool(setting(keys, "inference") == "paper")
+
+
+def fdr_sentence(keys: Keys) -> str:
+    return f"Maps were thresholded at a false discovery rate of {setting(keys, 'alpha'):g}."
+
+
+def sign_flips(keys: Keys) -> str:
+    return (
+        f"flipping the signs of whole participants (up to {setting(keys, 'permutations'):,} flips)"
+    )
+
+
+def comparison_sentence(keys: Keys) -> str:
+    """The test of a newer result has a paragraph of its own."""
+    if "Drift" in keys and compares(keys) and setting(keys, "detrend") == "auto":
+        return " In comparisons, from which shared drift cancels, the decay was not modelled."
+    if knows_designs(keys) or not (names := columns(keys)):
+        return ""
+    return f" Effects of {', '.join(names)} were tested by flipping the signs of residuals."

@@ -1,0 +1,1 @@
+"""Which stored results make up a group, and its design and settings."""

@@ -1,0 +1,268 @@
+"""Everything that is stored of a run, a session or a group: maps, series, tables and sidecars."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property, lru_cache
+from pathlib import Path
+from typing import Any
+from urllib.parse import unquote
+
+import numpy as np
+import pandas as pd
+
+from bidsapp.data.clock import Clock
+from bidsapp.data.geometry import Geometry, Mesh, Surface
+from bidsapp.data.methods import report_order, session_files, session_methods
+from bidsapp.data.names import (
+    BACKGROUND,
+    BRAIN,
+    COVERAGE,
+    KNOWN,
+    SCALED,
+    Name,
+    result_descs,
+    stem,
+    without,
+)
+from bidsapp.inputs.events import spelled_alike
+from bidsapp.inputs.files import read_json
+from bidsapp.inputs.meshes import read_mesh
+from bidsapp.models.arrays import FloatArray
+from bidsapp.outputs import names
+from bidsapp.outputs.names import Destination
+from bidsapp.outputs.reader.files import read_series, read_stat, read_values
+from bidsapp.outputs.reader.participants import StoredRun
+from bidsapp.runtime.console import muted
+
+_TEXT = (
+    *("region", "contrast", "name", "group", "participant_id"),
+    *("trial_type", "source", "side", "recording"),
+)
+"""The columns of names, which may look like numbers or like missing values."""
+
+
+@dataclass(frozen=True)
+class Stored:
+    """The files of a run, a session or a group."""
+
+    destination: Destination
+    files: Mapping[Path, Name]
+
+    @property
+    def title(self) -> str:
+        return stem(without(self.destination.entities, "sub")).replace("_", ", ") or "All runs"
+
+    @cached_property
+    def methods(self) -> list[str]:
+        descs = {name.entities["desc"] for name in self.files.values()}
+        return [method for method in report_order() if method in descs]
+
+    def contrasts(self, method: str) -> list[str]:
+        own = (name.entities for name in self.files.values() if name.entities["desc"] == method)
+        # By label, so that a difference between conditions comes before its interactions.
+        return sorted({one["contrast"] for one in own if "contrast" in one})
+
+    def sidecar(self, desc: str | None = None, contrast: str | None = None) -> dict[str, Any]:
+        """One of a method's, or of the series'. Those of a method share all that matters here."""
+        wanted = [desc] if desc else [SCALED, COVERAGE, *self.methods]
+        found = [
+            (wanted.index(name.entities["desc"]), name.entities.get("contrast") != contrast, path)
+            for path, name in self.files.items()
+            if name.extension == ".json" and name.entities["desc"] in wanted
+        ]
+        return read_json(min(found)[2]) if found else {}
+
+    @cached_property
+    def keys(self) -> dict[str, Any]:
+        return self.sidecar()
+
+    @cached_property
+    def element_name(self) -> str:
+        extensions = {name.extension for name in self.files.values()}
+        return next(
+            key for key, own in names.EXTENSIONS.items() if extensions & {own.map, own.series}
+        )
+
+    def table(self, desc: str, suffix: str, contrast: str | None = None) -> pd.DataFrame | None:
+        path = self._at(contrast).path(suffix, ".tsv", desc=desc)
+        if path not in self.files:
+            return None
+        header = pd.read_csv(path, sep="\t", nrows=0).columns
+        missing = {name: ["n/a"] for name in header if name not in _TEXT}
+        kinds = dict.fromkeys(_TEXT, str)
+        return pd.read_csv(path, sep="\t", keep_default_na=False, na_values=missing, dtype=kinds)
+
+    def map(self, desc: str, stat: str, contrast: str | None = None) -> FloatArray:
+        """(series,)."""
+        path = self._at(contrast).map_path(self.element_name, desc, stat)
+        return read_values(path, stat, self.geometry, np.nan).astype(float)
+
+    def labels(self, desc: str) -> FloatArray:
+        if self.element_name == names.TABULAR:
+            return self.map(desc, "label")
+        path = self.destination.path("dseg", names.EXTENSIONS[self.element_name].labels, desc=desc)
+        return read_values(path, "", self.geometry, 0).astype(float)
+
+    def series(
+        self, desc: str, stat: str | None = None, contrast: str | None = None, rows: Any = None
+    ) -> FloatArray:
+        """(series, volumes), of all series or of these rows in their own order."""
+        geometry = self.geometry
+        if rows is not None:
+            geometry = geometry.keep(np.isin(np.arange(geometry.count), rows))
+        values = read_series(
+            self._at(contrast).series_path(self.element_name, desc, stat), geometry
+        )
+        return values if rows is None else values[np.searchsorted(np.unique(rows), rows)]
+
+    @cached_property
+    def geometry(self) -> Geometry:
+        """The places that were analysed."""
+        if "sub" in self.destination.entities and not self.destination.method:
+            return StoredRun.at(self.destination).geometry()
+        method = self.destination.method
+        stat = session_files(method).coverage if method else "count"
+        where = self._at(self.contrasts(method)[0]) if method else self.destination
+        grid, values = read_stat(where.map_path(self.element_name, method or COVERAGE, stat), stat)
+        if isinstance(grid, Surface):
+            grid = replace(grid, mesh=self._mesh(len(grid.mask)))
+        return replace(grid, mask=np.isfinite(values) if method else values > 0)
+
+    @cached_property
+    def runs(self) -> list["Stored"]:
+        """Itself, if it is a run; or else the runs that it was made from."""
+        root, own = self.destination.root, self.destination
+        if "sub" in own.entities and not own.method:
+            return [self]
+        if "sub" in own.entities:
+            shared, listed = Name(own.entities, "", ""), _runs_of(root, own.entities["sub"])
+            return [run for run in listed if shared.applies_to(run.destination.entities)]
+        # A group's name may have lost what tells its runs from others, such as the session.
+        sources = self.keys["Sources"]
+        people = dict.fromkeys(x.entities["sub"] for x in map(_source_name, sources) if x)
+        listed = [run for person in people for run in _runs_of(root, person)]
+        return [run for run in listed if self._rests_on(run, sources)]
+
+    def condition_of(self, run: "Stored") -> str:
+        """A run's level of `--within`; empty without that option."""
+        sides = self.keys.get("Within", {}).get("Sources", {})
+        return next((level for level, own in sides.items() if self._rests_on(run, own)), "")
+
+    def origin_of(self, run: "Stored") -> float:
+        """The time on a run's own clock at which that of these results reads 0."""
+        onsets = self.keys.get("AlignedOnsets", {})
+        return next((float(x) for uri, x in onsets.items() if self._rests_on(run, [uri])), 0.0)
+
+    @cached_property
+    def background(self) -> FloatArray | None:
+        """The anatomy on the whole grid, averaged over some of its runs."""
+        paths = [one.destination.path("boldref", ".nii.gz", desc=BACKGROUND) for one in self.runs]
+        found = [read_stat(path, "") for path in list(filter(Path.exists, paths))[:12]]
+        images = [
+            own / own.max()
+            for grid, own in found
+            if grid.same_grid(self.geometry) and own.max() > 0
+        ]
+        return np.mean(images, axis=0) if images else None
+
+    @cached_property
+    def events(self) -> pd.DataFrame | None:
+        """The known events, if all its runs have the same; if aligned, those that all have."""
+        tables = [own for run in self.runs if (own := self.events_of(run)) is not None]
+        if not tables or len(tables) < len(self.runs):
+            return None
+        if self.keys.get("AlignedOn"):
+            return _shared_events(tables, self.keys["RepetitionTime"] / 2)
+        return tables[0] if all(map(tables[0].equals, tables)) else None
+
+    def events_of(self, run: "Stored") -> pd.DataFrame | None:
+        """The known events of one of `runs`, on the clock of these results."""
+        known = self._known_events.get(run.destination.label)
+        return None if known is None else known.assign(onset=known["onset"] - self.origin_of(run))
+
+    def clock(self, volumes: int) -> Clock:
+        return Clock(self.keys["StartTime"], self.keys["RepetitionTime"], volumes)
+
+    @cached_property
+    def _known_events(self) -> dict[str, pd.DataFrame]:
+        """By the label of each run that has any, with one spelling for each trial type."""
+        tables = {run.destination.label: run.table(KNOWN, "events") for run in self.runs}
+        known = {label: table for label, table in tables.items() if table is not None}
+        with muted():
+            return dict(zip(known, spelled_alike(list(known.values())), strict=True))
+
+    def _at(self, contrast: str | None) -> Destination:
+        return self.destination.contrast(contrast) if contrast else self.destination
+
+    def _rests_on(self, run: "Stored", sources: Sequence[str]) -> bool:
+        """Whether these URIs name the run's results or, if runs were joined, its session's."""
+        entities = without(run.destination.entities, *names.RESULT_KEYS)
+        named = (
+            x for x in map(_source_name, sources) if x and x.entities["sub"] == entities["sub"]
+        )
+        if self.destination.method:
+            return any(name.applies_to(entities) for name in named)
+        return any(name.entities == entities for name in named)
+
+    def _mesh(self, places: int) -> Mesh | None:
+        paths = (one.destination.path(*names.MESH, desc=BRAIN) for one in self.runs)
+        meshes = map(read_mesh, filter(Path.exists, paths))
+        return next((one for one in meshes if len(one.positions) == places), None)
+
+
+def find_results(root: Path, owner: str) -> list[Stored]:
+    """Those of `sub-X`, or of `group`: runs first, and then what joins them."""
+    files: dict[tuple[str, str], dict[Path, Name]] = defaultdict(dict)
+    descs, sessions = result_descs(), session_methods()
+    for path in sorted(_paths(root / owner)):
+        name = Name.parse(path.name)
+        if name and (desc := name.entities.get("desc")) in descs:
+            entities = without(name.entities, *names.RESULT_KEYS)
+            key = desc if desc in sessions else "", stem(entities)
+            files[key][path] = name
+    return [
+        Stored(Destination(root, _source_entities(files[key].values()), key[0]), files[key])
+        for key in sorted(files)
+    ]
+
+
+def owners(root: Path) -> Sequence[str]:
+    return [path.name for path in (*sorted(root.glob("sub-*")), root / "group") if path.is_dir()]
+
+
+def _source_entities(results: Iterable[Name]) -> dict[str, str]:
+    """An input's own `stat`, as XCP-D's stat-mean, is in every name but those of statistics."""
+    plainest = min(results, key=lambda name: name.suffix in ("statmap", "timeseries"))
+    is_statistic = plainest.suffix in ("statmap", "timeseries")
+    return without(
+        plainest.entities, *(names.RESULT_KEYS if is_statistic else ("contrast", "desc"))
+    )
+
+
+def _runs_of(root: Path, label: str) -> list[Stored]:
+    return [one for one in find_results(root, f"sub-{label}") if not one.destination.method]
+
+
+@lru_cache(maxsize=2**14)
+def _source_name(uri: str) -> Name | None:
+    """The entities of the run or session that a participant's file belongs to."""
+    name = Name.parse(unquote(uri).rpartition("/")[2])
+    if not name or "sub" not in name.entities:
+        return None
+    return Name(without(name.entities, *names.RESULT_KEYS), "", "")
+
+
+def _shared_events(tables: Sequence[pd.DataFrame], seconds: float) -> pd.DataFrame:
+    """The rows of the first for which each table has one of the same type, within `seconds`."""
+    onsets, kinds = (tables[0][name].to_numpy()[:, None] for name in ("onset", "trial_type"))
+    near = (
+        (kinds == own["trial_type"].to_numpy()) & (abs(onsets - own["onset"].to_numpy()) <= seconds)
+        for own in tables
+    )
+    return tables[0].loc[np.all([own.any(axis=1) for own in near], axis=0)]
+
+
+def _paths(folder: Path) -> Iterator[Path]:
+    for pattern in ("*",) if folder.name == "group" else ("func/*", "ses-*/func/*"):
+        yield from folder.glob(pattern)

@@ -1,0 +1,1 @@
+"""Threads, memory, caches, the console and errors: what every step may use."""
