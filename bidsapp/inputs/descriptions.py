@@ -9,6 +9,7 @@ from urllib.request import url2pathname
 
 from bidsapp.errors import DataError, MissingInputError
 from bidsapp.inputs.files import read_json
+from bidsapp.inputs.sidecars import json_object
 
 DESCRIPTION = "dataset_description.json"
 
@@ -43,9 +44,8 @@ def maker_of(description: Mapping[str, Any]) -> Maker:
 
 def dataset_links(root: Path) -> dict[str, Path]:
     """The `DatasetLinks` that are folders of this machine, as written: absolute or relative."""
-    links = description_of(root).get("DatasetLinks")
     found = {}
-    for name, link in links.items() if isinstance(links, dict) else ():
+    for name, link in json_object(description_of(root).get("DatasetLinks")).items():
         if isinstance(link, str) and link.startswith("file:"):
             found[name] = Path(url2pathname(urlparse(link).path))
         elif isinstance(link, str) and link and not re.match(r"\w{2,}:", link):

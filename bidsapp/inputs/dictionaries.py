@@ -8,7 +8,8 @@ from pathlib import Path
 from typing import Any
 
 from bidsapp.data.names import Name, level_key, name_key
-from bidsapp.inputs.files import has_content, merged_json
+from bidsapp.inputs.files import has_content
+from bidsapp.inputs.sidecars import json_object, merged_json
 
 _NO_VALUE = re.compile(r"(missing|unknown|n/a|not available)( value| data)?\W*", re.IGNORECASE)
 
@@ -68,10 +69,10 @@ def sidecars_above(path: Path, suffix: str) -> list[tuple[Path, Name]]:
 
 def read_definition(path: Path, *spellings: str) -> Definition:
     """That of a table's column, under the first of its `spellings` that the sidecars have."""
-    entry = _object(_lookup(merged_json(column_sidecars(path)), *spellings))
+    entry = json_object(_lookup(merged_json(column_sidecars(path)), *spellings))
     levels = _levels(_lookup(entry, "Levels"))
     # BIDS has no key for these. Neurobagel's annotations have, and surveys list them as levels.
-    annotated = _lookup(_object(_lookup(entry, "Annotations")) | entry, "MissingValues")
+    annotated = _lookup(json_object(_lookup(entry, "Annotations")) | entry, "MissingValues")
     codes = [str(code) for code in annotated] if isinstance(annotated, list) else []
     codes += [x for x, text in levels.items() if is_code(x) and _NO_VALUE.fullmatch(text)]
     units, low, high = (_lookup(entry, key) for key in ("Units", "Minimum", "Maximum"))
@@ -93,7 +94,7 @@ def _levels(given: Any) -> dict[str, str]:
         return {str(level): "" for level in given if not isinstance(level, dict | list)}
     described = {
         level: _lookup(value, "Description") if isinstance(value, dict) else value
-        for level, value in _object(given).items()
+        for level, value in json_object(given).items()
     }
     return {level: text if isinstance(text, str) else "" for level, text in described.items()}
 
@@ -102,10 +103,6 @@ def _lookup(entries: Mapping[str, Any], *keys: str) -> Any:
     loose = {name_key(key): value for key, value in entries.items()}
     values = (entries.get(key, loose.get(name_key(key))) for key in keys)
     return next((value for value in values if value is not None), None)
-
-
-def _object(value: Any) -> dict[str, Any]:
-    return value if isinstance(value, dict) else {}
 
 
 def _number(value: Any, default: float) -> float:

@@ -9,7 +9,8 @@ from bidsapp.data.names import Name, same_label
 from bidsapp.errors import DataError
 from bidsapp.inputs.columns import Column
 from bidsapp.inputs.dictionaries import sidecars_above
-from bidsapp.inputs.files import read_json, sidecar_number
+from bidsapp.inputs.files import read_json
+from bidsapp.inputs.sidecars import sidecar_number
 from bidsapp.inputs.units import SECONDS, VOLUMES, split_quantity, unit_of
 from bidsapp.models.arrays import FloatArray
 

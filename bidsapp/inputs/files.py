@@ -2,16 +2,13 @@
 
 import codecs
 import json
-import math
 import re
-from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 from bidsapp.console import log
 from bidsapp.errors import DataError, MissingInputError, UserError
-from bidsapp.inputs.notation import is_bookkept, readings
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -106,31 +103,3 @@ def _parsed(path: Path, text: str) -> Any:
     content = json.loads(text, object_pairs_hook=members, strict=False)
     log.warning("%s is not strict JSON: its comments and spare commas are ignored", path.name)
     return content
-
-
-def merged_json(sidecars: Sequence[Path]) -> dict[str, Any]:
-    """Later sidecars win."""
-    return {key: value for path in sidecars for key, value in read_json(path).items()}
-
-
-def sidecar_number(path: Path, metadata: Mapping[str, Any], key: str) -> float | None:
-    """A time or a rate from the sidecars of `path`, or None if they lack it.
-
-    It may be in quotes, and its key in another letter case.
-    """
-    spellings = (name for name in metadata if name.strip().casefold() == key.casefold())
-    value = metadata.get(key if key in metadata else next(spellings, key))
-    if value is None:
-        return None
-    number = _quoted_number(value.strip()) if isinstance(value, str) else value
-    if isinstance(number, bool) or not isinstance(number, int | float) or not math.isfinite(number):
-        cause = f"its sidecar's {key} is {value!r}"
-        raise DataError(path, cause, "Make it a number, without quotes or units")
-    return float(number)
-
-
-def _quoted_number(text: str) -> float | None:
-    values = {} if is_bookkept(text) else readings(text)
-    if "," in text and len(values) > 1:
-        return None
-    return next(iter(values.values()), None)

@@ -10,7 +10,8 @@ import numpy as np
 import pandas as pd
 
 from bidsapp.errors import DataError
-from bidsapp.inputs.files import merged_json, require_content, sidecar_number
+from bidsapp.inputs.files import require_content
+from bidsapp.inputs.sidecars import merged_json, sidecar_number
 from bidsapp.models.arrays import FloatArray
 
 _FORM = "Give a gzipped table of numbers with tabs, and no header, as its sidecar's Columns list"

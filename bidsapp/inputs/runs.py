@@ -6,8 +6,8 @@ from pathlib import Path
 from typing import Any
 
 from bidsapp.data.names import Entities
-from bidsapp.inputs.files import merged_json
 from bidsapp.inputs.recordings import Recording
+from bidsapp.inputs.sidecars import merged_json
 from bidsapp.inputs.tools.base import Tool
 
 _SPACING = ("RepetitionTime", "VolumeTiming")

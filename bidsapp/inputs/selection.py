@@ -3,21 +3,22 @@
 from collections.abc import Sequence
 from itertools import chain
 from pathlib import Path
+from urllib.parse import unquote
 
 from bidsapp.console import log
 from bidsapp.data.names import Name, stem, without
 from bidsapp.errors import NothingSelectedError
 from bidsapp.inputs.filters import Filter, read_filters
 from bidsapp.inputs.index import File, Index
-from bidsapp.inputs.origins import origins
-from bidsapp.inputs.versions import NATIVE_SPACES, listed, one_version_each
+from bidsapp.inputs.sidecars import named_sources, optional_sidecar
+from bidsapp.inputs.versions import listed
 from bidsapp.outputs.names import DESCS
 from bidsapp.settings import Settings, flag
 
-__all__ = ["NATIVE_SPACES", "one_version_each", "select"]
-
 _LOST_KEYS = ("desc", "stat", "echo", "suffix", "extension")
 """These choose a version of a run, and need not be in the names of its results."""
+_AMONG_RESULTS = "bids::"
+"""How the URI of a file in the same data set starts."""
 
 
 def select(index: Index, files: Sequence[File], settings: Settings) -> list[File]:
@@ -60,7 +61,7 @@ def _with_labels(root: Path, files: Sequence[File], settings: Settings) -> list[
 
 def _filtered_results(root: Path, results: Sequence[File], path: Path) -> list[File]:
     """Those made from inputs that pass the filters in `path`."""
-    inputs = [origins(root, result) for result in results]
+    inputs = [_input_names(root, result) for result in results]
     filters = _applicable(path, list(chain(*inputs)))
     verdicts = [[_may_pass(name, filters) for name in names] for names in inputs]
     runs = [stem(without(result.entities, "echo")) for result in results]
@@ -77,6 +78,23 @@ def _filtered_results(root: Path, results: Sequence[File], path: Path) -> list[F
             log.warning(message, result.path.name, path.name)
             chosen.append(result)
     return chosen
+
+
+def _input_names(root: Path, result: File) -> list[Name]:
+    """Those of its run, its echoes or its session's runs; without `Sources`, the result's name."""
+    names = []
+    for uri, name in _source_runs(result.path):
+        is_stored = uri.startswith(_AMONG_RESULTS)
+        inputs = _source_runs(root / uri.removeprefix(_AMONG_RESULTS)) if is_stored else []
+        names += [source for _, source in inputs] or [name]
+    return names or [result.name]
+
+
+def _source_runs(result: Path) -> list[tuple[str, Name]]:
+    """The first source and those of its suffix and desc, so no masks, confounds or events."""
+    sources = named_sources(optional_sidecar(result), unquote)
+    kinds = [(name.suffix, name.entities.get("desc")) for _, name in sources]
+    return [source for source, kind in zip(sources, kinds, strict=True) if kind == kinds[0]]
 
 
 def _applicable(path: Path, inputs: Sequence[Name]) -> list[Filter]:

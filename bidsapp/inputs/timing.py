@@ -1,8 +1,6 @@
 """A run's clock, from its sidecars, its header and the records of the tool that wrote it."""
 
 import math
-from collections.abc import Mapping
-from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -11,13 +9,17 @@ import numpy as np
 from bidsapp.console import log, muted
 from bidsapp.data.clock import Clock
 from bidsapp.data.volumes import Timing, Volumes
-from bidsapp.errors import DataError, UserError
-from bidsapp.inputs.files import merged_json, sidecar_number
+from bidsapp.errors import DataError
 from bidsapp.inputs.lengths import image_length, preprocessed_length
 from bidsapp.inputs.limits import check_run_size
 from bidsapp.inputs.runs import Run
 from bidsapp.inputs.series import SeriesFile
-from bidsapp.inputs.sidecar_keys import sidecar_times
+from bidsapp.inputs.sidecars import (
+    Metadata,
+    optional_json,
+    sidecar_number,
+    sidecar_times,
+)
 from bidsapp.inputs.tools.derived import start_is_stated
 from bidsapp.models.arrays import IntArray
 
@@ -53,7 +55,7 @@ def run_timing(run: Run, file: SeriesFile) -> Timing:
 
 
 def run_clock(
-    path: Path, metadata: Mapping[str, Any], volumes: int, header_step: float | None = None
+    path: Path, metadata: Metadata, volumes: int, header_step: float | None = None
 ) -> Clock:
     """The sidecar wins. A header is believed only if it gives a plausible time with its units."""
     shortest, longest = _PLAUSIBLE_STEP
@@ -80,7 +82,7 @@ def run_clock(
     return Clock(sidecar_number(path, metadata, "StartTime") or 0.0, step, volumes)
 
 
-def _check_length(run: Run, metadata: Mapping[str, Any], volumes: Volumes) -> None:
+def _check_length(run: Run, metadata: Metadata, volumes: Volumes) -> None:
     """Volumes that the run's sources have must be in it, or on record as removed."""
     if start_is_stated(metadata):
         return
@@ -108,16 +110,12 @@ def _check_length(run: Run, metadata: Mapping[str, Any], volumes: Volumes) -> No
 
 def _raw_volume_timing(run: Run, scanned: int) -> dict[str, Any]:
     """A tool that ignores pauses gives its output a RepetitionTime, but the pauses remain."""
-    with suppress(UserError), muted():
-        times = merged_json(run.raw_sidecars).get("VolumeTiming")
-        if isinstance(times, list) and len(times) == scanned:
-            return {"VolumeTiming": times}
-    return {}
+    with muted():
+        times = optional_json(run.raw_sidecars).get("VolumeTiming")
+    return {"VolumeTiming": times} if isinstance(times, list) and len(times) == scanned else {}
 
 
-def _even_clock(
-    path: Path, metadata: Mapping[str, Any], scanned: int
-) -> tuple[float, float, IntArray]:
+def _even_clock(path: Path, metadata: Metadata, scanned: int) -> tuple[float, float, IntArray]:
     """The start and the step of the clock that VolumeTiming fits, and each volume's slot on it."""
     times = sidecar_times(path, metadata, "VolumeTiming")
     gaps = np.diff(times)

@@ -10,7 +10,7 @@ from bidsapp.console import log
 from bidsapp.data.series import PERCENT, Series
 from bidsapp.errors import DataError
 from bidsapp.inputs.discovery import Run
-from bidsapp.inputs.files import sidecar_number
+from bidsapp.inputs.sidecars import sidecar_number
 from bidsapp.models.echoes import combine_echoes
 
 _ONE_ECHO = 'or choose one echo with a --bids-filter-file such as {"echo": 2}'

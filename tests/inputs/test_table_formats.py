@@ -8,7 +8,8 @@ import pytest
 from numpy.testing import assert_array_equal
 
 from bidsapp.errors import DataError
-from bidsapp.inputs.files import read_json, sidecar_number
+from bidsapp.inputs.files import read_json
+from bidsapp.inputs.sidecars import sidecar_number
 from bidsapp.inputs.tables import read_table
 
 EVENTS = "onset\tduration\ttrial_type\n1.5\t2\tgo\n30\t1\tstop\n"

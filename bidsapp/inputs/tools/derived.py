@@ -5,10 +5,10 @@ from pathlib import Path
 from bidsapp.console import log
 from bidsapp.data.volumes import Volumes
 from bidsapp.errors import DataError
-from bidsapp.inputs.files import has_content, merged_json
+from bidsapp.inputs.files import has_content
 from bidsapp.inputs.lengths import scan_length, table_length
 from bidsapp.inputs.runs import Run
-from bidsapp.inputs.sidecar_keys import sidecar_count
+from bidsapp.inputs.sidecars import merged_json, sidecar_count
 from bidsapp.inputs.tools.base import Metadata, Tool
 
 GIVE_PREPROCESSED = "Put fMRIPrep's folder beside this one"

@@ -4,10 +4,10 @@ from dataclasses import replace
 
 from bidsapp.console import log
 from bidsapp.inputs.descriptions import description_of, maker_of
-from bidsapp.inputs.files import merged_json, read_text
+from bidsapp.inputs.files import read_text
 from bidsapp.inputs.index import File, Index
 from bidsapp.inputs.runs import Run
-from bidsapp.inputs.sidecar_keys import sidecar_times
+from bidsapp.inputs.sidecars import merged_json, sidecar_times
 from bidsapp.inputs.tools.base import Metadata
 from bidsapp.inputs.tools.configuration import configurations, setting
 from bidsapp.inputs.tools.derived import Derived, doubt_slice_time, present

@@ -6,19 +6,16 @@ volumes, but nothing says which they were: that is worked out again from fMRIPre
 
 import math
 import re
-from contextlib import suppress
 
 import numpy as np
 from scipy.ndimage import binary_opening
 
 from bidsapp.data.volumes import Volumes
-from bidsapp.errors import UserError
 from bidsapp.inputs.confounds import flagged_dummy_scans, framewise_displacement
-from bidsapp.inputs.files import merged_json
 from bidsapp.inputs.index import File, Index
 from bidsapp.inputs.lengths import scan_length
 from bidsapp.inputs.runs import Run
-from bidsapp.inputs.sidecar_keys import sidecar_count
+from bidsapp.inputs.sidecars import optional_json, sidecar_count
 from bidsapp.inputs.tables import Table, read_table
 from bidsapp.inputs.tools.base import Metadata
 from bidsapp.inputs.tools.derived import (
@@ -50,10 +47,9 @@ class GigaConnectome(Derived):
 
     def rank(self, file: File, index: Index) -> int:
         """Those that lost no volume to scrubbing come first."""
-        with suppress(UserError):
-            counted = merged_json(index.inherited(file.entities, ["timeseries"], ".json"))
-            if counted.get(f"{_DISCARDED}MotionScrubbing"):
-                return 2
+        metadata = optional_json(index.inherited(file.entities, ["timeseries"], ".json"))
+        if metadata.get(f"{_DISCARDED}MotionScrubbing"):
+            return 2
         return int(not _UNSCRUBBED.search(file.path.name))
 
     def volumes(self, run: Run, metadata: Metadata, count: int) -> Volumes:

@@ -10,11 +10,11 @@ import numpy as np
 from bidsapp.console import log
 from bidsapp.data.volumes import Volumes
 from bidsapp.errors import DataError
-from bidsapp.inputs.files import read_json, sidecar_number
+from bidsapp.inputs.files import read_json
 from bidsapp.inputs.index import File, Index
 from bidsapp.inputs.lengths import scan_length
 from bidsapp.inputs.runs import Run
-from bidsapp.inputs.sidecar_keys import sidecar_count, sidecar_times
+from bidsapp.inputs.sidecars import json_object, sidecar_count, sidecar_number, sidecar_times
 from bidsapp.inputs.tables import read_table
 from bidsapp.inputs.tools.base import Metadata
 from bidsapp.inputs.tools.derived import GIVE_PREPROCESSED, Derived, doubt_slice_time, present
@@ -49,7 +49,8 @@ class HalfPipe(Derived):
             cause = "only HALFpipe's spec.json says whether slice timing was corrected"
             doubt_slice_time(run, cause, "Keep this folder in its working directory")
             return 0.0
-        corrected = _within(read_json(run.records["spec"]), "global_settings").get("slice_timing")
+        spec = read_json(run.records["spec"])
+        corrected = json_object(spec.get("global_settings")).get("slice_timing")
         return round(float(times.min() + times.max()) / 2, 3) if corrected else 0.0
 
     def volumes(self, run: Run, metadata: Metadata, count: int) -> Volumes:
@@ -78,7 +79,7 @@ class HalfPipe(Derived):
         return replace(volumes, unmeasured=_regressed_out(run, metadata))
 
     def filtering(self, run: Run, metadata: Metadata) -> Filtering:
-        band = _within(_within(metadata, "Setting"), "BandpassFilter")
+        band = json_object(json_object(metadata.get("Setting")).get("BandpassFilter"))
         high_pass = band.get("HighPassWidth") or band.get("Low")
         return Filtering(bool(high_pass), bool(band.get("LowPassWidth") or band.get("High")))
 
@@ -91,7 +92,7 @@ def _before_start(run: Run, metadata: Metadata) -> int:
 
 def _regressed_out(run: Run, metadata: Metadata) -> IntArray:
     """The numbers of the volumes that scrubbing has flattened."""
-    if "motion_outlier" not in str(_within(metadata, "Setting").get("ConfoundsRemoval")):
+    if "motion_outlier" not in str(json_object(metadata.get("Setting")).get("ConfoundsRemoval")):
         return np.empty(0, dtype=int)
     if not (run.preprocessed and run.preprocessed.confounds):
         message = "%s: HALFpipe scrubbed volumes, which cannot be found and censored. %s"
@@ -100,8 +101,3 @@ def _regressed_out(run: Run, metadata: Metadata) -> IntArray:
     table = read_table(run.preprocessed.confounds)
     spikes = [table.numbers(x) > 0 for x in table.columns if x.startswith("motion_outlier")]
     return np.flatnonzero(np.any(spikes, axis=0))
-
-
-def _within(keys: Metadata, name: str) -> Metadata:
-    inner = keys.get(name)
-    return inner if isinstance(inner, dict) else {}

@@ -5,30 +5,27 @@ a sidecar or a header is shifted for those.
 """
 
 import re
-from contextlib import suppress
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 
 from bidsapp.console import log
 from bidsapp.data.names import Entities, without
 from bidsapp.data.volumes import Volumes
-from bidsapp.errors import DataError, UserError
-from bidsapp.inputs.file_names import parse_name, scan_label
-from bidsapp.inputs.files import merged_json, read_json, read_text
+from bidsapp.errors import DataError
+from bidsapp.inputs.file_names import scan_label
+from bidsapp.inputs.files import read_text
 from bidsapp.inputs.index import File, Index
 from bidsapp.inputs.lengths import image_length, scan_length, table_length
 from bidsapp.inputs.presets import MOTION
 from bidsapp.inputs.runs import Run
-from bidsapp.inputs.sidecar_keys import sidecar_count
+from bidsapp.inputs.sidecars import merged_json, named_sources, optional_sidecar, sidecar_count
 from bidsapp.inputs.tables import Table, read_table
 from bidsapp.inputs.tools.base import Metadata
 from bidsapp.inputs.tools.configuration import configurations, setting
 from bidsapp.inputs.tools.derived import Derived, doubt_start, present, shortfall, unknown_gaps
 from bidsapp.models.arrays import BoolArray
 from bidsapp.models.filtering import Filtering
-from bidsapp.outputs.names import sidecar_name
 
 _IMAGES = ("denoised", "residual", "interpolated", "denoisedSmoothed")
 """The desc labels of its runs, the best first."""
@@ -82,7 +79,7 @@ class XcpD(Derived):
     def volumes(self, run: Run, metadata: Metadata, count: int) -> Volumes:
         outliers = run.records.get("outliers")
         if _other_scans(run.entities, metadata) or (
-            outliers and _other_scans(run.entities, _sidecar(outliers))
+            outliers and _other_scans(run.entities, optional_sidecar(outliers))
         ):
             cause = "it is a concatenation of runs, which has no single clock"
             raise DataError(run.path, cause, "Give the runs that it was made from")
@@ -113,7 +110,7 @@ def _has_parts_beside(file: File, index: Index) -> bool:
     """A concatenation names its runs as `Sources` or, without any, is named as they are."""
     if "run" in file.entities:
         return False
-    if "Sources" in (sidecar := _sidecar(file.path)):
+    if "Sources" in (sidecar := optional_sidecar(file.path)):
         return any(map(index.of_scan, _other_scans(file.entities, sidecar)))
     return any(
         other.name.suffix == file.name.suffix
@@ -124,22 +121,12 @@ def _has_parts_beside(file: File, index: Index) -> bool:
     )
 
 
-def _sidecar(path: Path) -> Metadata:
-    """Empty if it is absent or unsound, which is told when the run is read."""
-    with suppress(UserError):
-        return read_json(path.with_name(sidecar_name(path.name)))
-    return {}
-
-
 def _other_scans(entities: Entities, metadata: Metadata) -> list[Entities]:
     """Those whose series or outliers are among its `Sources`."""
-    sources = metadata.get("Sources")
-    uris = map(str, sources) if isinstance(sources, list) else ()
     return [
         name.entities
-        for uri in uris
-        if (name := parse_name(uri.rpartition("/")[2]))
-        and name.suffix in ("bold", "timeseries", "outliers")
+        for _, name in named_sources(metadata)
+        if name.suffix in ("bold", "timeseries", "outliers")
         and "sub" in name.entities
         and scan_label(name.entities) != scan_label(entities)
     ]
