@@ -8,9 +8,8 @@ from bidsapp.inputs.file_names import SCAN_KEYS, parse_name
 from bidsapp.inputs.files import has_content
 from bidsapp.inputs.index import File, Index
 from bidsapp.inputs.recordings import Recording
-from bidsapp.inputs.runs import Run
-from bidsapp.inputs.tools.base import Tool
-from bidsapp.inputs.tools.known import tool_of
+from bidsapp.inputs.runs import Run, Tool
+from bidsapp.inputs.tools import tool_of
 
 IMAGES = (".nii", ".nii.gz")
 _MAIN_IMAGES = ("preproc", "denoised", "residual")

@@ -10,7 +10,7 @@ from bidsapp.errors import DataError, InvalidBidsError, MissingInputError, Usage
 from bidsapp.inputs.descriptions import DESCRIPTION, description_of, maker_of
 from bidsapp.inputs.files import read_json, require_folder
 from bidsapp.inputs.links import Match, compare, holds, raw_of
-from bidsapp.inputs.tools.known import TOOLS
+from bidsapp.inputs.tools import TOOLS
 from bidsapp.settings import Settings
 
 __all__ = ["DESCRIPTION", "Datasets", "locate_datasets", "made_by_boldwhen", "raw_of"]

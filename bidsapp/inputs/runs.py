@@ -1,16 +1,68 @@
-"""A run to analyse, with its companion files and the runs that it was made from."""
+"""A run to analyse, with its companion files, its sources and the tool that wrote it."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, ClassVar
 
 from bidsapp.data.names import Entities
+from bidsapp.data.volumes import Volumes
+from bidsapp.inputs.index import File, Index
 from bidsapp.inputs.recordings import Recording
-from bidsapp.inputs.sidecars import merged_json
-from bidsapp.inputs.tools.base import Tool
+from bidsapp.inputs.series import image_length, table_length
+from bidsapp.inputs.sidecars import Metadata, merged_json
+from bidsapp.models.filtering import Filtering
 
 _SPACING = ("RepetitionTime", "VolumeTiming")
+
+
+@dataclass(frozen=True)
+class Tool:
+    """What the reader of one tool's outputs answers, with the answers for raw BIDS data."""
+
+    name: ClassVar[str] = ""
+    postprocesses: ClassVar[bool] = False
+    """Whether it is given preprocessed runs, and removes their noise."""
+    undescribed: ClassVar[tuple[str, ...]] = ()
+    """Patterns for files in `func` that mark its folder, if it has no dataset_description.json."""
+    preferred_descs: ClassVar[tuple[str, ...]] = ()
+    """The desc labels of its versions of a run, the best first."""
+
+    def wrote(self, file: File, index: Index) -> bool:
+        return True
+
+    def is_run(self, file: File, index: Index) -> bool:
+        """Of a file whose name would suit a run."""
+        return True
+
+    def rank(self, file: File, index: Index) -> int:
+        """Among the versions of a run, the lowest is analysed."""
+        desc, preferred = file.entities.get("desc"), self.preferred_descs
+        return preferred.index(desc) if desc in preferred else len(preferred)
+
+    def complete(self, run: "Run", file: File, index: Index) -> "Run":
+        """The run with the companions that only this tool has."""
+        return run
+
+    def has_header(self, run: "Run") -> bool | None:
+        """Of a region table. None leaves it to the table's first row."""
+        return None
+
+    def repetition_time(self, metadata: Metadata) -> float | None:
+        """In seconds, for a run with no `RepetitionTime`."""
+        return None
+
+    def slice_time(self, run: "Run", metadata: Metadata) -> float:
+        """The time within a volume to which slices were shifted, for a run with no `StartTime`."""
+        return 0.0
+
+    def volumes(self, run: "Run", metadata: Metadata, count: int) -> Volumes:
+        """Which volumes of the scan the run's `count` are."""
+        return Volumes.after(0, count)
+
+    def filtering(self, run: "Run", metadata: Metadata) -> Filtering:
+        """The temporal filters that it recorded."""
+        return Filtering()
 
 
 @dataclass(frozen=True)
@@ -66,6 +118,18 @@ class Run:
             paths += [*source.timing_files, *filter(None, [source.confounds])]
         return paths
 
+    @property
+    def preprocessed_confounds(self) -> Path | None:
+        return self.preprocessed.confounds if self.preprocessed else None
+
+    def scan_length(self) -> int | None:
+        """How many volumes its scan had, by the preprocessed run or else by the raw one."""
+        return self.preprocessed_length() or image_length(self.raw_image)
+
+    def preprocessed_length(self) -> int | None:
+        source = self.preprocessed
+        return (image_length(source.path) or table_length(source.confounds)) if source else None
+
     def metadata(self) -> dict[str, Any]:
         """The merged sidecars. What they lack of the timing comes from the run's sources."""
         merged = merged_json(self.sidecars)
@@ -87,9 +151,9 @@ class Run:
         return merged
 
 
-def _is_spaced(metadata: Mapping[str, Any]) -> bool:
+def _is_spaced(metadata: Metadata) -> bool:
     return bool(_only(metadata, *_SPACING))
 
 
-def _only(metadata: Mapping[str, Any], *keys: str) -> dict[str, Any]:
+def _only(metadata: Metadata, *keys: str) -> dict[str, Any]:
     return {key: metadata[key] for key in keys if metadata.get(key) is not None}

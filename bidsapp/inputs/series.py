@@ -1,10 +1,14 @@
-"""A file of series, of whichever kind."""
+"""A file of series, of whichever kind, and its length."""
 
+from contextlib import suppress
 from pathlib import Path
 
+from bidsapp.console import muted
+from bidsapp.errors import UserError
 from bidsapp.inputs.images import BoldImage
 from bidsapp.inputs.regions import read_regions
 from bidsapp.inputs.surfaces import PlaceFile, is_surface, read_surface
+from bidsapp.inputs.tables import read_table
 
 SeriesFile = BoldImage | PlaceFile
 """Each has a `grid` of all its places, `volumes` and its header's times, and can `read`."""
@@ -15,3 +19,16 @@ def open_series(path: Path, headed: bool | None = None) -> SeriesFile:
     if path.suffix == ".tsv":
         return PlaceFile(path, *read_regions(path, headed))
     return read_surface(path) if is_surface(path) else BoldImage.open(path)
+
+
+def image_length(path: Path | None) -> int | None:
+    """Its volumes; None if it is absent or damaged, since it only serves to check another file."""
+    with suppress(UserError, OSError), muted():
+        return open_series(path).volumes if path and ".nii" in path.suffixes else None
+    return None
+
+
+def table_length(path: Path | None) -> int | None:
+    with suppress(UserError, OSError), muted():
+        return len(read_table(path).rows) if path else None
+    return None

@@ -10,10 +10,9 @@ from bidsapp.console import log, muted
 from bidsapp.data.clock import Clock
 from bidsapp.data.volumes import Timing, Volumes
 from bidsapp.errors import DataError
-from bidsapp.inputs.lengths import image_length, preprocessed_length
 from bidsapp.inputs.limits import check_run_size
 from bidsapp.inputs.runs import Run
-from bidsapp.inputs.series import SeriesFile
+from bidsapp.inputs.series import SeriesFile, image_length
 from bidsapp.inputs.sidecars import (
     Metadata,
     optional_json,
@@ -86,7 +85,7 @@ def _check_length(run: Run, metadata: Metadata, volumes: Volumes) -> None:
     """Volumes that the run's sources have must be in it, or on record as removed."""
     if start_is_stated(metadata):
         return
-    source, length = run.preprocessed, preprocessed_length(run)
+    source, length = run.preprocessed, run.preprocessed_length()
     if source and length and length != volumes.scanned and run.tool.postprocesses:
         cause = (
             f"its volumes, with those on record as removed, number {volumes.scanned}, but "

@@ -19,7 +19,6 @@ from bidsapp.inputs.dictionaries import column_sidecars
 from bidsapp.inputs.discovery import Run, find_runs
 from bidsapp.inputs.files import has_content, read_json, require_content
 from bidsapp.inputs.hrf import read_hrf
-from bidsapp.inputs.lengths import scan_length
 from bidsapp.inputs.meshes import mesh_files
 from bidsapp.inputs.priors import read_priors
 from bidsapp.levels.failures import run_all
@@ -89,7 +88,7 @@ class _RunUnit(Unit[PreparedRun]):
     @property
     def premises(self) -> dict[str, Any]:
         """A denoised run's clock may rest on the length of its source."""
-        return {"scan_length": scan_length(self.run)} if self.run.tool.postprocesses else {}
+        return {"scan_length": self.run.scan_length()} if self.run.tool.postprocesses else {}
 
     @contextmanager
     def open(self) -> Iterator[PreparedRun]:

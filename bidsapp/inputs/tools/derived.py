@@ -1,15 +1,11 @@
 """Any derivative: the reader for tools that have none, and what those that have one share."""
 
-from pathlib import Path
-
 from bidsapp.console import log
 from bidsapp.data.volumes import Volumes
 from bidsapp.errors import DataError
-from bidsapp.inputs.files import has_content
-from bidsapp.inputs.lengths import scan_length, table_length
-from bidsapp.inputs.runs import Run
-from bidsapp.inputs.sidecars import merged_json, sidecar_count
-from bidsapp.inputs.tools.base import Metadata, Tool
+from bidsapp.inputs.runs import Run, Tool
+from bidsapp.inputs.series import table_length
+from bidsapp.inputs.sidecars import Metadata, merged_json, sidecar_count
 
 GIVE_PREPROCESSED = "Put fMRIPrep's folder beside this one"
 _DISCARDED = ("DummyScans", "NumberOfVolumesDiscardedBy")
@@ -37,7 +33,7 @@ class Derived(Tool):
         counts = {key: sidecar_count(run.path, metadata, key) for key in keys if key not in raw}
         if not (discarded := {key: number for key, number in counts.items() if number}):
             return Volumes.after(0, count)
-        scanned = scan_length(run) or table_length(run.confounds)
+        scanned = run.scan_length() or table_length(run.confounds)
         opening = max((discarded[key] for key in discarded if "Scrub" not in key), default=0)
         scrubbed = sum(discarded[key] for key in discarded if "Scrub" in key)
         listed = ", ".join(f"{key} {number}" for key, number in discarded.items())
@@ -45,7 +41,7 @@ class Derived(Tool):
             return Volumes.after(opening, count)
         if scrubbed and scanned != count:
             raise unknown_gaps(run, f"its sidecar counts scrubbed volumes ({listed})")
-        if scanned is None or (scanned == count and not scan_length(run)):
+        if scanned is None or (scanned == count and not run.scan_length()):
             doubt_start(run, metadata, f"its sidecar gives {listed}, which cannot be checked")
         return Volumes.after(0, count)
 
@@ -88,11 +84,6 @@ def doubt_slice_time(run: Run, cause: str, remedy: str = GIVE_PREPROCESSED) -> N
 def unknown_gaps(run: Run, cause: str, remedy: str = "Give the series whole") -> DataError:
     cause += ", and nothing shows which were removed, so the times of the others are unknown"
     return DataError(run.path, cause, remedy)
-
-
-def present(**paths: Path | None) -> dict[str, Path]:
-    """Those of some optional records that have content, which DataLad may not have fetched."""
-    return {name: path for name, path in paths.items() if path and has_content(path)}
 
 
 def _starts_at_zero(metadata: Metadata) -> bool:

@@ -4,13 +4,16 @@ from dataclasses import replace
 
 from bidsapp.console import log
 from bidsapp.inputs.descriptions import description_of, maker_of
-from bidsapp.inputs.files import read_text
 from bidsapp.inputs.index import File, Index
 from bidsapp.inputs.runs import Run
-from bidsapp.inputs.sidecars import merged_json, sidecar_times
-from bidsapp.inputs.tools.base import Metadata
-from bidsapp.inputs.tools.configuration import configurations, setting
-from bidsapp.inputs.tools.derived import Derived, doubt_slice_time, present
+from bidsapp.inputs.sidecars import Metadata, merged_json, sidecar_times
+from bidsapp.inputs.tools.derived import Derived, doubt_slice_time
+from bidsapp.inputs.tools.records import (
+    configurations,
+    methods_record,
+    methods_text,
+    setting,
+)
 
 _RECORDS_START_TIME = (20, 2, 4)
 
@@ -25,8 +28,8 @@ class FmriPrep(Derived):
     def complete(self, run: Run, file: File, index: Index) -> Run:
         if not _is_early(run):
             return run
-        methods = present(methods=index.root / "logs" / "CITATION.md")
-        return replace(run, records=methods or configurations(index.root, file, "fmriprep"))
+        records = methods_record(index.root) or configurations(index.root, file, "fmriprep")
+        return replace(run, records=records)
 
     def slice_time(self, run: Run, metadata: Metadata) -> float:
         """The early versions shift slices to their mean time, if the raw data give their times."""
@@ -56,7 +59,7 @@ def _is_early(run: Run) -> bool:
 
 def _was_corrected(run: Run) -> bool | None:
     """By its methods text or, failing that, its configuration."""
-    if methods := run.records.get("methods"):
-        return "slice-time corrected" in " ".join(read_text(methods).split())
+    if "methods" in run.records:
+        return "slice-time corrected" in methods_text(run)
     ignored = setting(run, "ignore")
     return "slicetiming" not in ignored if isinstance(ignored, list) else None

@@ -13,11 +13,9 @@ from scipy.ndimage import binary_opening
 from bidsapp.data.volumes import Volumes
 from bidsapp.inputs.confounds import flagged_dummy_scans, framewise_displacement
 from bidsapp.inputs.index import File, Index
-from bidsapp.inputs.lengths import scan_length
 from bidsapp.inputs.runs import Run
-from bidsapp.inputs.sidecars import optional_json, sidecar_count
+from bidsapp.inputs.sidecars import Metadata, optional_json, sidecar_count
 from bidsapp.inputs.tables import Table, read_table
-from bidsapp.inputs.tools.base import Metadata
 from bidsapp.inputs.tools.derived import (
     GIVE_PREPROCESSED,
     Derived,
@@ -62,7 +60,7 @@ class GigaConnectome(Derived):
             return Volumes.after(opening, count)
         if recovered := _recovered(run, metadata, count):
             return recovered
-        scanned = scan_length(run)
+        scanned = run.scan_length()
         if scanned == count:
             return Volumes.after(0, count)
         if scanned and unscrubbed:
@@ -83,9 +81,9 @@ class GigaConnectome(Derived):
 
 def _recovered(run: Run, metadata: Metadata, count: int) -> Volumes | None:
     """The masks for ever lower limits are nested, so only one can leave `count` volumes."""
-    if not (run.preprocessed and run.preprocessed.confounds):
+    if not run.preprocessed_confounds:
         return None
-    table = read_table(run.preprocessed.confounds)
+    table = read_table(run.preprocessed_confounds)
     if not _is_its_table(table, metadata):
         return None
     opening = flagged_dummy_scans(table)

@@ -12,12 +12,17 @@ from bidsapp.data.volumes import Volumes
 from bidsapp.errors import DataError
 from bidsapp.inputs.files import read_json
 from bidsapp.inputs.index import File, Index
-from bidsapp.inputs.lengths import scan_length
 from bidsapp.inputs.runs import Run
-from bidsapp.inputs.sidecars import json_object, sidecar_count, sidecar_number, sidecar_times
+from bidsapp.inputs.sidecars import (
+    Metadata,
+    json_object,
+    sidecar_count,
+    sidecar_number,
+    sidecar_times,
+)
 from bidsapp.inputs.tables import read_table
-from bidsapp.inputs.tools.base import Metadata
-from bidsapp.inputs.tools.derived import GIVE_PREPROCESSED, Derived, doubt_slice_time, present
+from bidsapp.inputs.tools.derived import GIVE_PREPROCESSED, Derived, doubt_slice_time
+from bidsapp.inputs.tools.records import present
 from bidsapp.models.arrays import IntArray
 from bidsapp.models.filtering import Filtering
 
@@ -32,10 +37,9 @@ class HalfPipe(Derived):
         return named and index.maker.name in ("", "halfpipe")
 
     def complete(self, run: Run, file: File, index: Index) -> Run:
-        # Its own confounds table has been cleaned as the image has.
-        measured = run.preprocessed and run.preprocessed.confounds
         records = present(spec=index.root.parent.parent / "spec.json")
-        return replace(run, records=records, confounds=measured or run.confounds)
+        # HALFpipe's confounds table has been denoised as the image has.
+        return replace(run, records=records, confounds=run.preprocessed_confounds or run.confounds)
 
     def repetition_time(self, metadata: Metadata) -> float | None:
         """It puts the time itself under `SamplingFrequency`."""
@@ -55,7 +59,7 @@ class HalfPipe(Derived):
 
     def volumes(self, run: Run, metadata: Metadata, count: int) -> Volumes:
         recorded = sidecar_count(run.path, metadata, "DummyScans") or _before_start(run, metadata)
-        stated, measured = sidecar_count(run.path, metadata, "NumberOfVolumes"), scan_length(run)
+        stated, measured = sidecar_count(run.path, metadata, "NumberOfVolumes"), run.scan_length()
         scanned = stated or measured
         if recorded and stated == count and not measured:
             message = (
@@ -94,10 +98,10 @@ def _regressed_out(run: Run, metadata: Metadata) -> IntArray:
     """The numbers of the volumes that scrubbing has flattened."""
     if "motion_outlier" not in str(json_object(metadata.get("Setting")).get("ConfoundsRemoval")):
         return np.empty(0, dtype=int)
-    if not (run.preprocessed and run.preprocessed.confounds):
+    if not run.preprocessed_confounds:
         message = "%s: HALFpipe scrubbed volumes, which cannot be found and censored. %s"
         log.warning(message, run.path.name, GIVE_PREPROCESSED)
         return np.empty(0, dtype=int)
-    table = read_table(run.preprocessed.confounds)
+    table = read_table(run.preprocessed_confounds)
     spikes = [table.numbers(x) > 0 for x in table.columns if x.startswith("motion_outlier")]
     return np.flatnonzero(np.any(spikes, axis=0))

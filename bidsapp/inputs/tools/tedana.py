@@ -8,14 +8,13 @@ from bidsapp.data.volumes import Volumes
 from bidsapp.inputs.descriptions import DESCRIPTION, maker_of
 from bidsapp.inputs.files import read_json, read_text
 from bidsapp.inputs.index import File, Index
-from bidsapp.inputs.lengths import image_length, scan_length
 from bidsapp.inputs.runs import Run
-from bidsapp.inputs.tools.base import Metadata
-from bidsapp.inputs.tools.derived import Derived, doubt_start, present, shortfall
+from bidsapp.inputs.series import image_length
+from bidsapp.inputs.sidecars import Metadata
+from bidsapp.inputs.tools.derived import Derived, doubt_start, shortfall
+from bidsapp.inputs.tools.records import present
 
 _PROGRAMS = ("tedana", "t2smap", "icareclassify")
-_BEST_FIRST = ("denoised", "optcomDenoised", "optcomMIRDenoised", "optcom", "ICA")
-"""Others hold only the accepted components, the rejected ones, or a single echo."""
 _DUMMY_SCANS = re.compile(r"(?:--du[a-z_-]*[ =]+|\bdummy_scans=)(\d+)")
 _CUTS_VOLUMES = (25,)
 
@@ -24,6 +23,8 @@ class Tedana(Derived):
     name = "tedana"
     postprocesses = True
     undescribed = ("*_desc-optcom*_bold.nii*",)
+    preferred_descs = ("denoised", "optcomDenoised", "optcomMIRDenoised", "optcom", "ICA")
+    """Others hold only the accepted components, the rejected ones, or a single echo."""
 
     def wrote(self, file: File, index: Index) -> bool:
         labels = (other.entities.get("desc", "") for other in index.of_scan(file.entities))
@@ -33,10 +34,6 @@ class Tedana(Derived):
 
     def is_run(self, file: File, index: Index) -> bool:
         return file.entities.get("desc") != "globalSignal"
-
-    def rank(self, file: File, index: Index) -> int:
-        desc = file.entities.get("desc")
-        return _BEST_FIRST.index(desc) if desc in _BEST_FIRST else len(_BEST_FIRST)
 
     def complete(self, run: Run, file: File, index: Index) -> Run:
         folder, prefix = file.path.parent, file.path.name.rpartition("desc-")[0]
@@ -50,7 +47,7 @@ class Tedana(Derived):
         mask = present(mask=folder / f"{prefix}desc-adaptiveGoodSignal_mask.nii.gz").get("mask")
         source = None if _was_given_raw_data(run) else run.preprocessed
         # Its own confounds table has no motion.
-        confounds = (run.preprocessed and run.preprocessed.confounds) or run.confounds
+        confounds = run.preprocessed_confounds or run.confounds
         mask = (run.mask or mask) if file.name.suffix == "bold" else None
         return replace(run, mask=mask, preprocessed=source, confounds=confounds)
 
@@ -67,7 +64,7 @@ class Tedana(Derived):
             return Volumes.after(_asked_for(maker.command), count)
         if maker.version and maker.version < _CUTS_VOLUMES:
             return Volumes.after(0, count)
-        if scanned := scan_length(run):
+        if scanned := run.scan_length():
             return Volumes.after(shortfall(run, metadata, scanned, count), count)
         # The folder has one such script, of its last call.
         call = read_text(run.records["call"]) if "call" in run.records else ""

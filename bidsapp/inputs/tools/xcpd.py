@@ -14,21 +14,29 @@ from bidsapp.data.names import Entities, without
 from bidsapp.data.volumes import Volumes
 from bidsapp.errors import DataError
 from bidsapp.inputs.file_names import scan_label
-from bidsapp.inputs.files import read_text
 from bidsapp.inputs.index import File, Index
-from bidsapp.inputs.lengths import image_length, scan_length, table_length
 from bidsapp.inputs.presets import MOTION
 from bidsapp.inputs.runs import Run
-from bidsapp.inputs.sidecars import merged_json, named_sources, optional_sidecar, sidecar_count
+from bidsapp.inputs.series import image_length, table_length
+from bidsapp.inputs.sidecars import (
+    Metadata,
+    merged_json,
+    named_sources,
+    optional_sidecar,
+    sidecar_count,
+)
 from bidsapp.inputs.tables import Table, read_table
-from bidsapp.inputs.tools.base import Metadata
-from bidsapp.inputs.tools.configuration import configurations, setting
-from bidsapp.inputs.tools.derived import Derived, doubt_start, present, shortfall, unknown_gaps
+from bidsapp.inputs.tools.derived import Derived, doubt_start, shortfall, unknown_gaps
+from bidsapp.inputs.tools.records import (
+    configurations,
+    methods_record,
+    methods_text,
+    present,
+    setting,
+)
 from bidsapp.models.arrays import BoolArray
 from bidsapp.models.filtering import Filtering
 
-_IMAGES = ("denoised", "residual", "interpolated", "denoisedSmoothed")
-"""The desc labels of its runs, the best first."""
 _NUMBERS = "zero one two three four five six seven eight nine ten eleven twelve".split()  # noqa: SIM905
 _SAME_MOTION = 0.9
 """The correlation with fMRIPrep's parameters that XCP-D's keep through a motion filter."""
@@ -38,6 +46,7 @@ class XcpD(Derived):
     name = "XCP-D"
     postprocesses = True
     undescribed = ("*_desc-residual_bold.*",)
+    preferred_descs = ("denoised", "residual", "interpolated", "denoisedSmoothed")
 
     def wrote(self, file: File, index: Index) -> bool:
         desc = file.entities.get("desc")
@@ -51,10 +60,6 @@ class XcpD(Derived):
             return False
         return not _has_parts_beside(file, index)
 
-    def rank(self, file: File, index: Index) -> int:
-        desc = file.entities.get("desc")
-        return _IMAGES.index(desc) if desc in _IMAGES else len(_IMAGES)
-
     def complete(self, run: Run, file: File, index: Index) -> Run:
         # By BIDS inheritance, a concatenation's files would apply to each of its runs.
         scan = {other.path for other in index.of_scan(file.entities)}
@@ -67,8 +72,7 @@ class XcpD(Derived):
             qc=next(iter(index.beside(file, "qc", (".tsv", ".csv"))), None),
         )
         if "qc" not in records:
-            methods = present(methods=index.root / "logs" / "CITATION.md")
-            records |= configurations(index.root, file, "xcp_d") or methods
+            records |= configurations(index.root, file, "xcp_d") or methods_record(index.root)
         own_table = run.confounds if run.confounds in scan else None
         confounds = own_table or records.get("motion") or run.confounds
         return replace(run, sidecars=sidecars, records=records, confounds=confounds)
@@ -167,8 +171,7 @@ def _recorded_dummy_scans(run: Run, metadata: Metadata) -> int | None:
             return number
     if (configured := str(setting(run, "dummy_scans"))).isdigit():
         return int(configured)
-    methods = run.records.get("methods")
-    text = " ".join(read_text(methods).split()) if methods else ""
+    text = methods_text(run)
     if (told := re.search(r"first (\w+) volumes[^.]* discarded", text)) and told[1] in _NUMBERS:
         return _NUMBERS.index(told[1])
     return 0 if "XCP" in text and not re.search(r"(was|were) discarded", text) else None
@@ -177,7 +180,7 @@ def _recorded_dummy_scans(run: Run, metadata: Metadata) -> int | None:
 def _by_length(run: Run, metadata: Metadata, following: int) -> int:
     """The dummy scans, from the volumes that follow them and the length of the scan."""
     is_source = _same_motion(run)
-    scanned = image_length(run.raw_image) if is_source is False else scan_length(run)
+    scanned = image_length(run.raw_image) if is_source is False else run.scan_length()
     if scanned is None:
         doubt_start(run, metadata, "XCP-D's QC table, which counts its dummy scans, is missing")
         return 0
@@ -191,7 +194,7 @@ def _by_length(run: Run, metadata: Metadata, following: int) -> int:
 
 def _same_motion(run: Run) -> bool | None:
     """Whether its motion is that at the end of the preprocessed run; None if either is unknown."""
-    source = run.preprocessed and run.preprocessed.confounds
+    source = run.preprocessed_confounds
     if not source or "motion" not in run.records:
         return None
     tables = read_table(run.records["motion"]), read_table(source)

@@ -1,13 +1,26 @@
-"""The TOML files in which fMRIPrep and XCP-D keep the settings of each call."""
+"""The files in which tools record what they did: TOML configurations and methods texts."""
 
 import tomllib
 from pathlib import Path
 from typing import Any
 
-from bidsapp.inputs.files import read_text
+from bidsapp.inputs.files import has_content, read_text
 from bidsapp.inputs.index import File
 from bidsapp.inputs.runs import Run
-from bidsapp.inputs.tools.derived import present
+
+
+def present(**paths: Path | None) -> dict[str, Path]:
+    """Those of some optional records that have content, which DataLad may not have fetched."""
+    return {name: path for name, path in paths.items() if path and has_content(path)}
+
+
+def methods_record(root: Path) -> dict[str, Path]:
+    return present(methods=root / "logs" / "CITATION.md")
+
+
+def methods_text(run: Run) -> str:
+    """On one line; empty if the run has no such record."""
+    return " ".join(read_text(run.records["methods"]).split()) if "methods" in run.records else ""
 
 
 def configurations(root: Path, file: File, tool: str) -> dict[str, Path]:
