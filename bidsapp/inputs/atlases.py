@@ -14,9 +14,8 @@ from bidsapp.data.geometry import Surface, Volume
 from bidsapp.data.names import Name
 from bidsapp.errors import DataError
 from bidsapp.inputs.images import placed, read_volumes, values_on_grid
-from bidsapp.inputs.limits import check_table_size
 from bidsapp.inputs.surfaces import is_surface, read_surface
-from bidsapp.inputs.tables import Table, read_table
+from bidsapp.inputs.tables import Table, read_small_table
 from bidsapp.models.arrays import FloatArray
 
 _NAMING = ("label", "atlas", "seg", "desc")
@@ -110,8 +109,7 @@ def region_names(path: Path, indices: Sequence[int], *, stacked: bool = False) -
         told = name and next((name.entities[k] for k in _NAMING if k in name.entities), None)
         stem = told or path.name.partition(".")[0]
         return [f"{stem}{index}" for index in indices] if len(indices) > 1 else [stem]
-    check_table_size(source)
-    table = read_table(source)
+    table = read_small_table(source)
     listed = _listed(table)
     if stacked and len(listed) == len(indices):  # maps are numbered from 0 or from 1
         listed = dict(zip(indices, (listed[index] for index in sorted(listed)), strict=True))

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from bidsapp.data.names import Entities, without
-from bidsapp.inputs.file_names import SCAN_KEYS, parse_name
+from bidsapp.inputs.file_names import parse_name, scan_of
 from bidsapp.inputs.files import has_content
 from bidsapp.inputs.index import File, Index
 from bidsapp.inputs.recordings import Recording
@@ -35,7 +35,7 @@ class Study:
         source = self._preprocessed_run(file, tool)
         raw_image = _raw_image(source.entities if source else entities, raw)
         # With the entities that a tool has dropped from the name.
-        scanned = _scan(raw_image.entities if raw_image else {}) | entities
+        scanned = scan_of(raw_image.entities if raw_image else {}) | entities
         events = raw.inherited(scanned, ["events"], ".tsv") if raw else []
         events += [source.events] if source and source.events else []
         events += index.inherited(entities, ["events"], ".tsv")
@@ -94,10 +94,6 @@ def _is_preprocessed(file: File, index: Index, study: Study) -> bool:
 def _raw_image(entities: Entities, raw: Index | None) -> File | None:
     files = raw.sources_of(entities) if raw else []
     return next((x for x in files if x.name.suffix == "bold" and x.name.extension in IMAGES), None)
-
-
-def _scan(entities: Entities) -> dict[str, str]:
-    return {key: value for key, value in entities.items() if key in SCAN_KEYS}
 
 
 def _mask(file: File, index: Index) -> Path | None:

@@ -12,9 +12,23 @@ import pandas as pd
 from bidsapp.console import log
 from bidsapp.data.volumes import Timing
 from bidsapp.errors import DataError
-from bidsapp.inputs.presets import MOTION, PRESETS, preset_columns
+from bidsapp.inputs.files import read_json
 from bidsapp.inputs.tables import Table, read_table
 from bidsapp.models.arrays import FloatArray
+
+MOTION = ("trans_x", "trans_y", "trans_z", "rot_x", "rot_y", "rot_z")
+AROMA = "smoothAROMAnonaggr"
+"""The desc of the images that `ica_aroma` is for."""
+_TISSUES = ("csf", "white_matter")
+_EXPANSIONS = ("", "_derivative1", "_power2", "_derivative1_power2")
+_FULL_MOTION = [name + more for name in MOTION for more in _EXPANSIONS]
+PRESETS = {
+    "simple": [*_FULL_MOTION, *_TISSUES],
+    "scrubbing": [*_FULL_MOTION, *(name + more for name in _TISSUES for more in _EXPANSIONS)],
+    "compcor": _FULL_MOTION,
+    "ica_aroma": list(_TISSUES),
+}
+"""The strategies that nilearn names, without their high-pass filter."""
 
 _EARLY_MOTION = ("X", "Y", "Z", "RotX", "RotY", "RotZ")
 """The names that fMRIPrep used before version 1.2."""
@@ -53,6 +67,14 @@ def select_confounds(table: Table, names: Sequence[str] | None) -> pd.DataFrame:
         columns = [column for name in names for column in _matching(table, name)]
     values = {column: _complete(table, column) for column in columns}
     return pd.DataFrame(values, index=range(len(table.rows)))
+
+
+def preset_columns(table: Table, preset: str) -> list[str]:
+    names = [*PRESETS[preset], *(_compcor_columns(table) if preset == "compcor" else ())]
+    if missing := [name for name in names if not table.find(name)]:
+        cause = f"there is no column {missing[0]!r}, which the preset {preset} needs"
+        raise DataError(table.path, cause, "Give --confounds names from the table's header")
+    return [table.find(name) or name for name in names]
 
 
 def flagged_dummy_scans(table: Table) -> int:
@@ -106,3 +128,19 @@ def _matching(table: Table, name: str) -> list[str]:
 def _complete(table: Table, column: str) -> FloatArray:
     remedy = "Fill it, or leave the column out of --confounds"
     return table.complete(column, remedy, first_may_lack=bool(_DIFFERENCED.search(column)))
+
+
+def _compcor_columns(table: Table) -> list[str]:
+    """Anatomical CompCor from the combined mask, which only the sidecar tells from the others."""
+    sidecar = table.path.with_suffix(".json")
+    names = [
+        name
+        for name, keys in read_json(sidecar).items()
+        if name.startswith("a_comp_cor")
+        and isinstance(keys, dict)
+        and keys.get("Mask") == "combined"
+    ]
+    if not names:
+        cause = "it lists no a_comp_cor component of the combined mask"
+        raise DataError(sidecar, cause, "Name the columns instead, as in 'a_comp_cor_0[0-4]'")
+    return names

@@ -13,8 +13,6 @@ from bidsapp.inputs.links import Match, compare, holds, raw_of
 from bidsapp.inputs.tools import TOOLS
 from bidsapp.settings import Settings
 
-__all__ = ["DESCRIPTION", "Datasets", "locate_datasets", "made_by_boldwhen", "raw_of"]
-
 _RUN_PATTERNS = (
     ("*_desc-preproc_bold.nii*", "*_bold_space-*_preproc.nii*"),
     ("*_seg-*_timeseries.tsv", "*_atlas-*_timeseries.tsv", "task-*/*_timeseries.tsv"),

@@ -8,16 +8,14 @@ from bidsapp.console import log
 from bidsapp.data.names import without
 from bidsapp.errors import NothingSelectedError
 from bidsapp.inputs.companions import IMAGES, Study
+from bidsapp.inputs.confounds import AROMA
 from bidsapp.inputs.datasets import Datasets
 from bidsapp.inputs.index import File, Index
 from bidsapp.inputs.links import preprocessed_of
-from bidsapp.inputs.presets import AROMA
 from bidsapp.inputs.runs import Run
 from bidsapp.inputs.selection import select
 from bidsapp.inputs.versions import one_version_each
 from bidsapp.settings import Settings
-
-__all__ = ["Run", "find_runs"]
 
 _SURFACES = (".dtseries.nii", ".ptseries.nii", ".func.gii")
 _NOT_REGIONS = ("confounds", "motion", "physio")

@@ -12,9 +12,8 @@ from bidsapp.data.names import Name
 from bidsapp.errors import DataError
 from bidsapp.inputs.columns import Column, find_heading
 from bidsapp.inputs.event_times import read_seconds
-from bidsapp.inputs.limits import check_table_size
 from bidsapp.inputs.spelling import shared_spelling
-from bidsapp.inputs.tables import Table, read_table
+from bidsapp.inputs.tables import Table, read_small_table
 from bidsapp.models.arrays import BoolArray
 from bidsapp.outputs.names import KNOWN
 
@@ -26,8 +25,7 @@ def read_events(path: Path) -> pd.DataFrame:
 
     Times are in seconds, and the index is the row of the table.
     """
-    check_table_size(path)
-    table = read_table(path)
+    table = read_small_table(path)
     onset, duration, kind = (_column(table, name) for name in ("onset", "duration", "trial_type"))
     if onset is None:
         cause = f"there is no onset column among {', '.join(table.columns)}"

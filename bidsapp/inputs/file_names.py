@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from bidsapp.data.names import Entities, Name, stem
 
-SCAN_KEYS = ("sub", "ses", "task", "acq", "ce", "rec", "dir", "run")
+_SCAN_KEYS = ("sub", "ses", "task", "acq", "ce", "rec", "dir", "run")
 """The entities that tell one scan from another."""
 SERIES_SUFFIXES = ("bold", "timeseries", "regressors")
 """Those of the files that have a value for each volume, the images first."""
@@ -38,7 +38,7 @@ def parse_name(text: str) -> Name | None:
 
 def scan_of(entities: Entities) -> dict[str, str]:
     """The entities that all the files of one scan share, with the run's number unpadded."""
-    scan = {key: entities[key] for key in SCAN_KEYS if key in entities}
+    scan = {key: entities[key] for key in _SCAN_KEYS if key in entities}
     return scan | ({"run": scan["run"].lstrip("0") or "0"} if "run" in scan else {})
 
 

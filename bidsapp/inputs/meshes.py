@@ -14,7 +14,7 @@ from bidsapp.console import log, muted
 from bidsapp.data.geometry import Mesh, Surface
 from bidsapp.data.names import Entities, Name, stem, without
 from bidsapp.errors import DataError, UserError
-from bidsapp.inputs.discovery import Run
+from bidsapp.inputs.runs import Run
 from bidsapp.inputs.surfaces import is_surface, open_gifti, structure_of, vertex_counts
 
 _TAGS = "GeometricType", "AnatomicalStructureSecondary"

@@ -12,10 +12,9 @@ from bidsapp.data.names import bare_label, loose_label
 from bidsapp.errors import DataError, MissingInputError
 from bidsapp.inputs.columns import Column, find_heading
 from bidsapp.inputs.covariates import holds_numbers, read_levels, read_numbers
-from bidsapp.inputs.datasets import raw_of
 from bidsapp.inputs.dictionaries import is_code
-from bidsapp.inputs.limits import check_table_size
-from bidsapp.inputs.tables import Table, read_table
+from bidsapp.inputs.links import raw_of
+from bidsapp.inputs.tables import Table, read_small_table
 from bidsapp.models.arrays import FloatArray
 from bidsapp.settings import Settings
 
@@ -53,8 +52,7 @@ class Participants:
 
     @classmethod
     def read(cls, path: Path, participants: Sequence[str]) -> "Participants":
-        check_table_size(path)
-        table = read_table(path)
+        table = read_small_table(path)
         listed = read_ids(table, "sub")
         return cls(table, [_row(table, listed, name, participants) for name in participants])
 

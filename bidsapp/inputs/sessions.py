@@ -13,9 +13,8 @@ from bidsapp.data.names import level_key
 from bidsapp.errors import DataError, MissingInputError, UserError
 from bidsapp.inputs.columns import Column, find_heading
 from bidsapp.inputs.index import File
-from bidsapp.inputs.limits import check_table_size
 from bidsapp.inputs.participants import id_column, read_ids, required_column, rows_of, table_folders
-from bidsapp.inputs.tables import Table, read_table
+from bidsapp.inputs.tables import Table, read_small_table
 from bidsapp.settings import Settings
 
 _NAME = "sessions.tsv"
@@ -39,7 +38,7 @@ def read_session_column(column: str, files: Sequence[File], settings: Settings) 
         raise DataError(files[0].path, cause, "Give --within task, run or acq")
     folders = table_folders(settings)
     found = {label: list(_paths(label, folders)) for label in sessions}
-    tables = {path: _read(path) for path in dict.fromkeys(chain(*found.values()))}
+    tables = {path: read_small_table(path) for path in dict.fromkeys(chain(*found.values()))}
     if not tables:
         person = f"sub-{next(iter(sessions))}"
         cause = f"{column!r} is not ses, task, run or acq, so it needs this table, which is missing"
@@ -73,7 +72,7 @@ def hint_at_crossover(files: Sequence[File], settings: Settings) -> None:
         return
     found = []
     with suppress(UserError), muted():  # no analysis needs these tables
-        for column in _read(first).columns:
+        for column in read_small_table(first).columns:
             values = read_session_column(column, files, settings).values
             orders = {tuple(values.get((x, y), "").lower() for y in pairs[x]) for x in pairs}
             if len(orders) == 2 and all(order := min(orders)) and order[::-1] == max(orders):
@@ -96,11 +95,6 @@ def _paths(participant: str, folders: Sequence[Path]) -> Iterator[Path]:
         for path in (folder / f"sub-{participant}" / f"sub-{participant}_{_NAME}", folder / _NAME):
             if path.exists() or path.is_symlink():
                 yield path
-
-
-def _read(path: Path) -> Table:
-    check_table_size(path)
-    return read_table(path)
 
 
 def _own_rows(table: Table, participant: str, everyone: Sequence[str]) -> Sequence[int]:

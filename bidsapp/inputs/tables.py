@@ -17,6 +17,7 @@ from bidsapp.errors import DataError
 from bidsapp.inputs import layout
 from bidsapp.inputs.delimited import LINES_SNIFFED, Row, split_rows
 from bidsapp.inputs.files import read_text
+from bidsapp.inputs.limits import check_table_size
 from bidsapp.inputs.notation import Notation, decimal_mark, is_bookkept, is_missing, readings
 from bidsapp.models.arrays import FloatArray
 
@@ -159,6 +160,12 @@ def read_table(
     if len(named) < len(header):
         body = [(line, [cells[place] for place in named]) for line, cells in body]
     return Table(path, [header[place] for place in named], body)
+
+
+def read_small_table(path: Path) -> Table:
+    """A table of events, participants or names, which is refused if it is implausibly large."""
+    check_table_size(path)
+    return read_table(path)
 
 
 def _header_and_body(

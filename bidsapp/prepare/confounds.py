@@ -8,8 +8,7 @@ import pandas as pd
 
 from bidsapp.console import log
 from bidsapp.errors import MissingInputError
-from bidsapp.inputs.confounds import select_confounds
-from bidsapp.inputs.presets import AROMA
+from bidsapp.inputs.confounds import AROMA, select_confounds
 from bidsapp.inputs.tables import Table
 
 _RANK_TOLERANCE = 1e-8

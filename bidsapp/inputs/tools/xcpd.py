@@ -13,9 +13,9 @@ from bidsapp.console import log
 from bidsapp.data.names import Entities, without
 from bidsapp.data.volumes import Volumes
 from bidsapp.errors import DataError
+from bidsapp.inputs.confounds import MOTION
 from bidsapp.inputs.file_names import scan_label
 from bidsapp.inputs.index import File, Index
-from bidsapp.inputs.presets import MOTION
 from bidsapp.inputs.runs import Run
 from bidsapp.inputs.series import image_length, table_length
 from bidsapp.inputs.sidecars import (
