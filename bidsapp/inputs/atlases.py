@@ -13,12 +13,12 @@ from bidsapp.console import log
 from bidsapp.data.geometry import Surface, Volume
 from bidsapp.data.names import Name
 from bidsapp.errors import DataError
-from bidsapp.inputs.images import placed, read_volumes, values_on_grid
+from bidsapp.inputs.images import oriented_like, read_volumes, values_on_grid
 from bidsapp.inputs.surfaces import is_surface, read_surface
 from bidsapp.inputs.tables import Table, read_small_table
 from bidsapp.models.arrays import FloatArray
 
-_NAMING = ("label", "atlas", "seg", "desc")
+_NAME_ENTITIES = ("label", "atlas", "seg", "desc")
 
 
 @dataclass(frozen=True)
@@ -43,43 +43,42 @@ def read_atlas(path: Path, geometry: Volume | Surface) -> Atlas:
 
 
 def _on_surface(path: Path, geometry: Surface) -> Atlas:
-    """Places match by their structure and their vertex or voxel."""
+    """Grayordinates match by their structure and their vertex or voxel."""
     file = read_surface(path)
     grid, values = file.grid, np.nan_to_num(file.read(file.grid))
     if not isinstance(grid, Surface) or file.volumes > 1 or (values % 1).any():
         raise DataError(path, "it is not one map of labels", "Give a .dlabel.nii or .label.gii")
     counts = geometry.axis.nvertices
     if any(counts.get(name, count) != count for name, count in grid.axis.nvertices.items()):
-        raise DataError(
-            path, "its mesh is not the run's", "Give one of the run's space and density"
-        )
-    by_place = dict(zip(_place_keys(grid), values[:, 0], strict=True))
-    labels = np.array([by_place.get(key, 0) for key in _place_keys(geometry)])[geometry.mask]
+        remedy = "Give one of the run's space and density"
+        raise DataError(path, "its mesh is not the run's", remedy)
+    label_of = dict(zip(_grayordinates(grid), values[:, 0], strict=True))
+    labels = np.array([label_of.get(key, 0) for key in _grayordinates(geometry)])[geometry.mask]
     indices = [int(index) for index in np.unique(values[values > 0])]
     named = all(file.labels.get(index) for index in indices) and not names_table(path)
     names = _distinct(file.labels, indices) if named else region_names(path, indices)
     return Atlas(names, _members(labels, indices))
 
 
-def _place_keys(surface: Surface) -> Iterator[tuple[object, ...]]:
+def _grayordinates(surface: Surface) -> Iterator[tuple[object, ...]]:
     axis = surface.axis
     return zip(axis.name, axis.vertex, *axis.voxel.T, strict=True)
 
 
 def _members(labels: FloatArray, indices: Sequence[int]) -> sparse.csr_array:
     inside = np.flatnonzero(labels > 0)
-    places = np.searchsorted(indices, labels[inside]), inside
-    return sparse.csr_array((np.ones(len(inside)), places), (len(indices), len(labels)))
+    cells = np.searchsorted(indices, labels[inside]), inside
+    return sparse.csr_array((np.ones(len(inside)), cells), (len(indices), len(labels)))
 
 
 def _on_grid(path: Path, geometry: Volume) -> Atlas:
     grid, count, maps = read_volumes(path)
-    grid = placed(path, grid, geometry)
+    grid = oriented_like(path, grid, geometry)
     if not grid.same_grid(geometry):
         log.info("%s is on another grid than the run, and was resampled", path.name)
     first = next(maps)
     if count > 1 or (first % 1).any():
-        rows = list(_graded(path, chain([first], maps), grid, geometry))
+        rows = list(_probability_rows(path, chain([first], maps), grid, geometry))
         weights, indices = sparse.vstack(rows, format="csr"), list(range(1, count + 1))
     else:
         indices = [int(index) for index in np.unique(first[first > 0])]
@@ -95,9 +94,9 @@ def names_table(path: Path) -> Path | None:
     if not (atlas := Name.parse(path.name)):
         return None
     found = [
-        (len(name.entities), other)
-        for other in path.parent.glob(f"*{atlas.suffix}.tsv")
-        if (name := Name.parse(other.name)) and name.applies_to(atlas.entities)
+        (len(name.entities), table)
+        for table in path.parent.glob(f"*{atlas.suffix}.tsv")
+        if (name := Name.parse(table.name)) and name.applies_to(atlas.entities)
     ]
     return max(found)[1] if found else None
 
@@ -106,25 +105,25 @@ def region_names(path: Path, indices: Sequence[int], *, stacked: bool = False) -
     """Without a table, regions are named by their file and number."""
     if not (source := names_table(path)):
         name = Name.parse(path.name)
-        told = name and next((name.entities[k] for k in _NAMING if k in name.entities), None)
-        stem = told or path.name.partition(".")[0]
+        label = name and next(filter(None, map(name.entities.get, _NAME_ENTITIES)), None)
+        stem = label or path.name.partition(".")[0]
         return [f"{stem}{index}" for index in indices] if len(indices) > 1 else [stem]
     table = read_small_table(source)
-    listed = _listed(table)
-    if stacked and len(listed) == len(indices):  # maps are numbered from 0 or from 1
-        listed = dict(zip(indices, (listed[index] for index in sorted(listed)), strict=True))
-    if missing := [str(index) for index in indices if not listed.get(index)]:
+    names = _names_by_index(table)
+    if stacked and len(names) == len(indices):  # maps are numbered from 0 or from 1
+        names = dict(zip(indices, (names[index] for index in sorted(names)), strict=True))
+    if missing := [str(index) for index in indices if not names.get(index)]:
         cause = f"it has no name for index {', '.join(missing[:10])} of {path.name}"
         raise DataError(source, cause, "Give each region a row with its index and name")
-    return _distinct(listed, indices)
+    return _distinct(names, indices)
 
 
-def _distinct(listed: Mapping[int, str], indices: Sequence[int]) -> list[str]:
-    times = Counter(listed[index] for index in indices)
-    return [f"{listed[i]} {i}" if times[listed[i]] > 1 else listed[i] for i in indices]
+def _distinct(names: Mapping[int, str], indices: Sequence[int]) -> list[str]:
+    counts = Counter(names[index] for index in indices)
+    return [f"{names[i]} {i}" if counts[names[i]] > 1 else names[i] for i in indices]
 
 
-def _listed(table: Table) -> dict[int, str]:
+def _names_by_index(table: Table) -> dict[int, str]:
     index, name = table.find("index"), table.find("name") or table.find("label")
     if not (index and name):
         cause = f"it lacks the column index or name, having {', '.join(table.columns)}"
@@ -135,7 +134,7 @@ def _listed(table: Table) -> dict[int, str]:
     return dict(zip(map(int, numbers), table.cells(name), strict=True))
 
 
-def _graded(
+def _probability_rows(
     path: Path, maps: Iterator[FloatArray], grid: Volume, geometry: Volume
 ) -> Iterator[sparse.csr_array]:
     for values in maps:

@@ -1,4 +1,4 @@
-"""A column of a table of people or events, read as its heading and its sidecars describe it."""
+"""A column of participants or events, read as its heading and its sidecars describe it."""
 
 import re
 from collections.abc import Sequence
@@ -13,14 +13,14 @@ from bidsapp.inputs.dictionaries import Definition, read_definition
 from bidsapp.inputs.spelling import commonest_spelling
 from bidsapp.inputs.tables import Table
 from bidsapp.inputs.units import split_heading, unit_of
-from bidsapp.inputs.versions import listed
+from bidsapp.inputs.versions import short_list
 from bidsapp.models.arrays import FloatArray
 
 _INITIALS = {
     "sex": {"m": "male", "f": "female", "o": "other"},
     "handedness": {"l": "left", "r": "right", "a": "ambidextrous"},
 }
-"""BIDS defines these as one value."""
+"""BIDS defines an initial and its word as the same level."""
 
 
 @dataclass(frozen=True)
@@ -36,7 +36,7 @@ class Column:
 
     @property
     def unit(self) -> str:
-        """That of its heading or else of its sidecars, in its usual spelling; empty without one."""
+        """From its heading or else its sidecars, in the standard spelling; empty without one."""
         return split_heading(self.heading)[1] or unit_of(self.definition.units)
 
     @property
@@ -47,17 +47,17 @@ class Column:
         return ["" if cell in missing else cell for cell in cells]
 
     @property
-    def doubtful(self) -> set[str]:
+    def maybe_missing(self) -> set[str]:
         """The words such as NA and null, which may be names, and which Levels does not list."""
         values = zip(self.cells, self.table.text(self.heading), strict=True)
         words = {cell for cell, text in values if cell and text is None}
         return {word for word in words if self.definition.level(word) is None}
 
     def numbers(self, cells: Sequence[str] | None = None) -> FloatArray:
-        """One for each row, of its cells or of these in their place. NaN where there is none."""
-        place = self.table.columns.index(self.heading)
+        """A number for each row, or NaN. `cells` replaces the column's cells."""
+        position = self.table.columns.index(self.heading)
         rows = [
-            (line, [*row[:place], cell, *row[place + 1 :]])
+            (line, [*row[:position], cell, *row[position + 1 :]])
             for (line, row), cell in zip(self.table.rows, cells or self.cells, strict=True)
         ]
         values = replace(self.table, rows=rows).numbers(self.heading)
@@ -69,13 +69,13 @@ class Column:
     def names(self, cells: Sequence[str]) -> list[str]:
         """Some of its cells, with each level in its commonest spelling. Empty ones stay so."""
         spelling = commonest_spelling(filter(None, cells), self._identity)
-        for cell, usual in spelling.items():
-            if cell != usual:
+        for cell, commonest in spelling.items():
+            if cell != commonest:
                 message = "%s: %r in column %r is taken as %r"
-                log.warning(message, self.table.path.name, cell, self.heading, usual)
-        unlisted = {usual for usual in spelling.values() if self.definition.level(usual) is None}
+                log.warning(message, self.table.path.name, cell, self.heading, commonest)
+        unlisted = {name for name in spelling.values() if self.definition.level(name) is None}
         if self.definition.levels and unlisted:
-            others = listed([repr(name) for name in sorted(unlisted)])
+            others = short_list([repr(name) for name in sorted(unlisted)])
             self.warn(f"has {others}, which the Levels of its sidecar do not list")
         return [cell and spelling[cell] for cell in cells]
 
@@ -83,7 +83,7 @@ class Column:
         log.warning("%s: column %r %s", self.table.path.name, self.heading, finding)
 
     def _identity(self, cell: str) -> tuple[str, str]:
-        """What a level's spellings share. Levels that are described differently stay apart."""
+        """What a level's spellings share. Levels that are described differently stay distinct."""
         level = self.definition.level(cell) or cell
         if initials := _INITIALS.get(self.heading.lower()):
             return initials.get(name_key(level), name_key(level)), ""
@@ -91,14 +91,18 @@ class Column:
 
 
 def find_heading(table: Table, name: str) -> str | None:
-    """The only one that has this name, whatever its case, its separators and its unit."""
+    """The only heading that has this name, whatever its case, its separators and its unit."""
     if heading := table.find(name):
         return heading
-    alike = [x for x in table.columns if _letters(name) in map(_letters, (x, split_heading(x)[0]))]
-    if len(alike) > 1:
-        cause = f"the columns {' and '.join(map(repr, alike))} could each be {name!r}"
+    matches = [
+        heading
+        for heading in table.columns
+        if _letters(name) in (_letters(heading), _letters(split_heading(heading)[0]))
+    ]
+    if len(matches) > 1:
+        cause = f"the columns {' and '.join(map(repr, matches))} could each be {name!r}"
         raise DataError(table.path, cause, "Give the right one exactly that name")
-    return alike[0] if alike else None
+    return matches[0] if matches else None
 
 
 def _letters(heading: str) -> str:

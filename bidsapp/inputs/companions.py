@@ -35,8 +35,8 @@ class Study:
         source = self._preprocessed_run(file, tool)
         raw_image = _raw_image(source.entities if source else entities, raw)
         # With the entities that a tool has dropped from the name.
-        scanned = scan_of(raw_image.entities if raw_image else {}) | entities
-        events = raw.inherited(scanned, ["events"], ".tsv") if raw else []
+        scan_entities = scan_of(raw_image.entities if raw_image else {}) | entities
+        events = raw.inherited(scan_entities, ["events"], ".tsv") if raw else []
         events += [source.events] if source and source.events else []
         events += index.inherited(entities, ["events"], ".tsv")
         sidecars = index.inherited(file.entities, [file.name.suffix], ".json")
@@ -46,16 +46,16 @@ class Study:
             sidecars=sidecars,
             raw_sidecars=[
                 path
-                for other in filter(None, (raw, index))
-                for path in other.inherited({"echo": "1", **scanned}, ["bold"], ".json")
+                for dataset in filter(None, (raw, index))
+                for path in dataset.inherited({"echo": "1", **scan_entities}, ["bold"], ".json")
             ],
             mask=_mask(file, index),
             confounds=_confounds(entities, index) or (source.confounds if source else None),
             events=events[-1] if events else None,
             recordings=[
                 recording
-                for other in filter(None, (index, raw))
-                for recording in _recordings(scanned, other)
+                for dataset in filter(None, (index, raw))
+                for recording in _recordings(scan_entities, dataset)
             ],
             tool=tool,
             image_sidecars=[] if self.is_raw else _image_sidecars(file, index, sidecars),
@@ -66,15 +66,16 @@ class Study:
         return tool.complete(run, file, index)
 
     def _preprocessed_run(self, file: File, tool: Tool) -> Run | None:
-        """With only those of its companions that can be read, since none is needed."""
+        """The run that a tool was given. Empty or unfetched companions are left out."""
         # tedana is often told to write into fMRIPrep's folder.
         index = self.preprocessed or (self.index if tool.postprocesses else None)
         if not index:
             return None
-        files = [x for x in index.sources_of(file.entities) if _is_preprocessed(x, index, self)]
-        if not files:
+        candidates = index.sources_of(file.entities)
+        sources = [source for source in candidates if _is_preprocessed(source, index, self)]
+        if not sources:
             return None
-        first = min(files, key=lambda x: (x.name.suffix != "bold", x.name.extension not in IMAGES))
+        first = min(sources, key=_images_first)
         run = Study(index, self.raw).run(first)
         return replace(
             run,
@@ -91,9 +92,14 @@ def _is_preprocessed(file: File, index: Index, study: Study) -> bool:
     return is_series or (desc == "confounds" and index is not study.index)
 
 
+def _images_first(file: File) -> tuple[bool, bool]:
+    return file.name.suffix != "bold", file.name.extension not in IMAGES
+
+
 def _raw_image(entities: Entities, raw: Index | None) -> File | None:
     files = raw.sources_of(entities) if raw else []
-    return next((x for x in files if x.name.suffix == "bold" and x.name.extension in IMAGES), None)
+    bold = (file for file in files if file.name.suffix == "bold")
+    return next((file for file in bold if file.name.extension in IMAGES), None)
 
 
 def _mask(file: File, index: Index) -> Path | None:

@@ -21,10 +21,10 @@ AROMA = "smoothAROMAnonaggr"
 """The desc of the images that `ica_aroma` is for."""
 _TISSUES = ("csf", "white_matter")
 _EXPANSIONS = ("", "_derivative1", "_power2", "_derivative1_power2")
-_FULL_MOTION = [name + more for name in MOTION for more in _EXPANSIONS]
+_FULL_MOTION = [name + end for name in MOTION for end in _EXPANSIONS]
 PRESETS = {
     "simple": [*_FULL_MOTION, *_TISSUES],
-    "scrubbing": [*_FULL_MOTION, *(name + more for name in _TISSUES for more in _EXPANSIONS)],
+    "scrubbing": [*_FULL_MOTION, *(name + end for name in _TISSUES for end in _EXPANSIONS)],
     "compcor": _FULL_MOTION,
     "ica_aroma": list(_TISSUES),
 }
@@ -39,7 +39,7 @@ _NOT_STEADY = re.compile(r"non[_ -]?steady[_ -]?state", re.IGNORECASE)
 def read_confounds(path: Path, volumes: int) -> Table:
     table = read_table(path)
     if len(table.rows) != volumes:
-        raise _other_length(table, volumes)
+        raise _length_error(table, volumes)
     return table
 
 
@@ -47,7 +47,7 @@ def confounds_on_clock(path: Path, timing: Timing) -> Table:
     """A row for each time of the clock, from a table with or without the volumes that are gone."""
     table = read_table(path)
     if (rows := timing.rows(len(table.rows))) is None:
-        raise _other_length(table, len(timing.held))
+        raise _length_error(table, len(timing.held))
     # A tool that blanks a volume may blank its row too.
     if not timing.measured.all():
         texts = zip(*map(table.text, table.columns), strict=True)
@@ -84,7 +84,7 @@ def flagged_dummy_scans(table: Table) -> int:
 
 
 def framewise_displacement(table: Table) -> FloatArray | None:
-    """In millimetres: the table's own or, from its motion parameters, Power's for a 50 mm head."""
+    """In mm: the table's column or, from its motion parameters, Power's for a 50 mm head."""
     if column := table.find("framewise_displacement") or table.find("FramewiseDisplacement"):
         return np.nan_to_num(table.numbers(column))
     if not (columns := _motion_columns(table)):
@@ -93,7 +93,7 @@ def framewise_displacement(table: Table) -> FloatArray | None:
     return np.nansum(np.abs(np.diff(motion, prepend=motion[:, :1])), axis=0)
 
 
-def _other_length(table: Table, volumes: int) -> DataError:
+def _length_error(table: Table, volumes: int) -> DataError:
     cause = f"the table has {len(table.rows)} rows, but the run has {volumes} volumes"
     return DataError(table.path, cause, "Give the table that was made from this run")
 

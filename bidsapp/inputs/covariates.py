@@ -19,18 +19,18 @@ _MISSING_IN_SOFTWARE = re.compile(r"(?i:nan?)|NULL|\W.*")
 
 
 def holds_numbers(column: Column, rows: Sequence[int]) -> bool:
-    """Whether most of these rows have a number, so that a slip among them is an error.
+    """Whether most of these rows have a number, so that text among them is an error.
 
-    The sidecar's Levels make codes of numbers. Without Units, so does a word after each, as in
-    5mg or 2back, if every value is shared by two people as a group's must be.
+    Numbers are codes for groups if the sidecar lists them as Levels. Without Units, so are numbers
+    with a word, as in 5mg or 2back, if at least two participants share each value.
     """
-    cells = [cell for cell in _measured(column, rows) if cell]
+    cells = [cell for cell in _numeric_cells(column, rows) if cell]
     values = set(cells)
     coded = [value for value in values if column.definition.level(value) is not None]
     if coded and 2 * len(coded) >= len(values):
         return False
     unit = _unit(column, cells)
-    numbers = [cell for cell in cells if _NUMBER.fullmatch(_without(unit, cell))]
+    numbers = [cell for cell in cells if _NUMBER.fullmatch(_without_unit(unit, cell))]
     if 2 * len(numbers) <= len(cells):
         return False
     worded = Counter(split_quantity(cell) for cell in numbers if split_quantity(cell)[1])
@@ -38,12 +38,12 @@ def holds_numbers(column: Column, rows: Sequence[int]) -> bool:
 
 
 def read_numbers(column: Column, rows: Sequence[int]) -> FloatArray:
-    """Those of these rows, whatever the others hold. NaN where there is no value."""
-    given = _measured(column, rows)
+    """The numbers in these rows, whatever the others hold. NaN where there is no value."""
+    given = _numeric_cells(column, rows)
     unit = _unit(column, [cell for cell in given if cell])
     cells = [""] * len(column.table.rows)
     for row, cell in zip(rows, given, strict=True):
-        cells[row] = cell.removesuffix("+") if cell == _CAPPED_AGE else _without(unit, cell)
+        cells[row] = cell.removesuffix("+") if cell == _CAPPED_AGE else _without_unit(unit, cell)
     values = column.numbers(cells)[list(rows)]
     if np.isinf(values).any():
         raise DataError(column.table.path, f"column {column.heading!r} holds infinity", "Write n/a")
@@ -57,18 +57,18 @@ def read_numbers(column: Column, rows: Sequence[int]) -> FloatArray:
 
 
 def read_levels(column: Column, rows: Sequence[int]) -> list[str]:
-    """Those of these rows, and an empty one where there is no value."""
-    every = column.cells
-    doubtful, counts = column.doubtful, Counter(every)
-    # With one other level, there would be nothing to compare it with.
-    is_needed = len(counts.keys() - doubtful - {""}) == 1
+    """The levels in these rows, with an empty string where there is no value."""
+    all_cells = column.cells
+    maybe_missing, counts = column.maybe_missing, Counter(all_cells)
+    # If the column has only one other level, the word must be a level too.
+    is_needed = len(counts.keys() - maybe_missing - {""}) == 1
     missing = {
         word
-        for word in doubtful
+        for word in maybe_missing
         if counts[word] == 1 or (_MISSING_IN_SOFTWARE.fullmatch(word) and not is_needed)
     }
-    cells = [every[row] for row in rows]
-    for word in sorted(doubtful.intersection(cells)):
+    cells = [all_cells[row] for row in rows]
+    for word in sorted(maybe_missing.intersection(cells)):
         taken = (
             "missing. If it is a name, list it under Levels in the table's sidecar"
             if word in missing
@@ -78,10 +78,10 @@ def read_levels(column: Column, rows: Sequence[int]) -> list[str]:
     return column.names(["" if cell in missing else cell for cell in cells])
 
 
-def _measured(column: Column, rows: Sequence[int]) -> list[str]:
-    """Among numbers, NA and null are no names."""
-    cells, doubtful = column.cells, column.doubtful
-    return ["" if cells[row] in doubtful else cells[row] for row in rows]
+def _numeric_cells(column: Column, rows: Sequence[int]) -> list[str]:
+    """The cells of these rows. Among numbers, NA and null always mean a missing value."""
+    cells, maybe_missing = column.cells, column.maybe_missing
+    return ["" if cells[row] in maybe_missing else cells[row] for row in rows]
 
 
 def _declared_unit(column: Column) -> str:
@@ -91,12 +91,12 @@ def _declared_unit(column: Column) -> str:
 
 
 def _unit(column: Column, cells: Sequence[str]) -> str:
-    """The one that most cells carry, or else the column's."""
+    """The unit that most cells carry, or else the column's."""
     counts = Counter(split_quantity(cell)[1] for cell in cells)
-    usual = [unit for unit, count in counts.items() if unit and 2 * count > len(cells)]
-    return usual[0] if usual else _declared_unit(column)
+    majority = [unit for unit, count in counts.items() if unit and 2 * count > len(cells)]
+    return majority[0] if majority else _declared_unit(column)
 
 
-def _without(unit: str, cell: str) -> str:
+def _without_unit(unit: str, cell: str) -> str:
     number, written = split_quantity(cell)
     return number if written == unit else cell

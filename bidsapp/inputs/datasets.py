@@ -7,9 +7,9 @@ from typing import Any
 
 from bidsapp.console import log
 from bidsapp.errors import DataError, InvalidBidsError, MissingInputError, UsageError
-from bidsapp.inputs.descriptions import DESCRIPTION, description_of, maker_of
+from bidsapp.inputs.descriptions import DESCRIPTION, description_of, pipeline_of
 from bidsapp.inputs.files import read_json, require_folder
-from bidsapp.inputs.links import Match, compare, holds, raw_of
+from bidsapp.inputs.links import Match, has_func_files, match_studies, raw_of
 from bidsapp.inputs.tools import TOOLS
 from bidsapp.settings import Settings
 
@@ -22,7 +22,7 @@ _RUN_PATTERNS = (
     ("*.func.gii",),
     ("*_mixing.tsv",),
 )
-"""What marks a folder of derived runs, the most wanted first."""
+"""The file patterns that mark a folder of derived runs, in order of preference."""
 
 
 @dataclass(frozen=True)
@@ -47,18 +47,18 @@ def locate_datasets(settings: Settings) -> Datasets:
         raise UsageError(root, cause, "Give the preprocessed data as BIDS_DIR")
     if _is_derivative(root, description):
         source = settings.derivatives or root
-        raw = _named_raw(source, settings.raw_dir) if settings.raw_dir else raw_of(root)
+        raw = _checked_raw(source, settings.raw_dir) if settings.raw_dir else raw_of(root)
         return Datasets(source, raw, preprocessed=True)
     if derivative := settings.derivatives or _derivative_of(root):
         log.info("Using the preprocessed data in %s", derivative)
         # A study's top folder may keep its raw data in a folder of their own.
         raw = settings.raw_dir or (not any(root.glob("sub-*")) and raw_of(derivative)) or root
-        return Datasets(derivative, _named_raw(derivative, raw), preprocessed=True)
+        return Datasets(derivative, _checked_raw(derivative, raw), preprocessed=True)
     return Datasets(root, settings.raw_dir, preprocessed=False)
 
 
 def made_by_boldwhen(description: Mapping[str, Any]) -> bool:
-    return maker_of(description).name == "boldwhen"
+    return pipeline_of(description).name == "boldwhen"
 
 
 def _check_description(root: Path) -> None:
@@ -76,14 +76,15 @@ def _check_description(root: Path) -> None:
 def _is_derivative(root: Path, description: Mapping[str, Any]) -> bool:
     # fMRIPrep gave no DatasetType before BIDS 1.4.
     declared = description.get("DatasetType") == "derivative"
-    return declared or any(holds(root, patterns) for patterns in _RUN_PATTERNS)
+    return declared or any(has_func_files(root, patterns) for patterns in _RUN_PATTERNS)
 
 
 def _is_known_without_description(root: Path) -> bool:
     """Some tools write none. HALFpipe's working directory has its results under derivatives/."""
-    patterns = [pattern for tool in TOOLS for pattern in tool.undescribed]
-    folders = (root, root / "derivatives" / "halfpipe")
-    return not (root / DESCRIPTION).exists() and any(holds(x, patterns) for x in folders)
+    patterns = [pattern for tool in TOOLS for pattern in tool.file_patterns]
+    return not (root / DESCRIPTION).exists() and (
+        has_func_files(root, patterns) or has_func_files(root / "derivatives/halfpipe", patterns)
+    )
 
 
 def _derivative_of(root: Path) -> Path | None:
@@ -92,7 +93,7 @@ def _derivative_of(root: Path) -> Path | None:
     folders = sorted(folder for place in places for folder in root.glob(place) if folder.is_dir())
     folders = [folder for folder in folders if not made_by_boldwhen(description_of(folder))]
     for patterns in _RUN_PATTERNS:
-        found = [folder for folder in folders if holds(folder, patterns)]
+        found = [folder for folder in folders if has_func_files(folder, patterns)]
         if len(found) > 1:
             cause = f"several folders hold runs ({', '.join(folder.name for folder in found)})"
             raise UsageError(root / "derivatives", cause, "Choose one with --derivatives")
@@ -101,8 +102,8 @@ def _derivative_of(root: Path) -> Path | None:
     return None
 
 
-def _named_raw(source: Path, raw: Path) -> Path:
-    if compare(source, raw) == Match.OTHER_STUDY:
+def _checked_raw(source: Path, raw: Path) -> Path:
+    if match_studies(source, raw) == Match.OTHER_STUDY:
         message = "%s and %s seem to be of different studies: their runs, TRs or DOIs differ"
         log.warning(message, source, raw)
     return raw

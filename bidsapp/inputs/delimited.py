@@ -43,24 +43,24 @@ def _plain(text: str) -> str:
 
 def _delimiter(text: str) -> str | None:
     """The mark that the header and the rows share."""
-    opening = "\n".join(line[0] for line in islice(re.finditer(r".*\S.*", text), LINES_SNIFFED))
-    lines = re.sub(r'"[^"]*"', "quoted", opening).split("\n")
+    top = "\n".join(line[0] for line in islice(re.finditer(r".*\S.*", text), LINES_SNIFFED))
+    lines = re.sub(r'"[^"]*"', "quoted", top).split("\n")
     # A line that is one number holds a decimal comma, and no delimiter.
-    holding = {
+    line_counts = {
         mark: sum(mark in line and not is_number(line.strip()) for line in lines)
         for mark in _DELIMITERS
     }
-    if not is_number(lines[0].strip()) and "," in lines[0] and not holding[";"]:
-        holding[","] = sum("," in line for line in lines)
-    for mark, count in holding.items():
+    if not is_number(lines[0].strip()) and "," in lines[0] and not line_counts[";"]:
+        line_counts[","] = sum("," in line for line in lines)
+    for mark, count in line_counts.items():
         if 2 * count > len(lines) or (mark == "\t" and count > 1):
             return mark
-    likeliest = max(holding, key=holding.__getitem__)
-    return likeliest if holding[likeliest] and likeliest in lines[-1] else None
+    likeliest = max(line_counts, key=line_counts.__getitem__)
+    return likeliest if line_counts[likeliest] and likeliest in lines[-1] else None
 
 
 def _is_spaced(text: str) -> bool:
-    """Whether spaces part it into columns. Every line must then fill them all."""
+    """Whether spaces separate its columns. Every line must then fill them all."""
     lines = [words for line in text.split("\n") if (words := line.split())]
     return len(set(map(len, lines))) == 1 and any(map(is_number, lines[-1]))
 

@@ -1,4 +1,4 @@
-"""What a data set's `dataset_description.json` says of its maker and its sources."""
+"""What `dataset_description.json` says of a data set's pipeline and its sources."""
 
 import re
 from collections.abc import Mapping
@@ -14,7 +14,7 @@ from bidsapp.inputs.sidecars import json_object
 DESCRIPTION = "dataset_description.json"
 
 
-class Maker(NamedTuple):
+class Pipeline(NamedTuple):
     name: str = ""
     """In lower case and without punctuation, as `xcpd`."""
     version: tuple[int, ...] = ()
@@ -29,17 +29,17 @@ def description_of(root: Path) -> dict[str, Any]:
         return {}
 
 
-def maker_of(description: Mapping[str, Any]) -> Maker:
+def pipeline_of(description: Mapping[str, Any]) -> Pipeline:
     """The last tool that worked on the data, which BIDS lists first."""
-    makers = description.get("GeneratedBy")
-    first = makers[0] if isinstance(makers, list) and makers else None
-    keys = first or description.get("PipelineDescription")  # its name before BIDS 1.4
-    if not isinstance(keys, dict):
-        return Maker()
-    name, version, command = (str(keys.get(key) or "") for key in ("Name", "Version", "Command"))
+    pipelines = description.get("GeneratedBy")
+    first = pipelines[0] if isinstance(pipelines, list) and pipelines else None
+    entry = first or description.get("PipelineDescription")  # its name before BIDS 1.4
+    if not isinstance(entry, dict):
+        return Pipeline()
+    name, version, command = (str(entry.get(key) or "") for key in ("Name", "Version", "Command"))
     numbers = re.match(r"v?(\d+)\.(\d+)(?:\.(\d+))?", version)
     release = tuple(map(int, numbers.groups("0"))) if numbers else ()
-    return Maker(re.sub(r"[\W_]", "", name.lower()), release, command)
+    return Pipeline(re.sub(r"[\W_]", "", name.lower()), release, command)
 
 
 def dataset_links(root: Path) -> dict[str, Path]:
@@ -54,7 +54,7 @@ def dataset_links(root: Path) -> dict[str, Path]:
 
 
 def source_dois(description: Mapping[str, Any]) -> set[str]:
-    """Those of the data sets that a derivative was made from."""
+    """The DOIs of the data sets that a derivative was made from."""
     return _dois([description.get("SourceDatasets"), description.get("SourceDatasetsURLs")])
 
 
@@ -63,6 +63,6 @@ def dataset_dois(description: Mapping[str, Any]) -> set[str]:
 
 
 def _dois(content: object) -> set[str]:
-    """Without OpenNeuro's version, since a study stays the same through them."""
+    """Without OpenNeuro's version, since all versions are of one study."""
     found = re.findall(r"10\.\d{4,}/[^\s'\"]+", str(content).lower())
     return {re.sub(r"\.v\d+(\.\d+)*$", "", doi) for doi in found}

@@ -25,11 +25,11 @@ class Definition:
     limits: tuple[float, float] = (-math.inf, math.inf)
 
     def level(self, cell: str) -> str | None:
-        """The one of `levels` that a cell spells, whatever its case, spaces and zeros."""
+        """The level that a cell spells, whatever its case, spaces and zeros."""
         if cell in self.levels:
             return cell
         keys = (name_key, level_key)
-        return next((x for key in keys for x in self.levels if key(x) == key(cell)), None)
+        return next((name for key in keys for name in self.levels if key(name) == key(cell)), None)
 
     def is_missing(self, cell: str) -> bool:
         """Whether it is blank, n/a, or a code for that. Words such as null may be names."""
@@ -49,13 +49,13 @@ def column_sidecars(path: Path) -> list[Path]:
     found = []
     if name := Name.parse(path.name):
         sidecars = sidecars_above(path, name.suffix)
-        found = [sidecar for sidecar, other in sidecars if other.applies_to(name.entities)]
+        found = [sidecar for sidecar, scope in sidecars if scope.applies_to(name.entities)]
     beside = path.with_suffix(".json")
     return list(dict.fromkeys([*found, *filter(_has_content, [beside])]))
 
 
 def sidecars_above(path: Path, suffix: str) -> list[tuple[Path, Name]]:
-    """Those of this suffix from the data set's root down to a file's folder, the general first."""
+    """The sidecars with this suffix, from the data set's root down to the file's folder."""
     folders = path.parents[:4]
     inside = [depth for depth, folder in enumerate(folders[:3]) if folder.name.startswith("sub-")]
     found = [
@@ -68,13 +68,13 @@ def sidecars_above(path: Path, suffix: str) -> list[tuple[Path, Name]]:
 
 
 def read_definition(path: Path, *spellings: str) -> Definition:
-    """That of a table's column, under the first of its `spellings` that the sidecars have."""
+    """A column's definition, under the first of its `spellings` that the sidecars have."""
     entry = json_object(_lookup(merged_json(column_sidecars(path)), *spellings))
     levels = _levels(_lookup(entry, "Levels"))
     # BIDS has no key for these. Neurobagel's annotations have, and surveys list them as levels.
     annotated = _lookup(json_object(_lookup(entry, "Annotations")) | entry, "MissingValues")
     codes = [str(code) for code in annotated] if isinstance(annotated, list) else []
-    codes += [x for x, text in levels.items() if is_code(x) and _NO_VALUE.fullmatch(text)]
+    codes += [code for code, text in levels.items() if is_code(code) and _NO_VALUE.fullmatch(text)]
     units, low, high = (_lookup(entry, key) for key in ("Units", "Minimum", "Maximum"))
     return Definition(
         units.strip() if isinstance(units, str) and units.lower() != "n/a" else "",

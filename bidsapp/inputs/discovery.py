@@ -23,12 +23,12 @@ _NUISANCE = ("globalSignal", "design", "nuisance", "regressors")
 
 
 def find_runs(datasets: Datasets, settings: Settings) -> list[Run]:
-    people = settings.participant_label
-    index = Index(datasets.source, people)
+    participants = settings.participant_label
+    index = Index(datasets.source, participants)
     study = Study(index, is_raw=not datasets.preprocessed)
     files = [file for file in index.query({"datatype": "func"}) if "sub" in file.entities]
     candidates = [file for file in files if _kind(file) and study.tool(file).is_run(file, index)]
-    if not candidates and (files or not people):
+    if not candidates and (files or not participants):
         raise _no_runs(datasets.source, files)
     selected = _best_kind(select(index, candidates, settings), settings, study)
     desc = AROMA if "ica_aroma" in (settings.confounds or ()) else "preproc"
@@ -39,9 +39,9 @@ def find_runs(datasets: Datasets, settings: Settings) -> list[Run]:
         nearby = any(study.tool(file).postprocesses for file in chosen)
         if folder := preprocessed_of(datasets.source, datasets.raw, nearby=nearby):
             log.info("They were made from the preprocessed data in %s", folder)
-            study = replace(study, preprocessed=Index(folder, people))
+            study = replace(study, preprocessed=Index(folder, participants))
     if datasets.raw:
-        study = replace(study, raw=Index(datasets.raw, people))
+        study = replace(study, raw=Index(datasets.raw, participants))
     return [_with_echoes(file, selected, study) for file in chosen]
 
 
@@ -58,7 +58,7 @@ def _kind(file: File) -> str | None:
 def _best_kind(files: Sequence[File], settings: Settings, study: Study) -> list[File]:
     """Preprocessed images; failing those, region tables; then any images; then ICA components.
 
-    An option that is only for images asks for them.
+    An option that applies only to images, such as --atlas, selects images first.
     """
     images, tables, mixing = (
         [file for file in files if _kind(file) == kind] for kind in ("image", "table", "mixing")
@@ -67,12 +67,12 @@ def _best_kind(files: Sequence[File], settings: Settings, study: Study) -> list[
     if dense and (settings.atlas or settings.mask or settings.smoothing_fwhm or settings.mesh):
         return dense
     preprocessed = any(file.entities.get("desc") == "preproc" for file in images)
-    regions = [file for file in tables if not _is_by_product(file, study)]
+    regions = [file for file in tables if not _holds_nuisance(file, study)]
     return images if preprocessed else regions or images or tables or mixing
 
 
-def _is_by_product(table: File, study: Study) -> bool:
-    """Whether it holds nuisance signals. A tool that denoises names the atlas of its regions."""
+def _holds_nuisance(table: File, study: Study) -> bool:
+    """A tool that denoises names the atlas of its region tables, so its others are nuisance."""
     if table.entities.keys() & {"seg", "atlas"}:
         return False
     return study.tool(table).postprocesses or table.entities.get("desc") in _NUISANCE
@@ -94,9 +94,9 @@ def _with_echoes(file: File, files: Sequence[File], study: Study) -> Run:
     run = study.run(file)
     if "echo" not in file.entities:
         return run
-    alike = without(file.entities, "echo")
-    echoes = [x for x in files if "echo" in x.entities and without(x.entities, "echo") == alike]
+    shared = without(file.entities, "echo")
+    echo_files = (other for other in files if "echo" in other.entities)
+    echoes = [echo for echo in echo_files if without(echo.entities, "echo") == shared]
     if len(echoes) == 1:
         return run
-    each = [study.run(echo) for echo in echoes]
-    return replace(run, entities=without(run.entities, "echo"), echoes=each)
+    return replace(run, entities=without(run.entities, "echo"), echoes=list(map(study.run, echoes)))

@@ -31,7 +31,8 @@ def read_seconds(column: Column) -> FloatArray:
     values = column.numbers(
         ["" if _CLOCK.fullmatch(number) else number for number, _ in quantities]
     )
-    bare = (values != 0) & np.isfinite(values) & np.array([not x for _, x in quantities], bool)
+    has_unit = np.array([bool(unit) for _, unit in quantities], bool)
+    bare = (values != 0) & np.isfinite(values) & ~has_unit
     if not column.unit and units - {"s"} and bare.any():
         row = int(np.argmax(bare))
         cause = f"{cells[row]!r} in {column.table.place(column.heading, row)} lacks a unit"
@@ -45,7 +46,7 @@ def read_seconds(column: Column) -> FloatArray:
 
 
 def _split_time(cell: str) -> tuple[str, str]:
-    """Any other word is left with its number, as the slip that it is."""
+    """A word that is no unit of time stays in the cell, which is then refused as a number."""
     number, unit = split_quantity(cell)
     return (number, unit) if unit in (*SECONDS, VOLUMES) else (cell, "")
 
@@ -86,7 +87,7 @@ def _seconds_in(unit: str, column: Column) -> float:
 
 
 def _repetition_time(path: Path) -> float | None:
-    """That of the runs that an events table applies to, from the nearest folder that gives one."""
+    """The TR of the runs that an events table applies to, from the nearest folder with one."""
     entities = events.entities if (events := Name.parse(path.name)) else {}
     inherited, of_runs = None, set()
     for sidecar, name in (*sidecars_above(path, "timeseries"), *sidecars_above(path, "bold")):

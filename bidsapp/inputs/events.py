@@ -55,7 +55,7 @@ def _column(table: Table, name: str) -> Column | None:
 def _trial_types(column: Column) -> list[str]:
     if _is_stored(column.table):
         return column.cells
-    for word in sorted(column.doubtful):
+    for word in sorted(column.maybe_missing):
         column.warn(f"has {word!r}, which is taken as a name. If the value is missing, write n/a")
     return column.names(column.cells)
 

@@ -8,7 +8,7 @@ from bidsapp.data.names import Entities, Name, stem
 _SCAN_KEYS = ("sub", "ses", "task", "acq", "ce", "rec", "dir", "run")
 """The entities that tell one scan from another."""
 SERIES_SUFFIXES = ("bold", "timeseries", "regressors")
-"""Those of the files that have a value for each volume, the images first."""
+"""The suffixes of the files that have a value for each volume, the images first."""
 _OLD_NAMES = {
     # fMRIPrep before 1.2
     r"_bold_(space-[^_]+)_preproc(\.nii(\.gz)?)$": r"_\1_desc-preproc_bold\2",
@@ -47,7 +47,7 @@ def scan_label(entities: Entities) -> str:
 
 
 def may_be_of_scan(entities: Entities, source: Entities) -> bool:
-    """Whether a tool that drops entities from names may have made the one from the other."""
+    """Whether a file may derive from `source`, given that some tools drop entities from names."""
     return entities.get("ses") == source.get("ses") and (
         scan_of(entities).items() <= scan_of(source).items()
     )

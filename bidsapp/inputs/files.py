@@ -10,7 +10,7 @@ from typing import Any
 from bidsapp.console import log
 from bidsapp.errors import DataError, MissingInputError, UserError
 
-_MARKS = (
+_BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF8, "utf-8-sig"),
@@ -18,7 +18,7 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _PADDING = re.compile(r'(?<!\0)\0{1,255}(?=[\t,;"\r\n]|\Z)')
-"""What fixed-width exports leave after a text. A longer run is a block that a disk has lost."""
+"""The NULs with which fixed-width exports pad a cell. More than 255 mean a damaged file."""
 _FENCED = re.compile(r"\A(\s*)```\w* *(\n.*\n)```\s*\Z", re.DOTALL)
 _JSON_STRING = r'("(?:[^"\\]|\\.)*+")'
 _JSON_COMMENT = re.compile(rf"{_JSON_STRING}|(?://|#)[^\n]*|/\*.*?\*/|\xa0", re.DOTALL)
@@ -46,7 +46,7 @@ def require_content(path: Path) -> None:
 
 
 def read_text(path: Path) -> str:
-    """Its lines end in a line feed. A Markdown fence around it gives way to empty lines."""
+    """With line feeds as line ends. A Markdown fence is blanked, which keeps line numbers."""
     text = _decoded(path)
     if "\r" in text:
         text = re.sub(r"\r\r\n|\r\n?", "\n", text)
@@ -57,7 +57,7 @@ def _decoded(path: Path) -> str:
     """Decode by the byte-order mark; without one as UTF-16, UTF-8 or, with a warning, cp1252."""
     require_content(path)
     content = path.read_bytes()
-    encoding = next((name for mark, name in _MARKS if content.startswith(mark)), "")
+    encoding = next((name for mark, name in _BYTE_ORDER_MARKS if content.startswith(mark)), "")
     if not encoding and b"\0" in content[:2]:
         encoding = "utf-16-le" if content[0] else "utf-16-be"
     for attempt in [encoding] if encoding else ["utf-8", "cp1252"]:

@@ -18,7 +18,7 @@ from bidsapp.inputs.index import PYBIDS_CONFIG
 
 _BIDS_NAMES = {"description": "desc", "hemisphere": "hemi", "resolution": "res", "density": "den"}
 _BIDS_NAMES |= {"segmentation": "seg"}
-"""Those that pybids, in some versions, knows only as file names spell them or not at all."""
+"""The entities that pybids, in some versions, knows only as file names spell them or not at all."""
 _NOT_ENTITIES = ("regex_search", "scope", "invalid_filters")
 """The other arguments of a pybids query."""
 _ATLAS_KEYS = {"seg": "atlas", "atlas": "seg"}

@@ -31,8 +31,8 @@ def grid_of(path: Path, image: nib.Nifti1Image) -> Volume:
     unit = _true_unit(path, affine, image.shape[:3], stated or "mm")
     if not stated and unit == "mm":
         log.info("%s has no spatial unit, and is taken to be in millimetres", path.name)
-    everywhere = np.ones(image.shape[:3], dtype=bool)
-    return Volume(everywhere, rescaled(affine, MILLIMETRES[unit]), code, unit)
+    all_voxels = np.ones(image.shape[:3], dtype=bool)
+    return Volume(all_voxels, rescaled(affine, MILLIMETRES[unit]), code, unit)
 
 
 def header_step_of(image: nib.Nifti1Image) -> float | None:
@@ -50,7 +50,7 @@ def cifti_affine(
     path: Path, affine: FloatArray, shape: tuple[int, ...], meter_exponent: int
 ) -> FloatArray:
     """To millimetres, from a matrix that leads to units of 10 ** `meter_exponent` metres."""
-    if abs(meter_exponent) > 12 or not _is_sound(affine):
+    if abs(meter_exponent) > 12 or not _is_invertible(affine):
         cause = "the transform of its voxels is singular, not finite, or in no known unit"
         raise DataError(path, cause, _RESTORE)
     affine = rescaled(affine, 10.0 ** (meter_exponent + 3))
@@ -60,37 +60,37 @@ def cifti_affine(
 def _transform(path: Path, header: nib.Nifti1Header) -> tuple[FloatArray, int]:
     """The sform, or else the qform, or else the voxel sizes alone; and its NIfTI code."""
     codes = {form: code for form in ("sform", "qform") if (code := int(header[f"{form}_code"]))}
-    sound = {form: affine for form in codes if (affine := _sound_form(header, form)) is not None}
+    valid = {form: affine for form in codes if (affine := _valid_form(header, form)) is not None}
     if not codes:
-        if not _is_sound(affine := header.get_base_affine()):
+        if not _is_invertible(affine := header.get_base_affine()):
             raise DataError(path, "its header has no qform, sform or voxel sizes", _RESTORE)
         return affine, 0
-    if not sound:
+    if not valid:
         cause = f"the affine of its {' and '.join(codes)} is singular or not finite"
         raise DataError(path, cause, _RESTORE)
-    if "sform" in codes and "sform" not in sound:
+    if "sform" in codes and "sform" not in valid:
         log.warning("%s: its sform is singular or not finite, so its qform is used", path.name)
-    if len({np.linalg.det(affine) > 0 for affine in sound.values()}) > 1:
+    if len({np.linalg.det(affine) > 0 for affine in valid.values()}) > 1:
         message = "%s: its qform and sform disagree on left and right. The sform is used: check it"
         log.warning(message, path.name)
-    form = next(iter(sound))
-    return sound[form], codes[form]
+    form = next(iter(valid))
+    return valid[form], codes[form]
 
 
-def _sound_form(header: nib.Nifti1Header, form: str) -> FloatArray | None:
+def _valid_form(header: nib.Nifti1Header, form: str) -> FloatArray | None:
     with suppress(ValueError, HeaderDataError), np.errstate(invalid="ignore"):
         affine = header.get_sform() if form == "sform" else header.get_qform()
-        if _is_sound(affine):
+        if _is_invertible(affine):
             return affine
     return None
 
 
-def _is_sound(affine: FloatArray) -> bool:
+def _is_invertible(affine: FloatArray) -> bool:
     return bool(np.isfinite(affine).all() and np.linalg.cond(affine[:3, :3]) < 1e6)
 
 
 def _true_unit(path: Path, affine: FloatArray, shape: tuple[int, ...], stated: str) -> str:
-    """The stated unit unless no brain is imaged at that size, and then the unit in which one is."""
+    """The stated unit or, if that makes the voxels implausible, one that makes them plausible."""
     # Medians, since a single slice or line may be of any thickness.
     size, field = np.median(voxel_sizes(affine)), np.median(voxel_sizes(affine) * shape)
     smallest, largest = _PLAUSIBLE_VOXEL

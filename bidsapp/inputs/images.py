@@ -84,13 +84,13 @@ class BoldImage:
     def read(self, geometry: Geometry) -> FloatArray:
         """(series, volumes) for a mask on this image's grid."""
         assert isinstance(geometry, Volume)
-        places = geometry.file_order
-        values, stored = memory.empty((len(places), self.volumes)), self.stored()
-        chunk = memory.empty((min(self.volumes, memory.VOLUMES_AT_ONCE), len(places)))
+        voxels = geometry.file_order
+        values, stored = memory.empty((len(voxels), self.volumes)), self.stored()
+        chunk = memory.empty((min(self.volumes, memory.VOLUMES_AT_ONCE), len(voxels)))
         for span in blocks(self.volumes, len(chunk)):
             for row in chunk[: span.stop - span.start]:
-                row[:] = self.scaled(next(stored).take(places))
-            for rows in blocks(len(places), 2048):
+                row[:] = self.scaled(next(stored).take(voxels))
+            for rows in blocks(len(voxels), 2048):
                 values[rows, span] = chunk[: span.stop - span.start, rows].T
         next(stored, None)  # which checks the end of the file
         return values
@@ -150,15 +150,14 @@ def read_map(path: Path) -> tuple[Volume, FloatArray]:
 
 def mask_on_grid(path: Path, grid: Volume) -> BoolArray:
     """Read a mask, resampling it to the nearest voxel if it has another grid."""
-    given = placed(path, read_mask(path), grid)
-    mask = given.mask
-    if not given.same_grid(grid):
+    mask_grid = oriented_like(path, read_mask(path), grid)
+    mask = mask_grid.mask
+    if not mask_grid.same_grid(grid):
         log.warning("%s is on another grid than the run, and was resampled", path.name)
-        mask = values_on_grid(mask.astype(np.float32), given, grid) > 0
+        mask = values_on_grid(mask.astype(np.float32), mask_grid, grid) > 0
     if not mask.any():
-        raise DataError(
-            path, "the mask holds no voxel of the run", "Give a mask in the run's space"
-        )
+        cause = "the mask holds no voxel of the run"
+        raise DataError(path, cause, "Give a mask in the run's space")
     return mask
 
 
@@ -175,27 +174,29 @@ def read_volumes(path: Path) -> tuple[Volume, int, Iterator[FloatArray]]:
     return grid, 1, iter([np.nan_to_num(values)])
 
 
-def placed(path: Path, given: Volume, grid: Volume) -> Volume:
-    """A map's grid in the run's space. If either lacks an orientation, voxels must pair off."""
-    if given.oriented and grid.oriented:
-        return given
-    lacking = "the run" if given.oriented else "it"
-    sizes = voxel_sizes(given.affine), voxel_sizes(grid.affine)
-    if given.mask.shape != grid.mask.shape or not np.allclose(*sizes, rtol=1e-3):
+def oriented_like(path: Path, map_grid: Volume, grid: Volume) -> Volume:
+    """A map's grid in the run's space. If either has no orientation, the grids must match."""
+    if map_grid.oriented and grid.oriented:
+        return map_grid
+    lacking = "the run" if map_grid.oriented else "it"
+    sizes = voxel_sizes(map_grid.affine), voxel_sizes(grid.affine)
+    if map_grid.mask.shape != grid.mask.shape or not np.allclose(*sizes, rtol=1e-3):
         cause = f"it is on another grid than the run, and {lacking} has no qform or sform"
         raise DataError(path, cause, "Restore the orientation, or give one on the run's grid")
     if grid.oriented:
         log.warning("%s has no qform or sform, and is taken to lie as the run does", path.name)
-    return replace(grid, mask=given.mask)
+    return replace(grid, mask=map_grid.mask)
 
 
-def values_on_grid(values: FloatArray, own: Volume, grid: Volume, order: int = 0) -> FloatArray:
+def values_on_grid(
+    values: FloatArray, source_grid: Volume, grid: Volume, order: int = 0
+) -> FloatArray:
     """Resampled to the nearest voxel or, with `order` 1, linearly."""
-    if own.same_grid(grid):
+    if source_grid.same_grid(grid):
         return values
     from scipy.ndimage import affine_transform
 
-    matrix = np.linalg.solve(own.affine, grid.affine)
+    matrix = np.linalg.solve(source_grid.affine, grid.affine)
     return affine_transform(values, matrix, 0, grid.mask.shape, float, order, "grid-constant")
 
 
@@ -212,6 +213,7 @@ def _open(path: Path, most: int = MAX_MAP_VOXELS) -> nib.Nifti1Image:
 
 @contextmanager
 def naming_damage(path: Path, *more: type[Exception]) -> Iterator[None]:
+    """Turn what nibabel and gzip raise for a damaged file into a DataError that names it."""
     try:
         yield
     except (*_DAMAGE, *more, OSError, ValueError) as error:

@@ -12,7 +12,7 @@ from bids.layout import BIDSLayout, BIDSLayoutIndexer
 
 from bidsapp.data.names import Entities, Name
 from bidsapp.errors import UsageError
-from bidsapp.inputs.descriptions import description_of, maker_of
+from bidsapp.inputs.descriptions import description_of, pipeline_of
 from bidsapp.inputs.file_names import SERIES_SUFFIXES, may_be_of_scan, parse_name, scan_label
 
 PYBIDS_CONFIG = Path(__file__).with_name("boldwhen.json")
@@ -36,8 +36,8 @@ class File:
 class Index:
     def __init__(self, root: Path, participants: Sequence[str] = (), desc: str = "") -> None:
         """With `desc`, only the functional files that have that label are indexed."""
-        self.root, self.maker = root, maker_of(description_of(root))
-        ignored = _passed_over(participants, desc)
+        self.root, self.pipeline = root, pipeline_of(description_of(root))
+        ignored = _ignored_paths(participants, desc)
         indexer = BIDSLayoutIndexer(validate=False, index_metadata=False, ignore=ignored)
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # the data set's description is checked elsewhere
@@ -85,7 +85,7 @@ class Index:
         return self._by_scan[scan_label(entities)]
 
     def beside(self, file: File, suffix: str, extensions: Sequence[str] = (".tsv",)) -> list[Path]:
-        """Those of a file's scan that have this suffix, the most alike in name first."""
+        """The files of the same scan with this suffix, those that share most entities first."""
         found = [
             (-len(other.entities.items() & file.entities.items()), other.path)
             for other in self.of_scan(file.entities)
@@ -99,10 +99,8 @@ class Index:
         fitting = [
             file for file in self.in_folder(folder) if may_be_of_scan(entities, file.entities)
         ]
-        series = [
-            x for x in fitting if x.name.suffix in SERIES_SUFFIXES and x.name.extension != ".json"
-        ]
-        scans = {scan_label(file.entities) for file in series}
+        series = (file for file in fitting if file.name.suffix in SERIES_SUFFIXES)
+        scans = {scan_label(file.entities) for file in series if file.name.extension != ".json"}
         label = next(iter(scans)) if len(scans) == 1 else scan_label(entities)
         return [file for file in fitting if scan_label(file.entities) == label]
 
@@ -116,7 +114,7 @@ class Index:
         return [*folders, func, func / f"task-{entities.get('task')}"]
 
 
-def _passed_over(participants: Sequence[str], desc: str) -> list[re.Pattern[str]]:
+def _ignored_paths(participants: Sequence[str], desc: str) -> list[re.Pattern[str]]:
     """Patterns for paths from the root: hidden files, and folders with no wanted functional run."""
     wanted = "|".join(map(re.escape, participants)) or "[^/]+"
     patterns = (

@@ -27,17 +27,17 @@ _CHANCE = 0.01
 
 
 def first_row(rows: Sequence[Sequence[str]]) -> int:
-    """The place of the header or, without one, of the first data, among rows that are not blank.
+    """The index of the header or, without one, of the first data, among rows that are not blank.
 
     Titles, comments and names of groups of columns may stand above it.
     """
-    filled = [{place for place, cell in enumerate(cells) if cell} for cells in rows]
-    counts = Counter(place for places in filled for place in places)
+    filled = [{column for column, cell in enumerate(cells) if cell} for cells in rows]
+    counts = Counter(column for columns in filled for column in columns)
     if len(counts) == 1:
         data = (row for row, cells in enumerate(rows) if _are_values(cells))
         return max(next(data, 0) - 1, 0)
     # The first column needs no name: it may be the index that pandas and R write.
-    used = {place for place, count in counts.items() if place and count > 1}
+    used = {column for column, count in counts.items() if column and count > 1}
     for row, cells in enumerate(rows):
         if filled[row] >= used and filled[row] != {0} and not is_comment(cells):
             if not any(map(is_number, cells)) and not _are_values(cells):

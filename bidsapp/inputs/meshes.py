@@ -25,7 +25,7 @@ _KINDS = {
     "pial": ("Anatomical", "Pial"),
     "inflated": ("Inflated",),
 }
-"""With their `_TAGS`. Any has the same triangles. The first gives the truest positions."""
+"""Surfaces and their `_TAGS`. All have the same triangles, and the first the truest positions."""
 _MESH_DENSITIES = {"91k": "32k", "170k": "59k"}
 """The vertices of a hemisphere, by the grayordinates of a CIFTI file."""
 _UNNAMED = "CIFTI_STRUCTURE_OTHER"
@@ -35,7 +35,7 @@ Hemispheres = dict[str | None, Path]
 
 
 def mesh_files(run: Run, given: Sequence[Path]) -> list[Path]:
-    """Those given; or the nearest of the participant's that fit the run; or nilearn's fsaverage5.
+    """The meshes given; or the participant's nearest that fit the run; or nilearn's fsaverage5.
 
     If none fits, the nearest is returned all the same, so that `join_meshes` names its fault.
     """
@@ -45,7 +45,7 @@ def mesh_files(run: Run, given: Sequence[Path]) -> list[Path]:
         with muted():
             counts = vertex_counts(run.path)
     except UserError:
-        return []  # told when the run is loaded
+        return []  # reported when the run is loaded
     fitting, wanted = [], []
     for files in candidates:
         sizes = {side: count for side in files if (count := _count_for(side, counts))}
@@ -62,7 +62,7 @@ def read_mesh(path: Path) -> Mesh:
 
 
 def join_meshes(paths: Sequence[Path], surface: Surface, run: Path) -> Mesh:
-    """One mesh over all the surface's places."""
+    """One mesh over all the surface's grayordinates."""
     axis, meshes = surface.axis, {path: _read(path) for path in paths}
     positions, faces = np.zeros((len(axis), 3)), [np.empty((0, 3), dtype=int)]
     if axis.volume_mask.any():
@@ -92,7 +92,8 @@ def _candidates(run: Run) -> list[Hemispheres]:
     candidates = [found[order] for order in sorted(found)]
     if space == "fsaverage5" and (nilearn := find_spec("nilearn")):
         folder = Path(str(nilearn.origin)).parent / "datasets/data/fsaverage5"
-        candidates.append({structure_of(x): x for x in sorted(folder.glob("pial_[lr]*.gii.gz"))})
+        pial = sorted(folder.glob("pial_[lr]*.gii.gz"))
+        candidates.append({structure_of(path): path for path in pial})
     return candidates
 
 
@@ -124,9 +125,8 @@ def _mesh_of(
         named = {path: mesh for path, (mesh, side) in meshes.items() if _count_for(side, counts)}
     if not named:
         cause = f"no mesh is named for its {structure.removeprefix('CIFTI_STRUCTURE_').lower()}"
-        raise DataError(
-            run, cause, "Give --mesh a file for each, with hemi-L or hemi-R in its name"
-        )
+        remedy = "Give --mesh a file for each, with hemi-L or hemi-R in its name"
+        raise DataError(run, cause, remedy)
     for path, mesh in reversed(named.items()):
         if len(mesh.positions) == counts[structure]:
             log.info("Neighbours come from %s", path.name)
@@ -137,7 +137,7 @@ def _mesh_of(
 
 def _shared_tags(meshes: Sequence[Mesh]) -> dict[str, str]:
     first, *others = [mesh.tags for mesh in meshes] or [{}]
-    return {key: tag for key, tag in first.items() if all(x.get(key) == tag for x in others)}
+    return {key: tag for key, tag in first.items() if all(tags.get(key) == tag for tags in others)}
 
 
 def _read(path: Path) -> tuple[Mesh, str | None]:

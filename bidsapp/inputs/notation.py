@@ -7,7 +7,7 @@ from dataclasses import dataclass
 _MISSING = frozenset({"", "n/a", "na", "nan", "#n/a", "null"})
 
 _LOOKALIKES = str.maketrans("\u2212\u2010\u2011\u2012\u2013\uff0d\uff0b\uff0e\uff0c", "------+.,")
-_BOOKKEEPING = re.compile(r"\((\d[^()]*)\)|(\d.*)-")
+_ACCOUNTING = re.compile(r"\((\d[^()]*)\)|(\d.*)-")
 _NOT_FINITE = re.compile(r"[-+]?(nan|inf|infinity)", re.IGNORECASE | re.ASCII)
 _FORMS = {
     mark: re.compile(
@@ -27,15 +27,15 @@ def is_number(cell: str) -> bool:
     return bool(readings(cell))
 
 
-def is_bookkept(cell: str) -> bool:
-    """Whether it has the form of a bookkeeper's negative number: (1.5) or 1.5-."""
-    return bool(_BOOKKEEPING.fullmatch(cell))
+def is_accounting_style(cell: str) -> bool:
+    """Whether it is a negative number in accounting style: (1.5) or 1.5-."""
+    return bool(_ACCOUNTING.fullmatch(cell))
 
 
 def readings(cell: str) -> dict[str, float]:
     """The cell's value under each decimal mark that makes it a number: 1,000 has two."""
-    if bookkept := _BOOKKEEPING.fullmatch(cell):
-        cell = f"-{bookkept[1] or bookkept[2]}"
+    if negative := _ACCOUNTING.fullmatch(cell):
+        cell = f"-{negative[1] or negative[2]}"
     if not cell.isascii():
         cell = cell.translate(_LOOKALIKES)
     if _NOT_FINITE.fullmatch(cell):

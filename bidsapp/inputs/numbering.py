@@ -25,9 +25,9 @@ _JITTER = 0.25
 
 def is_numbering(name: str, values: FloatArray, *, may_be_unnamed: bool = False) -> bool:
     """Whether a column counts or times the volumes: by its name or, failing that, by even steps."""
-    if _CLOCKS.fullmatch(_bare(name)):
+    if _CLOCKS.fullmatch(_name_key(name)):
         return bool(np.isfinite(values).any())
-    if not (may_be_unnamed or _MAYBE_CLOCKS.fullmatch(_bare(name))):
+    if not (may_be_unnamed or _MAYBE_CLOCKS.fullmatch(_name_key(name))):
         return False
     steps = np.diff(values[np.isfinite(values)])
     if len(steps) < _FEWEST_STEPS or steps.min() <= 0:
@@ -41,12 +41,13 @@ def volume_numbers(table: Table, column: str, rows: IntArray) -> IntArray:
     values = numbered.complete(column, "Fill it, or delete the column")
     steps = np.diff(values)
     if (steps <= 0).any():
-        raise _fault(numbered, column, steps <= 0, "is no later than the row above")
-    counts = _COUNTS.fullmatch(_bare(column)) and not (values % 1).any()
+        raise _row_error(numbered, column, steps <= 0, "is no later than the row above")
+    counts = _COUNTS.fullmatch(_name_key(column)) and not (values % 1).any()
     step = 1 if counts else np.median(steps[steps < 1.5 * steps.min()])
     volumes = np.round(steps / step)
     if (uneven := np.abs(steps / step - volumes) > _JITTER).any():
-        raise _fault(numbered, column, uneven, f"is not a whole number of steps of {step:g} later")
+        cause = f"is not a whole number of steps of {step:g} later"
+        raise _row_error(numbered, column, uneven, cause)
     check_run_size(table.path, len(table.columns), int(min(volumes.sum() + 1, 1e18)))
     first = _first_volume(numbered, column, values[0] / step, blank_rows=int(rows[0]))
     return first + np.cumsum([0, *volumes]).astype(int)
@@ -54,27 +55,27 @@ def volume_numbers(table: Table, column: str, rows: IntArray) -> IntArray:
 
 def _first_volume(table: Table, column: str, steps: float, blank_rows: int) -> int:
     """From the first value, in steps. Blank rows above it are volumes if it leaves them room."""
-    opening, name = np.floor(steps + _JITTER), table.path.name
-    first = blank_rows if blank_rows <= opening else 0
+    number, name = np.floor(steps + _JITTER), table.path.name
+    first = blank_rows if blank_rows <= number else 0
     value = table.cells(column)[0]
-    if opening - first > 1:
+    if number - first > 1:
         cause = (
-            f"{table.place(column, 0)} opens at {value}, so {opening - 1:g} or {opening:g} "
+            f"{table.place(column, 0)} opens at {value}, so {number - 1:g} or {number:g} "
             "volumes may have come before it"
         )
         remedy = "Put a row of n/a above it for each, or delete the column and give StartTime"
         raise DataError(table.path, cause, remedy)
-    if opening != first:
+    if number != first:
         message = "%s: column %r opens at %s, which is taken as volume %d, counting from 1"
         log.warning(message, name, column, value, first + 1)
     return first
 
 
-def _fault(table: Table, column: str, bad_steps: BoolArray, cause: str) -> DataError:
+def _row_error(table: Table, column: str, bad_steps: BoolArray, cause: str) -> DataError:
     row = int(bad_steps.argmax()) + 1
     cause = f"{table.cells(column)[row]!r} in {table.place(column, row)} {cause}"
     return DataError(table.path, cause, "Give one run, with its volumes in order and evenly spaced")
 
 
-def _bare(name: str) -> str:
+def _name_key(name: str) -> str:
     return re.sub(r"[\W_]", "", name.casefold())

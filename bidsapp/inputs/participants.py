@@ -23,11 +23,11 @@ _ID_HEADINGS = {
     "sub": ("participant_id", "participant", "subject_id", "subject", "sub_id", "sub", "id"),
     "ses": ("session_id", "session", "ses_id", "ses"),
 }
-"""The one that BIDS requires, and then those that people write."""
+"""The heading that BIDS requires, and then those that people write."""
 
 
 def table_folders(settings: Settings) -> list[Path]:
-    """BIDS_DIR and its other half, since fMRIPrep does not copy tables; and OUTPUT_DIR."""
+    """The raw and the derived data, as fMRIPrep copies no tables; and OUTPUT_DIR."""
     root = settings.bids_dir
     folders = (settings.raw_dir, root, raw_of(root), settings.derivatives, settings.output_dir)
     return list(dict.fromkeys(filter(None, folders)))
@@ -77,7 +77,8 @@ class Participants:
         """What each number in the column stands for, if the Levels of its sidecar say."""
         definition = Column.of(self.table, column).definition
         levels = {cell: definition.level(cell) for cell in self.table.cells(column)}
-        return {cell: definition.levels[x] for cell, x in levels.items() if x and is_code(x)}
+        codes = {cell: level for cell, level in levels.items() if level and is_code(level)}
+        return {cell: definition.levels[code] for cell, code in codes.items()}
 
     @property
     def _listed_rows(self) -> list[int]:
@@ -102,10 +103,10 @@ def read_ids(table: Table, key: str) -> list[str]:
 
 
 def rows_of(label: str, listed: Sequence[str | None], labels: Sequence[str], key: str) -> list[int]:
-    """The places in a column of IDs that name one of `labels`, with or without the prefix `key`.
+    """The rows of a column of IDs that name `label`, with or without the prefix `key`.
 
-    Failing an exact match, case, zeros and separators are ignored, unless two labels differ only
-    in those.
+    Failing an exact match, case, zeros and separators are ignored, unless two of `labels` differ
+    only in those.
     """
     label, names = bare_label(label, key), [name and bare_label(name, key) for name in listed]
     rows, loose = [row for row, name in enumerate(names) if name == label], _loose_id(label, key)

@@ -31,10 +31,9 @@ class Recording:
 
     def read(self, column: str) -> tuple[FloatArray, FloatArray]:
         """The samples' times on the run's clock, and their values, which are NaN where missing."""
-        keys = merged_json(self.sidecars)
-        rate, start = (
-            sidecar_number(self.path, keys, k) for k in ("SamplingFrequency", "StartTime")
-        )
+        metadata = merged_json(self.sidecars)
+        rate = sidecar_number(self.path, metadata, "SamplingFrequency")
+        start = sidecar_number(self.path, metadata, "StartTime")
         if rate is None or rate <= 0 or start is None:
             cause = "no sidecar gives its StartTime and a positive SamplingFrequency"
             raise DataError(self.path, cause, "Add them, as BIDS asks")

@@ -20,14 +20,14 @@ def is_mixing(path: Path) -> bool:
     return path.name.endswith("_mixing.tsv")
 
 
-def read_regions(path: Path, headed: bool | None = None) -> tuple[Regions, FloatArray]:
+def read_regions(path: Path, has_header: bool | None = None) -> tuple[Regions, FloatArray]:
     """Every region, and their values (regions, volumes), which are NaN where missing.
 
     A volume that is blank, or that an index or time column skips, is NaN in every region.
-    `headed` says whether the first row holds names; if it is None, the row itself must show that.
+    `has_header` says whether the first row holds names; with None, that row must show it.
     """
     noun = "component" if is_mixing(path) else "region"
-    table = read_table(path, noun, headed, series=True)
+    table = read_table(path, noun, has_header, series=True)
     _check_length(path, sum(any(cells) for _, cells in table.rows))
     check_run_size(path, len(table.columns), len(table.rows))
     columns = _numeric_columns(table)
@@ -41,7 +41,8 @@ def read_regions(path: Path, headed: bool | None = None) -> tuple[Regions, Float
         cause = f"none of its columns ({', '.join(table.columns[:10])}) holds a region's numbers"
         raise DataError(path, cause, "Give a column for each region, and separate cells with tabs")
     if numbering:
-        values = _by_numbering(table, numbering, np.array([columns[n] for n in numbering + names]))
+        stacked = np.array([columns[name] for name in numbering + names])
+        values = _by_numbering(table, numbering, stacked)
     else:
         values = _by_position(table, np.array([columns[name] for name in names]))
     with np.errstate(over="ignore"):

@@ -13,7 +13,7 @@ from bidsapp.inputs.series import image_length, table_length
 from bidsapp.inputs.sidecars import Metadata, merged_json
 from bidsapp.models.filtering import Filtering
 
-_SPACING = ("RepetitionTime", "VolumeTiming")
+_TR_KEYS = ("RepetitionTime", "VolumeTiming")
 
 
 @dataclass(frozen=True)
@@ -23,7 +23,7 @@ class Tool:
     name: ClassVar[str] = ""
     postprocesses: ClassVar[bool] = False
     """Whether it is given preprocessed runs, and removes their noise."""
-    undescribed: ClassVar[tuple[str, ...]] = ()
+    file_patterns: ClassVar[tuple[str, ...]] = ()
     """Patterns for files in `func` that mark its folder, if it has no dataset_description.json."""
     preferred_descs: ClassVar[tuple[str, ...]] = ()
     """The desc labels of its versions of a run, the best first."""
@@ -32,7 +32,7 @@ class Tool:
         return True
 
     def is_run(self, file: File, index: Index) -> bool:
-        """Of a file whose name would suit a run."""
+        """Whether a file that is named like a run is one."""
         return True
 
     def rank(self, file: File, index: Index) -> int:
@@ -45,7 +45,7 @@ class Tool:
         return run
 
     def has_header(self, run: "Run") -> bool | None:
-        """Of a region table. None leaves it to the table's first row."""
+        """Whether its region table has a header. With None, the table's first row decides."""
         return None
 
     def repetition_time(self, metadata: Metadata) -> float | None:
@@ -69,7 +69,7 @@ class Tool:
 class Run:
     path: Path
     entities: Entities
-    """The source's, without desc."""
+    """Those of its file name, without desc."""
     sidecars: Sequence[Path]
     """From the most general to the most specific."""
     raw_sidecars: Sequence[Path]
@@ -80,16 +80,16 @@ class Run:
     echoes: Sequence["Run"] = ()
     """Each echo, if there are several and no combined image. `path` is then one of them."""
     tool: Tool = field(default_factory=Tool)
-    """That which wrote it."""
+    """The tool that wrote it."""
     records: Mapping[str, Path] = field(default_factory=dict)
     """The files in which the tool recorded what it did to the volumes, by the reader's names."""
     image_sidecars: Sequence[Path] = ()
-    """Those of the main image of its scan, in the same data set."""
+    """The sidecars of its scan's main image, in the same data set."""
     preprocessed: "Run | None" = None
-    """What the tool was given. Its path is its confounds table if it has no image."""
+    """The run that the tool was given. If that has no image, its path is its confounds table."""
     raw_image: Path | None = None
     root: Path | None = None
-    """Its data set."""
+    """The top folder of its data set."""
 
     @property
     def anatomy(self) -> list[Path]:
@@ -98,7 +98,8 @@ class Run:
         Those of the preprocessed data follow.
         """
         name = f"sub-{self.entities['sub']}"
-        participant = next((x for x in self.path.parents if x.name == name), self.path.parent)
+        named = (folder for folder in self.path.parents if folder.name == name)
+        participant = next(named, self.path.parent)
         session = participant / f"ses-{self.entities.get('ses')}"
         folders = dict.fromkeys([session, participant, *sorted(participant.glob("ses-*"))])
         found = [path for folder in folders for path in sorted(folder.glob("anat/sub-*"))]
@@ -112,7 +113,7 @@ class Run:
 
     @property
     def timing_files(self) -> list[Path]:
-        """The small files on which its clock rests."""
+        """The sidecars and records from which the times of its volumes are worked out."""
         paths = [*self.sidecars, *self.raw_sidecars, *self.image_sidecars, *self.records.values()]
         if source := self.preprocessed:
             paths += [*source.timing_files, *filter(None, [source.confounds])]
@@ -133,26 +134,26 @@ class Run:
     def metadata(self) -> dict[str, Any]:
         """The merged sidecars. What they lack of the timing comes from the run's sources."""
         merged = merged_json(self.sidecars)
-        if not _is_spaced(merged) and (step := self.tool.repetition_time(merged)):
+        if not _has_tr(merged) and (step := self.tool.repetition_time(merged)):
             merged["RepetitionTime"] = step
         image = merged_json(self.image_sidecars)
-        if not _is_spaced(merged):
+        if not _has_tr(merged):
             merged = image | merged
-        elif _only(merged, *_SPACING) == _only(image, *_SPACING):
+        elif _only(merged, *_TR_KEYS) == _only(image, *_TR_KEYS):
             merged = _only(image, "StartTime", "SliceTimingCorrected") | merged
         if self.preprocessed:
             source = self.preprocessed.metadata()
             merged = _only(source, "StartTime", "SliceTimingCorrected") | merged
-            merged |= {} if _is_spaced(merged) else _only(source, *_SPACING)
-        if not _is_spaced(merged):
-            merged |= _only(merged_json(self.raw_sidecars), *_SPACING)
+            merged |= {} if _has_tr(merged) else _only(source, *_TR_KEYS)
+        if not _has_tr(merged):
+            merged |= _only(merged_json(self.raw_sidecars), *_TR_KEYS)
         if "echo" in self.entities and "EchoTime" not in merged:
             merged |= _only(merged_json(self.raw_sidecars), "EchoTime")
         return merged
 
 
-def _is_spaced(metadata: Metadata) -> bool:
-    return bool(_only(metadata, *_SPACING))
+def _has_tr(metadata: Metadata) -> bool:
+    return bool(_only(metadata, *_TR_KEYS))
 
 
 def _only(metadata: Metadata, *keys: str) -> dict[str, Any]:

@@ -11,12 +11,12 @@ from bidsapp.errors import NothingSelectedError
 from bidsapp.inputs.filters import Filter, read_filters
 from bidsapp.inputs.index import File, Index
 from bidsapp.inputs.sidecars import named_sources, optional_sidecar
-from bidsapp.inputs.versions import listed
+from bidsapp.inputs.versions import short_list
 from bidsapp.outputs.names import DESCS
 from bidsapp.settings import Settings, flag
 
 _LOST_KEYS = ("desc", "stat", "echo", "suffix", "extension")
-"""These choose a version of a run, and need not be in the names of its results."""
+"""The entities that choose a version of a run, which the names of its results may lack."""
 _AMONG_RESULTS = "bids::"
 """How the URI of a file in the same data set starts."""
 
@@ -33,7 +33,7 @@ def select(index: Index, files: Sequence[File], settings: Settings) -> list[File
         chosen = _filtered_results(index.root, chosen, path)
     else:
         filters = read_filters(path, (file.name for file in files))
-        chosen = [file for file in chosen if _passes(file.name, filters)]
+        chosen = [file for file in chosen if all(rule.passes(file.name) for rule in filters)]
     if not chosen:
         cause = f"no run in {index.root} matches these filters"
         raise NothingSelectedError(path, cause, "Loosen them")
@@ -50,27 +50,27 @@ def _with_labels(root: Path, files: Sequence[File], settings: Settings) -> list[
     ):
         present = {file.entities[key] for file in chosen if key in file.entities}
         if missing := [label for label in labels if label not in present]:
-            if key == "sub":  # the others were never indexed
+            if key == "sub":  # other participants were never indexed
                 present = {path.name[4:] for path in root.glob("sub-*") if path.is_dir()}
             cause = f"no run has {', '.join(f'{key}-{label}' for label in missing)}"
-            remedy = f"Give {flag(option)} one of: {listed(sorted(present - set(missing)))}"
+            remedy = f"Give {flag(option)} one of: {short_list(sorted(present - set(missing)))}"
             raise NothingSelectedError(root, cause, remedy)
         chosen = [file for file in chosen if not labels or file.entities.get(key) in labels]
     return chosen
 
 
 def _filtered_results(root: Path, results: Sequence[File], path: Path) -> list[File]:
-    """Those made from inputs that pass the filters in `path`."""
+    """The results whose inputs pass the filters in `path`."""
     inputs = [_input_names(root, result) for result in results]
     filters = _applicable(path, list(chain(*inputs)))
     verdicts = [[_may_pass(name, filters) for name in names] for names in inputs]
     runs = [stem(without(result.entities, "echo")) for result in results]
-    exact = {run for run, passed in zip(runs, verdicts, strict=True) if all(passed)}
+    fully_passed = {run for run, passed in zip(runs, verdicts, strict=True) if all(passed)}
     chosen = []
     for result, run, passed in zip(results, runs, verdicts, strict=True):
         if all(passed):
             chosen.append(result)
-        elif any(passed) and run not in exact:
+        elif any(passed) and run not in fully_passed:
             message = (
                 "%s also rests on runs or echoes that %s leaves out. To do without them, "
                 "run the participant level with that file"
@@ -81,7 +81,7 @@ def _filtered_results(root: Path, results: Sequence[File], path: Path) -> list[F
 
 
 def _input_names(root: Path, result: File) -> list[Name]:
-    """Those of its run, its echoes or its session's runs; without `Sources`, the result's name."""
+    """The names of its run, echoes or session's runs; without `Sources`, the result's name."""
     names = []
     for uri, name in _source_runs(result.path):
         is_stored = uri.startswith(_AMONG_RESULTS)
@@ -98,7 +98,7 @@ def _source_runs(result: Path) -> list[tuple[str, Name]]:
 
 
 def _applicable(path: Path, inputs: Sequence[Name]) -> list[Filter]:
-    """All but those that ask for a version from which no result was made."""
+    """The filters, less those that ask for a version of a run from which no result was made."""
     filters = []
     for rule in read_filters(path, inputs):
         if rule.key in _LOST_KEYS and not any(map(rule.passes, inputs)):
@@ -109,11 +109,7 @@ def _applicable(path: Path, inputs: Sequence[Name]) -> list[Filter]:
     return filters
 
 
-def _may_pass(origin: Name, filters: Sequence[Filter]) -> bool:
+def _may_pass(name: Name, filters: Sequence[Filter]) -> bool:
     """A result that does not name its input cannot be judged by the entities that it lost."""
-    is_result = origin.entities.get("desc") in DESCS
-    return _passes(origin, [x for x in filters if not (is_result and x.key in _LOST_KEYS)])
-
-
-def _passes(name: Name, filters: Sequence[Filter]) -> bool:
-    return all(rule.passes(name) for rule in filters)
+    is_result = name.entities.get("desc") in DESCS
+    return all(rule.passes(name) for rule in filters if not (is_result and rule.key in _LOST_KEYS))

@@ -14,10 +14,10 @@ SeriesFile = BoldImage | PlaceFile
 """Each has a `grid` of all its places, `volumes` and its header's times, and can `read`."""
 
 
-def open_series(path: Path, headed: bool | None = None) -> SeriesFile:
-    """`headed` says whether a table has a header, where that is known."""
+def open_series(path: Path, has_header: bool | None = None) -> SeriesFile:
+    """`has_header` says whether a table has a header, where that is known."""
     if path.suffix == ".tsv":
-        return PlaceFile(path, *read_regions(path, headed))
+        return PlaceFile(path, *read_regions(path, has_header))
     return read_surface(path) if is_surface(path) else BoldImage.open(path)
 
 

@@ -40,10 +40,11 @@ def read_session_column(column: str, files: Sequence[File], settings: Settings) 
     found = {label: list(_paths(label, folders)) for label in sessions}
     tables = {path: read_small_table(path) for path in dict.fromkeys(chain(*found.values()))}
     if not tables:
-        person = f"sub-{next(iter(sessions))}"
+        participant = f"sub-{next(iter(sessions))}"
         cause = f"{column!r} is not ses, task, run or acq, so it needs this table, which is missing"
         remedy = "Add one for each participant, or name the raw data with --raw-dir"
-        raise MissingInputError(settings.bids_dir / person / f"{person}_{_NAME}", cause, remedy)
+        path = settings.bids_dir / participant / f"{participant}_{_NAME}"
+        raise MissingInputError(path, cause, remedy)
     usable = {
         path: _levels(Column.of(table, heading), settings.within[1:])
         for path, table in tables.items()
@@ -52,21 +53,22 @@ def read_session_column(column: str, files: Sequence[File], settings: Settings) 
     if not usable:
         required_column(next(iter(tables.values())), column)
     values: dict[tuple[str, str], str] = {}
+    unknown = []
     for label, attended in sessions.items():
         for path in filter(usable.__contains__, found[label]):
-            rows = _own_rows(tables[path], label, list(sessions))
+            rows = _participant_rows(tables[path], label, list(sessions))
             for session in attended:
                 if value := _value(tables[path], column, usable[path], rows, session, attended):
                     values.setdefault((label, session), value)
-    if unknown := [(x, y) for x, own in sessions.items() for y in own if (x, y) not in values]:
-        names = ", ".join(f"sub-{label}_ses-{session}" for label, session in unknown)
-        log.warning("Left out, having no %s in %s: %s", column, _NAME, names)
+        unknown += [f"sub-{label}_ses-{ses}" for ses in attended if (label, ses) not in values]
+    if unknown:
+        log.warning("Left out, having no %s in %s: %s", column, _NAME, ", ".join(unknown))
     return SessionColumn(values, list(usable))
 
 
 def hint_at_crossover(files: Sequence[File], settings: Settings) -> None:
-    """If everyone's two sessions have the same two values of a column, in differing orders."""
-    pairs = {label: own for label, own in _sessions(files).items() if len(own) == 2}
+    """Suggest --within if everyone has the same two values of a column, in differing orders."""
+    pairs = {label: pair for label, pair in _sessions(files).items() if len(pair) == 2}
     first = next(_paths(next(iter(pairs)), table_folders(settings)), None) if pairs else None
     if not first:
         return
@@ -74,7 +76,10 @@ def hint_at_crossover(files: Sequence[File], settings: Settings) -> None:
     with suppress(UserError), muted():  # no analysis needs these tables
         for column in read_small_table(first).columns:
             values = read_session_column(column, files, settings).values
-            orders = {tuple(values.get((x, y), "").lower() for y in pairs[x]) for x in pairs}
+            orders = {
+                tuple(values.get((label, session), "").lower() for session in pair)
+                for label, pair in pairs.items()
+            }
             if len(orders) == 2 and all(order := min(orders)) and order[::-1] == max(orders):
                 found.append(shlex.join([column, *order]))
     for words in found:
@@ -87,7 +92,7 @@ def _sessions(files: Sequence[File]) -> dict[str, list[str]]:
     for file in files:
         if "ses" in file.entities:
             sessions[file.entities["sub"]].add(file.entities["ses"])
-    return {label: sorted(own) for label, own in sessions.items()}
+    return {label: sorted(attended) for label, attended in sessions.items()}
 
 
 def _paths(participant: str, folders: Sequence[Path]) -> Iterator[Path]:
@@ -97,17 +102,17 @@ def _paths(participant: str, folders: Sequence[Path]) -> Iterator[Path]:
                 yield path
 
 
-def _own_rows(table: Table, participant: str, everyone: Sequence[str]) -> Sequence[int]:
-    """A table that names no participants applies to all who lie below it."""
+def _participant_rows(table: Table, participant: str, everyone: Sequence[str]) -> Sequence[int]:
+    """A table that names no participants applies to every participant under its folder."""
     if table.path.name == _NAME and id_column(table, "sub"):
         return rows_of(participant, read_ids(table, "sub"), everyone, "sub")
     return range(len(table.rows))
 
 
 def _levels(column: Column, wanted: Sequence[str]) -> list[str]:
-    """Each row's, or an empty one. A level may be `wanted` by its description in the sidecar."""
+    """Each row's level, or "". A `wanted` level may be named by its sidecar description."""
     keys, definition = set(map(level_key, wanted)), column.definition
-    missing = {word for word in column.doubtful if level_key(word) not in keys}
+    missing = {word for word in column.maybe_missing if level_key(word) not in keys}
     cells = column.names(["" if cell in missing else cell for cell in column.cells])
     if keys <= set(map(level_key, definition.levels)):
         return cells
@@ -127,7 +132,7 @@ def _value(
     sessions: Sequence[str],
 ) -> str | None:
     ids = read_ids(table, "ses")
-    found = [rows[place] for place in rows_of(session, [ids[x] for x in rows], sessions, "ses")]
+    found = [rows[i] for i in rows_of(session, [ids[row] for row in rows], sessions, "ses")]
     if len({level_key(levels[row] or "n/a") for row in found}) > 1:
         lines = " and ".join(str(table.rows[row][0]) for row in found)
         cause = f"ses-{session} is on lines {lines}, which differ in {column!r}"

@@ -12,9 +12,8 @@ from bidsapp.data.names import Name
 from bidsapp.errors import DataError, UserError
 from bidsapp.inputs.file_names import parse_name
 from bidsapp.inputs.files import read_json
-from bidsapp.inputs.notation import is_bookkept, readings
+from bidsapp.inputs.notation import is_accounting_style, readings
 from bidsapp.models.arrays import FloatArray
-from bidsapp.outputs.names import sidecar_name
 
 Metadata = Mapping[str, Any]
 
@@ -33,7 +32,7 @@ def optional_json(sidecars: Sequence[Path]) -> dict[str, Any]:
 
 def optional_sidecar(path: Path) -> dict[str, Any]:
     """The sidecar that has the file's name, without those that it inherits."""
-    return optional_json([path.with_name(sidecar_name(path.name))])
+    return optional_json([path.with_name(path.name.partition(".")[0] + ".json")])
 
 
 def json_object(value: Any) -> dict[str, Any]:
@@ -80,7 +79,7 @@ def sidecar_times(path: Path, metadata: Metadata, key: str) -> FloatArray:
 
 
 def _quoted_number(text: str) -> float | None:
-    values = {} if is_bookkept(text) else readings(text)
+    values = {} if is_accounting_style(text) else readings(text)
     if "," in text and len(values) > 1:
         return None
     return next(iter(values.values()), None)

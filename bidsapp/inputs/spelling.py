@@ -11,8 +11,8 @@ def commonest_spelling(
     names: Iterable[str], key: Callable[[str], Hashable] = name_key
 ) -> dict[str, str]:
     """For each name, the commonest of those with its key; of equally common ones, the first."""
-    usual: dict[Hashable, str] = {}
-    return {name: usual.setdefault(key(name), name) for name, _ in Counter(names).most_common()}
+    first: dict[Hashable, str] = {}
+    return {name: first.setdefault(key(name), name) for name, _ in Counter(names).most_common()}
 
 
 def shared_spelling(sources: Sequence[Collection[str]], among: str) -> dict[str, str]:
@@ -21,7 +21,7 @@ def shared_spelling(sources: Sequence[Collection[str]], among: str) -> dict[str,
     Parameters
     ----------
     sources
-        The distinct names of each. Two that one source tells apart stay apart in all.
+        The condition names of each. Two spellings that occur in one source are never merged.
     among
         What the sources are, for the warning.
     """
@@ -31,7 +31,7 @@ def shared_spelling(sources: Sequence[Collection[str]], among: str) -> dict[str,
         (name for names in sources for name in names),
         lambda name: (name,) if name_key(name) in distinct else name_key(name),
     )
-    for name, usual in spelling.items():
-        if name != usual:
-            log.warning("The condition %r of some %s is taken as %r", name, among, usual)
+    for name, commonest in spelling.items():
+        if name != commonest:
+            log.warning("The condition %r of some %s is taken as %r", name, among, commonest)
     return spelling

@@ -27,12 +27,12 @@ _SIDES = {
     "CIFTI_STRUCTURE_CORTEX_LEFT": r"hemi-L|\bL\b|\blh\b|[Ll]eft",
     "CIFTI_STRUCTURE_CORTEX_RIGHT": r"hemi-R|\bR\b|\brh\b|[Rr]ight",
 }
-_OPENING_BYTES = 2**16
+_HEADER_BYTES = 2**16
 
 
 @dataclass(frozen=True)
 class PlaceFile:
-    """Values at a list of places."""
+    """Values at vertices, grayordinates, parcels or regions: its places."""
 
     path: Path
     grid: Geometry
@@ -66,7 +66,7 @@ def read_surface(path: Path) -> PlaceFile:
 
 
 def open_gifti(path: Path) -> Any:
-    size, arrays = _gifti_claims(path)
+    size, arrays = _gifti_shape(path)
     check_run_size(path, size, arrays)
     check_claim(path, size * arrays)
     with naming_damage(path):
@@ -89,17 +89,17 @@ def structure_of(path: Path, image: Any = None) -> str | None:
 def vertex_counts(path: Path) -> Mapping[str, int]:
     """The size of the mesh that each of a run's structures needs, if possible from its header."""
     if path.suffix == ".gii" and _HEMISPHERE.search(path.name) and (side := structure_of(path)):
-        return {side: _gifti_claims(path)[0]}
+        return {side: _gifti_shape(path)[0]}
     grid = read_surface(path).grid
     return grid.axis.nvertices if isinstance(grid, Surface) else {}
 
 
-def _gifti_claims(path: Path) -> tuple[int, int]:
-    """The length of the first array, and the number of arrays."""
+def _gifti_shape(path: Path) -> tuple[int, int]:
+    """The length of the first array and the number of arrays, as the XML states them."""
     require_content(path)
     with path.open("rb") as file:
-        opening = file.read(_OPENING_BYTES).decode("latin-1")
-    claims = [re.search(rf'\b{key}="(\d+)"', opening) for key in ("Dim0", "NumberOfDataArrays")]
+        header = file.read(_HEADER_BYTES).decode("latin-1")
+    claims = [re.search(rf'\b{key}="(\d+)"', header) for key in ("Dim0", "NumberOfDataArrays")]
     size, arrays = (int(match[1]) if match else 1 for match in claims)
     return size, arrays
 
@@ -127,32 +127,27 @@ def _read_cifti(path: Path) -> PlaceFile:
         check_run_size(path, shape[-1], math.prod(shape[:-1]))
         check_claim(path, math.prod(shape) * header.get_data_dtype().itemsize)
         image: Any = nib.Cifti2Image.from_filename(path)
-        across, places = (image.header.get_axis(index) for index in range(2))
-    if not isinstance(places, BrainModelAxis | ParcelsAxis) or image.shape != (
-        len(across),
-        len(places),
-    ):
+        maps, axis = (image.header.get_axis(index) for index in range(2))
+    is_spatial = isinstance(axis, BrainModelAxis | ParcelsAxis)
+    if not is_spatial or image.shape != (len(maps), len(axis)):
         cause = "its rows are not grayordinates or parcels, or its header miscounts them"
         raise DataError(path, cause, "Give a dtseries or a ptseries")
-    if places.affine is not None:
-        transform = image.header.get_index_map(
-            1
-        ).volume.transformation_matrix_voxel_indices_ijk_to_xyz
-        places.affine = cifti_affine(
-            path, places.affine, places.volume_shape, transform.meter_exponent
-        )
-    everywhere = np.ones(len(places), dtype=bool)
+    if axis.affine is not None:
+        volume = image.header.get_index_map(1).volume
+        exponent = volume.transformation_matrix_voxel_indices_ijk_to_xyz.meter_exponent
+        axis.affine = cifti_affine(path, axis.affine, axis.volume_shape, exponent)
+    mask = np.ones(len(axis), dtype=bool)
     grid: Geometry
-    if isinstance(places, BrainModelAxis):
-        grid = Surface(everywhere, places)
-    elif len(set(places.name)) == len(places):
-        grid = Parcels(everywhere, tuple(map(str, places.name)), places)
+    if isinstance(axis, BrainModelAxis):
+        grid = Surface(mask, axis)
+    elif len(set(axis.name)) == len(axis):
+        grid = Parcels(mask, tuple(map(str, axis.name)), axis)
     else:
         raise DataError(path, "two parcels have the same name", "Give each its own")
-    labels = across.label[0] if isinstance(across, LabelAxis) else {}
+    labels = maps.label[0] if isinstance(maps, LabelAxis) else {}
     names = {index: name for index, (name, _) in labels.items()}
-    start = float(across.start) if isinstance(across, SeriesAxis) else 0.0
-    return PlaceFile(path, grid, _Rows(image.dataobj), _series_step(path, across), names, start)
+    start = float(maps.start) if isinstance(maps, SeriesAxis) else 0.0
+    return PlaceFile(path, grid, _Rows(image.dataobj), _series_step(path, maps), names, start)
 
 
 def _series_step(path: Path, axis: Any) -> float | None:

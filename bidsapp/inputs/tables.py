@@ -18,7 +18,13 @@ from bidsapp.inputs import layout
 from bidsapp.inputs.delimited import LINES_SNIFFED, Row, split_rows
 from bidsapp.inputs.files import read_text
 from bidsapp.inputs.limits import check_table_size
-from bidsapp.inputs.notation import Notation, decimal_mark, is_bookkept, is_missing, readings
+from bidsapp.inputs.notation import (
+    Notation,
+    decimal_mark,
+    is_accounting_style,
+    is_missing,
+    readings,
+)
 from bidsapp.models.arrays import FloatArray
 
 INDEX = "Unnamed: 0"
@@ -36,13 +42,13 @@ class Table:
         """The column of this name or, failing that, the one that differs in case and spacing."""
         if name in self.columns:
             return name
-        alike = [column for column in self.columns if _folded(column) == _folded(name)]
-        return alike[0] if len(alike) == 1 else None
+        matches = [column for column in self.columns if _folded(column) == _folded(name)]
+        return matches[0] if len(matches) == 1 else None
 
     def cells(self, column: str) -> list[str]:
         """As they are written, for names: a region may well be called NA."""
-        place = self._places[column]
-        return [cells[place] for _, cells in self.rows]
+        index = self._indices[column]
+        return [cells[index] for _, cells in self.rows]
 
     def text(self, column: str) -> list[str | None]:
         """None where a value is missing."""
@@ -62,7 +68,7 @@ class Table:
     def complete(
         self, column: str, remedy: str = "Fill it", *, first_may_lack: bool = False
     ) -> FloatArray:
-        """Numbers, of which none may be missing. A first that may lack takes the second's value."""
+        """Numbers with no gap. With `first_may_lack`, a missing first takes the second's value."""
         values = self.numbers(column)
         if first_may_lack and np.isnan(values[0]):
             values[0] = values[1]
@@ -72,13 +78,13 @@ class Table:
 
     def number(self, column: str, row: int) -> float:
         """One of `numbers`, whatever the other rows hold."""
-        cell = self.rows[row][1][self._places[column]]
+        cell = self.rows[row][1][self._indices[column]]
         if is_missing(cell):
             return np.nan
         values = readings(layout.without_unit(cell, column))
         if not values:
             cause = "is not a number"
-        elif is_bookkept(cell) and column not in self._bookkept_columns:
+        elif is_accounting_style(cell) and column not in self._accounting_columns:
             cause = "may or may not be negative"
         elif len(distinct := set(values.values())) == 1:
             return distinct.pop()
@@ -94,8 +100,8 @@ class Table:
         return f"column {column!r}, row {row + 1} (line {self.rows[row][0]})"
 
     @cached_property
-    def _places(self) -> dict[str, int]:
-        return {column: place for place, column in enumerate(self.columns)}
+    def _indices(self) -> dict[str, int]:
+        return {column: index for index, column in enumerate(self.columns)}
 
     def _notation(self, column: str) -> Notation:
         if column not in self._notations:
@@ -112,36 +118,39 @@ class Table:
         return any(set(readings(cell)) == {","} for cells in rows for cell in cells)
 
     @cached_property
-    def _bookkept_columns(self) -> list[str]:
-        """Those with no other sign for negatives, if brackets or a trailing minus are a habit."""
-        habit = [cell for cell in self._all_cells() if is_bookkept(cell) and readings(cell)]
-        if len(habit) < 2:
+    def _accounting_columns(self) -> list[str]:
+        """The columns in which (1.5) and 1.5- are negative: those with no leading minus.
+
+        A single such cell in the table may be a typing error, so there must be two.
+        """
+        negatives = list(filter(readings, filter(is_accounting_style, self._all_cells())))
+        if len(negatives) < 2:
             return []
-        log.warning("%s: numbers such as %s are read as negative", self.path.name, habit[0])
-        return [name for name in self.columns if all(c[:1] != "-" for c in self.cells(name))]
+        log.warning("%s: numbers such as %s are read as negative", self.path.name, negatives[0])
+        return [name for name in self.columns if all(cell[:1] != "-" for cell in self.cells(name))]
 
     def _all_cells(self) -> Iterator[str]:
         return (cell for _, cells in self.rows for cell in cells)
 
 
 def read_table(
-    path: Path, unnamed: str = "", headed: bool | None = None, series: bool = False
+    path: Path, unnamed: str = "", has_header: bool | None = None, series: bool = False
 ) -> Table:
     """Read a table, passing over titles, comments, units, totals, blank rows and blank columns.
 
     Parameters
     ----------
     path
-        A text file, in any of the usual encodings and with any of the usual delimiters.
+        A text file, in any common encoding and with any common delimiter.
     unnamed
         If given, the table may have no header. This word and a number then name its columns.
-    headed
+    has_header
         Whether it has a header, if that is known.
     series
         Whether its rows are steps in time. Rows of empty cells are then kept, and so is a first
         column without a name, as `INDEX`.
     """
-    header, body = _header_and_body(path, split_rows(path, read_text(path)), unnamed, headed)
+    header, body = _header_and_body(path, split_rows(path, read_text(path)), unnamed, has_header)
     if series and len(header) == 1:
         _check_no_empty_line(path, body)
     body = [(line, cells) for line, cells in body if cells and (series or any(cells))]
@@ -151,15 +160,15 @@ def read_table(
     _check_body(path, header, body)
     if series and not header[0] and any(cells[0] for _, cells in body):
         header = [INDEX if INDEX not in header else f"{INDEX}.1", *header[1:]]
-    named = [place for place, name in enumerate(header) if name]
+    named = [index for index, name in enumerate(header) if name]
     for _, cells in body:
         del cells[len(header) :]
         cells.extend([""] * (len(header) - len(cells)))
     if layout.ends_in_total(body):
         log.warning("%s: line %d sums up those above, and is left out", path.name, body.pop()[0])
     if len(named) < len(header):
-        body = [(line, [cells[place] for place in named]) for line, cells in body]
-    return Table(path, [header[place] for place in named], body)
+        body = [(line, [cells[index] for index in named]) for line, cells in body]
+    return Table(path, [header[index] for index in named], body)
 
 
 def read_small_table(path: Path) -> Table:
@@ -169,22 +178,22 @@ def read_small_table(path: Path) -> Table:
 
 
 def _header_and_body(
-    path: Path, rows: list[Row], unnamed: str, headed: bool | None
+    path: Path, rows: list[Row], unnamed: str, has_header: bool | None
 ) -> tuple[list[str], list[Row]]:
-    opening = list(islice((row for row in rows if any(row[1])), LINES_SNIFFED))
-    if not opening:
+    top_rows = list(islice((row for row in rows if any(row[1])), LINES_SNIFFED))
+    if not top_rows:
         raise DataError(path, "the table is empty", "Give it a header and rows")
-    titles = layout.first_row([cells for _, cells in opening])
-    first, *below = opening[titles:]
+    titles = layout.first_row([cells for _, cells in top_rows])
+    first, *below = top_rows[titles:]
     line, header = first
     if titles:
         log.warning("%s: the table is taken to start on line %d", path.name, line)
-    if headed is None:
-        headed = not unnamed or layout.is_header(path, first, below)
-    if not headed:
+    if has_header is None:
+        has_header = not unnamed or layout.is_header(path, first, below)
+    if not has_header:
         body = rows[rows.index(first) :] if titles else rows
         width = max(map(_filled_width, body))
-        return [f"{unnamed}{place + 1}" for place in range(width)], body
+        return [f"{unnamed}{index + 1}" for index in range(width)], body
     _check_header(path, line, [name for name in header if name])
     if len(below) > 1 and layout.is_units_row(path, header, below[0]):
         line = below[0][0]
@@ -205,7 +214,7 @@ def _lacks_index_name(header: Sequence[str], body: Sequence[Row]) -> bool:
     """R's write.table opens each row with its number, and the header with nothing."""
     if not all(len(cells) == len(header) + 1 and cells[0].isdecimal() for _, cells in body):
         return False
-    return [cells[0] for _, cells in body[:2]] == ["1", "2"] and any(c[-1] for _, c in body)
+    return [cells[0] for _, cells in body[:2]] == ["1", "2"] and any(row[-1] for _, row in body)
 
 
 def _check_header(path: Path, line: int, names: Sequence[str]) -> None:
@@ -219,11 +228,11 @@ def _check_header(path: Path, line: int, names: Sequence[str]) -> None:
 
 def _check_body(path: Path, header: list[str], body: Sequence[Row]) -> None:
     # An unnamed first column is the index that pandas and R write.
-    unnamed = [place for place, name in enumerate(header) if place and not name]
+    unnamed = [index for index, name in enumerate(header) if index and not name]
     for line, cells in body:
         if cells == header:
             raise DataError(path, f"line {line} repeats the header", "Keep one table in the file")
-        stray = [cells[place] for place in unnamed if place < len(cells)] + cells[len(header) :]
+        stray = [cells[index] for index in unnamed if index < len(cells)] + cells[len(header) :]
         if value := next(filter(None, stray), None):
             cause = f"line {line} has a value under no column name, {value!r}"
             remedy = "Name every column, separate cells with tabs, and close any quotes"

@@ -13,13 +13,8 @@ from bidsapp.errors import DataError
 from bidsapp.inputs.limits import check_run_size
 from bidsapp.inputs.runs import Run
 from bidsapp.inputs.series import SeriesFile, image_length
-from bidsapp.inputs.sidecars import (
-    Metadata,
-    optional_json,
-    sidecar_number,
-    sidecar_times,
-)
-from bidsapp.inputs.tools.derived import start_is_stated
+from bidsapp.inputs.sidecars import Metadata, optional_json, sidecar_number, sidecar_times
+from bidsapp.inputs.tools.derived import start_counts_dummy_scans
 from bidsapp.models.arrays import IntArray
 
 _PLAUSIBLE_STEP = (0.02, 30.0)
@@ -63,18 +58,16 @@ def run_clock(
     if step is None:
         # Exactly 1 is what many programs write when they do not know.
         if header_step is None or header_step == 1 or not shortest <= header_step <= longest:
-            said = (
-                "" if header_step is None else f", and the header's {header_step:g} s is doubtful"
-            )
-            raise DataError(path, f"no sidecar gives a RepetitionTime{said}", remedy)
-        log.warning(
-            "%s: no sidecar gives a TR, so the header's %g s is used", path.name, header_step
-        )
+            cause = "no sidecar gives a RepetitionTime"
+            if header_step is not None:
+                cause += f", and the header's {header_step:g} s is doubtful"
+            raise DataError(path, cause, remedy)
+        message = "%s: no sidecar gives a TR, so the header's %g s is used"
+        log.warning(message, path.name, header_step)
         step = header_step
     elif not shortest <= step <= longest:
-        raise DataError(
-            path, f"its sidecar's RepetitionTime of {step:g} s is not plausible", remedy
-        )
+        cause = f"its sidecar's RepetitionTime of {step:g} s is not plausible"
+        raise DataError(path, cause, remedy)
     elif header_step is not None and not math.isclose(step, header_step, rel_tol=1e-3):
         message = "%s: the header's TR is %g s, but the sidecar's %g s is used"
         log.warning(message, path.name, header_step, step)
@@ -83,7 +76,7 @@ def run_clock(
 
 def _check_length(run: Run, metadata: Metadata, volumes: Volumes) -> None:
     """Volumes that the run's sources have must be in it, or on record as removed."""
-    if start_is_stated(metadata):
+    if start_counts_dummy_scans(metadata):
         return
     source, length = run.preprocessed, run.preprocessed_length()
     if source and length and length != volumes.scanned and run.tool.postprocesses:
@@ -93,17 +86,17 @@ def _check_length(run: Run, metadata: Metadata, volumes: Volumes) -> None:
         )
         remedy = "Check that it was made from that run, and give its files as they were written"
         raise DataError(run.path, cause, remedy)
-    for path, whole in (
+    for path, source_length in (
         (source and source.path, length),
         (run.raw_image, image_length(run.raw_image)),
     ):
-        if path and whole and whole != volumes.scanned:
+        if path and source_length and source_length != volumes.scanned:
             message = (
                 "%s accounts for %d volumes, but its source %s has %d. If any were removed "
                 "before its end, such as dummy scans, later times are too early. If they were "
                 "its first, give the time of the first that is left as StartTime in the sidecar"
             )
-            log.warning(message, run.path.name, volumes.scanned, path.name, whole)
+            log.warning(message, run.path.name, volumes.scanned, path.name, source_length)
             return
 
 

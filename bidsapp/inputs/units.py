@@ -26,9 +26,9 @@ _SUFFIXED = re.compile(r"(.+?)[\s_](?:in[\s_])?([^\W\d_]+)")
 
 
 def unit_of(text: str) -> str:
-    """The usual spelling of the unit with which a phrase opens, such as `s` for `[Seconds]`."""
+    """The standard spelling of the unit with which a phrase opens, such as `s` for `[Seconds]`."""
     word = name_key(match[1] if (match := _NAMED.match(text)) else text)
-    return next((unit for unit, other in _SPELLINGS.items() if re.fullmatch(other, word)), word)
+    return next((unit for unit, regex in _SPELLINGS.items() if re.fullmatch(regex, word)), word)
 
 
 def split_quantity(cell: str) -> tuple[str, str]:

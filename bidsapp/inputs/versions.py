@@ -10,7 +10,7 @@ from bidsapp.inputs.index import File
 _VERSION_KEYS = ("space", "cohort", "res", "den", "desc", "stat", "echo", "part")
 """Entities that tell versions of one run apart."""
 _FORMATS = {".dtseries.nii": 1, ".func.gii": 2, ".ptseries.nii": 3}
-"""After NIfTI and tables."""
+"""The rank of each format; NIfTI images and tables have 0."""
 NATIVE_SPACES = (
     None,
     "fsnative",
@@ -31,22 +31,22 @@ def one_version_each(
 ) -> list[File]:
     """Spaces, resolutions, echoes and phase images are not further runs, but hemispheres are.
 
-    Of what `desc` leaves undecided, that with the lowest `rank` is chosen.
+    The version with this `desc` is preferred, and then the one with the lowest `rank`.
     """
     versions = defaultdict(list)
     for file in files:
         versions[stem(without(file.entities, *_VERSION_KEYS, "hemi"))].append(file)
     chosen = []
-    for alike in versions.values():
-        best = _both_sides(min(alike, key=lambda file: _preference(file, desc, rank(file))))
-        chosen += [file for file in alike if _both_sides(file) == best]
+    for run_files in versions.values():
+        best = min(run_files, key=lambda file: _preference(file, desc, rank(file)))
+        chosen += [file for file in run_files if _without_hemi(file) == _without_hemi(best)]
     for version in sorted({_version(file) for file in chosen} - {""}):
         others = sorted({_version(file) or "no space" for file in files} - {version})
-        log.info("Using %s%s", version, f" (also present: {listed(others)})" if others else "")
+        log.info("Using %s%s", version, f" (also present: {short_list(others)})" if others else "")
     return chosen
 
 
-def _both_sides(file: File) -> tuple[object, ...]:
+def _without_hemi(file: File) -> tuple[object, ...]:
     return without(file.entities, "hemi"), file.name.suffix, file.name.extension
 
 
@@ -72,5 +72,5 @@ def _version(file: File) -> str:
     return stem({key: value for key, value in file.entities.items() if key in _VERSION_KEYS})
 
 
-def listed(labels: Sequence[str], most: int = 12) -> str:
+def short_list(labels: Sequence[str], most: int = 12) -> str:
     return ", ".join(labels[:most]) + (", ..." if len(labels) > most else "") or "(there are none)"

@@ -36,26 +36,26 @@ def _run() -> int:
     try:
         config = read_json(CONFIG)
         jobs = _jobs(config)
-        for words in jobs.values():
-            parse_settings(words)
-        people = stage(config, _STAGED, warnings.append)
+        for arguments in jobs.values():
+            parse_settings(arguments)
+        participants = stage(config, _STAGED, warnings.append)
     except UserError as error:
-        _tell([("error", str(error))])
+        _write_product([("error", str(error))])
         raise
     for warning in warnings:
         log.warning("%s", warning)
-    if len(people) < 2:
+    if len(participants) < 2:
         jobs.pop("group", None)
-    codes = [cli.main(words) for words in jobs.values()]
+    codes = [cli.main(arguments) for arguments in jobs.values()]
     code = next(filter(None, codes), 0)
     messages = [("error", f"boldwhen ended with code {code}: see the task's log")] * bool(code)
-    if (page := _RESULTS / f"{'group' if 'group' in jobs else people[0]}.html").exists():
+    if (page := _RESULTS / f"{'group' if 'group' in jobs else participants[0]}.html").exists():
         for folder in _REPORT_FOLDERS:
             folder.mkdir(parents=True, exist_ok=True)
             shutil.copyfile(page, folder / "index.html")
         messages += _messages(page.read_text(encoding="utf-8"))
     messages = messages or [("success", "The results are in output")]
-    _tell(messages + [("warning", warning) for warning in warnings[:_MOST_MESSAGES]])
+    _write_product(messages + [("warning", warning) for warning in warnings[:_MOST_MESSAGES]])
     return code
 
 
@@ -69,11 +69,11 @@ def _jobs(config: Mapping[str, Any]) -> dict[str, list[str]]:
             continue
         if name not in actions or name in (*_WITHHELD, *POSITIONALS):
             raise UsageError(CONFIG, f"{key!r} is not an option here", "See config.json.sample")
-        words = as_words(actions[name], value)
+        arguments = as_words(actions[name], value)
         if name not in GROUP_ONLY:
-            jobs["participant"] += words
+            jobs["participant"] += arguments
         if name in (*GROUP_ONLY, "nprocs", "mem_mb", "work_dir", "no_report", "overwrite"):
-            jobs["group"] += words
+            jobs["group"] += arguments
     return jobs
 
 
@@ -87,7 +87,7 @@ def _messages(page: str) -> list[tuple[str, str]]:
     return found
 
 
-def _tell(messages: list[tuple[str, str]]) -> None:
+def _write_product(messages: list[tuple[str, str]]) -> None:
     """brainlife shows each message as plain text, so it must not be escaped here."""
-    listed = [{"type": kind, "msg": text[:_LONGEST_MESSAGE]} for kind, text in messages]
-    _PRODUCT.write_text(json.dumps({"brainlife": listed}, indent=2) + "\n", encoding="utf-8")
+    entries = [{"type": kind, "msg": text[:_LONGEST_MESSAGE]} for kind, text in messages]
+    _PRODUCT.write_text(json.dumps({"brainlife": entries}, indent=2) + "\n", encoding="utf-8")

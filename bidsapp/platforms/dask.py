@@ -56,14 +56,13 @@ class DaskCluster:
         def installed() -> str | None:  # sent whole, since it must run without boldwhen
             from importlib import metadata
 
-            return next((own.version for own in metadata.distributions(name="boldwhen")), None)
+            return next((dist.version for dist in metadata.distributions(name="boldwhen")), None)
 
         for worker, version in self.client.run(installed).items():
             if version != __version__:
                 cause = f"this worker has {f'boldwhen {version}' if version else 'no boldwhen'}"
-                raise UsageError(
-                    worker, cause, f"Start it where boldwhen {__version__} is installed"
-                )
+                remedy = f"Start it where boldwhen {__version__} is installed"
+                raise UsageError(worker, cause, remedy)
         log.info("Dask at %s, threads: %d", self.address, self._threads())
 
     def run(
@@ -75,17 +74,16 @@ class DaskCluster:
             # As a task's result it is sent once, yet can be made again if its worker dies.
             shared = self.client.submit(_Parcel(function), pure=False)
             pending: deque[Any] = deque()
-            for own in arguments:
-                pending.append(self.client.submit(_call, shared, _Parcel(own), pure=False))
+            for block in arguments:
+                pending.append(self.client.submit(_call, shared, _Parcel(block), pure=False))
                 while len(pending) > min(2 * max(self._threads(), 1), _MOST_WAITING):
                     yield pending.popleft().result()
             while pending:
                 yield pending.popleft().result()
         except (KilledWorker, CancelledError, ConnectionError) as error:
             remedy = "Check the scheduler and the workers' memory, then run the same command again"
-            raise InputOutputError(
-                self.address, f"the cluster failed ({error!r})", remedy
-            ) from error
+            cause = f"the cluster failed ({error!r})"
+            raise InputOutputError(self.address, cause, remedy) from error
 
     def _threads(self) -> int:
         return sum(self.client.nthreads().values())

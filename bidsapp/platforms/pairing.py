@@ -22,7 +22,7 @@ class Input:
     path: Path
     meta: dict[str, Any]
     entities: Entities
-    """Only those that its metadata state."""
+    """Only the entities that its metadata state."""
     origin: str | None
     """The archived object that it is part of, or else the task that made it."""
 
@@ -33,18 +33,18 @@ def pair(
     """Each run's companion. Only events may be lacking for some."""
     if not companions:
         return {}
-    places = dict(zip(runs, companions, strict=True)) if len(runs) == len(companions) else {}
+    by_order = dict(zip(runs, companions, strict=True)) if len(runs) == len(companions) else {}
     pairs: dict[Input, Input] = {}
     for subject in dict.fromkeys(run.entities.get("sub") for run in runs):
         subject_runs = [run for run in runs if run.entities.get("sub") == subject]
         pairs |= _by_origin(subject_runs, companions) or _by_metadata(
-            subject_runs, companions, places, key, warn
+            subject_runs, companions, by_order, key, warn
         )
     return pairs
 
 
 def _by_origin(runs: Sequence[Input], companions: Sequence[Input]) -> dict[Input, Input]:
-    """Nothing, unless each run was made or archived with exactly one companion."""
+    """Empty unless each run was made or archived with exactly one companion."""
     pairs: dict[Input, Input] = {}
     for run in runs:
         siblings = _agreeing(run, companions, _INHERITED[-1])
@@ -58,18 +58,18 @@ def _by_origin(runs: Sequence[Input], companions: Sequence[Input]) -> dict[Input
 def _by_metadata(
     runs: Sequence[Input],
     companions: Sequence[Input],
-    places: dict[Input, Input],
+    by_order: dict[Input, Input],
     key: str,
     warn: Callable[[str], None],
 ) -> dict[Input, Input]:
-    """The companion that agrees with each run or, of several that do, the one in its place."""
+    """The companion that agrees with each run or, of several that do, the one at its position."""
     fits = {run: _agreeing(run, companions) for run in runs}
-    fits |= {run: [places[run]] for run in runs if places.get(run) in fits[run]}
+    fits |= {run: [by_order[run]] for run in runs if by_order.get(run) in fits[run]}
     unpaired = [run for run in runs if len(fits[run]) > 1 or not (fits[run] or key == "events")]
     if not unpaired:
         return {run: found[0] for run, found in fits.items() if found}
     for ignored in _INHERITED if key != "events" else ():
-        pairs = _disregarding(ignored, runs, companions, places)
+        pairs = _disregarding(ignored, runs, companions, by_order)
         # A mask can serve several runs, but regressors describe one.
         if pairs and (key == "mask" or len(set(pairs.values())) == len(runs)):
             for run, companion in pairs.items():
@@ -87,14 +87,15 @@ def _disregarding(
     ignored: Sequence[str],
     runs: Sequence[Input],
     companions: Sequence[Input],
-    places: dict[Input, Input],
+    by_order: dict[Input, Input],
 ) -> dict[Input, Input]:
-    """Nothing, unless every run gets one. Order decides only where metadata are all alike."""
+    """Empty unless every run gets one. Order decides only where metadata are all alike."""
     pairs = {}
     for run in runs:
         found = _agreeing(run, companions, ignored)
-        if places.get(run) in found and all(other.entities == found[0].entities for other in found):
-            found = [places[run]]
+        are_alike = all(other.entities == found[0].entities for other in found)
+        if are_alike and by_order.get(run) in found:
+            found = [by_order[run]]
         if len(found) != 1:
             return {}
         pairs[run] = found[0]

@@ -19,7 +19,7 @@ INPUTS = {
     "regressors": "desc-confounds_timeseries",
     "events": "events",
 }
-"""The end of each one's name, by its key in the config and its id under `_inputs`."""
+"""The end of each input's file name, by its key in the config and its id under `_inputs`."""
 _ENTITIES = {
     "sub": "subject",
     "ses": "session",
@@ -42,23 +42,21 @@ Meta = Mapping[str, Any]
 def stage(
     config: Mapping[str, Any], root: Path, warn: Callable[[str], None] = log.warning
 ) -> list[str]:
-    """Gives the participants. Each input is a path, or a list of them."""
+    """Link the inputs under `root`, and return the participants. An input is a path or a list."""
     runs = _inputs(config, "bold")
     if not runs:
         raise MissingInputError(CONFIG, "it names no bold", "See config.json.sample")
     files = {"bold": {run: run.path for run in runs}}
     files |= {key: _companions(config, key, runs, warn) for key in INPUTS if key != "bold"}
-    _start(root)
-    people = list(dict.fromkeys(map(_subject, runs)))
-    labels = dict(
-        zip(people, distinct_labels([x.removeprefix("sub-") for x in people]), strict=True)
-    )
+    _create_dataset(root)
+    subjects = list(dict.fromkeys(map(_subject, runs)))
+    distinct = distinct_labels([subject.removeprefix("sub-") for subject in subjects])
+    labels = dict(zip(subjects, distinct, strict=True))
     for run in runs:
         defaults = {"task": run.meta.get("TaskName") or "unnamed"}
         entities = _entities(defaults | run.meta | {"subject": labels[_subject(run)]})
-        folder = root.joinpath(
-            *(f"{x}-{entities[x]}" for x in ("sub", "ses") if x in entities), "func"
-        )
+        parents = [f"{key}-{entities[key]}" for key in ("sub", "ses") if key in entities]
+        folder = root.joinpath(*parents, "func")
         folder.mkdir(parents=True, exist_ok=True)
         _write_sidecar(run, folder, entities)
         for key, paths in files.items():
@@ -67,7 +65,7 @@ def stage(
     return [f"sub-{label}" for label in labels.values()]
 
 
-def _start(root: Path) -> None:
+def _create_dataset(root: Path) -> None:
     description = root / "dataset_description.json"
     if root.exists() and not (description.exists() and _NAME in description.read_text()):
         raise CannotCreateError(root, "this folder is in the way", "Rename it")
@@ -82,9 +80,8 @@ def _write_sidecar(run: Input, folder: Path, entities: Entities) -> None:
     if sidecar.exists():
         cause = f"two bold inputs are both {stem(entities)}"
         raise UsageError(CONFIG, cause, "Give each its own subject, session or run in its metadata")
-    sidecar.write_text(
-        json.dumps({key: _typed(run.meta[key]) for key in _TIMING if key in run.meta})
-    )
+    timing = {key: _typed(run.meta[key]) for key in _TIMING if key in run.meta}
+    sidecar.write_text(json.dumps(timing))
 
 
 def _link(path: Path, key: str, folder: Path, entities: Entities) -> None:
@@ -156,7 +153,7 @@ def _entities(meta: Meta) -> dict[str, str]:
 
 
 def _typed(value: Any) -> Any:
-    """Metadata that were typed in are text: numbers, lists, true or false."""
+    """Metadata that a user typed arrive as text, and may be numbers, lists, true or false."""
     if isinstance(value, str):
         for read in (json.loads, float):
             with suppress(ValueError):

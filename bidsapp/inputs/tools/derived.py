@@ -1,4 +1,4 @@
-"""Any derivative: the reader for tools that have none, and what those that have one share."""
+"""The reader for derivatives of an unknown tool, and what the known tools' readers share."""
 
 from bidsapp.console import log
 from bidsapp.data.volumes import Volumes
@@ -20,7 +20,8 @@ class Derived(Tool):
         if source := run.preprocessed:
             return source.tool.slice_time(source, source.metadata())
         if self.postprocesses:
-            doubt_slice_time(run, f"{self.name} did not record whether slice timing was corrected")
+            cause = f"{self.name} did not record whether slice timing was corrected"
+            warn_of_slice_time(run, cause)
         return 0.0
 
     def volumes(self, run: Run, metadata: Metadata, count: int) -> Volumes:
@@ -29,32 +30,33 @@ class Derived(Tool):
         They may be copies of the raw data's, which by BIDS do not move the clock.
         """
         keys = [key for key in metadata if key.startswith(_DISCARDED) and "Scanner" not in key]
-        raw = merged_json([x for x in run.raw_sidecars if x not in run.sidecars]) if keys else {}
+        raw_only = [path for path in run.raw_sidecars if path not in run.sidecars]
+        raw = merged_json(raw_only) if keys else {}
         counts = {key: sidecar_count(run.path, metadata, key) for key in keys if key not in raw}
         if not (discarded := {key: number for key, number in counts.items() if number}):
             return Volumes.after(0, count)
         scanned = run.scan_length() or table_length(run.confounds)
-        opening = max((discarded[key] for key in discarded if "Scrub" not in key), default=0)
+        dummy_scans = max((discarded[key] for key in discarded if "Scrub" not in key), default=0)
         scrubbed = sum(discarded[key] for key in discarded if "Scrub" in key)
-        listed = ", ".join(f"{key} {number}" for key, number in discarded.items())
-        if scanned == count + opening:
-            return Volumes.after(opening, count)
+        stated = ", ".join(f"{key} {number}" for key, number in discarded.items())
+        if scanned == count + dummy_scans:
+            return Volumes.after(dummy_scans, count)
         if scrubbed and scanned != count:
-            raise unknown_gaps(run, f"its sidecar counts scrubbed volumes ({listed})")
+            raise unknown_gaps(run, f"its sidecar counts scrubbed volumes ({stated})")
         if scanned is None or (scanned == count and not run.scan_length()):
-            doubt_start(run, metadata, f"its sidecar gives {listed}, which cannot be checked")
+            warn_of_start(run, metadata, f"its sidecar gives {stated}, which cannot be checked")
         return Volumes.after(0, count)
 
 
-def start_is_stated(metadata: Metadata) -> bool:
-    """Whether `StartTime` counts the dropped volumes too. Slice timing gives one under a TR."""
+def start_counts_dummy_scans(metadata: Metadata) -> bool:
+    """Whether `StartTime` counts the dropped volumes too. Slice timing adds under a TR."""
     start, step = metadata.get("StartTime"), metadata.get("RepetitionTime")
     return isinstance(start, int | float) and isinstance(step, int | float) and start >= step
 
 
-def doubt_start(run: Run, metadata: Metadata, cause: str) -> None:
+def warn_of_start(run: Run, metadata: Metadata, cause: str) -> None:
     """Warn that volumes may be gone from the start, unless a user has given its time."""
-    if not (_starts_at_zero(metadata) or start_is_stated(metadata)):
+    if not (_starts_at_zero(metadata) or start_counts_dummy_scans(metadata)):
         message = (
             "%s: %s. If dummy scans were dropped, every time is too early by their length. %s, "
             "name the raw data with --raw-dir, or give the first volume's time as StartTime"
@@ -62,11 +64,11 @@ def doubt_start(run: Run, metadata: Metadata, cause: str) -> None:
         log.warning(message, run.path.name, cause, GIVE_PREPROCESSED)
 
 
-def shortfall(run: Run, metadata: Metadata, scanned: int, count: int) -> int:
-    """The dummy scans, where only the length of the run's source tells of them."""
+def dummy_scans_by_length(run: Run, metadata: Metadata, scanned: int, count: int) -> int:
+    """The number of dummy scans, where the only evidence is that the run's source is longer."""
     if _starts_at_zero(metadata):
         return 0
-    if scanned > count and not start_is_stated(metadata):
+    if scanned > count and not start_counts_dummy_scans(metadata):
         message = (
             "%s: %s has %d volumes more, which are taken to be dummy scans. Check that it is the "
             "run's source. If they were not, give the first volume's time as StartTime"
@@ -76,7 +78,7 @@ def shortfall(run: Run, metadata: Metadata, scanned: int, count: int) -> int:
     return max(scanned - count, 0)
 
 
-def doubt_slice_time(run: Run, cause: str, remedy: str = GIVE_PREPROCESSED) -> None:
+def warn_of_slice_time(run: Run, cause: str, remedy: str = GIVE_PREPROCESSED) -> None:
     message = "%s: %s, so times may be half a TR early. %s, or give StartTime in its sidecar"
     log.warning(message, run.path.name, cause, remedy)
 
@@ -87,5 +89,5 @@ def unknown_gaps(run: Run, cause: str, remedy: str = "Give the series whole") ->
 
 
 def _starts_at_zero(metadata: Metadata) -> bool:
-    """By a user's word, since a tool that writes `StartTime` also tells of slice timing."""
+    """Whether a user wrote a `StartTime` of 0. A tool would add `SliceTimingCorrected`."""
     return metadata.get("StartTime") == 0 and "SliceTimingCorrected" not in metadata

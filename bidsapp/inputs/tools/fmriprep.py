@@ -3,27 +3,22 @@
 from dataclasses import replace
 
 from bidsapp.console import log
-from bidsapp.inputs.descriptions import description_of, maker_of
+from bidsapp.inputs.descriptions import description_of, pipeline_of
 from bidsapp.inputs.index import File, Index
 from bidsapp.inputs.runs import Run
 from bidsapp.inputs.sidecars import Metadata, merged_json, sidecar_times
-from bidsapp.inputs.tools.derived import Derived, doubt_slice_time
-from bidsapp.inputs.tools.records import (
-    configurations,
-    methods_record,
-    methods_text,
-    setting,
-)
+from bidsapp.inputs.tools.derived import Derived, warn_of_slice_time
+from bidsapp.inputs.tools.records import configurations, methods_record, methods_text, setting
 
 _RECORDS_START_TIME = (20, 2, 4)
 
 
 class FmriPrep(Derived):
     name = "fMRIPrep"
-    undescribed = ("*_bold_space-*_preproc.nii*",)
+    file_patterns = ("*_bold_space-*_preproc.nii*",)
 
     def wrote(self, file: File, index: Index) -> bool:
-        return index.maker.name == "fmriprep" or "_bold_space-" in file.path.name
+        return index.pipeline.name == "fmriprep" or "_bold_space-" in file.path.name
 
     def complete(self, run: Run, file: File, index: Index) -> Run:
         if not _is_early(run):
@@ -40,7 +35,7 @@ class FmriPrep(Derived):
         if not len(times := sidecar_times(run.path, raw, "SliceTiming")):
             if corrected or not run.raw_image:
                 cause = "this fMRIPrep did not record its slice timing correction"
-                doubt_slice_time(run, cause, "Name the raw data with --raw-dir")
+                warn_of_slice_time(run, cause, "Name the raw data with --raw-dir")
             return 0.0
         middle = round(float(times.mean()), 3)
         if corrected is None:
@@ -53,7 +48,7 @@ class FmriPrep(Derived):
 
 
 def _is_early(run: Run) -> bool:
-    version = maker_of(description_of(run.root)).version if run.root else ()
+    version = pipeline_of(description_of(run.root)).version if run.root else ()
     return version < _RECORDS_START_TIME if version else "_bold_space-" in run.path.name
 
 

@@ -19,9 +19,9 @@ from bidsapp.inputs.tables import Table, read_table
 from bidsapp.inputs.tools.derived import (
     GIVE_PREPROCESSED,
     Derived,
-    doubt_start,
-    shortfall,
+    dummy_scans_by_length,
     unknown_gaps,
+    warn_of_start,
 )
 from bidsapp.models.arrays import BoolArray
 from bidsapp.models.filtering import Filtering
@@ -41,30 +41,30 @@ class GigaConnectome(Derived):
 
     def wrote(self, file: File, index: Index) -> bool:
         named = re.match("denoise[A-Z]", file.entities.get("desc", ""))
-        return index.maker.name == "gigaconnectome" or bool(named and not index.maker.name)
+        return index.pipeline.name == "gigaconnectome" or bool(named and not index.pipeline.name)
 
     def rank(self, file: File, index: Index) -> int:
-        """Those that lost no volume to scrubbing come first."""
+        """Tables that lost no volume to scrubbing come first."""
         metadata = optional_json(index.inherited(file.entities, ["timeseries"], ".json"))
         if metadata.get(f"{_DISCARDED}MotionScrubbing"):
             return 2
         return int(not _UNSCRUBBED.search(file.path.name))
 
     def volumes(self, run: Run, metadata: Metadata, count: int) -> Volumes:
-        opening, scrubbed = (
+        dummy_scans, scrubbed = (
             sidecar_count(run.path, metadata, f"{_DISCARDED}{reason}")
             for reason in ("NonsteadyStatesDetector", "MotionScrubbing")
         )
         unscrubbed = not scrubbed and _UNSCRUBBED.search(run.path.name)
-        if opening is not None and (scrubbed == 0 or unscrubbed):
-            return Volumes.after(opening, count)
+        if dummy_scans is not None and (scrubbed == 0 or unscrubbed):
+            return Volumes.after(dummy_scans, count)
         if recovered := _recovered(run, metadata, count):
             return recovered
         scanned = run.scan_length()
         if scanned == count:
             return Volumes.after(0, count)
         if scanned and unscrubbed:
-            return Volumes.after(shortfall(run, metadata, scanned, count), count)
+            return Volumes.after(dummy_scans_by_length(run, metadata, scanned, count), count)
         if scrubbed or scanned or _SCRUBBING.search(run.path.name):
             remedy = "Give a table made without scrubbing, and censor with --fd-threshold"
             if not run.preprocessed:
@@ -72,7 +72,7 @@ class GigaConnectome(Derived):
             cause = f"giga_connectome scrubbed {scrubbed or 'some'} volumes"
             raise unknown_gaps(run, cause, remedy)
         cause = "this giga_connectome does not count the volumes that it discarded"
-        doubt_start(run, metadata, cause if unscrubbed else f"{cause} or scrubbed")
+        warn_of_start(run, metadata, cause if unscrubbed else f"{cause} or scrubbed")
         return Volumes.after(0, count)
 
     def filtering(self, run: Run, metadata: Metadata) -> Filtering:
@@ -80,21 +80,21 @@ class GigaConnectome(Derived):
 
 
 def _recovered(run: Run, metadata: Metadata, count: int) -> Volumes | None:
-    """The masks for ever lower limits are nested, so only one can leave `count` volumes."""
+    """Repeat the scrubbing. Its masks are nested, so only one can leave `count` volumes."""
     if not run.preprocessed_confounds:
         return None
     table = read_table(run.preprocessed_confounds)
-    if not _is_its_table(table, metadata):
+    if not _has_recorded_motion(table, metadata):
         return None
-    opening = flagged_dummy_scans(table)
+    dummy_scans = flagged_dummy_scans(table)
     masks = [np.ones(len(table.rows), dtype=bool)]
     if preset := _SCRUBBING.search(run.path.name):
         masks += [_unscrubbed(table, int(preset[1]) / 10, limit) for limit in _DVARS_LIMITS]
-    kept = next((mask[opening:] for mask in masks if mask[opening:].sum() == count), None)
-    return None if kept is None else Volumes.kept(kept, opening)
+    kept = next((mask[dummy_scans:] for mask in masks if mask[dummy_scans:].sum() == count), None)
+    return None if kept is None else Volumes.kept(kept, dummy_scans)
 
 
-def _is_its_table(table: Table, metadata: Metadata) -> bool:
+def _has_recorded_motion(table: Table, metadata: Metadata) -> bool:
     recorded, column = metadata.get("MeanFramewiseDisplacement"), "framewise_displacement"
     if not isinstance(recorded, float) or column not in table.columns:
         return True

@@ -21,8 +21,8 @@ from bidsapp.inputs.sidecars import (
     sidecar_times,
 )
 from bidsapp.inputs.tables import read_table
-from bidsapp.inputs.tools.derived import GIVE_PREPROCESSED, Derived, doubt_slice_time
-from bidsapp.inputs.tools.records import present
+from bidsapp.inputs.tools.derived import GIVE_PREPROCESSED, Derived, warn_of_slice_time
+from bidsapp.inputs.tools.records import with_content
 from bidsapp.models.arrays import IntArray
 from bidsapp.models.filtering import Filtering
 
@@ -30,19 +30,19 @@ from bidsapp.models.filtering import Filtering
 class HalfPipe(Derived):
     name = "HALFpipe"
     postprocesses = True
-    undescribed = ("*_setting-*_bold.nii*", "*_feature-*.tsv", "task-*/*_feature-*.tsv")
+    file_patterns = ("*_setting-*_bold.nii*", "*_feature-*.tsv", "task-*/*_feature-*.tsv")
 
     def wrote(self, file: File, index: Index) -> bool:
         named = "feature" in file.entities or "setting" in file.entities
-        return named and index.maker.name in ("", "halfpipe")
+        return named and index.pipeline.name in ("", "halfpipe")
 
     def complete(self, run: Run, file: File, index: Index) -> Run:
-        records = present(spec=index.root.parent.parent / "spec.json")
+        records = with_content(spec=index.root.parent.parent / "spec.json")
         # HALFpipe's confounds table has been denoised as the image has.
         return replace(run, records=records, confounds=run.preprocessed_confounds or run.confounds)
 
     def repetition_time(self, metadata: Metadata) -> float | None:
-        """It puts the time itself under `SamplingFrequency`."""
+        """HALFpipe writes the TR, not its inverse, under `SamplingFrequency`."""
         seconds = metadata.get("SamplingFrequency")
         return seconds if isinstance(seconds, int | float) else None
 
@@ -51,7 +51,7 @@ class HalfPipe(Derived):
             return 0.0
         if "spec" not in run.records:
             cause = "only HALFpipe's spec.json says whether slice timing was corrected"
-            doubt_slice_time(run, cause, "Keep this folder in its working directory")
+            warn_of_slice_time(run, cause, "Keep this folder in its working directory")
             return 0.0
         spec = read_json(run.records["spec"])
         corrected = json_object(spec.get("global_settings")).get("slice_timing")
@@ -90,7 +90,8 @@ class HalfPipe(Derived):
 
 def _before_start(run: Run, metadata: Metadata) -> int:
     """The volumes before `ScanStart`."""
-    start, step = (sidecar_number(run.path, metadata, x) for x in ("ScanStart", "RepetitionTime"))
+    start = sidecar_number(run.path, metadata, "ScanStart")
+    step = sidecar_number(run.path, metadata, "RepetitionTime")
     return max(int(start / step + 1e-6), 0) if start and step else 0
 
 
@@ -103,5 +104,6 @@ def _regressed_out(run: Run, metadata: Metadata) -> IntArray:
         log.warning(message, run.path.name, GIVE_PREPROCESSED)
         return np.empty(0, dtype=int)
     table = read_table(run.preprocessed_confounds)
-    spikes = [table.numbers(x) > 0 for x in table.columns if x.startswith("motion_outlier")]
+    outliers = [name for name in table.columns if name.startswith("motion_outlier")]
+    spikes = [table.numbers(name) > 0 for name in outliers]
     return np.flatnonzero(np.any(spikes, axis=0))

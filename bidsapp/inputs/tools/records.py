@@ -9,13 +9,13 @@ from bidsapp.inputs.index import File
 from bidsapp.inputs.runs import Run
 
 
-def present(**paths: Path | None) -> dict[str, Path]:
-    """Those of some optional records that have content, which DataLad may not have fetched."""
+def with_content(**paths: Path | None) -> dict[str, Path]:
+    """The optional records that have content. DataLad may not have fetched them all."""
     return {name: path for name, path in paths.items() if path and has_content(path)}
 
 
 def methods_record(root: Path) -> dict[str, Path]:
-    return present(methods=root / "logs" / "CITATION.md")
+    return with_content(methods=root / "logs" / "CITATION.md")
 
 
 def methods_text(run: Run) -> str:
@@ -24,15 +24,15 @@ def methods_text(run: Run) -> str:
 
 
 def configurations(root: Path, file: File, tool: str) -> dict[str, Path]:
-    """Those of the calls for the file's participant, as records."""
+    """The TOML file of each call of the tool for the file's participant."""
     folders = (f"{file.participant}/log", f"{file.participant}/ses-*/log", "logs", "log")
     found = (sorted(root.glob(f"{folder}/**/{tool}.toml")) for folder in folders)
     paths = next(filter(None, found), [])
-    return present(**{f"configuration {number}": path for number, path in enumerate(paths)})
+    return with_content(**{f"configuration {number}": path for number, path in enumerate(paths)})
 
 
 def setting(run: Run, name: str) -> Any:
-    """None unless all calls agree, since failed ones leave a file too."""
+    """A workflow setting; None unless all calls agree, since failed calls leave a file too."""
     values = []
     for path in run.records.values():
         if path.suffix == ".toml":

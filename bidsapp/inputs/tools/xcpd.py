@@ -26,13 +26,13 @@ from bidsapp.inputs.sidecars import (
     sidecar_count,
 )
 from bidsapp.inputs.tables import Table, read_table
-from bidsapp.inputs.tools.derived import Derived, doubt_start, shortfall, unknown_gaps
+from bidsapp.inputs.tools.derived import Derived, dummy_scans_by_length, unknown_gaps, warn_of_start
 from bidsapp.inputs.tools.records import (
     configurations,
     methods_record,
     methods_text,
-    present,
     setting,
+    with_content,
 )
 from bidsapp.models.arrays import BoolArray
 from bidsapp.models.filtering import Filtering
@@ -45,36 +45,35 @@ _SAME_MOTION = 0.9
 class XcpD(Derived):
     name = "XCP-D"
     postprocesses = True
-    undescribed = ("*_desc-residual_bold.*",)
+    file_patterns = ("*_desc-residual_bold.*",)
     preferred_descs = ("denoised", "residual", "interpolated", "denoisedSmoothed")
 
     def wrote(self, file: File, index: Index) -> bool:
         desc = file.entities.get("desc")
-        return index.maker.name in ("xcpd", "xcpabcd") or (
+        return index.pipeline.name in ("xcpd", "xcpabcd") or (
             desc != "preproc" and (desc == "residual" or bool(index.beside(file, "outliers")))
         )
 
     def is_run(self, file: File, index: Index) -> bool:
-        """Not so an amplitude map, or a concatenation that lies beside its runs."""
+        """An ALFF or ReHo map is no run, nor is a concatenation that lies beside its runs."""
         if file.name.suffix == "bold" and file.entities.get("desc") in ("alff", "reho"):
             return False
-        return not _has_parts_beside(file, index)
+        return not _concatenates_others(file, index)
 
     def complete(self, run: Run, file: File, index: Index) -> Run:
         # By BIDS inheritance, a concatenation's files would apply to each of its runs.
-        scan = {other.path for other in index.of_scan(file.entities)}
-        sidecars = [x for x in run.sidecars if x in scan or x.parent != file.path.parent]
-        # Without this one the clock is lost, so it is an error if its content is missing.
+        folder, scan = file.path.parent, {other.path for other in index.of_scan(file.entities)}
+        sidecars = [path for path in run.sidecars if path in scan or path.parent != folder]
+        # The volumes' times depend on the outliers, so missing content is an error there.
         outliers = index.beside(file, "outliers")
         records = {"outliers": outliers[0]} if outliers else {}
-        records |= present(
+        records |= with_content(
             motion=next(iter(index.beside(file, "motion")), None),
             qc=next(iter(index.beside(file, "qc", (".tsv", ".csv"))), None),
         )
         if "qc" not in records:
             records |= configurations(index.root, file, "xcp_d") or methods_record(index.root)
-        own_table = run.confounds if run.confounds in scan else None
-        confounds = own_table or records.get("motion") or run.confounds
+        confounds = run.confounds if run.confounds in scan else records.get("motion", run.confounds)
         return replace(run, sidecars=sidecars, records=records, confounds=confounds)
 
     def has_header(self, run: Run) -> bool | None:
@@ -87,20 +86,22 @@ class XcpD(Derived):
         ):
             cause = "it is a concatenation of runs, which has no single clock"
             raise DataError(run.path, cause, "Give the runs that it was made from")
-        flagged, recorded = _outliers(run, metadata, count), _recorded_dummy_scans(run, metadata)
-        if not _fits(flagged, count) and recorded and _fits(flagged[recorded:], count):
-            flagged = flagged[recorded:]  # the table has rows for the dummy scans too
+        flagged = _outliers(run, metadata, count)
+        dummy_scans = _recorded_dummy_scans(run, metadata)
+        if not _fits(flagged, count) and dummy_scans and _fits(flagged[dummy_scans:], count):
+            flagged = flagged[dummy_scans:]  # the table has rows for the dummy scans too
         if not _fits(flagged, count):
             cause = (
                 f"it has {count} volumes, but {run.records['outliers'].name} lists {len(flagged)}, "
                 f"of which {flagged.sum()} are censored"
             )
             raise DataError(run.path, cause, "Give files from the same call of XCP-D")
-        dummy_scans = _by_length(run, metadata, len(flagged)) if recorded is None else recorded
+        if dummy_scans is None:
+            dummy_scans = _inferred_dummy_scans(run, metadata, len(flagged))
         if count < len(flagged):
             return Volumes.kept(~flagged, dummy_scans)
-        whole = Volumes.after(dummy_scans, count)
-        return replace(whole, unmeasured=whole.numbers[flagged])
+        volumes = Volumes.after(dummy_scans, count)
+        return replace(volumes, unmeasured=volumes.numbers[flagged])
 
     def filtering(self, run: Run, metadata: Metadata) -> Filtering:
         keys = merged_json(run.image_sidecars) | dict(metadata)
@@ -110,7 +111,7 @@ class XcpD(Derived):
         return Filtering("High-pass" in filters, "Low-pass" in filters)
 
 
-def _has_parts_beside(file: File, index: Index) -> bool:
+def _concatenates_others(file: File, index: Index) -> bool:
     """A concatenation names its runs as `Sources` or, without any, is named as they are."""
     if "run" in file.entities:
         return False
@@ -126,7 +127,7 @@ def _has_parts_beside(file: File, index: Index) -> bool:
 
 
 def _other_scans(entities: Entities, metadata: Metadata) -> list[Entities]:
-    """Those whose series or outliers are among its `Sources`."""
+    """The other scans whose series or outliers are among its `Sources`."""
     return [
         name.entities
         for _, name in named_sources(metadata)
@@ -146,10 +147,8 @@ def _outliers(run: Run, metadata: Metadata, count: int) -> BoolArray:
     if path := run.records.get("outliers"):
         table = read_table(path)
         # The columns exact_N are for correlation matrices alone.
-        if (
-            not (column := _column(table, "denoising", "framewise_displacement"))
-            and len(table.columns) > 1
-        ):
+        column = _column(table, "denoising", "framewise_displacement")
+        if not column and len(table.columns) > 1:
             cause = "it has no column framewise_displacement or denoising"
             raise DataError(path, cause, "Give the table as XCP-D wrote it")
         return table.complete(column or table.columns[0]) > 0
@@ -172,24 +171,24 @@ def _recorded_dummy_scans(run: Run, metadata: Metadata) -> int | None:
     if (configured := str(setting(run, "dummy_scans"))).isdigit():
         return int(configured)
     text = methods_text(run)
-    if (told := re.search(r"first (\w+) volumes[^.]* discarded", text)) and told[1] in _NUMBERS:
-        return _NUMBERS.index(told[1])
+    if (match := re.search(r"first (\w+) volumes[^.]* discarded", text)) and match[1] in _NUMBERS:
+        return _NUMBERS.index(match[1])
     return 0 if "XCP" in text and not re.search(r"(was|were) discarded", text) else None
 
 
-def _by_length(run: Run, metadata: Metadata, following: int) -> int:
+def _inferred_dummy_scans(run: Run, metadata: Metadata, following: int) -> int:
     """The dummy scans, from the volumes that follow them and the length of the scan."""
     is_source = _same_motion(run)
     scanned = image_length(run.raw_image) if is_source is False else run.scan_length()
     if scanned is None:
-        doubt_start(run, metadata, "XCP-D's QC table, which counts its dummy scans, is missing")
+        warn_of_start(run, metadata, "XCP-D's QC table, which counts its dummy scans, is missing")
         return 0
     if scanned > following and not {"outliers", "motion"} & run.records.keys():
         cause = f"it has {following} of its scan's {scanned} volumes"
         raise unknown_gaps(run, cause, "Put XCP-D's _outliers.tsv and _motion.tsv beside it")
-    return (
-        max(scanned - following, 0) if is_source else shortfall(run, metadata, scanned, following)
-    )
+    if is_source:
+        return max(scanned - following, 0)
+    return dummy_scans_by_length(run, metadata, scanned, following)
 
 
 def _same_motion(run: Run) -> bool | None:
@@ -201,11 +200,11 @@ def _same_motion(run: Run) -> bool | None:
     correlations = []
     for name in MOTION:
         if all(table.find(name) for table in tables):
-            ours, theirs = (table.numbers(table.find(name) or name) for table in tables)
-            if len(theirs) < len(ours):
+            motion, source_motion = (table.numbers(table.find(name) or name) for table in tables)
+            if len(source_motion) < len(motion):
                 correlations.append(0.0)
-            elif np.ptp(ours) > 0 and np.ptp(tail := theirs[-len(ours) :]) > 0:
-                correlations.append(np.corrcoef(ours, tail)[0, 1])
+            elif np.ptp(motion) > 0 and np.ptp(tail := source_motion[-len(motion) :]) > 0:
+                correlations.append(np.corrcoef(motion, tail)[0, 1])
     if not correlations:
         return None
     if np.median(correlations) > _SAME_MOTION:
@@ -222,6 +221,6 @@ def _qc(run: Run, *names: str) -> int | None:
 
 
 def _column(table: Table, *names: str) -> str | None:
-    """The first of these that it has. In a multiverse layout, names end in a hash."""
+    """The first of these columns that exists. In a multiverse layout, names end in a hash."""
     plain = {re.sub(r"_hash-.*", "", column): column for column in table.columns}
     return next((plain[name] for name in names if name in plain), None)
