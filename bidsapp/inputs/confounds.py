@@ -19,6 +19,7 @@ from bidsapp.models.arrays import FloatArray
 MOTION = ("trans_x", "trans_y", "trans_z", "rot_x", "rot_y", "rot_z")
 AROMA = "smoothAROMAnonaggr"
 """The desc of the images that `ica_aroma` is for."""
+
 _TISSUES = ("csf", "white_matter")
 _EXPANSIONS = ("", "_derivative1", "_power2", "_derivative1_power2")
 _FULL_MOTION = [name + end for name in MOTION for end in _EXPANSIONS]

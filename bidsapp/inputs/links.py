@@ -99,7 +99,7 @@ def has_func_files(root: Path, patterns: Iterable[str]) -> bool:
 
 
 def _best(root: Path, kind: str, near: list[Path], linked: list[Path], least: Match) -> Path | None:
-    """The first folder that matches best, and at least by `least`; a doubtful choice warns."""
+    """The first of the best matches, if it reaches `least`. A doubtful choice gets a warning."""
     link = _link(root, kind)
     # A relative link has moved with its data set.
     is_relative = link in linked and not dataset_links(root)[kind].is_absolute()
