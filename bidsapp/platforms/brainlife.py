@@ -40,7 +40,7 @@ def _run() -> int:
             parse_settings(arguments)
         participants = stage(config, _STAGED, warnings.append)
     except UserError as error:
-        _write_product([("error", str(error))])
+        _tell([("error", str(error))])
         raise
     for warning in warnings:
         log.warning("%s", warning)
@@ -55,7 +55,7 @@ def _run() -> int:
             shutil.copyfile(page, folder / "index.html")
         messages += _messages(page.read_text(encoding="utf-8"))
     messages = messages or [("success", "The results are in output")]
-    _write_product(messages + [("warning", warning) for warning in warnings[:_MOST_MESSAGES]])
+    _tell(messages + [("warning", warning) for warning in warnings[:_MOST_MESSAGES]])
     return code
 
 
@@ -87,7 +87,7 @@ def _messages(page: str) -> list[tuple[str, str]]:
     return found
 
 
-def _write_product(messages: list[tuple[str, str]]) -> None:
+def _tell(messages: list[tuple[str, str]]) -> None:
     """brainlife shows each message as plain text, so it must not be escaped here."""
     entries = [{"type": kind, "msg": text[:_LONGEST_MESSAGE]} for kind, text in messages]
     _PRODUCT.write_text(json.dumps({"brainlife": entries}, indent=2) + "\n", encoding="utf-8")
