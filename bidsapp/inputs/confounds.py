@@ -10,11 +10,26 @@ import numpy as np
 import pandas as pd
 
 from bidsapp.data.volumes import Timing
-from bidsapp.inputs.presets import MOTION, PRESETS, preset_columns
+from bidsapp.inputs.files import read_json
 from bidsapp.inputs.tables import Table, read_table
 from bidsapp.models.arrays import FloatArray
 from bidsapp.runtime.console import log
 from bidsapp.runtime.errors import DataError
+
+MOTION = ("trans_x", "trans_y", "trans_z", "rot_x", "rot_y", "rot_z")
+AROMA = "smoothAROMAnonaggr"
+"""The desc of the images that `ica_aroma` is for."""
+
+_TISSUES = ("csf", "white_matter")
+_EXPANSIONS = ("", "_derivative1", "_power2", "_derivative1_power2")
+_FULL_MOTION = [name + end for name in MOTION for end in _EXPANSIONS]
+PRESETS = {
+    "simple": [*_FULL_MOTION, *_TISSUES],
+    "scrubbing": [*_FULL_MOTION, *(name + end for name in _TISSUES for end in _EXPANSIONS)],
+    "compcor": _FULL_MOTION,
+    "ica_aroma": list(_TISSUES),
+}
+"""The strategies that nilearn names, without their high-pass filter."""
 
 _EARLY_MOTION = ("X", "Y", "Z", "RotX", "RotY", "RotZ")
 """The names that fMRIPrep used before version 1.2."""
@@ -25,7 +40,7 @@ _NOT_STEADY = re.compile(r"non[_ -]?steady[_ -]?state", re.IGNORECASE)
 def read_confounds(path: Path, volumes: int) -> Table:
     table = read_table(path)
     if len(table.rows) != volumes:
-        raise _other_length(table, volumes)
+        raise _length_error(table, volumes)
     return table
 
 
@@ -33,7 +48,7 @@ def confounds_on_clock(path: Path, timing: Timing) -> Table:
     """A row for each time of the clock, from a table with or without the volumes that are gone."""
     table = read_table(path)
     if (rows := timing.rows(len(table.rows))) is None:
-        raise _other_length(table, len(timing.held))
+        raise _length_error(table, len(timing.held))
     # A tool that blanks a volume may blank its row too.
     if not timing.measured.all():
         texts = zip(*map(table.text, table.columns), strict=True)
@@ -55,6 +70,14 @@ def select_confounds(table: Table, names: Sequence[str] | None) -> pd.DataFrame:
     return pd.DataFrame(values, index=range(len(table.rows)))
 
 
+def preset_columns(table: Table, preset: str) -> list[str]:
+    names = [*PRESETS[preset], *(_compcor_columns(table) if preset == "compcor" else ())]
+    if missing := [name for name in names if not table.find(name)]:
+        cause = f"there is no column {missing[0]!r}, which the preset {preset} needs"
+        raise DataError(table.path, cause, "Give --confounds names from the table's header")
+    return [table.find(name) or name for name in names]
+
+
 def flagged_dummy_scans(table: Table) -> int:
     """The number of volumes up to the last that is flagged as before the steady state."""
     flags = [table.numbers(name) > 0 for name in table.columns if _NOT_STEADY.match(name)]
@@ -62,7 +85,7 @@ def flagged_dummy_scans(table: Table) -> int:
 
 
 def framewise_displacement(table: Table) -> FloatArray | None:
-    """In millimetres: the table's own or, from its motion parameters, Power's for a 50 mm head."""
+    """In mm: the table's column or, from its motion parameters, Power's for a 50 mm head."""
     if column := table.find("framewise_displacement") or table.find("FramewiseDisplacement"):
         return np.nan_to_num(table.numbers(column))
     if not (columns := _motion_columns(table)):
@@ -71,7 +94,7 @@ def framewise_displacement(table: Table) -> FloatArray | None:
     return np.nansum(np.abs(np.diff(motion, prepend=motion[:, :1])), axis=0)
 
 
-def _other_length(table: Table, volumes: int) -> DataError:
+def _length_error(table: Table, volumes: int) -> DataError:
     cause = f"the table has {len(table.rows)} rows, but the run has {volumes} volumes"
     return DataError(table.path, cause, "Give the table that was made from this run")
 
@@ -106,3 +129,19 @@ def _matching(table: Table, name: str) -> list[str]:
 def _complete(table: Table, column: str) -> FloatArray:
     remedy = "Fill it, or leave the column out of --confounds"
     return table.complete(column, remedy, first_may_lack=bool(_DIFFERENCED.search(column)))
+
+
+def _compcor_columns(table: Table) -> list[str]:
+    """Anatomical CompCor from the combined mask, which only the sidecar tells from the others."""
+    sidecar = table.path.with_suffix(".json")
+    names = [
+        name
+        for name, keys in read_json(sidecar).items()
+        if name.startswith("a_comp_cor")
+        and isinstance(keys, dict)
+        and keys.get("Mask") == "combined"
+    ]
+    if not names:
+        cause = "it lists no a_comp_cor component of the combined mask"
+        raise DataError(sidecar, cause, "Name the columns instead, as in 'a_comp_cor_0[0-4]'")
+    return names

@@ -6,8 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from bidsapp.data.series import PERCENT, Series
-from bidsapp.inputs.discovery import Run
-from bidsapp.inputs.files import sidecar_number
+from bidsapp.inputs.runs import Run
+from bidsapp.inputs.sidecars import sidecar_number
 from bidsapp.models.echoes import combine_echoes
 from bidsapp.runtime import memory
 from bidsapp.runtime.console import log

@@ -5,10 +5,10 @@ from dataclasses import replace
 
 from bidsapp.data.names import Entities, Name, stem
 
-SCAN_KEYS = ("sub", "ses", "task", "acq", "ce", "rec", "dir", "run")
+_SCAN_KEYS = ("sub", "ses", "task", "acq", "ce", "rec", "dir", "run")
 """The entities that tell one scan from another."""
 SERIES_SUFFIXES = ("bold", "timeseries", "regressors")
-"""Those of the files that have a value for each volume, the images first."""
+"""The suffixes of the files that have a value for each volume, the images first."""
 _OLD_NAMES = {
     # fMRIPrep before 1.2
     r"_bold_(space-[^_]+)_preproc(\.nii(\.gz)?)$": r"_\1_desc-preproc_bold\2",
@@ -38,7 +38,7 @@ def parse_name(text: str) -> Name | None:
 
 def scan_of(entities: Entities) -> dict[str, str]:
     """The entities that all the files of one scan share, with the run's number unpadded."""
-    scan = {key: entities[key] for key in SCAN_KEYS if key in entities}
+    scan = {key: entities[key] for key in _SCAN_KEYS if key in entities}
     return scan | ({"run": scan["run"].lstrip("0") or "0"} if "run" in scan else {})
 
 
@@ -47,7 +47,7 @@ def scan_label(entities: Entities) -> str:
 
 
 def may_be_of_scan(entities: Entities, source: Entities) -> bool:
-    """Whether a tool that drops entities from names may have made the one from the other."""
+    """Whether a file may derive from `source`, given that some tools drop entities from names."""
     return entities.get("ses") == source.get("ses") and (
         scan_of(entities).items() <= scan_of(source).items()
     )

@@ -2,18 +2,15 @@
 
 import codecs
 import json
-import math
 import re
-from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from bidsapp.inputs.notation import is_bookkept, readings
 from bidsapp.runtime.console import log
 from bidsapp.runtime.errors import DataError, MissingInputError, UserError
 
-_MARKS = (
+_BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF8, "utf-8-sig"),
@@ -21,7 +18,7 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _PADDING = re.compile(r'(?<!\0)\0{1,255}(?=[\t,;"\r\n]|\Z)')
-"""What fixed-width exports leave after a text. A longer run is a block that a disk has lost."""
+"""The NULs with which fixed-width exports pad a cell. More than 255 mean a damaged file."""
 _FENCED = re.compile(r"\A(\s*)```\w* *(\n.*\n)```\s*\Z", re.DOTALL)
 _JSON_STRING = r'("(?:[^"\\]|\\.)*+")'
 _JSON_COMMENT = re.compile(rf"{_JSON_STRING}|(?://|#)[^\n]*|/\*.*?\*/|\xa0", re.DOTALL)
@@ -49,7 +46,7 @@ def require_content(path: Path) -> None:
 
 
 def read_text(path: Path) -> str:
-    """Its lines end in a line feed. A Markdown fence around it gives way to empty lines."""
+    """With line feeds as line ends. A Markdown fence is blanked, which keeps line numbers."""
     text = _decoded(path)
     if "\r" in text:
         text = re.sub(r"\r\r\n|\r\n?", "\n", text)
@@ -60,7 +57,7 @@ def _decoded(path: Path) -> str:
     """Decode by the byte-order mark; without one as UTF-16, UTF-8 or, with a warning, cp1252."""
     require_content(path)
     content = path.read_bytes()
-    encoding = next((name for mark, name in _MARKS if content.startswith(mark)), "")
+    encoding = next((name for mark, name in _BYTE_ORDER_MARKS if content.startswith(mark)), "")
     if not encoding and b"\0" in content[:2]:
         encoding = "utf-16-le" if content[0] else "utf-16-be"
     for attempt in [encoding] if encoding else ["utf-8", "cp1252"]:
@@ -106,31 +103,3 @@ def _parsed(path: Path, text: str) -> Any:
     content = json.loads(text, object_pairs_hook=members, strict=False)
     log.warning("%s is not strict JSON: its comments and spare commas are ignored", path.name)
     return content
-
-
-def merged_json(sidecars: Sequence[Path]) -> dict[str, Any]:
-    """Later sidecars win."""
-    return {key: value for path in sidecars for key, value in read_json(path).items()}
-
-
-def sidecar_number(path: Path, metadata: Mapping[str, Any], key: str) -> float | None:
-    """A time or a rate from the sidecars of `path`, or None if they lack it.
-
-    It may be in quotes, and its key in another letter case.
-    """
-    spellings = (name for name in metadata if name.strip().casefold() == key.casefold())
-    value = metadata.get(key if key in metadata else next(spellings, key))
-    if value is None:
-        return None
-    number = _quoted_number(value.strip()) if isinstance(value, str) else value
-    if isinstance(number, bool) or not isinstance(number, int | float) or not math.isfinite(number):
-        cause = f"its sidecar's {key} is {value!r}"
-        raise DataError(path, cause, "Make it a number, without quotes or units")
-    return float(number)
-
-
-def _quoted_number(text: str) -> float | None:
-    values = {} if is_bookkept(text) else readings(text)
-    if "," in text and len(values) > 1:
-        return None
-    return next(iter(values.values()), None)

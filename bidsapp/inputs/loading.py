@@ -18,7 +18,6 @@ from bidsapp.data.volumes import Timing
 from bidsapp.inputs import echoes
 from bidsapp.inputs.atlases import read_atlas
 from bidsapp.inputs.confounds import confounds_on_clock, framewise_displacement
-from bidsapp.inputs.discovery import Run
 from bidsapp.inputs.events import read_events
 from bidsapp.inputs.file_names import parse_name
 from bidsapp.inputs.hrf import read_hrf
@@ -32,6 +31,7 @@ from bidsapp.inputs.nuisance import (
 )
 from bidsapp.inputs.physio import physio_regressors
 from bidsapp.inputs.regions import is_mixing
+from bidsapp.inputs.runs import Run
 from bidsapp.inputs.series import open_series
 from bidsapp.inputs.timing import run_timing
 from bidsapp.models.arrays import BoolArray, FloatArray

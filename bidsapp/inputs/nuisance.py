@@ -10,9 +10,13 @@ from bidsapp.data.geometry import Regions
 from bidsapp.data.series import Series
 from bidsapp.data.settings import Settings
 from bidsapp.data.volumes import Timing
-from bidsapp.inputs.confounds import flagged_dummy_scans, framewise_displacement, select_confounds
-from bidsapp.inputs.discovery import Run
-from bidsapp.inputs.presets import AROMA
+from bidsapp.inputs.confounds import (
+    AROMA,
+    flagged_dummy_scans,
+    framewise_displacement,
+    select_confounds,
+)
+from bidsapp.inputs.runs import Run
 from bidsapp.inputs.tables import Table
 from bidsapp.models.arrays import BoolArray
 from bidsapp.prepare.window import non_steady_state_volumes

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from bidsapp.data.clock import Clock
-from bidsapp.inputs.discovery import Run
 from bidsapp.inputs.recordings import Recording
+from bidsapp.inputs.runs import Run
 from bidsapp.models.arrays import FloatArray
 from bidsapp.runtime.console import log
 from bidsapp.runtime.errors import DataError, MissingInputError

@@ -9,7 +9,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from bidsapp.inputs.files import merged_json, require_content, sidecar_number
+from bidsapp.inputs.files import require_content
+from bidsapp.inputs.sidecars import merged_json, sidecar_number
 from bidsapp.models.arrays import FloatArray
 from bidsapp.runtime.errors import DataError
 
@@ -30,10 +31,9 @@ class Recording:
 
     def read(self, column: str) -> tuple[FloatArray, FloatArray]:
         """The samples' times on the run's clock, and their values, which are NaN where missing."""
-        keys = merged_json(self.sidecars)
-        rate, start = (
-            sidecar_number(self.path, keys, k) for k in ("SamplingFrequency", "StartTime")
-        )
+        metadata = merged_json(self.sidecars)
+        rate = sidecar_number(self.path, metadata, "SamplingFrequency")
+        start = sidecar_number(self.path, metadata, "StartTime")
         if rate is None or rate <= 0 or start is None:
             cause = "no sidecar gives its StartTime and a positive SamplingFrequency"
             raise DataError(self.path, cause, "Add them, as BIDS asks")

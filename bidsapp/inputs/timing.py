@@ -1,8 +1,6 @@
 """A run's clock, from its sidecars, its header and the records of the tool that wrote it."""
 
 import math
-from collections.abc import Mapping
-from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -10,16 +8,14 @@ import numpy as np
 
 from bidsapp.data.clock import Clock
 from bidsapp.data.volumes import Timing, Volumes
-from bidsapp.inputs.files import merged_json, sidecar_number
-from bidsapp.inputs.lengths import image_length, preprocessed_length
 from bidsapp.inputs.limits import check_run_size
 from bidsapp.inputs.runs import Run
-from bidsapp.inputs.series import SeriesFile
-from bidsapp.inputs.sidecar_keys import sidecar_times
-from bidsapp.inputs.tools.derived import start_is_stated
+from bidsapp.inputs.series import SeriesFile, image_length
+from bidsapp.inputs.sidecars import Metadata, optional_json, sidecar_number, sidecar_times
+from bidsapp.inputs.tools.derived import start_counts_dummy_scans
 from bidsapp.models.arrays import IntArray
 from bidsapp.runtime.console import log, muted
-from bidsapp.runtime.errors import DataError, UserError
+from bidsapp.runtime.errors import DataError
 
 _PLAUSIBLE_STEP = (0.02, 30.0)
 """Seconds. A longer repetition time is surely in milliseconds."""
@@ -53,7 +49,7 @@ def run_timing(run: Run, file: SeriesFile) -> Timing:
 
 
 def run_clock(
-    path: Path, metadata: Mapping[str, Any], volumes: int, header_step: float | None = None
+    path: Path, metadata: Metadata, volumes: int, header_step: float | None = None
 ) -> Clock:
     """The sidecar wins. A header is believed only if it gives a plausible time with its units."""
     shortest, longest = _PLAUSIBLE_STEP
@@ -62,29 +58,27 @@ def run_clock(
     if step is None:
         # Exactly 1 is what many programs write when they do not know.
         if header_step is None or header_step == 1 or not shortest <= header_step <= longest:
-            said = (
-                "" if header_step is None else f", and the header's {header_step:g} s is doubtful"
-            )
-            raise DataError(path, f"no sidecar gives a RepetitionTime{said}", remedy)
-        log.warning(
-            "%s: no sidecar gives a TR, so the header's %g s is used", path.name, header_step
-        )
+            cause = "no sidecar gives a RepetitionTime"
+            if header_step is not None:
+                cause += f", and the header's {header_step:g} s is doubtful"
+            raise DataError(path, cause, remedy)
+        message = "%s: no sidecar gives a TR, so the header's %g s is used"
+        log.warning(message, path.name, header_step)
         step = header_step
     elif not shortest <= step <= longest:
-        raise DataError(
-            path, f"its sidecar's RepetitionTime of {step:g} s is not plausible", remedy
-        )
+        cause = f"its sidecar's RepetitionTime of {step:g} s is not plausible"
+        raise DataError(path, cause, remedy)
     elif header_step is not None and not math.isclose(step, header_step, rel_tol=1e-3):
         message = "%s: the header's TR is %g s, but the sidecar's %g s is used"
         log.warning(message, path.name, header_step, step)
     return Clock(sidecar_number(path, metadata, "StartTime") or 0.0, step, volumes)
 
 
-def _check_length(run: Run, metadata: Mapping[str, Any], volumes: Volumes) -> None:
+def _check_length(run: Run, metadata: Metadata, volumes: Volumes) -> None:
     """Volumes that the run's sources have must be in it, or on record as removed."""
-    if start_is_stated(metadata):
+    if start_counts_dummy_scans(metadata):
         return
-    source, length = run.preprocessed, preprocessed_length(run)
+    source, length = run.preprocessed, run.preprocessed_length()
     if source and length and length != volumes.scanned and run.tool.postprocesses:
         cause = (
             f"its volumes, with those on record as removed, number {volumes.scanned}, but "
@@ -92,32 +86,28 @@ def _check_length(run: Run, metadata: Mapping[str, Any], volumes: Volumes) -> No
         )
         remedy = "Check that it was made from that run, and give its files as they were written"
         raise DataError(run.path, cause, remedy)
-    for path, whole in (
+    for path, source_length in (
         (source and source.path, length),
         (run.raw_image, image_length(run.raw_image)),
     ):
-        if path and whole and whole != volumes.scanned:
+        if path and source_length and source_length != volumes.scanned:
             message = (
                 "%s accounts for %d volumes, but its source %s has %d. If any were removed "
                 "before its end, such as dummy scans, later times are too early. If they were "
                 "its first, give the time of the first that is left as StartTime in the sidecar"
             )
-            log.warning(message, run.path.name, volumes.scanned, path.name, whole)
+            log.warning(message, run.path.name, volumes.scanned, path.name, source_length)
             return
 
 
 def _raw_volume_timing(run: Run, scanned: int) -> dict[str, Any]:
     """A tool that ignores pauses gives its output a RepetitionTime, but the pauses remain."""
-    with suppress(UserError), muted():
-        times = merged_json(run.raw_sidecars).get("VolumeTiming")
-        if isinstance(times, list) and len(times) == scanned:
-            return {"VolumeTiming": times}
-    return {}
+    with muted():
+        times = optional_json(run.raw_sidecars).get("VolumeTiming")
+    return {"VolumeTiming": times} if isinstance(times, list) and len(times) == scanned else {}
 
 
-def _even_clock(
-    path: Path, metadata: Mapping[str, Any], scanned: int
-) -> tuple[float, float, IntArray]:
+def _even_clock(path: Path, metadata: Metadata, scanned: int) -> tuple[float, float, IntArray]:
     """The start and the step of the clock that VolumeTiming fits, and each volume's slot on it."""
     times = sidecar_times(path, metadata, "VolumeTiming")
     gaps = np.diff(times)

@@ -16,14 +16,14 @@ from bidsapp.data.settings import Settings
 from bidsapp.inputs.atlases import names_table
 from bidsapp.inputs.datasets import Datasets, locate_datasets
 from bidsapp.inputs.dictionaries import column_sidecars
-from bidsapp.inputs.discovery import Run, find_runs
+from bidsapp.inputs.discovery import find_runs
 from bidsapp.inputs.echoes import echo_times
 from bidsapp.inputs.files import has_content, read_json
 from bidsapp.inputs.hrf import read_hrf
-from bidsapp.inputs.lengths import scan_length
 from bidsapp.inputs.loading import read_run
 from bidsapp.inputs.meshes import mesh_files
 from bidsapp.inputs.physio import recording_files
+from bidsapp.inputs.runs import Run
 from bidsapp.levels.failures import run_all
 from bidsapp.levels.preview import preview
 from bidsapp.levels.reporting import report, report_only
@@ -85,7 +85,7 @@ class _RunUnit(Unit[PreparedRun]):
     @property
     def premises(self) -> dict[str, Any]:
         """A denoised run's clock may rest on the length of its source."""
-        return {"scan_length": scan_length(self.run)} if self.run.tool.postprocesses else {}
+        return {"scan_length": self.run.scan_length()} if self.run.tool.postprocesses else {}
 
     @contextmanager
     def open(self) -> Iterator[PreparedRun]:

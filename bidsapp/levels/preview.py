@@ -5,10 +5,10 @@ from collections.abc import Iterator
 from bidsapp.data.methods import METHODS, default_methods
 from bidsapp.data.settings import Settings
 from bidsapp.inputs.confounds import confounds_on_clock, flagged_dummy_scans
-from bidsapp.inputs.discovery import Run
 from bidsapp.inputs.images import BoldImage, mask_on_grid
 from bidsapp.inputs.loading import find_baseline
 from bidsapp.inputs.meshes import mesh_files
+from bidsapp.inputs.runs import Run
 from bidsapp.inputs.series import open_series
 from bidsapp.inputs.timing import run_timing
 from bidsapp.outputs.groups.plans import GroupPlan

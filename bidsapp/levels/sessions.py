@@ -15,7 +15,7 @@ from bidsapp.data.methods import default_methods, hooks, session_methods
 from bidsapp.data.names import session_of, stem
 from bidsapp.data.settings import Settings
 from bidsapp.inputs.dictionaries import column_sidecars
-from bidsapp.inputs.discovery import Run
+from bidsapp.inputs.runs import Run
 from bidsapp.levels.steps import Unit, produce
 from bidsapp.outputs.checkpoints import CheckpointFolder
 from bidsapp.outputs.manifest import fingerprint

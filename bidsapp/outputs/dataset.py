@@ -4,7 +4,8 @@ import os
 from collections.abc import Mapping
 from pathlib import Path
 
-from bidsapp.inputs.datasets import DESCRIPTION, made_by_boldwhen
+from bidsapp.inputs.datasets import made_by_boldwhen
+from bidsapp.inputs.descriptions import DESCRIPTION
 from bidsapp.inputs.files import read_json
 from bidsapp.outputs.atomic import publish
 from bidsapp.outputs.catalogue import catalogue

@@ -16,9 +16,9 @@ from bidsapp.data.geometry import Geometry, Regions
 from bidsapp.data.names import Entities, filled, session_of
 from bidsapp.data.series import PERCENT
 from bidsapp.inputs.atlases import names_table, read_atlas
-from bidsapp.inputs.discovery import Run
 from bidsapp.inputs.events import read_events
 from bidsapp.inputs.files import require_content
+from bidsapp.inputs.runs import Run
 from bidsapp.models.arrays import even_sample
 from bidsapp.models.bayes import BayesRun, Model
 from bidsapp.models.bayes.blocks import noise_guess

@@ -12,10 +12,10 @@ from bidsapp.data.events import is_task
 from bidsapp.data.series import PreparedRun
 from bidsapp.inputs.columns import Column, find_heading
 from bidsapp.inputs.dictionaries import column_sidecars
-from bidsapp.inputs.discovery import Run
 from bidsapp.inputs.events import read_events
 from bidsapp.inputs.physio import recording_files
 from bidsapp.inputs.recordings import Recording
+from bidsapp.inputs.runs import Run
 from bidsapp.inputs.tables import read_table
 from bidsapp.models.arrays import FloatArray
 from bidsapp.runtime.console import log

@@ -5,8 +5,8 @@ from pathlib import Path
 
 from bidsapp.analyses.shared import EventOptions
 from bidsapp.data.names import Name, filled
-from bidsapp.inputs.discovery import Run
 from bidsapp.inputs.events import read_events, spelled_alike
+from bidsapp.inputs.runs import Run
 from bidsapp.outputs.names import Destination
 from bidsapp.outputs.reader import StoredRun, StoredSession
 from bidsapp.prepare.joining import SessionRuns

@@ -2,14 +2,12 @@
 
 from dataclasses import replace
 
-from bidsapp.inputs.descriptions import description_of, maker_of
-from bidsapp.inputs.files import merged_json, read_text
+from bidsapp.inputs.descriptions import description_of, pipeline_of
 from bidsapp.inputs.index import File, Index
 from bidsapp.inputs.runs import Run
-from bidsapp.inputs.sidecar_keys import sidecar_times
-from bidsapp.inputs.tools.base import Metadata
-from bidsapp.inputs.tools.configuration import configurations, setting
-from bidsapp.inputs.tools.derived import Derived, doubt_slice_time, present
+from bidsapp.inputs.sidecars import Metadata, merged_json, sidecar_times
+from bidsapp.inputs.tools.derived import Derived, warn_of_slice_time
+from bidsapp.inputs.tools.records import configurations, methods_record, methods_text, setting
 from bidsapp.runtime.console import log
 
 _RECORDS_START_TIME = (20, 2, 4)
@@ -17,16 +15,16 @@ _RECORDS_START_TIME = (20, 2, 4)
 
 class FmriPrep(Derived):
     name = "fMRIPrep"
-    undescribed = ("*_bold_space-*_preproc.nii*",)
+    file_patterns = ("*_bold_space-*_preproc.nii*",)
 
     def wrote(self, file: File, index: Index) -> bool:
-        return index.maker.name == "fmriprep" or "_bold_space-" in file.path.name
+        return index.pipeline.name == "fmriprep" or "_bold_space-" in file.path.name
 
     def complete(self, run: Run, file: File, index: Index) -> Run:
         if not _is_early(run):
             return run
-        methods = present(methods=index.root / "logs" / "CITATION.md")
-        return replace(run, records=methods or configurations(index.root, file, "fmriprep"))
+        records = methods_record(index.root) or configurations(index.root, file, "fmriprep")
+        return replace(run, records=records)
 
     def slice_time(self, run: Run, metadata: Metadata) -> float:
         """The early versions shift slices to their mean time, if the raw data give their times."""
@@ -37,7 +35,7 @@ class FmriPrep(Derived):
         if not len(times := sidecar_times(run.path, raw, "SliceTiming")):
             if corrected or not run.raw_image:
                 cause = "this fMRIPrep did not record its slice timing correction"
-                doubt_slice_time(run, cause, "Name the raw data with --raw-dir")
+                warn_of_slice_time(run, cause, "Name the raw data with --raw-dir")
             return 0.0
         middle = round(float(times.mean()), 3)
         if corrected is None:
@@ -50,13 +48,13 @@ class FmriPrep(Derived):
 
 
 def _is_early(run: Run) -> bool:
-    version = maker_of(description_of(run.root)).version if run.root else ()
+    version = pipeline_of(description_of(run.root)).version if run.root else ()
     return version < _RECORDS_START_TIME if version else "_bold_space-" in run.path.name
 
 
 def _was_corrected(run: Run) -> bool | None:
     """By its methods text or, failing that, its configuration."""
-    if methods := run.records.get("methods"):
-        return "slice-time corrected" in " ".join(read_text(methods).split())
+    if "methods" in run.records:
+        return "slice-time corrected" in methods_text(run)
     ignored = setting(run, "ignore")
     return "slicetiming" not in ignored if isinstance(ignored, list) else None

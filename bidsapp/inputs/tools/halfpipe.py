@@ -8,14 +8,19 @@ from dataclasses import replace
 import numpy as np
 
 from bidsapp.data.volumes import Volumes
-from bidsapp.inputs.files import read_json, sidecar_number
+from bidsapp.inputs.files import read_json
 from bidsapp.inputs.index import File, Index
-from bidsapp.inputs.lengths import scan_length
 from bidsapp.inputs.runs import Run
-from bidsapp.inputs.sidecar_keys import sidecar_count, sidecar_times
+from bidsapp.inputs.sidecars import (
+    Metadata,
+    json_object,
+    sidecar_count,
+    sidecar_number,
+    sidecar_times,
+)
 from bidsapp.inputs.tables import read_table
-from bidsapp.inputs.tools.base import Metadata
-from bidsapp.inputs.tools.derived import GIVE_PREPROCESSED, Derived, doubt_slice_time, present
+from bidsapp.inputs.tools.derived import GIVE_PREPROCESSED, Derived, warn_of_slice_time
+from bidsapp.inputs.tools.records import with_content
 from bidsapp.models.arrays import IntArray
 from bidsapp.models.filtering import Filtering
 from bidsapp.runtime.console import log
@@ -25,20 +30,19 @@ from bidsapp.runtime.errors import DataError
 class HalfPipe(Derived):
     name = "HALFpipe"
     postprocesses = True
-    undescribed = ("*_setting-*_bold.nii*", "*_feature-*.tsv", "task-*/*_feature-*.tsv")
+    file_patterns = ("*_setting-*_bold.nii*", "*_feature-*.tsv", "task-*/*_feature-*.tsv")
 
     def wrote(self, file: File, index: Index) -> bool:
         named = "feature" in file.entities or "setting" in file.entities
-        return named and index.maker.name in ("", "halfpipe")
+        return named and index.pipeline.name in ("", "halfpipe")
 
     def complete(self, run: Run, file: File, index: Index) -> Run:
-        # Its own confounds table has been cleaned as the image has.
-        measured = run.preprocessed and run.preprocessed.confounds
-        records = present(spec=index.root.parent.parent / "spec.json")
-        return replace(run, records=records, confounds=measured or run.confounds)
+        records = with_content(spec=index.root.parent.parent / "spec.json")
+        # HALFpipe's confounds table has been denoised as the image has.
+        return replace(run, records=records, confounds=run.preprocessed_confounds or run.confounds)
 
     def repetition_time(self, metadata: Metadata) -> float | None:
-        """It puts the time itself under `SamplingFrequency`."""
+        """HALFpipe writes the TR, not its inverse, under `SamplingFrequency`."""
         seconds = metadata.get("SamplingFrequency")
         return seconds if isinstance(seconds, int | float) else None
 
@@ -47,14 +51,15 @@ class HalfPipe(Derived):
             return 0.0
         if "spec" not in run.records:
             cause = "only HALFpipe's spec.json says whether slice timing was corrected"
-            doubt_slice_time(run, cause, "Keep this folder in its working directory")
+            warn_of_slice_time(run, cause, "Keep this folder in its working directory")
             return 0.0
-        corrected = _within(read_json(run.records["spec"]), "global_settings").get("slice_timing")
+        spec = read_json(run.records["spec"])
+        corrected = json_object(spec.get("global_settings")).get("slice_timing")
         return round(float(times.min() + times.max()) / 2, 3) if corrected else 0.0
 
     def volumes(self, run: Run, metadata: Metadata, count: int) -> Volumes:
         recorded = sidecar_count(run.path, metadata, "DummyScans") or _before_start(run, metadata)
-        stated, measured = sidecar_count(run.path, metadata, "NumberOfVolumes"), scan_length(run)
+        stated, measured = sidecar_count(run.path, metadata, "NumberOfVolumes"), run.scan_length()
         scanned = stated or measured
         if recorded and stated == count and not measured:
             message = (
@@ -78,30 +83,27 @@ class HalfPipe(Derived):
         return replace(volumes, unmeasured=_regressed_out(run, metadata))
 
     def filtering(self, run: Run, metadata: Metadata) -> Filtering:
-        band = _within(_within(metadata, "Setting"), "BandpassFilter")
+        band = json_object(json_object(metadata.get("Setting")).get("BandpassFilter"))
         high_pass = band.get("HighPassWidth") or band.get("Low")
         return Filtering(bool(high_pass), bool(band.get("LowPassWidth") or band.get("High")))
 
 
 def _before_start(run: Run, metadata: Metadata) -> int:
     """The volumes before `ScanStart`."""
-    start, step = (sidecar_number(run.path, metadata, x) for x in ("ScanStart", "RepetitionTime"))
+    start = sidecar_number(run.path, metadata, "ScanStart")
+    step = sidecar_number(run.path, metadata, "RepetitionTime")
     return max(int(start / step + 1e-6), 0) if start and step else 0
 
 
 def _regressed_out(run: Run, metadata: Metadata) -> IntArray:
     """The numbers of the volumes that scrubbing has flattened."""
-    if "motion_outlier" not in str(_within(metadata, "Setting").get("ConfoundsRemoval")):
+    if "motion_outlier" not in str(json_object(metadata.get("Setting")).get("ConfoundsRemoval")):
         return np.empty(0, dtype=int)
-    if not (run.preprocessed and run.preprocessed.confounds):
+    if not run.preprocessed_confounds:
         message = "%s: HALFpipe scrubbed volumes, which cannot be found and censored. %s"
         log.warning(message, run.path.name, GIVE_PREPROCESSED)
         return np.empty(0, dtype=int)
-    table = read_table(run.preprocessed.confounds)
-    spikes = [table.numbers(x) > 0 for x in table.columns if x.startswith("motion_outlier")]
+    table = read_table(run.preprocessed_confounds)
+    outliers = [name for name in table.columns if name.startswith("motion_outlier")]
+    spikes = [table.numbers(name) > 0 for name in outliers]
     return np.flatnonzero(np.any(spikes, axis=0))
-
-
-def _within(keys: Metadata, name: str) -> Metadata:
-    inner = keys.get(name)
-    return inner if isinstance(inner, dict) else {}

@@ -5,32 +5,38 @@ a sidecar or a header is shifted for those.
 """
 
 import re
-from contextlib import suppress
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 
-from bidsapp.data.names import Entities, sidecar_name, without
+from bidsapp.data.names import Entities, without
 from bidsapp.data.volumes import Volumes
-from bidsapp.inputs.file_names import parse_name, scan_label
-from bidsapp.inputs.files import merged_json, read_json, read_text
+from bidsapp.inputs.confounds import MOTION
+from bidsapp.inputs.file_names import scan_label
 from bidsapp.inputs.index import File, Index
-from bidsapp.inputs.lengths import image_length, scan_length, table_length
-from bidsapp.inputs.presets import MOTION
 from bidsapp.inputs.runs import Run
-from bidsapp.inputs.sidecar_keys import sidecar_count
+from bidsapp.inputs.series import image_length, table_length
+from bidsapp.inputs.sidecars import (
+    Metadata,
+    merged_json,
+    named_sources,
+    optional_sidecar,
+    sidecar_count,
+)
 from bidsapp.inputs.tables import Table, read_table
-from bidsapp.inputs.tools.base import Metadata
-from bidsapp.inputs.tools.configuration import configurations, setting
-from bidsapp.inputs.tools.derived import Derived, doubt_start, present, shortfall, unknown_gaps
+from bidsapp.inputs.tools.derived import Derived, dummy_scans_by_length, unknown_gaps, warn_of_start
+from bidsapp.inputs.tools.records import (
+    configurations,
+    methods_record,
+    methods_text,
+    setting,
+    with_content,
+)
 from bidsapp.models.arrays import BoolArray
 from bidsapp.models.filtering import Filtering
 from bidsapp.runtime.console import log
-from bidsapp.runtime.errors import DataError, UserError
+from bidsapp.runtime.errors import DataError
 
-_IMAGES = ("denoised", "residual", "interpolated", "denoisedSmoothed")
-"""The desc labels of its runs, the best first."""
 _NUMBERS = "zero one two three four five six seven eight nine ten eleven twelve".split()  # noqa: SIM905
 _SAME_MOTION = 0.9
 """The correlation with fMRIPrep's parameters that XCP-D's keep through a motion filter."""
@@ -39,40 +45,35 @@ _SAME_MOTION = 0.9
 class XcpD(Derived):
     name = "XCP-D"
     postprocesses = True
-    undescribed = ("*_desc-residual_bold.*",)
+    file_patterns = ("*_desc-residual_bold.*",)
+    preferred_descs = ("denoised", "residual", "interpolated", "denoisedSmoothed")
 
     def wrote(self, file: File, index: Index) -> bool:
         desc = file.entities.get("desc")
-        return index.maker.name in ("xcpd", "xcpabcd") or (
+        return index.pipeline.name in ("xcpd", "xcpabcd") or (
             desc != "preproc" and (desc == "residual" or bool(index.beside(file, "outliers")))
         )
 
     def is_run(self, file: File, index: Index) -> bool:
-        """Not so an amplitude map, or a concatenation that lies beside its runs."""
+        """An ALFF or ReHo map is no run, nor is a concatenation that lies beside its runs."""
         if file.name.suffix == "bold" and file.entities.get("desc") in ("alff", "reho"):
             return False
-        return not _has_parts_beside(file, index)
-
-    def rank(self, file: File, index: Index) -> int:
-        desc = file.entities.get("desc")
-        return _IMAGES.index(desc) if desc in _IMAGES else len(_IMAGES)
+        return not _concatenates_others(file, index)
 
     def complete(self, run: Run, file: File, index: Index) -> Run:
         # By BIDS inheritance, a concatenation's files would apply to each of its runs.
-        scan = {other.path for other in index.of_scan(file.entities)}
-        sidecars = [x for x in run.sidecars if x in scan or x.parent != file.path.parent]
-        # Without this one the clock is lost, so it is an error if its content is missing.
+        folder, scan = file.path.parent, {other.path for other in index.of_scan(file.entities)}
+        sidecars = [path for path in run.sidecars if path in scan or path.parent != folder]
+        # The volumes' times depend on the outliers, so missing content is an error there.
         outliers = index.beside(file, "outliers")
         records = {"outliers": outliers[0]} if outliers else {}
-        records |= present(
+        records |= with_content(
             motion=next(iter(index.beside(file, "motion")), None),
             qc=next(iter(index.beside(file, "qc", (".tsv", ".csv"))), None),
         )
         if "qc" not in records:
-            methods = present(methods=index.root / "logs" / "CITATION.md")
-            records |= configurations(index.root, file, "xcp_d") or methods
-        own_table = run.confounds if run.confounds in scan else None
-        confounds = own_table or records.get("motion") or run.confounds
+            records |= configurations(index.root, file, "xcp_d") or methods_record(index.root)
+        confounds = run.confounds if run.confounds in scan else records.get("motion", run.confounds)
         return replace(run, sidecars=sidecars, records=records, confounds=confounds)
 
     def has_header(self, run: Run) -> bool | None:
@@ -81,24 +82,26 @@ class XcpD(Derived):
     def volumes(self, run: Run, metadata: Metadata, count: int) -> Volumes:
         outliers = run.records.get("outliers")
         if _other_scans(run.entities, metadata) or (
-            outliers and _other_scans(run.entities, _sidecar(outliers))
+            outliers and _other_scans(run.entities, optional_sidecar(outliers))
         ):
             cause = "it is a concatenation of runs, which has no single clock"
             raise DataError(run.path, cause, "Give the runs that it was made from")
-        flagged, recorded = _outliers(run, metadata, count), _recorded_dummy_scans(run, metadata)
-        if not _fits(flagged, count) and recorded and _fits(flagged[recorded:], count):
-            flagged = flagged[recorded:]  # the table has rows for the dummy scans too
+        flagged = _outliers(run, metadata, count)
+        dummy_scans = _recorded_dummy_scans(run, metadata)
+        if not _fits(flagged, count) and dummy_scans and _fits(flagged[dummy_scans:], count):
+            flagged = flagged[dummy_scans:]  # the table has rows for the dummy scans too
         if not _fits(flagged, count):
             cause = (
                 f"it has {count} volumes, but {run.records['outliers'].name} lists {len(flagged)}, "
                 f"of which {flagged.sum()} are censored"
             )
             raise DataError(run.path, cause, "Give files from the same call of XCP-D")
-        dummy_scans = _by_length(run, metadata, len(flagged)) if recorded is None else recorded
+        if dummy_scans is None:
+            dummy_scans = _inferred_dummy_scans(run, metadata, len(flagged))
         if count < len(flagged):
             return Volumes.kept(~flagged, dummy_scans)
-        whole = Volumes.after(dummy_scans, count)
-        return replace(whole, unmeasured=whole.numbers[flagged])
+        volumes = Volumes.after(dummy_scans, count)
+        return replace(volumes, unmeasured=volumes.numbers[flagged])
 
     def filtering(self, run: Run, metadata: Metadata) -> Filtering:
         keys = merged_json(run.image_sidecars) | dict(metadata)
@@ -108,11 +111,11 @@ class XcpD(Derived):
         return Filtering("High-pass" in filters, "Low-pass" in filters)
 
 
-def _has_parts_beside(file: File, index: Index) -> bool:
+def _concatenates_others(file: File, index: Index) -> bool:
     """A concatenation names its runs as `Sources` or, without any, is named as they are."""
     if "run" in file.entities:
         return False
-    if "Sources" in (sidecar := _sidecar(file.path)):
+    if "Sources" in (sidecar := optional_sidecar(file.path)):
         return any(map(index.of_scan, _other_scans(file.entities, sidecar)))
     return any(
         other.name.suffix == file.name.suffix
@@ -123,22 +126,12 @@ def _has_parts_beside(file: File, index: Index) -> bool:
     )
 
 
-def _sidecar(path: Path) -> Metadata:
-    """Empty if it is absent or unsound, which is told when the run is read."""
-    with suppress(UserError):
-        return read_json(path.with_name(sidecar_name(path.name)))
-    return {}
-
-
 def _other_scans(entities: Entities, metadata: Metadata) -> list[Entities]:
-    """Those whose series or outliers are among its `Sources`."""
-    sources = metadata.get("Sources")
-    uris = map(str, sources) if isinstance(sources, list) else ()
+    """The other scans whose series or outliers are among its `Sources`."""
     return [
         name.entities
-        for uri in uris
-        if (name := parse_name(uri.rpartition("/")[2]))
-        and name.suffix in ("bold", "timeseries", "outliers")
+        for _, name in named_sources(metadata)
+        if name.suffix in ("bold", "timeseries", "outliers")
         and "sub" in name.entities
         and scan_label(name.entities) != scan_label(entities)
     ]
@@ -154,10 +147,8 @@ def _outliers(run: Run, metadata: Metadata, count: int) -> BoolArray:
     if path := run.records.get("outliers"):
         table = read_table(path)
         # The columns exact_N are for correlation matrices alone.
-        if (
-            not (column := _column(table, "denoising", "framewise_displacement"))
-            and len(table.columns) > 1
-        ):
+        column = _column(table, "denoising", "framewise_displacement")
+        if not column and len(table.columns) > 1:
             cause = "it has no column framewise_displacement or denoising"
             raise DataError(path, cause, "Give the table as XCP-D wrote it")
         return table.complete(column or table.columns[0]) > 0
@@ -179,42 +170,41 @@ def _recorded_dummy_scans(run: Run, metadata: Metadata) -> int | None:
             return number
     if (configured := str(setting(run, "dummy_scans"))).isdigit():
         return int(configured)
-    methods = run.records.get("methods")
-    text = " ".join(read_text(methods).split()) if methods else ""
-    if (told := re.search(r"first (\w+) volumes[^.]* discarded", text)) and told[1] in _NUMBERS:
-        return _NUMBERS.index(told[1])
+    text = methods_text(run)
+    if (match := re.search(r"first (\w+) volumes[^.]* discarded", text)) and match[1] in _NUMBERS:
+        return _NUMBERS.index(match[1])
     return 0 if "XCP" in text and not re.search(r"(was|were) discarded", text) else None
 
 
-def _by_length(run: Run, metadata: Metadata, following: int) -> int:
+def _inferred_dummy_scans(run: Run, metadata: Metadata, following: int) -> int:
     """The dummy scans, from the volumes that follow them and the length of the scan."""
     is_source = _same_motion(run)
-    scanned = image_length(run.raw_image) if is_source is False else scan_length(run)
+    scanned = image_length(run.raw_image) if is_source is False else run.scan_length()
     if scanned is None:
-        doubt_start(run, metadata, "XCP-D's QC table, which counts its dummy scans, is missing")
+        warn_of_start(run, metadata, "XCP-D's QC table, which counts its dummy scans, is missing")
         return 0
     if scanned > following and not {"outliers", "motion"} & run.records.keys():
         cause = f"it has {following} of its scan's {scanned} volumes"
         raise unknown_gaps(run, cause, "Put XCP-D's _outliers.tsv and _motion.tsv beside it")
-    return (
-        max(scanned - following, 0) if is_source else shortfall(run, metadata, scanned, following)
-    )
+    if is_source:
+        return max(scanned - following, 0)
+    return dummy_scans_by_length(run, metadata, scanned, following)
 
 
 def _same_motion(run: Run) -> bool | None:
     """Whether its motion is that at the end of the preprocessed run; None if either is unknown."""
-    source = run.preprocessed and run.preprocessed.confounds
+    source = run.preprocessed_confounds
     if not source or "motion" not in run.records:
         return None
     tables = read_table(run.records["motion"]), read_table(source)
     correlations = []
     for name in MOTION:
         if all(table.find(name) for table in tables):
-            ours, theirs = (table.numbers(table.find(name) or name) for table in tables)
-            if len(theirs) < len(ours):
+            motion, source_motion = (table.numbers(table.find(name) or name) for table in tables)
+            if len(source_motion) < len(motion):
                 correlations.append(0.0)
-            elif np.ptp(ours) > 0 and np.ptp(tail := theirs[-len(ours) :]) > 0:
-                correlations.append(np.corrcoef(ours, tail)[0, 1])
+            elif np.ptp(motion) > 0 and np.ptp(tail := source_motion[-len(motion) :]) > 0:
+                correlations.append(np.corrcoef(motion, tail)[0, 1])
     if not correlations:
         return None
     if np.median(correlations) > _SAME_MOTION:
@@ -231,6 +221,6 @@ def _qc(run: Run, *names: str) -> int | None:
 
 
 def _column(table: Table, *names: str) -> str | None:
-    """The first of these that it has. In a multiverse layout, names end in a hash."""
+    """The first of these columns that exists. In a multiverse layout, names end in a hash."""
     plain = {re.sub(r"_hash-.*", "", column): column for column in table.columns}
     return next((plain[name] for name in names if name in plain), None)
