@@ -68,16 +68,14 @@ def _run(settings: Settings) -> int:
     level = settings.analysis_level
     prepare_scratch(settings.output_dir)
     with ExitStack() as stack:
-        workers = stack.enter_context(
-            threads(settings.nprocs, settings.verbose > 0, settings.mem_mb)
-        )
+        verbose = settings.verbose > 0
+        workers = stack.enter_context(threads(settings.nprocs, verbose, settings.mem_mb))
         log.info("boldwhen %s, %s level, threads: %d", __version__, level, workers.threads)
         if settings.dask_scheduler:
             from bidsapp.platforms.dask import connect
 
-            workers = replace(
-                workers, cluster=stack.enter_context(connect(settings.dask_scheduler))
-            )
+            cluster = stack.enter_context(connect(settings.dask_scheduler))
+            workers = replace(workers, cluster=cluster)
         stack.enter_context(_within_memory(settings))
         return int(_level_module(f"bidsapp.levels.{level}").run(settings, workers))
 

@@ -1,13 +1,13 @@
 """The one shape that every analysis has."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any, Generic, NamedTuple
 
 from typing_extensions import TypeVar
 
 from bidsapp.data.geometry import Geometry
-from bidsapp.data.methods import METHODS, hooks, stages
+from bidsapp.data.methods import METHODS, hook, hooks, stages
 from bidsapp.data.results import Results
 from bidsapp.data.settings import Settings
 from bidsapp.models.neighbours import Adjacency, Reach
@@ -55,22 +55,14 @@ class PlacedRun(NamedTuple):
 
 
 def load_analysis(name: str, level: str) -> Analysis[Any]:
-    method, stage = METHODS[name], stages(level)[name]
-    obstacle = method.load(stage.obstacle) if stage.obstacle else lambda *_: None
-    parts = obstacle, stage.remedy, method.load(stage.fit), method.depends_on(level)
+    stage, obstacle = stages(level)[name], hook(name, level, "obstacle") or (lambda *_: None)
+    parts = obstacle, stage.remedy, hook(name, level, "fit"), METHODS[name].depends_on(level)
     return Analysis(name, *parts, stage.needs, stage.revision, stage.default)
 
 
 def series_analyses(level: str) -> tuple[Analysis[Any], ...]:
     """Those of one run, or of a group's runs."""
-    return tuple(load_analysis(name, level) for name in stages(level) if not METHODS[name].session)
-
-
-def with_needs(analyses: Sequence[Analysis[Data]], names: Sequence[str]) -> list[Analysis[Data]]:
-    """The named analyses, or the default ones if none is named, with those that they need."""
-    chosen = [x for x in analyses if (x.name in names if names else x.default)]
-    needed = {name for analysis in chosen for name in (analysis.name, *analysis.needs)}
-    return [analysis for analysis in analyses if analysis.name in needed]
+    return tuple(load_analysis(name, level) for name in hooks(level, "fit"))
 
 
 def with_extra_inputs(level: str, data: Data, sources: object, settings: Settings) -> Data:
@@ -82,6 +74,5 @@ def with_extra_inputs(level: str, data: Data, sources: object, settings: Setting
 
 def neighbours(geometry: Geometry, settings: Settings, reach: Reach) -> Adjacency | None:
     """Those that a method may pool, if there are any."""
-    return (
-        geometry.adjacency(reach) if settings.pools and geometry.neighbourhoods != "none" else None
-    )
+    pooled = settings.pools and geometry.neighbourhoods != "none"
+    return geometry.adjacency(reach) if pooled else None

@@ -11,7 +11,7 @@ from bidsapp.analyses.base import Job, load_analysis, with_extra_inputs
 from bidsapp.api.options import settings_for
 from bidsapp.api.results import Result
 from bidsapp.api.runs import HeldRun, Run, prepare
-from bidsapp.data.methods import METHODS, Method, hooks, stages
+from bidsapp.data.methods import METHODS, Method, hook, stages
 from bidsapp.data.results import Results
 from bidsapp.data.settings import Settings
 from bidsapp.prepare.alignment import check_alike
@@ -204,7 +204,7 @@ def _gathered(
         if lacking := [run.path for run in held if run.prepared.events is None]:
             raise DataError(lacking[0], "it has no events", "Give them as Run(..., events=table)")
         session = SessionRuns(held, events, [run.path for run in held])
-        yield hooks(level, "gather", sessions=True)[method.name](session, settings)
+        yield hook(method.name, level, "gather")(session, settings)
     elif level == "participant":
         if len(held) > 1:
             raise DataError(method.name, "it takes a single run", "Call it for each")

@@ -66,8 +66,8 @@ class Result:
     @property
     def contrasts(self) -> dict[str, "Result"]:
         """Conditions, contrasts and hypotheses by their text, and PFM's events by their label."""
-        own = self._results.contrasts.items()
-        return {x.details.get("Contrast", label): replace(self, _results=x) for label, x in own}
+        found = self._results.contrasts.items()
+        return {x.details.get("Contrast", label): replace(self, _results=x) for label, x in found}
 
     def image(self, stat: str) -> nib.Nifti1Image:
         """A stat on the input's grid: 3D, or 4D with a volume for each of `times`."""
@@ -78,6 +78,6 @@ class Result:
     def table(self) -> pd.DataFrame:
         """A row for each series that was analysed, and a column for each stat that is one value."""
         geometry = self._frame.geometry
-        stats = {stat: own for stat, own in self._results.maps.items() if own.ndim == 1}
+        stats = {stat: values for stat, values in self._results.maps.items() if values.ndim == 1}
         table = pd.DataFrame(geometry.locate(np.arange(geometry.count)) | stats)
         return table.set_index("region") if isinstance(geometry, Regions) else table

@@ -117,11 +117,16 @@ def report_order() -> list[str]:
     return sorted(METHODS, key=lambda name: not METHODS[name].leads_report)
 
 
-def hooks(level: str, part: str, *, sessions: bool = False) -> dict[str, Callable[..., Any]]:
-    """One part of each stage that has it, by method: of those for runs, or those for sessions."""
-    named = {name: getattr(stage, part) for name, stage in stages(level).items()}
-    chosen = (name for name in named if named[name] and sessions == bool(METHODS[name].session))
-    return {name: METHODS[name].load(named[name]) for name in chosen}
+def hook(name: str, level: str, part: str) -> Any:
+    """The code that one field of a method's stage names, or None."""
+    reference = getattr(stages(level)[name], part)
+    return reference and METHODS[name].load(reference)
+
+
+def hooks(level: str, part: str) -> dict[str, Callable[..., Any]]:
+    """The same of every method that takes single runs, by name."""
+    names = (name for name in stages(level) if not METHODS[name].session)
+    return {name: code for name in names if (code := hook(name, level, part))}
 
 
 @cache

@@ -1,6 +1,5 @@
 """One bad run does not stop the others."""
 
-import logging
 from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
@@ -19,9 +18,7 @@ def run_all(tasks: Mapping[str, Callable[[], None]], *, quiet: bool = False) -> 
     """Do every task, and list those that failed."""
     failures: dict[str, tuple[int, str]] = {}
     for number, (label, task) in enumerate(tasks.items(), start=1):
-        log.log(
-            logging.DEBUG if quiet else logging.INFO, "%s (%d of %d)", label, number, len(tasks)
-        )
+        (log.debug if quiet else log.info)("%s (%d of %d)", label, number, len(tasks))
         try:
             _as_user_errors(task, label)
         except UserError as error:

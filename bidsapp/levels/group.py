@@ -7,7 +7,7 @@ from functools import partial
 from typing import Any, Self
 
 from bidsapp.analyses.base import PlacedRun, load_analysis, series_analyses, with_extra_inputs
-from bidsapp.data.methods import METHODS, hooks, session_files
+from bidsapp.data.methods import METHODS, hook, hooks, session_files
 from bidsapp.data.names import COVERAGE
 from bidsapp.data.results import Results
 from bidsapp.data.series import Comparison, Group
@@ -63,7 +63,7 @@ def open_group(
     if runs[0].is_masked and runs[0].entities.get("space") in NATIVE_SPACES:
         log.warning("The runs name no template space: they are compared as if they were aligned")
     if runs[0].metadata.get("Components"):
-        log.warning("Components are matched by name, which is right only for a group's ICA")
+        log.warning("Components are matched by name, which is right only for a group's own ICA")
     placed = [
         PlacedRun(run, condition, timeline.placements[run.path].origin if timeline else 0.0)
         for condition, side in (sides or {"": runs}).items()
@@ -84,12 +84,14 @@ class _GroupUnit(Unit[Any]):
     def of(
         cls, plan: GroupPlan, members: Sequence[Any], settings: Settings, workers: Workers
     ) -> Self:
-        listers = hooks("group", "inputs", sessions=bool(plan.destination.method))
+        method = plan.destination.method
+        listers = {method: hook(method, "group", "inputs")} if method else hooks("group", "inputs")
+        further = {name: files(members, settings) for name, files in listers.items() if files}
         return cls(
             *(plan.destination, settings, workers),
             sources=[member.path for member in members],
             inputs=[*(path for member in members for path in member.files), *plan.tables],
-            method_inputs={name: files(members, settings) for name, files in listers.items()},
+            method_inputs=further,
             links={},
             warnings=plan.warnings,
             members=members,
@@ -97,7 +99,7 @@ class _GroupUnit(Unit[Any]):
         )
 
     def open(self) -> AbstractContextManager[Any]:
-        gather = hooks("group", "gather", sessions=True)[self.destination.method]
+        gather = hook(self.destination.method, "group", "gather")
         return nullcontext(gather(self.members, self.plan, self.settings))
 
     def describe(self, data: Any) -> dict[str, Any]:

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from bidsapp.analyses.base import series_analyses, with_extra_inputs
-from bidsapp.data.methods import METHODS, default_methods, hooks, session_methods, stages
+from bidsapp.data.methods import default_methods, hook, hooks, session_methods
 from bidsapp.data.names import session_of
 from bidsapp.data.options import Role, options_of
 from bidsapp.data.series import PreparedRun
@@ -49,15 +49,15 @@ def run(settings: Settings, workers: Workers) -> int:
         datasets = locate_datasets(settings)
         runs = find_runs(datasets, settings)
     for name in settings.methods or default_methods("participant"):
-        if check := stages("participant")[name].check:
-            METHODS[name].load(check)(runs, settings)
+        if check := hook(name, "participant", "check"):
+            check(runs, settings)
     if settings.dry_run:
-        for one in runs:
-            print(*preview(one, settings, workers.threads), sep="\n")
+        for scan in runs:
+            print(*preview(scan, settings, workers.threads), sep="\n")
         return 0
     claim_folder(settings.output_dir)
-    units = [_unit(one, datasets, settings, workers, warnings) for one in runs]
-    done: dict[Path, Destination] = {}
+    units = [_unit(run, datasets, settings, workers, warnings) for run in runs]
+    done, links = dict[Path, Destination](), units[0].links
 
     def analyse(unit: _RunUnit) -> None:
         produce(unit, ANALYSES)
@@ -65,11 +65,9 @@ def run(settings: Settings, workers: Workers) -> int:
 
     tasks = {unit.destination.label: partial(analyse, unit) for unit in units}
     for plan in plan_sessions(runs, settings):
-        tasks[plan.destination.label] = partial(
-            plan.analyse, done, units[0].links, settings, workers
-        )
+        tasks[plan.destination.label] = partial(plan.analyse, done, links, settings, workers)
     outcome = run_all(tasks)
-    people = dict.fromkeys(f"sub-{one.entities['sub']}" for one in runs)
+    people = dict.fromkeys(f"sub-{run.entities['sub']}" for run in runs)
     reported = report(settings, people, outcome.errors)
     return outcome.code or reported
 
@@ -122,17 +120,16 @@ def _unit(
     run: Run, datasets: Datasets, settings: Settings, workers: Workers, warnings: Sequence[str]
 ) -> _RunUnit:
     # A companion that an option replaces is never read, so it need not be sound.
-    own_mask = None if settings.mask else run.mask
+    mask = None if settings.mask else run.mask
     events = run.events if settings.baseline is None else None
     parts = run.echoes or [run]
-    sources = [
-        path for path in (*(own.path for own in parts), own_mask, run.confounds, events) if path
-    ]
-    sidecars = [path for own in parts for path in own.timing_files]
-    given = [settings.mask, settings.atlas, settings.atlas and names_table(settings.atlas)]
+    sources = [*(part.path for part in parts), *filter(None, [mask, run.confounds, events])]
+    sidecars = [path for part in parts for path in part.timing_files]
+    given = settings.files(options_of(settings, Role.STORED))
+    given += filter(None, [settings.atlas and names_table(settings.atlas)])
     if run.confounds and "compcor" in (settings.confounds or ()):
         given.append(run.confounds.with_suffix(".json"))
-    inputs = [*sources, *sidecars, *filter(None, given), *mesh_files(run, settings.mesh)]
+    inputs = [*sources, *sidecars, *dict.fromkeys([*given, *mesh_files(run, settings.mesh)])]
     inputs += recording_files(run) if settings.physio else []
     inputs += column_sidecars(events) if events else []
     links = {"raw": datasets.raw} if datasets.raw else {}

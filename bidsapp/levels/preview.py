@@ -22,7 +22,7 @@ _SOURCES = {"option": "from --baseline", "events": "from the events", "guess": "
 
 def preview(run: Run, settings: Settings, threads: int) -> Iterator[str]:
     yield str(run.path)
-    recordings = [one.path for one in run.recordings if settings.physio]
+    recordings = [recording.path for recording in run.recordings if settings.physio]
     for path in (*run.companions, *recordings, *mesh_files(run, settings.mesh)):
         yield f"  {path}"
     default = f"{' '.join(default_methods('participant'))}, where they apply"
@@ -42,7 +42,7 @@ def preview_group(plan: GroupPlan) -> Iterator[str]:
             origin = plan.timeline.placements[file.path].origin if plan.timeline else None
             notes = [level, "" if origin is None else f"time 0 is its {origin:g} s"]
             yield "  " + ", ".join(filter(None, [str(file.path), *notes]))
-    yield from (f"  contrast-{one.label}: {one.description}" for one in plan.comparisons)
+    yield from (f"  contrast-{x.label}: {x.description}" for x in plan.comparisons)
 
 
 def _sizes(run: Run, settings: Settings, threads: int) -> list[str]:

@@ -51,7 +51,7 @@ def _bring_up_to_date(owner: str, settings: Settings, outcomes: Mapping[str, str
         return
     with staging_folder(root, f"report-{owner}") as staging:
         failures = _failures(root, owner, outcomes, staging)
-        manifests = [one.destination.manifest for one in results]
+        manifests = [stored.destination.manifest for stored in results]
         digest = fingerprint(failures, filter(Path.exists, manifests))
         current = _digest_of(page) == digest and folder.is_dir()
         if current and not (settings.overwrite or settings.reports_only):
@@ -92,12 +92,8 @@ def _failures(
 
 def _digest_of(page: Path) -> str:
     with suppress(FileNotFoundError), page.open("rb") as file:
-        return (
-            file.read(300)
-            .decode(errors="replace")
-            .partition('-digest" content="')[2]
-            .partition('"')[0]
-        )
+        opening = file.read(300).decode(errors="replace")
+        return opening.partition('-digest" content="')[2].partition('"')[0]
     return ""
 
 

@@ -11,7 +11,7 @@ from typing import Any, cast
 from bidsapp.analyses.base import load_analysis
 from bidsapp.analyses.shared import EventOptions
 from bidsapp.analyses.shared.sessions import events_of, stored_session
-from bidsapp.data.methods import default_methods, hooks, session_methods
+from bidsapp.data.methods import default_methods, hook, session_methods
 from bidsapp.data.names import session_of, stem
 from bidsapp.data.settings import Settings
 from bidsapp.inputs.dictionaries import column_sidecars
@@ -56,7 +56,7 @@ class SessionPlan:
         runs = [stored[run.path] for run in usable]
         events = [events_of(run, cast(EventOptions, settings)) for run in usable]
         further = [*events, *dict.fromkeys(x for path in events for x in column_sidecars(path))]
-        if files := hooks("participant", "inputs", sessions=True).get(method):
+        if files := hook(method, "participant", "inputs"):
             further += files(self.destination.entities, settings)
         unit = _SessionUnit(
             *(self.destination, settings, workers),
@@ -78,10 +78,8 @@ def plan_sessions(runs: Sequence[Run], settings: Settings) -> list[SessionPlan]:
     for run in runs:
         alike[stem(session_of(run.entities))].append(run)
     return [
-        SessionPlan(
-            Destination(settings.output_dir, session_of(session[0].entities), method), session
-        )
-        for session in alike.values()
+        SessionPlan(Destination(settings.output_dir, session_of(same[0].entities), method), same)
+        for same in alike.values()
         for method in session_methods()
         if method in (settings.methods or default_methods("participant"))
     ]
@@ -98,11 +96,9 @@ class _SessionUnit(Unit[Joined]):
         return parent / f".resume-{self.destination.label}"
 
     def open(self) -> AbstractContextManager[Joined]:
-        session = stored_session(self.runs, self.events)
-        session = replace(
-            session, entities=self.destination.entities, checkpoints=self._checkpoints
-        )
-        gather = hooks("participant", "gather", sessions=True)[self.destination.method]
+        session, entities = stored_session(self.runs, self.events), self.destination.entities
+        session = replace(session, entities=entities, checkpoints=self._checkpoints)
+        gather = hook(self.destination.method, "participant", "gather")
         return nullcontext(gather(session, self.settings))
 
     def describe(self, data: Joined) -> dict[str, Any]:

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, Generic, Protocol, TypeVar
 
-from bidsapp.analyses.base import Analysis, Job, with_needs
+from bidsapp.analyses.base import Analysis, Job
 from bidsapp.data.methods import METHODS, stages
 from bidsapp.data.options import Role, options_of
 from bidsapp.data.results import Results
@@ -96,7 +96,7 @@ def produce(unit: Unit[Data], analyses: Sequence[Analysis[Data]]) -> None:
     preparation = fingerprint(settings.record(shaping) | unit.premises, unit.inputs)
     recorded = fingerprint(settings.record(), unit.method_inputs.get(SERIES, ()))
     wanted = {SERIES: Step(preparation, recorded)}
-    for analysis in with_needs(analyses, settings.methods):
+    for analysis in _with_needs(analyses, settings.methods):
         options = settings.record(analysis.options)
         options |= {"revision": analysis.revision} if analysis.revision else {}
         wanted[analysis.name] = Step(preparation, fingerprint(options, unit.inputs_of(analysis)))
@@ -104,7 +104,7 @@ def produce(unit: Unit[Data], analyses: Sequence[Analysis[Data]]) -> None:
     due = [
         name for name in wanted if not _is_done(name, finished.get(name), wanted[name], settings)
     ]
-    pending = with_needs(analyses, due)
+    pending = _with_needs(analyses, due)
     for name in wanted:
         if name not in due and (reason := finished[name].skipped):
             _warn_skipped(name, reason)
@@ -141,9 +141,9 @@ def _make(
         for analysis in analyses:
             if analysis.name not in skipped:
                 job = Job(data, unit.settings, unit.workers, earlier)
-                own = {**metadata, "Sources": _sources(unit, unit.inputs_of(analysis))}
-                own["Settings"] = metadata["Settings"] | unit.settings.record(analysis.options)
-                results = _analyse(analysis, job, replace(writer, metadata=own))
+                keys = {**metadata, "Sources": _sources(unit, unit.inputs_of(analysis))}
+                keys["Settings"] = metadata["Settings"] | unit.settings.record(analysis.options)
+                results = _analyse(analysis, job, replace(writer, metadata=keys))
                 if any(analysis.name in other.needs for other in analyses):
                     earlier[analysis.name] = results
                 del results  # the next method needs the memory
@@ -187,17 +187,17 @@ def _obstacles(unit: Unit[Data], data: Data, analyses: Sequence[Analysis[Data]])
     """Why default methods are skipped. A method that the user named must apply."""
     if isinstance(data, PreparedRun) and data.unusable:
         # One restless participant must not fail a job, even if its methods were named.
-        remedy = (
-            "" if data.unusable.endswith(MISSING) else ". A higher --fd-threshold would keep it"
-        )
+        remedy = ". A higher --fd-threshold would keep it" * (not data.unusable.endswith(MISSING))
         log.warning("This run is skipped: %s%s", data.unusable, remedy)
-        return dict.fromkeys((one.name for one in analyses), data.unusable)
-    found = [(one, reason) for one in analyses if (reason := one.obstacle(data, unit.settings))]
-    for analysis, reason in found:
+        return dict.fromkeys((analysis.name for analysis in analyses), data.unusable)
+    skipped = {}
+    for analysis in analyses:
+        if not (reason := analysis.obstacle(data, unit.settings)):
+            continue
+        skipped[analysis.name] = f"{reason}. {analysis.remedy}"
         if analysis.name in unit.settings.methods:
             subject = unit.sources[0] if isinstance(data, PreparedRun) else unit.destination.label
             raise DataError(subject, f"{analysis.name} cannot apply: {reason}", analysis.remedy)
-    skipped = {analysis.name: f"{reason}. {analysis.remedy}" for analysis, reason in found}
     for name, reason in skipped.items():
         _warn_skipped(name, reason)
     return skipped
@@ -205,3 +205,10 @@ def _obstacles(unit: Unit[Data], data: Data, analyses: Sequence[Analysis[Data]])
 
 def _warn_skipped(name: str, reason: str) -> None:
     log.warning("%s is skipped: %s", name, reason)
+
+
+def _with_needs(analyses: Sequence[Analysis[Data]], names: Sequence[str]) -> list[Analysis[Data]]:
+    """The named analyses, or the default ones if none is named, with those that they need."""
+    chosen = [x for x in analyses if (x.name in names if names else x.default)]
+    needed = {name for analysis in chosen for name in (analysis.name, *analysis.needs)}
+    return [analysis for analysis in analyses if analysis.name in needed]

@@ -9,7 +9,7 @@ from bidsapp.runtime.errors import UsageError
 
 
 def option_actions() -> dict[str, argparse.Action]:
-    return {one.dest: one for one in build_parser()._actions if one.option_strings}
+    return {action.dest: action for action in build_parser()._actions if action.option_strings}
 
 
 def as_words(action: argparse.Action, value: Any) -> list[str]:
@@ -22,7 +22,7 @@ def as_words(action: argparse.Action, value: Any) -> list[str]:
     if count and isinstance(value, str):
         # Items of text hold spaces, so semicolons separate them.
         value = value.split(";") if action.metavar == "TEXT" else value.split()
-    items = [str(one).strip() for one in (value if isinstance(value, list | tuple) else [value])]
+    items = [str(item).strip() for item in (value if isinstance(value, list | tuple) else [value])]
     if not isinstance(count, int):
         return [f"{option}={item}" for item in items]
     if len(items) != count or any(item.startswith(("--", "-h", "-v", "-w")) for item in items):

@@ -186,7 +186,7 @@ async function movie(figure, holder, data) {
     const volume = Number(slider.value);
     const frame = data.active.indexOf(volume);
     const [rising, falling] = data.counts[volume];
-    readout.textContent = `${data.time[volume]} s: ${rising} ${data.noun} rise, ${falling} fall`;
+    readout.textContent = `${data.time[volume]} s: ${rising} ${data.elements} rise, ${falling} fall`;
     if (!frames) return screen.replaceChildren(frame < 0 ? "None is active." : `Strongest: ${data.names[frame].join(", ")}`);
     paint(screen, data.shape[1], data.shape[0], (x, y) => {
       const at = y * data.shape[1] + x;
