@@ -28,7 +28,8 @@ _Job = Job[PosteriorGroup]
 
 @dataclass(frozen=True)
 class _Summary:
-    whom: str
+    label: str
+    """The subgroup and condition, or the comparison; empty for everyone."""
     kind: str
     """Its entry in the catalogue."""
     stats: dict[str, FloatArray]
@@ -41,19 +42,23 @@ def fit_group(job: _Job) -> Results:
     for question, read in group.summaries.items():
         sessions = read()
         _warn_if_untested(group, question, sessions)
-        for one in _summaries(job, sessions):
-            told = ". ".join(filter(None, [question, one.details["Contrast"]]))
-            details = one.details | {"Contrast": told, "Question": question, "Group": one.whom}
-            maps = {stat: values.astype(np.float32) for stat, values in one.stats.items()}
-            name = f"{question} {one.whom}".strip()
+        for summary in _summaries(job, sessions):
+            description = ". ".join(filter(None, [question, summary.details["Contrast"]]))
+            details = summary.details | {
+                "Contrast": description,
+                "Question": question,
+                "Group": summary.label,
+            }
+            maps = {stat: values.astype(np.float32) for stat, values in summary.stats.items()}
+            name = f"{question} {summary.label}".strip()
             while name in found:  # a group may have the name of a condition
                 name += " again"
-            found[name] = Results("", maps, details=details, kind=one.kind)
+            found[name] = Results("", maps, details=details, kind=summary.kind)
     labels = question_labels(list(found))
     return Results(
         f"{len(group.summaries)} questions of {len(group.participants)} participants",
         {},
-        {suffix: _table(job, *own) for suffix, own in group.tables.items()},
+        {suffix: _table(job, *table) for suffix, table in group.tables.items()},
         details={"Contrasts": dict(zip(found, labels, strict=True)), "Circular": group.circular}
         | dict.fromkeys(("RepetitionTime", "StartTime")),  # participants' may differ
         contrasts=dict(zip(labels, found.values(), strict=True)),
@@ -63,17 +68,17 @@ def fit_group(job: _Job) -> Results:
 
 def _warn_if_untested(group: PosteriorGroup, question: str, sessions: Members) -> None:
     lacking = np.any(sessions.present & np.isnan(sessions.estimates[0]), axis=0) & group.estimated
-    if who := [group.participants[one] for one in np.unique(group.owners[lacking])]:
+    if names := [group.participants[person] for person in np.unique(group.owners[lacking])]:
         log.warning(
             "%r is not tested in a group with %s, whose events do not tell it apart from other "
             "conditions or confounds. --participant-label can leave them out",
-            *(question, ", ".join(who)),
+            *(question, ", ".join(names)),
         )
 
 
 def _table(job: _Job, rows: pd.DataFrame, sessions: Members) -> pd.DataFrame:
     return pd.concat(
-        rows.assign(group=x.whom or "all", **x.stats) for x in _summaries(job, sessions)
+        rows.assign(group=x.label or "all", **x.stats) for x in _summaries(job, sessions)
     )
 
 
@@ -83,20 +88,25 @@ def _summaries(job: _Job, sessions: Members) -> Iterator[_Summary]:
     if group.conditions:
         first, second = group.conditions.values()
         weights = {"": (first + second) / 2, **group.conditions}
-        conditions = {name: combine(sessions, group.owners, own) for name, own in weights.items()}
+        conditions = {name: combine(sessions, group.owners, x) for name, x in weights.items()}
         compared = combine(sessions, group.owners, first - second)
     for level, people in {"": np.arange(len(group.participants)), **group.subgroups}.items():
         for condition, everyone in conditions.items():
             members = everyone.only(people)
-            used = [group.participants[one] for one in people[members.present.any(axis=0)]]
-            told = level and f"In the group {level}", condition and f"In the condition {condition}"
-            details = {"Participants": used, "Contrast": ". ".join(filter(None, told))}
-            whom = f"{level} {condition}".strip()
-            yield _Summary(whom, "group bayes", _population(job, members), details)
-    for one in group.comparisons:
-        stats = _comparison(job, one, compared.only(one.people))
-        details = one.details(group.participants) | {"Means": _means_compared(group, one)}
-        yield _Summary(one.label, "bayes comparison", stats, details)
+            used = [group.participants[person] for person in people[members.present.any(axis=0)]]
+            phrases = (
+                level and f"In the group {level}",
+                condition and f"In the condition {condition}",
+            )
+            details = {"Participants": used, "Contrast": ". ".join(filter(None, phrases))}
+            label = f"{level} {condition}".strip()
+            yield _Summary(label, "group bayes", _population(job, members), details)
+    for comparison in group.comparisons:
+        stats = _comparison(job, comparison, compared.only(comparison.people))
+        details = comparison.details(group.participants) | {
+            "Means": _means_compared(group, comparison)
+        }
+        yield _Summary(comparison.label, "bayes comparison", stats, details)
 
 
 def _means_compared(group: PosteriorGroup, comparison: Comparison) -> list[str]:
@@ -109,11 +119,13 @@ def _means_compared(group: PosteriorGroup, comparison: Comparison) -> list[str]:
 
 
 def _population(job: _Job, members: Members) -> dict[str, FloatArray]:
-    """A hypothesis of several gaps has no one estimate."""
+    """A hypothesis of several gaps has no single estimate, so it is described and not tested."""
     single, people = members.gaps == 1, np.arange(members.mean.shape[1])
     shrunk = pool(members.mean, members.sd, members.probability)
     unshrunk = pool_estimates(members.estimates[0], members.se, members.probability)
-    stats = {x: np.where(single, own, getattr(shrunk, x)) for x, own in vars(unshrunk).items()}
+    stats = {
+        x: np.where(single, values, getattr(shrunk, x)) for x, values in vars(unshrunk).items()
+    }
     mean = Comparison("", "", people, None)
     test = compared_maps(job, mean, members.estimates[0], 1.0 * members.present * single[:, None])
     stats |= {"effectlow": test["low"], "effecthigh": test["high"], "p": test["p"], "q": test["q"]}
@@ -126,9 +138,12 @@ def _comparison(job: _Job, comparison: Comparison, members: Members) -> dict[str
     values = [np.where(gaps[:, None] > 0, first, members.mean), *members.estimates[1:]]
     tests = [
         compared_maps(
-            job, comparison, own, 1.0 * members.present * (np.maximum(gaps, 1) > gap)[:, None]
+            job,
+            comparison,
+            gap_values,
+            1.0 * members.present * (np.maximum(gaps, 1) > gap)[:, None],
         )
-        for gap, own in enumerate(values)
+        for gap, gap_values in enumerate(values)
     ]
     effect, p = (np.array([test[stat] for test in tests]) for stat in ("", "p"))
     surest = np.nan_to_num(p, nan=2).argmin(axis=0), rows

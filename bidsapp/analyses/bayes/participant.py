@@ -23,7 +23,7 @@ from bidsapp.runtime.errors import DataError
 
 def fit_session(job: Job[BayesSession, BayesOptions]) -> Results:
     session, settings, queries = job.data, job.settings, job.data.queries
-    elements, names = session.frame.geometry.element_name, list(queries.questions)
+    element_name, names = session.frame.geometry.element_name, list(queries.questions)
     if len(session.checkpoints):
         log.info("Resuming from %d finished blocks", len(session.checkpoints))
     fit = fit_bayes(
@@ -40,7 +40,7 @@ def fit_session(job: Job[BayesSession, BayesOptions]) -> Results:
         workers=job.workers,
     )
     if fit.failed.all():
-        cause = f"the fit failed in all {len(fit.failed)} {elements}"
+        cause = f"the fit failed in all {len(fit.failed)} {element_name}"
         raise DataError(session.name, cause, "Check the events, the series' units and the priors")
     warn_if_circular(session.circular)
     labels = question_labels(names, queries.conditions)
@@ -49,20 +49,20 @@ def fit_session(job: Job[BayesSession, BayesOptions]) -> Results:
         "Conditions": list(queries.conditions),
         "Gaps": queries.compounds,
         "EventCounts": {name: session.counts[name] for name in queries.conditions},
-        "Geometry": elements,
+        "Geometry": element_name,
         "SignalUnits": session.frame.units,
         "Circular": session.circular,
         "Priors": asdict(session.model.priors) | _chosen_priors(session.model),
-        **_diagnosis(fit, settings.bayes_sample, settings.bayes_ess, elements),
+        **_diagnosis(fit, settings.bayes_sample, settings.bayes_ess, element_name),
     }
-    sure = 1 - settings.alpha
+    threshold = 1 - settings.alpha
     estimates = _estimates(job, fit)
     answers = [
-        _answer(fit, column, name, sure, elements, estimates.get(name, {}))
+        _answer(fit, column, name, threshold, element_name, estimates.get(name, {}))
         for column, name in enumerate(names)
     ]
     return Results(
-        f"{len(queries.conditions)} conditions in {len(fit.failed)} {elements}, "
+        f"{len(queries.conditions)} conditions in {len(fit.failed)} {element_name}, "
         f"of which {details['Sampled']} were sampled",
         _maps(fit, session.model),
         region_tables(session, fit) | leader_tables(session, fit),
@@ -72,22 +72,22 @@ def fit_session(job: Job[BayesSession, BayesOptions]) -> Results:
 
 
 def _chosen_priors(model: Model) -> dict[str, Any]:
-    return {"responsiveness": [asdict(one) for one in model.levels], "threshold": model.threshold}
+    return {"responsiveness": [asdict(x) for x in model.levels], "threshold": model.threshold}
 
 
-def _diagnosis(fit: BayesFit, sample: int, ess: int, elements: str) -> dict[str, int]:
+def _diagnosis(fit: BayesFit, sample: int, ess: int, element_name: str) -> dict[str, int]:
     sampled, failed = int(np.isfinite(fit.ess).sum()), int(fit.failed.sum())
     if failed:
-        log.warning("The fit failed in %d %s, which stat-failed marks", failed, elements)
+        log.warning("The fit failed in %d %s, which stat-failed marks", failed, element_name)
     if unmixed := int(np.sum((fit.rhat > MIXED) | (fit.ess < ess / 4))):
         log.warning(
             "The chains of %d of %d %s have not mixed (R-hat over %g, or ESS under %d): see "
             "stat-rhat and stat-ess. A simpler model or narrower priors may help",
-            *(unmixed, sampled, elements, MIXED, ess / 4),
+            *(unmixed, sampled, element_name, MIXED, ess / 4),
         )
     if sample and fit.eligible > sampled:
         message = "%d more %s may respond, and keep their modes. --bayes-sample raises the limit"
-        log.warning(message, fit.eligible - sampled, elements)
+        log.warning(message, fit.eligible - sampled, element_name)
     return {"Sampled": sampled, "Unmixed": unmixed, "Failed": failed}
 
 
@@ -121,8 +121,8 @@ def _estimates(
     """By question, the maps that no prior has shrunk."""
     session, sums = job.data, job.data.queries.sums
     found = estimate_contrasts(session.runs, session.model, list(sums.values()), job.workers)
-    effect, se = (np.where(fit.failed, np.nan, own.T) for own in (found.effect, found.se))
-    if unknown := [name for name, own in zip(sums, effect, strict=True) if np.isnan(own).all()]:
+    effect, se = (np.where(fit.failed, np.nan, values.T) for values in (found.effect, found.se))
+    if unknown := [name for name, row in zip(sums, effect, strict=True) if np.isnan(row).all()]:
         log.warning(
             "Only the priors tell %s apart from other conditions or confounds, so there is no "
             "stat-estimate for a group to test",
@@ -135,14 +135,14 @@ def _answer(
     fit: BayesFit,
     column: int,
     name: str,
-    sure: float,
-    elements: str,
+    threshold: float,
+    element_name: str,
     estimates: dict[str, FloatArray],
 ) -> Results:
-    effect, sd, low, high, probability = (own[:, column] for own in vars(fit.answers).values())
+    effect, sd, low, high, probability = (stat[:, column] for stat in vars(fit.answers).values())
     z = np.divide(effect, sd, where=sd > 0, out=np.zeros(len(sd)))
     return Results(
-        f"{np.sum(probability > sure)} {elements} have a probability over {sure:g}",
+        f"{np.sum(probability > threshold)} {element_name} have a probability over {threshold:g}",
         {"effect": effect, "sd": sd, "z": z, "effectlow": low, "effecthigh": high}
         | {"probability": probability, **estimates},
         details={"Contrast": name},

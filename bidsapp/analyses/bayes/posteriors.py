@@ -30,7 +30,7 @@ _UNTESTED = (
 class PosteriorGroup:
     participants: Sequence[str]
     summaries: Mapping[str, Callable[[], Members]]
-    """By question: what reads every session's answer."""
+    """By question: a reader of every session's answer."""
     tables: Mapping[str, tuple[pd.DataFrame, Members]]
     """By suffix: each row's `region` and `contrast`, and every session's answer."""
     subgroups: Mapping[str, IntArray]
@@ -56,17 +56,17 @@ def posterior_group(
     within: Within | None = None,
 ) -> PosteriorGroup:
     """`people` has a session of each participant or, with `within`, those of both conditions."""
-    if all(own.has_estimates for own in people):  # others are made again under their own names
-        spelling = shared_spelling([own.contrasts for own in people], "participants")
-        people = [replace(own, spelling=spelling) for own in people]
-    participants = list(dict.fromkeys(own.participant for own in people))
-    owners = [participants.index(own.participant) for own in people]
-    members = [(own.path, own.frame()) for own in people]
+    if all(session.has_estimates for session in people):  # a refit keeps the stored names
+        spelling = shared_spelling([session.contrasts for session in people], "participants")
+        people = [replace(session, spelling=spelling) for session in people]
+    participants = list(dict.fromkeys(session.participant for session in people))
+    owners = [participants.index(session.participant) for session in people]
+    members = [(session.path, session.frame()) for session in people]
     frame, (names, _) = members[0][1], shared_contrasts(people)
     # Regions drawn for each person need no common grid: that is the point of section 8.3.
     if people[0].setting("bayes_regions") and not all(same_grid(frame, x) for _, x in members):
         log.warning("The participants' grids differ, so there are region tables but no maps")
-        check_alike([(path, replace(own, geometry=frame.geometry)) for path, own in members])
+        check_alike([(path, replace(x, geometry=frame.geometry)) for path, x in members])
         names = []
     else:
         check_alike(members)
@@ -78,23 +78,23 @@ def posterior_group(
         {suffix: _table(people, suffix) for suffix in TABLES},
         subgroups,
         comparisons,
-        any(own.metadata.get("Circular") for own in people),
+        any(session.metadata.get("Circular") for session in people),
         frame,
         np.array(owners),
         _conditions(people, np.array(owners), within) if within else {},
-        np.array([own.has_estimates or bool(own.recovered) for own in people]),
+        np.array([session.has_estimates or bool(session.recovered) for session in people]),
     )
 
 
 def _with_estimates(people: Sequence[StoredPosteriors]) -> list[StoredPosteriors]:
-    whole, failures = [], {}
-    for own in people:
+    completed, failures = [], {}
+    for session in people:
         try:
-            whole.append(own if own.has_estimates else recover_estimates(own))
+            completed.append(session if session.has_estimates else recover_estimates(session))
         except UserError as error:
-            whole.append(own)
-            failures[own.participant] = error
-    recovered = [own for own in whole if own.recovered]
+            completed.append(session)
+            failures[session.participant] = error
+    recovered = [session for session in completed if session.recovered]
     if recovered:
         log.info("Estimates for %d older results were made from their series", len(recovered))
     if failures:
@@ -104,14 +104,16 @@ def _with_estimates(people: Sequence[StoredPosteriors]) -> list[StoredPosteriors
             + " %s",
             *(", ".join(failures), next(iter(failures.values()))),
         )
-    if who := dict.fromkeys(own.participant for own in recovered if own.setting("bayes_regions")):
+    if affected := dict.fromkeys(
+        session.participant for session in recovered if session.setting("bayes_regions")
+    ):
         log.warning(
             "The results of %s lack estimates for the regions of --bayes-regions. "
             + _UNTESTED
             + " %s",
-            *(", ".join(who), REFIT),
+            *(", ".join(affected), REFIT),
         )
-    return whole
+    return completed
 
 
 def _conditions(
@@ -120,22 +122,22 @@ def _conditions(
     shares = {}
     for level, files in within.sides.items():
         paths = {file.path for file in files}
-        inside = np.array([own.path in paths for own in people], dtype=float)
+        inside = np.array([session.path in paths for session in people], dtype=float)
         shares[level] = inside / np.bincount(owners, inside)[owners]
     return shares
 
 
 def _maps(people: Sequence[StoredPosteriors], name: str, geometry: Geometry) -> Members:
-    posteriors = [own.summaries(name, geometry) for own in people]
-    return _members(posteriors, [own.estimates(name, geometry) for own in people])
+    posteriors = [session.summaries(name, geometry) for session in people]
+    return _members(posteriors, [session.estimates(name, geometry) for session in people])
 
 
 def _table(people: Sequence[StoredPosteriors], suffix: str) -> tuple[pd.DataFrame, Members]:
-    tables, keys = [own.table(suffix) for own in people], ["region", "contrast"]
+    tables, keys = [session.table(suffix) for session in people], ["region", "contrast"]
     rows = pd.MultiIndex.from_frame(pd.concat(tables)[keys].drop_duplicates())
     posteriors = [table.set_index(keys).reindex(rows)[list(STATS)].to_numpy().T for table in tables]
     pairs = zip(people, tables, strict=True)
-    estimates = [_stacked(own.row_estimates(table, rows)) for own, table in pairs]
+    estimates = [_stacked(session.row_estimates(table, rows)) for session, table in pairs]
     return rows.to_frame(index=False), _members(posteriors, estimates)
 
 
@@ -148,6 +150,6 @@ def _members(posteriors: Sequence[FloatArray], estimates: Sequence[FloatArray]) 
 def _stacked(arrays: Sequence[FloatArray]) -> FloatArray:
     """Along a new last axis, with NaN after those whose first axis is shorter."""
     stack = np.full((max(map(len, arrays)), *arrays[0].shape[1:], len(arrays)), np.nan)
-    for place, own in enumerate(arrays):
-        stack[: len(own), ..., place] = own
+    for place, array in enumerate(arrays):
+        stack[: len(array), ..., place] = array
     return stack

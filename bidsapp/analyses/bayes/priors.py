@@ -61,7 +61,7 @@ def _within(low: float, high: float, kind: type = float) -> Rule:
 def _gamma(least: float) -> Rule:
     def read(value: Any) -> Gamma:
         given = value if isinstance(value, dict) else {"mean": value, "sd": 0}
-        prior = Gamma(**{key: _real(own) for key, own in given.items()})
+        prior = Gamma(**{key: _real(number) for key, number in given.items()})
         varies = prior.mean / 1000 <= prior.sd <= 2 * prior.mean
         _require(least <= prior.mean <= 1000 and (varies or not prior.sd))
         return prior
@@ -73,7 +73,7 @@ def _gamma(least: float) -> Rule:
 def _uniform(low: float, high: float, *, at_ends: bool = True) -> Rule:
     def read(value: Any) -> Uniform:
         given = value if isinstance(value, dict) else {"low": value, "high": value}
-        prior = Uniform(**{key: _real(own) for key, own in given.items()})
+        prior = Uniform(**{key: _real(number) for key, number in given.items()})
         _require(low <= prior.low <= prior.high <= high)
         _require(at_ends or (prior.high > low and prior.low < high))
         return prior
@@ -83,9 +83,9 @@ def _uniform(low: float, high: float, *, at_ends: bool = True) -> Rule:
 
 def _levels(value: Any) -> tuple[Level, ...]:
     given = value if isinstance(value, list) else [value]
-    _require(0 < len(given) <= 4 and all(isinstance(one, dict) for one in given))
-    levels = tuple(Level(**{key: _real(own) for key, own in one.items()}) for one in given)
-    _require(all(0 < one.mean / 1000 <= one.sd <= one.mean and one.weight > 0 for one in levels))
+    _require(0 < len(given) <= 4 and all(isinstance(entry, dict) for entry in given))
+    levels = tuple(Level(**{key: _real(x) for key, x in entry.items()}) for entry in given)
+    _require(all(0 < x.mean / 1000 <= x.sd <= x.mean and x.weight > 0 for x in levels))
     return levels
 
 

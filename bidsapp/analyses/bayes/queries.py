@@ -21,7 +21,7 @@ _MOST_CONDITIONS = 32
 @dataclass(frozen=True)
 class Queries:
     conditions: Sequence[str]
-    """Those that can respond."""
+    """The conditions that can respond."""
     questions: Mapping[str, Question]
     """By name, the conditions first."""
     steps: Sequence[str]
@@ -31,21 +31,21 @@ class Queries:
     @property
     def sums(self) -> dict[str, Linear]:
         """The questions that turn on one sum of effects, which has an unbiased estimate."""
-        return {name: own[0] for name, own in self._gaps.items() if len(own) == 1}
+        return {name: terms[0] for name, terms in self._gaps.items() if len(terms) == 1}
 
     @property
     def compounds(self) -> dict[str, list[list[float]]]:
         """For each other question, the conditions' weights in each of its gaps."""
-        several = {name: own for name, own in self._gaps.items() if len(own) > 1}
-        return {name: [gap.weights.tolist() for gap in own] for name, own in several.items()}
+        several = {name: terms for name, terms in self._gaps.items() if len(terms) > 1}
+        return {name: [gap.weights.tolist() for gap in terms] for name, terms in several.items()}
 
     @property
     def _gaps(self) -> dict[str, list[Linear]]:
-        return {name: gaps(one, len(self.conditions)) for name, one in self.questions.items()}
+        return {name: gaps(x, len(self.conditions)) for name, x in self.questions.items()}
 
 
 def split_conditions(kinds: Sequence[str], settings: BayesOptions) -> tuple[list[str], list[str]]:
-    """Those that can respond, and those that are silent: rest, and any that the priors name."""
+    """The conditions that can respond, and the silent ones: rest, and any that the priors name."""
     path = settings.bayes_priors or ""
     named = [
         kinds[_find(x, kinds, f"{path}, silent")] for x in read_priors(settings.bayes_priors).silent

@@ -31,12 +31,10 @@ WHOLE = "all"
 REACH = 0.0, 20.0
 """Seconds, from an event's onset and from its end, in which it may have a response."""
 _SPARE_VOLUMES = 10
-
-
 _AFTER_FIT = {"alpha", "events", "contrast", "hypothesis", "bayes_sample"}
 _AFTER_FIT |= {"bayes_order", "bayes_control", "bayes_regions"}
 FIT_OPTIONS = ("crop", *(x for x in METHOD.depends_on("participant") if x not in _AFTER_FIT))
-"""Those on which modes and chains depend, and so the checkpoints."""
+"""The options on which modes and chains depend, and so the checkpoints."""
 
 
 @dataclass(frozen=True)

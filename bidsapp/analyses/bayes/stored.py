@@ -44,7 +44,7 @@ class StoredPosteriors(StoredSession):
 
     @property
     def has_estimates(self) -> bool:
-        """Whether they were stored. The sidecar's `Gaps` came in with them."""
+        """Whether unshrunk estimates were stored. Only such results have the key `Gaps`."""
         return "Gaps" in self.metadata
 
     @property
@@ -61,7 +61,7 @@ class StoredPosteriors(StoredSession):
 
     @property
     def runs(self) -> list[names.Destination]:
-        """Those that were fitted."""
+        """The runs that were fitted."""
         parsed = (Name.parse(f"{label}_bold.json") for label in self.metadata["Runs"])
         return [names.Destination(self.destination.root, x.entities) for x in parsed if x]
 
@@ -120,8 +120,8 @@ class StoredPosteriors(StoredSession):
         if name not in self._gaps:
             return read(name)[None]
         weights = np.array(self._gaps[name])
-        each = np.array([read(self.spelled(x))[0] for x in self.metadata["Conditions"]])
-        sums = np.array([gap[gap != 0] @ each[gap != 0] for gap in weights])
+        estimates = np.array([read(self.spelled(x))[0] for x in self.metadata["Conditions"]])
+        sums = np.array([gap[gap != 0] @ estimates[gap != 0] for gap in weights])
         sums = np.where(np.isnan(sums).any(axis=0), np.nan, sums)
         return np.stack([sums, np.full_like(sums, np.nan)], axis=1)
 
@@ -129,10 +129,10 @@ class StoredPosteriors(StoredSession):
         if self.has_estimates and name in self.contrasts:
             return np.array([self.read_map(self._map(name, x), x, geometry) for x in ESTIMATES])
         if self.recovered and name in self.recovered.maps:
-            own = self.recovered.geometry
-            values = np.full((*own.mask.shape, len(ESTIMATES)), np.nan)
-            values[own.mask] = self.recovered.maps[name].T
-            return values_at(self.path, own, values, geometry, np.nan).T
+            source = self.recovered.geometry
+            values = np.full((*source.mask.shape, len(ESTIMATES)), np.nan)
+            values[source.mask] = self.recovered.maps[name].T
+            return values_at(self.path, source, values, geometry, np.nan).T
         return np.full((len(ESTIMATES), geometry.count), np.nan)
 
     def _map(self, name: str, stat: str) -> Path:

@@ -34,16 +34,16 @@ def region_tables(session: BayesSession, fit: BayesFit) -> dict[str, pd.DataFram
     regions = regions.merge(estimates, how="left", on=["region", "contrast"])
     # A hypothesis with a number in it is about percent, and says nothing of counts.
     counted = {
-        name: Response(one.condition) if isinstance(one, Response) else one
-        for name, one in queries.questions.items()
-        if not one.has_numbers
+        name: Response(question.condition) if isinstance(question, Response) else question
+        for name, question in queries.questions.items()
+        if not question.has_numbers
     }
     tables = {
         "regions": regions,
         "extent": _answers(names, sizes, counted, fit.extents[kept]),
         "curves": pd.concat(
-            _curves(name, queries.conditions, own * size * millilitres)
-            for name, size, own in zip(names, sizes, means, strict=True)
+            _curves(name, queries.conditions, mean * size * millilitres)
+            for name, size, mean in zip(names, sizes, means, strict=True)
         ),
     }
     if queries.steps:
@@ -57,7 +57,7 @@ def region_tables(session: BayesSession, fit: BayesFit) -> dict[str, pd.DataFram
 
 def leader_tables(session: BayesSession, fit: BayesFit) -> dict[str, pd.DataFrame]:
     fits, chains, conditions = [], [], session.queries.conditions
-    sources = np.repeat(session.labels, [len(own) for own in session.times])
+    sources = np.repeat(session.labels, [len(times) for times in session.times])
     for rank, place in enumerate(_places(session, fit)[:_FITS_SHOWN]):
         row = fit.leaders[rank]
         parts = fitted_parts(session.runs, session.model, row, fit.leader_values[rank])
@@ -86,7 +86,7 @@ def _answers(
             "region": np.repeat(names, count),
             "contrast": list(questions) * len(names),
             "size": np.repeat(sizes, count),
-            **{stat: own.ravel() for stat, own in zip(stats, vars(found).values(), strict=True)},
+            **{stat: x.ravel() for stat, x in zip(stats, vars(found).values(), strict=True)},
         }
     )
 

@@ -80,23 +80,25 @@ def group_charts(
     means = shared.curves(rows, len(times)) if shared else np.zeros_like(responses)
     found: dict[str, list[pd.DataFrame]] = {"charts": [], "traces": [], "sides": [], "null": []}
     for number, row, response, mean in zip(numbers, rows, responses, means, strict=True):
-        own = inspect(reader, row, response, settings.ewma_lambda, signs)
+        peak = inspect(reader, row, response, settings.ewma_lambda, signs)
         limit = (
-            own.error * np.quantile(own.null, 1 - settings.alpha) if limits is None else limits[row]
+            peak.error * np.quantile(peak.null, 1 - settings.alpha)
+            if limits is None
+            else limits[row]
         )
-        chart = {"time": times, "chart": fit.chart[row], "se": own.error, "limit": limit}
+        chart = {"time": times, "chart": fit.chart[row], "se": peak.error, "limit": limit}
         found["charts"].append(pd.DataFrame({"cluster": number, **chart}))
         if comparison:
             for side in _sides(job, comparison, reader, row, mean, response):
                 found["sides"].append(pd.DataFrame({"cluster": number, **side}))
         else:
             traces = {"participant_id": np.repeat(group.participants, len(times))}
-            traces |= {"time": np.tile(times, len(people)), "chart": own.traces.ravel()}
+            traces |= {"time": np.tile(times, len(people)), "chart": peak.traces.ravel()}
             found["traces"].append(pd.DataFrame({"cluster": number, **traces}))
         if limits is None:
             # The few flips that are nearly the data would stretch the bins, and join the last.
-            top = float(np.quantile(own.null, 0.995))
-            counts, edges = np.histogram(np.minimum(own.null, top), _NULL_BINS, (0, top or 1))
+            top = float(np.quantile(peak.null, 0.995))
+            counts, edges = np.histogram(np.minimum(peak.null, top), _NULL_BINS, (0, top or 1))
             null = {"t": (edges[1:] + edges[:-1]) / 2, "share": counts / counts.sum()}
             found["null"].append(pd.DataFrame({"cluster": number, **null}))
     return {suffix: pd.concat(parts) for suffix, parts in found.items() if parts}
@@ -114,7 +116,7 @@ def _sides(
     group, rows = job.data, np.array([row])
     block = reader.read(rows)
     weights = block.contrast.root[0] ** 2 if block.contrast else block.noise.precision[0]
-    conditions = {own.name: own.values for own in group.conditions}
+    conditions = {condition.name: condition.values for condition in group.conditions}
     for name, series, model, side in comparison_sides(comparison, reader.series, conditions):
         courses = less_nuisance(series[rows][0], reader.bases, shared, difference)
         charts = control_chart(courses, group.baseline_volumes, job.settings.ewma_lambda)

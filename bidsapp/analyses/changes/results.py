@@ -22,7 +22,7 @@ from bidsapp.runtime.parallel import Workers
 
 
 def model_arguments(settings: ChartOptions, workers: Workers) -> dict[str, Any]:
-    """Those that every change-point test takes."""
+    """The keywords that every change-point test takes."""
     return {
         "smoothing": settings.ewma_lambda,
         "order": settings.noise_order,

@@ -41,10 +41,10 @@ def state_maps(
     episodes, longest = np.full((2, len(fit.p)), np.nan)
     probability = memory.full((len(fit.p), clock.volumes), np.nan)
     parts = [found[block] for block in blocks(len(found), 128)]
-    for rows, own in zip(parts, workers.map(states, parts, "States"), strict=True):
+    for rows, fitted in zip(parts, workers.map(states, parts, "States"), strict=True):
         probability[rows], episodes[rows], longest[rows] = (
-            own.probability,
-            own.episodes,
-            own.longest,
+            fitted.probability,
+            fitted.episodes,
+            fitted.longest,
         )
     return {"state": probability, "episodes": episodes, "longest": longest * clock.step}

@@ -32,7 +32,7 @@ def fit_group(job: Job[Group]) -> Results:
     results = _results(job, pooled, {})
     results = with_drift_check(job, results, results.labels, partial(_retest, job))
     if group.conditions:
-        series = PooledConditions(*(own.values for own in group.conditions))
+        series = PooledConditions(*(condition.values for condition in group.conditions))
         pooled = Response.of(job, series, group_nuisance(group, job.settings))
     return replace(
         results, contrasts={x.label: _compare(job, x, pooled) for x in group.comparisons}

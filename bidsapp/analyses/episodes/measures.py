@@ -24,15 +24,15 @@ from bidsapp.models.sides import side_mean
 from bidsapp.runtime.parallel import blocks
 
 STATS = tuple(name.replace("peak", "peaktime") for name in COMPARED)
-_MOST_COURSES, _AT_ONCE = 30, 64
-"""Of each kind of place; and the series in one piece of work."""
+_MOST_COURSES = 30  # of the pooled response, and as many of the difference
+_BLOCK = 64
 _COURSES = [x + end for x in ("side1", "side2", "difference") for end in ("", "se")]
 
 
 def with_measures(
     job: Job[Group], comparison: Comparison, results: Results, pooled: Response, differing: Places
 ) -> Results:
-    """The `results` of a comparison's own curve, which passes in the places `differing`."""
+    """Add the measures to the `results` of the difference curve, which passes in `differing`."""
     comparer, geometry, places = _Comparer(job, comparison), job.data.geometry, pooled.places
     found = np.flatnonzero(pooled.fit.significant)
     measures = comparer.measures(lambda series, part: series[found[part]], pooled.fit.timing)
@@ -77,18 +77,18 @@ class _Comparer:
 
     @cached_property
     def _series(self) -> list[GroupSeries]:
-        """Of each condition."""
+        """The compared people's series in each condition."""
         group = self.job.data
-        values = [own.values for own in group.conditions] or [group.values]
-        return [SomePeople(own, self.comparison.people) for own in values]
+        values = [x.values for x in group.conditions] or [group.values]
+        return [SomePeople(x, self.comparison.people) for x in values]
 
     @cached_property
     def _model(self) -> MeasureModel:
         """With the drift of the group's mean: a side's measures are of its whole response."""
         group, comparison = self.job.data, self.comparison
-        groups = [replace(group, regressors=own.regressors) for own in group.conditions] or [group]
-        everyone = (group_nuisance(own, self.job.settings) for own in groups)
-        nuisance = [[own[person] for person in comparison.people] for own in everyone]
+        groups = [replace(group, regressors=x.regressors) for x in group.conditions] or [group]
+        everyone = (group_nuisance(x, self.job.settings) for x in groups)
+        nuisance = [[side[person] for person in comparison.people] for side in everyone]
         return MeasureModel.of(nuisance, comparison.contrast, list(comparison.sides.values()))
 
     def measures(
@@ -97,11 +97,11 @@ class _Comparer:
         """In seconds, for each of the `pooled` fits. `read` gives the series of some of them."""
 
         def load(part: IntArray) -> tuple[Any, ...]:
-            series = np.stack([read(own, part) for own in self._series], axis=1)
+            series = np.stack([read(side, part) for side in self._series], axis=1)
             return series, pooled.fitted[part], pooled.curved[part]
 
         rows, clock = np.arange(len(pooled.curved)), self.job.data.clock
-        parts = [rows[span] for span in blocks(len(rows), _AT_ONCE)]
+        parts = [rows[span] for span in blocks(len(rows), _BLOCK)]
         found = self.job.workers.share(self._model.measures, load, parts, "Measuring episodes")
         measures = concatenate([self._model.unmeasured(0), *found])
         for name, values in zip(COMPARED, measures.values.swapaxes(0, 1), strict=True):
@@ -126,9 +126,9 @@ class _Comparer:
             each = zip(
                 measures.values[:, column, ..., None], measures.weights[:, column], strict=True
             )
-            sides = np.reshape([self._sides(*own)[:2, 0, 0] for own in each], (-1, 2))
+            sides = np.reshape([self._sides(*row)[:2, 0, 0] for row in each], (-1, 2))
             columns |= {f"{stat}side1": sides[:, 0], f"{stat}side2": sides[:, 1]}
-            columns |= {x: own for x, own in tests.items() if x.startswith(f"{stat}diff")}
+            columns |= {key: x for key, x in tests.items() if key.startswith(f"{stat}diff")}
         return columns
 
     def courses(
@@ -142,11 +142,11 @@ class _Comparer:
         else:
             timing = pooled.model.timing(means(pooled.series, members), workers=self.job.workers)
             rows = np.arange(len(members))
-        series = np.stack([means(own, members) for own in self._series], axis=1)
+        series = np.stack([means(side, members) for side in self._series], axis=1)
         measures, courses = self._model.courses(series, timing.fitted[rows], timing.curved[rows])
         tables, weights = [], measures.weights[:, COMPARED.index("height")]
-        for region, course, own in zip(places.regions[chosen], courses, weights, strict=True):
-            sides = self._sides(course, own if own.any() else np.ones_like(own))
+        for region, course, weight in zip(places.regions[chosen], courses, weights, strict=True):
+            sides = self._sides(course, weight if weight.any() else np.ones_like(weight))
             columns = dict(zip(_COURSES, sides.reshape(len(_COURSES), -1), strict=True))
             where = {"region": region, "source": source, "time": self.job.data.clock.times}
             tables.append(pd.DataFrame(where | columns))
@@ -164,12 +164,12 @@ class _Comparer:
             first, second = self.comparison.sides.values()
             model = np.column_stack([contrast.tested, contrast.others])
             kinds = [(tested, side) for side in (first, second, first - second)]
-        return np.array([side_mean(own, weights, model, side) for own, side in kinds])
+        return np.array([side_mean(x, weights, model, side) for x, side in kinds])
 
 
 def _summary(maps: dict[str, FloatArray], alpha: float) -> str:
     if not (count := np.sum(maps["pooledepisode"] > 0)):
         return ""
     passed = {stat: np.sum(maps[f"{stat}diffq"] <= alpha) for stat in STATS}
-    told = ", ".join(f"{stat} in {own}" for stat, own in passed.items() if own)
-    return f". Of {count} that respond, these differ: {told or 'none'}"
+    listed = ", ".join(f"{stat} in {number}" for stat, number in passed.items() if number)
+    return f". Of {count} that respond, these differ: {listed or 'none'}"

@@ -41,8 +41,10 @@ _STATS = {
     "pdrift": DRIFT_P,
     "count": Quantity("Number of episodes, where q is at most alpha"),
     **{
-        stat: Quantity(f"Of the first episode. {one.description}", one.units, one.blank)
-        for stat, one in {
+        stat: Quantity(
+            f"Of the first episode. {quantity.description}", quantity.units, quantity.blank
+        )
+        for stat, quantity in {
             **{name: _MEASURES[name] for name in ("start", "onset", "duration", "area")},
             **{name: _INTERVALS[name] for name in ("onsetlow", "onsethigh")},
             **{"peaktime": _MEASURES["peak"], "effect": _MEASURES["height"], "retained": _RETAINED},

@@ -83,7 +83,7 @@ def make_design(conditions: Sequence[str], repetition_time: float, settings: Fir
 def _basis(delays: FloatArray, choice: str | Path, hrf: Hrf) -> FloatArray:
     """Orthonormal columns (delays, k): the paper's L."""
     if isinstance(choice, Path):
-        shapes = [own.at(delays) for own in read_shapes(choice)]
+        shapes = [shape.at(delays) for shape in read_shapes(choice)]
     else:
         slope = hrf.at(delays + 0.05) - hrf.at(delays - 0.05)
         # The derivatives by onset and by width.

@@ -29,10 +29,10 @@ def fit_group(job: Job[ResponseGroup]) -> Results:
             with (
                 group.differences[name]() if group.differences else nullcontext(curves) as compared
             ):
-                for one in group.comparisons:
-                    own = _test(job, name, compared, one)
-                    tables = {"sides": _sides(job, one, own, curves, compared)}
-                    found.append((f"{name} {one.label}", replace(own, tables=tables)))
+                for comparison in group.comparisons:
+                    tested = _test(job, name, compared, comparison)
+                    tables = {"sides": _sides(job, comparison, tested, curves, compared)}
+                    found.append((f"{name} {comparison.label}", replace(tested, tables=tables)))
     names, results = zip(*found, strict=True)
     return Results(
         f"{len(group.curves)} responses of {len(group.participants)} participants",
@@ -45,7 +45,7 @@ def fit_group(job: Job[ResponseGroup]) -> Results:
 def _test(
     job: Job[ResponseGroup], name: str, curves: GroupSeries, comparison: Comparison | None
 ) -> Results:
-    group, settings, elements = job.data, job.settings, job.data.frame.geometry.element_name
+    group, settings, element_name = job.data, job.settings, job.data.frame.geometry.element_name
     fit = fit_group_curves(
         SomePeople(curves, comparison.people) if comparison else curves,
         group.delays.times >= 0,
@@ -57,8 +57,9 @@ def _test(
     maps = {"t": fit.t, "p": fit.p, "q": fit.q, "pfwe": fit.familywise_p}
     maps["ttime"] = np.where(np.isnan(fit.t), np.nan, group.delays.time(fit.delay))
     people = comparison.people if comparison else range(len(group.participants))
-    used = [own for one in people if (own := group.participants[one]) not in group.lacking[name]]
-    unpaired = [own for one in group.comparisons for own in one.unpaired]
+    names = [group.participants[person] for person in people]
+    used = [participant for participant in names if participant not in group.lacking[name]]
+    unpaired = [participant for x in group.comparisons for participant in x.unpaired]
     details = {
         **(comparison.details(group.participants) if comparison else {}),
         "Response": name,
@@ -68,7 +69,7 @@ def _test(
         "SignFlips": fit.flips,
     }
     return Results(
-        f"{np.sum(fit.q <= settings.alpha)} of {len(fit.q)} {elements} pass",
+        f"{np.sum(fit.q <= settings.alpha)} of {len(fit.q)} {element_name} pass",
         curve_maps(fit.effect, fit.variance, group.delays) | maps,
         details=details,
         kind="group fir",

@@ -32,13 +32,15 @@ def fit_session(job: Job[Session, FirOptions]) -> Results:
         )
     contrasts = {
         label: _answer(
-            one, curve, test, design, settings.alpha, session.frame.geometry.element_name
+            question, curve, test, design, settings.alpha, session.frame.geometry.element_name
         )
-        for (label, one), curve, test in zip(asked.items(), fit.curves, fit.tests, strict=True)
+        for (label, question), curve, test in zip(asked.items(), fit.curves, fit.tests, strict=True)
     }
     details = {
         **delay_keys(design.delays, session.circular),
-        "Contrasts": {one.name: label for label, one in asked.items() if one.is_curve},
+        "Contrasts": {
+            question.name: label for label, question in asked.items() if question.is_curve
+        },
         "EventCounts": dict(session.counts),
         "Geometry": session.frame.geometry.element_name,
         "SignalUnits": session.frame.units,
@@ -61,8 +63,8 @@ def _fit(job: Job[Session, FirOptions], asked: list[Question]) -> fir.FirFit:
     try:
         return fir.fit_fir(
             session.runs,
-            curves=[one.curve for one in asked],
-            restrictions=[one.restriction for one in asked],
+            curves=[question.curve for question in asked],
+            restrictions=[question.restriction for question in asked],
             basis=design.basis,
             estimator=cast(fir.Estimator, settings.fir_estimator),
             published=settings.inference == "paper",
@@ -83,9 +85,9 @@ def _fault(error: fir.DesignError, design: Design) -> str:
         design.conditions, error.columns.reshape(len(design.conditions), -1), strict=True
     )
     listed = "; ".join(
-        f"{name!r} at {', '.join(f'{delay:g}' for delay in design.delays.times[own])} s"
-        for name, own in by_condition
-        if own.any()
+        f"{name!r} at {', '.join(f'{delay:g}' for delay in design.delays.times[collides])} s"
+        for name, collides in by_condition
+        if collides.any()
     )
     others = ", or with the mean, drift and confounds" if error.with_nuisance else ""
     return (
@@ -106,7 +108,7 @@ def _answer(
     test: fir.FTest,
     design: Design,
     alpha: float,
-    elements: str,
+    element_name: str,
 ) -> Results:
     maps: dict[str, Any] = {"F": test.f, "p": test.p, "q": q_values(test.p), "z": test.z}
     if question.is_curve:
@@ -115,7 +117,7 @@ def _answer(
         maps |= {"effect": curve.effect[:, 0], "variance": curve.variance[:, 0]}
     freedom = [test.rows, round(float(np.median(test.freedom)), 1)]
     details = {"Contrast": question.name, "Hypothesis": question.hypothesis}
-    summary = f"{np.sum(maps['q'] <= alpha)} of {len(test.p)} {elements} pass"
+    summary = f"{np.sum(maps['q'] <= alpha)} of {len(test.p)} {element_name} pass"
     return Results(
         summary, maps, details=details | {"DegreesOfFreedom": freedom}, clock=design.delays
     )
@@ -123,6 +125,6 @@ def _answer(
 
 def _design_table(session: Session) -> pd.DataFrame:
     matrix = np.vstack([run.design for run in session.runs]).astype(int)
-    sources = np.repeat(session.labels, [len(own) for own in session.times])
+    sources = np.repeat(session.labels, [len(times) for times in session.times])
     places = pd.DataFrame({"source": sources, "time": np.concatenate(session.times)})
     return pd.concat([places, pd.DataFrame(matrix, columns=session.design.columns)], axis=1)

@@ -26,14 +26,13 @@ class Question:
 
 def questions(design: Design, settings: FirOptions) -> dict[str, Question]:
     """By label. Curves come first, so that their labels do not depend on the tests."""
-    found = sorted(_questions(design, settings), key=lambda one: not one.is_curve)
-    return dict(
-        zip(question_labels([one.name for one in found], design.conditions), found, strict=True)
-    )
+    found = sorted(_questions(design, settings), key=lambda question: not question.is_curve)
+    labels = question_labels([question.name for question in found], design.conditions)
+    return dict(zip(labels, found, strict=True))
 
 
 def _questions(design: Design, settings: FirOptions) -> Iterator[Question]:
-    delays, each = design.delays.times, np.eye(design.delays.volumes)
+    delays, identity = design.delays.times, np.eye(design.delays.volumes)
     first, last = settings.fir_peak
     peak = (delays >= first - 1e-6) & (delays <= last + 1e-6)
     if "peak" in settings.fir_tests and not peak.any():
@@ -42,7 +41,7 @@ def _questions(design: Design, settings: FirOptions) -> Iterator[Question]:
     if "shape" in settings.fir_tests and not design.shape.any():
         raise UsageError("--hrf", "it is 0 at every delay", "Change --fir-window")
     for name, weights in design.contrasts.items():
-        curve = np.kron(weights, each)
+        curve = np.kron(weights, identity)
         after = Restriction(curve[delays >= 0])
         yield Question(name, f"{name} is 0 at every delay from 0 s", after, curve, is_curve=True)
         if "peak" in settings.fir_tests:
@@ -51,9 +50,8 @@ def _questions(design: Design, settings: FirOptions) -> Iterator[Question]:
         if "shape" in settings.fir_tests:
             shape = design.shape / np.abs(design.shape).max()
             match = shape[None] @ curve / (shape @ shape)
-            yield Question(
-                f"{name} shape", f"{name} holds none of the HRF", Restriction(match), match
-            )
+            text = f"{name} holds none of the HRF"
+            yield Question(f"{name} shape", text, Restriction(match), match)
     for name, restriction in design.restrictions.items():
         text = f"R h = q, as in {name}"
         yield Question(name.partition(".")[0], text, restriction, restriction.matrix[:0])

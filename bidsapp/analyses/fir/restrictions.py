@@ -38,7 +38,7 @@ def _place(
     if condition is None:
         remedy = (
             f"Name columns q or CONDITION@DELAY, from {', '.join(conditions)} and "
-            f"{', '.join(f'{own:g}' for own in delays)}"
+            f"{', '.join(f'{time:g}' for time in delays)}"
         )
         raise DataError(path, f"column {column!r} is no response of the design", remedy)
     return condition, int(delay)

@@ -24,7 +24,7 @@ from bidsapp.runtime.errors import DataError
 from bidsapp.runtime.scratch import scratch_series
 
 Curves = Callable[[], AbstractContextManager[GroupSeries]]
-"""What opens (series, people, delays), with NaN for those who lack the response."""
+"""Opens (series, people, delays), with NaN for those who lack the response."""
 
 
 @dataclass(frozen=True)
@@ -91,21 +91,26 @@ def response_group(
     settings: Settings,
     sides: Mapping[str, Sequence[StoredResponses]] | None = None,
 ) -> ResponseGroup:
-    """`sides` parts the results into two conditions."""
-    spelling = shared_spelling([own.contrasts for own in people], "participants")
-    people = [replace(own, spelling=spelling) for own in people]
+    """`sides` divides the sessions into the two conditions of `--within`."""
+    spelling = shared_spelling([session.contrasts for session in people], "participants")
+    people = [replace(session, spelling=spelling) for session in people]
     sides = sides and {
-        level: [replace(own, spelling=spelling) for own in side] for level, side in sides.items()
+        level: [replace(session, spelling=spelling) for session in side]
+        for level, side in sides.items()
     }
-    members = [(own.path, own.response_frame()) for own in people]
+    members = [(session.path, session.response_frame()) for session in people]
     first = members[0][1]
-    for own in people:
-        if own.delays != people[0].delays:
+    for session in people:
+        if session.delays != people[0].delays:
             cause = f"its delays differ from those of {people[0].path.name}"
-            raise DataError(own.path, cause, "Fit everyone with one --fir-step and --fir-window")
+            raise DataError(
+                session.path, cause, "Fit everyone with one --fir-step and --fir-window"
+            )
     check_alike(members)
-    participants = list(dict.fromkeys(own.participant for own in people))
-    geometry, _ = shared_geometry(members, [participants.index(own.participant) for own in people])
+    participants = list(dict.fromkeys(session.participant for session in people))
+    geometry, _ = shared_geometry(
+        members, [participants.index(session.participant) for session in people]
+    )
     conditions = list(sides.values()) if sides else [people]
     shared, lacking = shared_contrasts(people, conditions)
 
@@ -118,7 +123,7 @@ def response_group(
         lacking,
         people[0].delays,
         comparisons,
-        any(own.metadata.get("Circular") for own in people),
+        any(session.metadata.get("Circular") for session in people),
         Frame(geometry, first.clock, first.window, first.units, first.baseline),
         {name: opener(name, (1, -1)) for name in shared if sides},
         list(sides or ()),
@@ -140,8 +145,8 @@ def _curves(
         for person, participant in enumerate(participants):
             total = np.zeros(shape, dtype=np.float32)
             for side, weight in zip(conditions, weights, strict=True):
-                own = [x for x in side if x.participant == participant and name in x.contrasts]
-                curves = [session.curves(name, geometry) for session in own]
+                sessions = [x for x in side if x.participant == participant and name in x.contrasts]
+                curves = [session.curves(name, geometry) for session in sessions]
                 total += weight * np.mean(curves, axis=0) if curves else np.nan
             values.put(person, total)
         yield values

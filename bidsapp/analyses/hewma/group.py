@@ -33,8 +33,8 @@ def obstacle(group: Group, settings: ChartOptions) -> str | None:
     if reason := hewma.obstacle(*size):
         return reason
     nuisance, volumes = group_nuisance(group, settings), group.clock.volumes
-    for participant, own in zip(group.participants, nuisance, strict=True):
-        if volumes - (rank := nuisance_basis(own, volumes).shape[1]) < _MIN_FREEDOM:
+    for participant, person_nuisance in zip(group.participants, nuisance, strict=True):
+        if volumes - (rank := nuisance_basis(person_nuisance, volumes).shape[1]) < _MIN_FREEDOM:
             return f"drift and confounds take {rank} of the {volumes} volumes of {participant}"
     if settings.inference == "paper":
         return published.hewma_obstacle(*size, nuisance, settings.noise_parameters)
@@ -86,10 +86,10 @@ def fit_group(job: Job[Group, ChartOptions]) -> Results:
     }
     contrasts = {}
     shared: Changes = fit
-    for one in group.comparisons:
-        contrasts[one.label], own = _compare(job, one, arguments, shared)
+    for comparison in group.comparisons:
+        contrasts[comparison.label], difference = _compare(job, comparison, arguments, shared)
         # The sides of an interaction share the mean difference between the conditions.
-        shared = own if one.contrast is None else shared
+        shared = difference if comparison.contrast is None else shared
     return replace(results, tables=tables, contrasts=contrasts)
 
 
@@ -139,7 +139,7 @@ def _weights(weights: FloatArray, thresholded: FloatArray, group: Group) -> pd.D
 
 
 def _noise_source(nuisance: list[FloatArray], baseline: int, settings: ChartOptions) -> str:
-    at_rest = [nuisance_basis(own[:baseline], baseline) for own in nuisance]
+    at_rest = [nuisance_basis(columns[:baseline], baseline) for columns in nuisance]
     if baseline_suffices(at_rest, settings.noise_parameters):
         return "baseline"
     log.info("The baseline is too short for a noise model, so weights assume white noise")

@@ -38,7 +38,7 @@ def model_of(settings: MultipathOptions, clock: Clock) -> Model:
 
 
 def scalars(fit: MultipathFit, clock: Clock, model: Model) -> dict[str, FloatArray]:
-    """A fit's values by stat, in seconds."""
+    """A fit's summaries by stat, in seconds."""
     return {
         "onset": clock.time(fit.onset),
         "onsetlow": clock.time(fit.onset_interval[:, 0]),
@@ -97,9 +97,11 @@ class Fitter:
 
         def cluster(block: slice) -> MultipathFit:
             members = [labels == label + 1 for label in range(block.start, block.stop)]
-            series = np.array([mean_series(values, rows[own], signs[own]) for own in members])
-            onset = np.array([np.median(fit.onset[own]) for own in members])
-            duration = np.array([np.median(fit.duration[own]) for own in members])
+            series = np.array(
+                [mean_series(values, rows[inside], signs[inside]) for inside in members]
+            )
+            onset = np.array([np.median(fit.onset[inside]) for inside in members])
+            duration = np.array([np.median(fit.duration[inside]) for inside in members])
             start = Start(onset, duration, np.ones(len(members)))
             return self._fit(series.reshape(len(members), *values.shape[1:]), start)
 

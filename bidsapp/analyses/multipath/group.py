@@ -68,16 +68,13 @@ def fit_group(job: Job[Group, MultipathOptions]) -> Results:
         parts = compared.screened if by_region else compared.clusters(labels)
     return Results(
         f"{len(rows)} {group.geometry.element_name} fitted, in {labels.max(initial=0)} clusters",
-        {
-            stat: scattered(own, rows, count)
-            for stat, own in {**values, "active": fit.active}.items()
-        },
+        {stat: scattered(x, rows, count) for stat, x in {**values, "active": fit.active}.items()},
         found,
         np.nan_to_num(scattered(labels, rows, count)).astype(int),
         timer.details | field,
         contrasts={
-            one.label: compare_timing(job, one, compared.screened.fit, rows, parts.fit, names)
-            for one in group.comparisons
+            x.label: compare_timing(job, x, compared.screened.fit, rows, parts.fit, names)
+            for x in group.comparisons
         },
     )
 

@@ -25,6 +25,8 @@ _BLOCK = 16
 
 @dataclass(frozen=True)
 class Registrar:
+    """Times, by registration, the series that one sharp epoch a person cannot describe."""
+
     model: GroupModel | None
     """None where the job asks for the paper's model everywhere."""
     workers: Workers

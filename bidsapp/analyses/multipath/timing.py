@@ -21,20 +21,22 @@ from bidsapp.runtime.console import log
 
 @dataclass(frozen=True)
 class Timed:
-    """Some `rows` of `series`."""
+    """The timing of some `rows` of `series`."""
 
     series: GroupSeries
     rows: IntArray
     fit: MultipathFit
     registration: Registration
     places: IntArray
-    """Of the registered ones, among the rows."""
+    """The positions, among the rows, of those that were registered."""
     signs: IntArray
     """-1 where a series has been turned over."""
 
 
 @dataclass(frozen=True)
 class Timer:
+    """Times the screened series, and then the means of their clusters."""
+
     fitter: Fitter
     registrar: Registrar
     screened: Timed
@@ -78,5 +80,7 @@ class Timer:
         sharp = np.delete(names, places)
         renumbered = np.where(np.isin(labels, sharp), np.searchsorted(sharp, labels) + 1, 0)
         means = merged(self.fitter.fit_clusters(fit, rows, renumbered), registration.first, places)
-        usual = np.array([-1 if signs[cluster].sum() < 0 else 1 for cluster in members], dtype=int)
-        return Timed(series, names - 1, means, registration, places, usual)
+        majority = np.array(
+            [-1 if signs[cluster].sum() < 0 else 1 for cluster in members], dtype=int
+        )
+        return Timed(series, names - 1, means, registration, places, majority)

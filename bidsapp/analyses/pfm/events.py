@@ -62,10 +62,12 @@ def event_results(
     basis, hrf = nuisance_basis(nuisance, series.clock.volumes), run.hrf.sampled(step)
     results, rows = {}, []
     for event, label, onset in zip(fit.events, table["event"], table["onset"], strict=True):
-        own = trial(event, fit, series.values, basis, hrf, step)
-        maps = {"peak": own.peak, "delay": step * own.delay.astype(np.float32)}
+        response = trial(event, fit, series.values, basis, hrf, step)
+        maps = {"peak": response.peak, "delay": step * response.delay.astype(np.float32)}
         results[label] = Results("", maps, details={"EventOnset": onset}, kind="pfm event")
-        for name, raw, filtered in zip(("mean", "peak"), own.raw, own.filtered, strict=True):
-            values = zip(series.clock.times[own.volumes] - onset, raw, filtered, strict=True)
+        for name, raw, filtered in zip(
+            ("mean", "peak"), response.raw, response.filtered, strict=True
+        ):
+            values = zip(series.clock.times[response.volumes] - onset, raw, filtered, strict=True)
             rows += [(label, name, *row) for row in values]
     return results, pd.DataFrame(rows, columns=["event", "series", "delay", "raw", "filtered"])

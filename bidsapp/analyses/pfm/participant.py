@@ -44,7 +44,7 @@ def _activation(fit: Activation, run: PreparedRun) -> pd.DataFrame:
 
 
 def _correlations(fit: Activation, run: PreparedRun, published: bool) -> pd.DataFrame:
-    """As published: over the whole run, with a recording's outliers alone, and the usual p."""
+    """As published: over the whole run, with a recording's outliers alone, and the textbook p."""
     courses = {"count": fit.positive + fit.negative, "activity": fit.activity.mean(axis=0)}
     rows = []
     for name, recording in run.recordings.items():
@@ -54,8 +54,8 @@ def _correlations(fit: Activation, run: PreparedRun, published: bool) -> pd.Data
             values = np.where(values > values.mean() + _OUTLIER * values.std(), values, 0)
         for series, course in courses.items():
             found = asdict(spearman(course[used], values))
-            usual = found.pop("independent_p")
-            found["p"] = usual if published else found["p"]
+            independent_p = found.pop("independent_p")
+            found["p"] = independent_p if published else found["p"]
             rows.append({"recording": name, "series": series, **found, "volumes": used.sum()})
             if np.isnan(found["rho"]):
                 log.warning("%s has no correlation with PFM's %s: one is constant", name, series)

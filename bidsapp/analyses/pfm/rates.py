@@ -44,8 +44,8 @@ def compared_rates(job: Job[Group], clock: Clock) -> dict[str, Results]:
     rates = np.array([_per_minute(side.events, group, clock) for side in sides])
     noise = np.array([_log_noise(side.values) for side in sides])
     return {
-        one.label: _compare(job, one, rates[:, :, one.people], noise[:, one.people])
-        for one in group.comparisons
+        x.label: _compare(job, x, rates[:, :, x.people], noise[:, x.people])
+        for x in group.comparisons
     }
 
 
@@ -93,8 +93,8 @@ def _per_minute(runs: Sequence[RunEvents], group: Group, clock: Clock) -> FloatA
         return np.append(np.where(run.covered, during @ run.members, np.nan), during.sum())
 
     mean = np.full((group.geometry.count + 1, len(group.participants)), np.nan)
-    for name, own in by_participant(runs).items():
-        mean[:, group.participants.index(name)] = np.mean(list(map(counts, own)), axis=0)
+    for name, person_runs in by_participant(runs).items():
+        mean[:, group.participants.index(name)] = np.mean(list(map(counts, person_runs)), axis=0)
     return mean / (clock.volumes * clock.step / 60)
 
 
@@ -111,7 +111,7 @@ def _compare(
     values, weights = weighted_rates(rates)
     used = np.isfinite(values[-1])
     details = replace(comparison, people=comparison.people[used]).details(job.data.participants)
-    if log_noise := _one_value(job, comparison, compared_values(noise), 1.0 * used):
+    if log_noise := _scalar_test(job, comparison, compared_values(noise), 1.0 * used):
         details["LogNoise"] = log_noise
     adjusted = replace(comparison, contrast=noise_adjusted(comparison.contrast, noise))
     noisier = "The sides of contrast-%s differ in noise, and PFM finds fewer events in noisier runs"
@@ -119,7 +119,7 @@ def _compare(
     if confounded(comparison.contrast, adjusted.contrast):
         log.warning(f"{noisier}. They hardly overlap in it, so rates get no test", comparison.label)
         maps = compared_maps(job, comparison, values[:-1], weights[:-1], "rate")
-        maps = {stat: own if stat == "rate" else np.nan * own for stat, own in maps.items()}
+        maps = {stat: x if stat == "rate" else np.nan * x for stat, x in maps.items()}
         return Results("rates are not tested", maps, details=details, kind="pfm contrast")
 
     details["AdjustedForNoise"] = adjusted.contrast is not comparison.contrast
@@ -128,13 +128,13 @@ def _compare(
     maps = compared_maps(job, adjusted, values[:-1], weights[:-1], "rate")
     passing = np.sum(maps["rateq"] <= job.settings.alpha)
     summary = f"rates differ in {passing} of {len(values) - 1} {job.data.geometry.element_name}"
-    if overall := _one_value(job, adjusted, values[-1], weights[-1]):
+    if overall := _scalar_test(job, adjusted, values[-1], weights[-1]):
         details["OverallRate"] = overall
         summary += ", and overall by {Estimate:.2g} events a minute (p = {P:.2g})".format(**overall)
     return Results(summary, maps, details=details, kind="pfm contrast")
 
 
-def _one_value(
+def _scalar_test(
     job: Job[Group], comparison: Comparison, values: FloatArray, weights: FloatArray
 ) -> dict[str, Any]:
     """The comparison of (people,) for a sidecar; empty if it cannot be made."""

@@ -43,7 +43,7 @@ def outside_recording(run: Run, name: str, clock: Clock) -> FloatArray:
     known = ["events"] if run.events else []
     for recording in run.recordings:
         known += recording.columns
-        if alike := [own for own in recording.columns if own.casefold() == name.casefold()]:
+        if alike := [x for x in recording.columns if x.casefold() == name.casefold()]:
             return _from_samples(recording, name if name in alike else alike[0], clock)
     if run.events and (heading := find_heading(table := read_table(run.events), name)):
         events = read_events(run.events)

@@ -30,7 +30,7 @@ class RunEvents:
     participant: str
     path: Path
     options: Mapping[str, Any]
-    """Those that must agree within a group, by flag."""
+    """The options that must agree within a group, by flag."""
     solver: str
     tested: tuple[float, float]
     """The first and last volume that could have held an event."""
@@ -55,7 +55,7 @@ class RunEvents:
 EVENT_OPTIONS = tuple(
     name for name in METHOD.depends_on("participant") if name not in ("pfm_compare", "random_seed")
 )
-"""Those that decide what counts as an event."""
+"""The options that decide what counts as an event."""
 
 
 def with_events(group: Group, runs: Sequence[PlacedRun], settings: Settings) -> Group:
@@ -76,7 +76,7 @@ def group_files(runs: Sequence[StoredRun], settings: Settings) -> list[Path]:
 
 
 def event_files(run: StoredRun) -> list[Path]:
-    """Those that `read_found_events` depends on: none, if the run has no pfm results."""
+    """The files that `read_found_events` depends on: none, if the run has no pfm results."""
     table = _table(run)
     return [table.path, _sidecar(table), *_maps(run, table)] if table else []
 
@@ -91,7 +91,7 @@ def read_found_events(run: StoredRun, geometry: Geometry) -> RunEvents | None:
         onset, duration = table.numbers("onset"), table.numbers("duration")
     except (KeyError, TypeError, ValueError) as error:
         raise DataError(path, f"it or its sidecar is damaged ({error})", REDO) from error
-    members = [sparse.csr_array(run.read_map(one, "peak", geometry)[None] != 0) for one in maps]
+    members = [sparse.csr_array(run.read_map(x, "peak", geometry)[None] != 0) for x in maps]
     return RunEvents(
         run.participant,
         path,

@@ -34,7 +34,7 @@ def compared_maps(
     parts = [rows[span] for span in blocks(len(rows), max(_BLOCK_VALUES // signs.size, 1))]
     found = job.workers.share(
         partial(fit_values, contrast=comparison.contrast, signs=signs),
-        lambda own: (values[own], weights[own]),
+        lambda part: (values[part], weights[part]),
         parts,
         "Comparing people",
     )

@@ -1,4 +1,4 @@
-"""Drift that people share, which a test of their mean would take for a response."""
+"""A group's model of drift, and checks that drift neither mimics nor hides a response."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -18,12 +18,10 @@ from bidsapp.runtime.parallel import blocks
 
 _BLOCK_VALUES = 2**23
 _LEAST_FREEDOM = 16
+_LOW_SHARE = 0.2
 
 Test = Callable[[FloatArray, list[FloatArray]], FloatArray]
 """The p-values of (series, people, volumes), given each person's nuisance."""
-
-
-_LOW_SHARE = 0.2
 
 
 def group_drift(settings: Settings, compared: bool = False) -> str:
@@ -34,7 +32,9 @@ def group_drift(settings: Settings, compared: bool = False) -> str:
 
 
 def group_nuisance(group: Group, settings: Settings, compared: bool = False) -> list[FloatArray]:
-    return [drift_and_confounds(own, group_drift(settings, compared)) for own in group.regressors]
+    """Each person's drift and confounds, as (volumes, k)."""
+    model = group_drift(settings, compared)
+    return [drift_and_confounds(confounds, model) for confounds in group.regressors]
 
 
 def with_drift_check(
@@ -48,12 +48,12 @@ def with_drift_check(
     group, alpha = job.data, job.settings.alpha
     found = np.flatnonzero(results.maps["q"] <= alpha)
     p = scattered(_retested(job, found, test), found, group.geometry.count)
-    if 2 * (like := np.sum(p > alpha)) > len(found):
+    if 2 * (explained := np.sum(p > alpha)) > len(found):
         message = (
             "A slow drift that people share could explain %d of the %d %s that pass: see "
             "pdrift. A control condition, with --within, would tell the two apart"
         )
-        log.warning(message, like, len(found), group.geometry.element_name)
+        log.warning(message, explained, len(found), group.geometry.element_name)
     names = group.geometry.locate(np.arange(len(p)))["region"] if clusters is None else clusters
     table, medians = results.tables["clusters"], pd.Series(p).groupby(np.array(names)).median()
     return replace(
@@ -68,15 +68,15 @@ def _retested(job: Job[Group], rows: IntArray, test: Test) -> FloatArray:
     """NaN if the run is too short for more regressors."""
     group, volumes, p = job.data, job.data.clock.volumes, np.full(len(rows), np.nan)
     cubic = drift("cubic", volumes)
-    nuisance = [np.hstack([cubic, own]) for own in group_nuisance(group, job.settings)]
-    if all(volumes - nuisance_basis(own, volumes).shape[1] > _LEAST_FREEDOM for own in nuisance):
+    nuisance = [np.hstack([cubic, columns]) for columns in group_nuisance(group, job.settings)]
+    if all(volumes - nuisance_basis(x, volumes).shape[1] > _LEAST_FREEDOM for x in nuisance):
         for part in blocks(len(rows), max(_BLOCK_VALUES // (len(nuisance) * volumes), 1)):
             p[part] = test(group.values[rows[part]], nuisance)
     return p
 
 
 def checked_share(retained: FloatArray) -> float:
-    """The median, with a warning if it is low."""
+    """The median share of a response's variance that nuisance leaves. Warns if it is low."""
     share = float(np.nanmedian(retained))
     if share < _LOW_SHARE:
         log.warning(

@@ -17,49 +17,8 @@ _FINDERS = "pfm", "episodes"
 """The methods whose events are found in the data, so that fitting them again is circular."""
 
 
-def shared_contrasts(
-    people: Sequence[StoredSession], conditions: Sequence[Sequence[StoredSession]] = ()
-) -> tuple[list[str], dict[str, list[str]]]:
-    """Those that two participants or more have, in all `conditions`, and who lacks each."""
-    names = dict.fromkeys(name for own in people for name in own.contrasts)
-    participants = list(dict.fromkeys(own.participant for own in people))
-    lacking = {}
-    for name in names:
-        having = [
-            {own.participant for own in side if name in own.contrasts}
-            for side in conditions or [people]
-        ]
-        lacking[name] = [one for one in participants if not all(one in own for own in having)]
-        if absent := ", ".join(lacking[name]):
-            log.warning("Left out of %r, having no such response: %s", name, absent)
-    shared = [name for name in names if len(participants) - len(lacking[name]) >= 2]
-    if not shared:
-        cause = "no two participants share a condition"
-        cause += " that they have on both sides of --within" * (len(conditions) > 1)
-        raise DataError(people[0].path, cause, "Check their events")
-    return shared, lacking
-
-
-def warn_if_circular(circular: bool) -> None:
-    if circular:
-        log.warning(
-            "The events were found in these same data, so the p-values are circular and the "
-            "responses are biased towards PFM's HRF. Use them to describe, not to test"
-        )
-
-
-def stored_session(runs: Sequence[StoredRun], events: Sequence[Path]) -> SessionRuns:
-    """With each run's events read, and one spelling for each trial type."""
-    circular = any(_found_in(run, path) for run, path in zip(runs, events, strict=True))
-    return SessionRuns(runs, spelled_alike([read_events(x) for x in events]), events, circular)
-
-
-def _found_in(run: StoredRun, events: Path) -> bool:
-    name = Name.parse(events.name)
-    return bool(name and name.entities in [{**run.entities, "desc": x} for x in _FINDERS])
-
-
 def events_of(run: Run, settings: EventOptions) -> Path:
+    """The table of the run's events: that of `--events`, or else its events.tsv."""
     if settings.events == "pfm":
         destination = Destination(settings.output_dir, run.entities)
         path = destination.folder / destination.name("events", ".tsv", desc="pfm")
@@ -73,3 +32,46 @@ def events_of(run: Run, settings: EventOptions) -> Path:
         cause = "fir and bayes need events, and the run has no events.tsv"
         raise MissingInputError(run.path, cause, remedy)
     return run.events
+
+
+def stored_session(runs: Sequence[StoredRun], events: Sequence[Path]) -> SessionRuns:
+    """With each run's events read, and one spelling for each trial type."""
+    circular = any(_found_in(run, path) for run, path in zip(runs, events, strict=True))
+    return SessionRuns(runs, spelled_alike([read_events(x) for x in events]), events, circular)
+
+
+def _found_in(run: StoredRun, events: Path) -> bool:
+    name = Name.parse(events.name)
+    return bool(name and name.entities in [{**run.entities, "desc": x} for x in _FINDERS])
+
+
+def warn_if_circular(circular: bool) -> None:
+    if circular:
+        log.warning(
+            "The events were found in these same data, so the p-values are circular and the "
+            "responses are biased towards PFM's HRF. Use them to describe, not to test"
+        )
+
+
+def shared_contrasts(
+    people: Sequence[StoredSession], conditions: Sequence[Sequence[StoredSession]] = ()
+) -> tuple[list[str], dict[str, list[str]]]:
+    """The contrasts that two participants or more have in all `conditions`, and who lacks each."""
+    names = dict.fromkeys(name for session in people for name in session.contrasts)
+    participants = list(dict.fromkeys(session.participant for session in people))
+    lacking = {}
+    for name in names:
+        having = [
+            {session.participant for session in side if name in session.contrasts}
+            for side in conditions or [people]
+        ]
+        in_all = set.intersection(*having)
+        lacking[name] = [participant for participant in participants if participant not in in_all]
+        if absent := ", ".join(lacking[name]):
+            log.warning("Left out of %r, having no such response: %s", name, absent)
+    shared = [name for name in names if len(participants) - len(lacking[name]) >= 2]
+    if not shared:
+        cause = "no two participants share a condition"
+        cause += " that they have on both sides of --within" * (len(conditions) > 1)
+        raise DataError(people[0].path, cause, "Check their events")
+    return shared, lacking
