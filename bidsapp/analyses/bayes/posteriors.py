@@ -1,29 +1,44 @@
-"""A group's posteriors and estimates, from its participants' Bayesian results."""
+"""A group's posteriors and estimates, from its participants' Bayesian results.
+
+Where older results were stored without unshrunk estimates, those are computed from their series.
+"""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
-from bidsapp.analyses.bayes.estimates import REFIT, recover_estimates
-from bidsapp.analyses.bayes.stored import STATS, TABLES, StoredPosteriors
-from bidsapp.analyses.shared.sessions import shared_contrasts
+from bidsapp.analyses.bayes import BayesOptions
+from bidsapp.analyses.bayes.queries import make_queries
+from bidsapp.analyses.bayes.session import REACH, WHOLE, bayes_run, make_model, region_estimates
+from bidsapp.analyses.bayes.stored import STATS, TABLES, Recovered, StoredPosteriors
+from bidsapp.analyses.shared.sessions import shared_contrasts, stored_session
 from bidsapp.data.geometry import Geometry
 from bidsapp.data.series import Comparison, Frame
 from bidsapp.inputs.spelling import shared_spelling
 from bidsapp.models.arrays import BoolArray, FloatArray, IntArray
+from bidsapp.models.bayes import Gamma, Priors, Uniform
+from bidsapp.models.bayes.estimates import estimate_contrasts
+from bidsapp.models.bayes.parameters import SHAPE_NAMES
 from bidsapp.models.bayes.population import Members
 from bidsapp.outputs.groups.pairs import Within
 from bidsapp.outputs.groups.plans import GroupPlan
+from bidsapp.outputs.reader import StoredRun
 from bidsapp.prepare.alignment import check_alike, same_grid, shared_geometry
-from bidsapp.runtime.console import log
-from bidsapp.runtime.errors import UserError
+from bidsapp.prepare.joining import kinds_of_event
+from bidsapp.runtime.console import log, muted
+from bidsapp.runtime.errors import DataError, UserError
 
 _UNTESTED = (
     "What lacks one gets no test, and its effect is of posterior means, which noise shrinks."
 )
+_REFIT = "Run the participant level again with --methods bayes"
+_USED = ("crop", "inference", "noise_model", "bayes_shape")
+_USED_QUESTIONS = ("contrast", "hypothesis", "bayes_order", "bayes_control")
 
 
 @dataclass(frozen=True)
@@ -86,36 +101,6 @@ def posterior_group(
     )
 
 
-def _with_estimates(people: Sequence[StoredPosteriors]) -> list[StoredPosteriors]:
-    completed, failures = [], {}
-    for session in people:
-        try:
-            completed.append(session if session.has_estimates else recover_estimates(session))
-        except UserError as error:
-            completed.append(session)
-            failures[session.participant] = error
-    recovered = [session for session in completed if session.recovered]
-    if recovered:
-        log.info("Estimates for %d older results were made from their series", len(recovered))
-    if failures:
-        log.warning(
-            "The results of %s lack stat-estimate, and it cannot be made here. "
-            + _UNTESTED
-            + " %s",
-            *(", ".join(failures), next(iter(failures.values()))),
-        )
-    if affected := dict.fromkeys(
-        session.participant for session in recovered if session.setting("bayes_regions")
-    ):
-        log.warning(
-            "The results of %s lack estimates for the regions of --bayes-regions. "
-            + _UNTESTED
-            + " %s",
-            *(", ".join(affected), REFIT),
-        )
-    return completed
-
-
 def _conditions(
     people: Sequence[StoredPosteriors], owners: IntArray, within: Within
 ) -> dict[str, FloatArray]:
@@ -153,3 +138,70 @@ def _stacked(arrays: Sequence[FloatArray]) -> FloatArray:
     for place, array in enumerate(arrays):
         stack[: len(array), ..., place] = array
     return stack
+
+
+def _with_estimates(people: Sequence[StoredPosteriors]) -> list[StoredPosteriors]:
+    completed, failures = [], {}
+    for session in people:
+        try:
+            completed.append(session if session.has_estimates else _recover_estimates(session))
+        except UserError as error:
+            completed.append(session)
+            failures[session.participant] = error
+    recovered = [session for session in completed if session.recovered]
+    if recovered:
+        log.info("Estimates for %d older results were made from their series", len(recovered))
+    if failures:
+        log.warning(
+            "The results of %s lack stat-estimate, and it cannot be made here. "
+            + _UNTESTED
+            + " %s",
+            *(", ".join(failures), next(iter(failures.values()))),
+        )
+    if affected := dict.fromkeys(
+        session.participant for session in recovered if session.setting("bayes_regions")
+    ):
+        log.warning(
+            "The results of %s lack estimates for the regions of --bayes-regions. "
+            + _UNTESTED
+            + " %s",
+            *(", ".join(affected), _REFIT),
+        )
+    return completed
+
+
+def _recover_estimates(stored: StoredPosteriors) -> StoredPosteriors:
+    """The results with the estimates that they lack, from the stored series and events.
+
+    Raises a `UserError` if those are not at hand. Nor are `--bayes-regions`, which get none.
+    """
+    used = {name: stored.setting(name) for name in (*_USED, *_USED_QUESTIONS)}
+    settings = BayesOptions(stored.destination.root, stored.destination.root, "participant", **used)
+    if (events := stored.events) is None:
+        raise DataError(stored.path, "the table of --events is not among the results", _REFIT)
+    with muted():  # the participant level has given these warnings
+        session = stored_session(list(map(StoredRun.at, stored.runs)), events)
+        kinds, (joined, parts) = kinds_of_event(session.events), session.join(REACH, settings)
+    conditions = stored.metadata["Conditions"]
+    if {name: joined.counts.get(name) for name in conditions} != stored.metadata["EventCounts"]:
+        raise DataError(stored.path, "the stored events are not those that were fitted", _REFIT)
+    model = make_model(len(conditions), joined.frame.clock.step, 1, settings)
+    model = replace(model, priors=_priors(stored))
+    queries = make_queries(conditions, [x for x in kinds if x not in conditions], 0, settings)
+    runs, geometry = [bayes_run(part, conditions) for part in parts], joined.frame.geometry
+    found = estimate_contrasts(runs, model, list(queries.sums.values()))
+    maps = np.stack([found.effect.T, found.se.T], axis=1, dtype=np.float32)
+    fitted = sparse.csr_array(stored.geometry.holds(geometry)[None], dtype=float)
+    regions = region_estimates(runs, model, queries, [WHOLE], fitted)
+    by_name = dict(zip(queries.sums, maps, strict=True))
+    return replace(stored, recovered=Recovered(geometry, by_name, regions, queries.compounds))
+
+
+def _priors(stored: StoredPosteriors) -> Priors:
+    """Those of shape and drift, as the sidecar has them."""
+    given = stored.metadata["Priors"]
+    shape: dict[str, Any] = {
+        x: (Gamma if "mean" in given[x] else Uniform)(**given[x]) for x in SHAPE_NAMES
+    }
+    drift = {name: given[name] for name in ("knots", "drift_freedom", "curvature")}
+    return Priors(**{**shape, **drift})

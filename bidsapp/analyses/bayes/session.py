@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 from scipy import sparse
 
 from bidsapp.analyses.bayes import METHOD, BayesOptions
@@ -22,6 +23,7 @@ from bidsapp.inputs.runs import Run
 from bidsapp.models.arrays import even_sample
 from bidsapp.models.bayes import BayesRun, Model
 from bidsapp.models.bayes.blocks import noise_guess
+from bidsapp.models.bayes.estimates import estimate_contrasts, region_means
 from bidsapp.models.bayes.fit import Checkpoints
 from bidsapp.prepare.joining import Joined, Part, SessionRuns, kinds_of_event
 from bidsapp.runtime.console import log, muted
@@ -112,6 +114,22 @@ def bayes_session(
     )
 
 
+def make_model(conditions: int, step: float, percent: float, settings: BayesOptions) -> Model:
+    return Model(
+        conditions,
+        step,
+        order=0 if settings.inference == "paper" else settings.autoregression,
+        shape=settings.bayes_shape,
+        adaptive=settings.bayes_knots == "adaptive",
+        subadditive=settings.bayes_overlap == "subadditive",
+        distributed=settings.bayes_activation == "distributed",
+        negative=settings.bayes_negative,
+        varying=settings.bayes_varying,
+        priors=read_priors(settings.bayes_priors).priors,
+        percent=percent,
+    )
+
+
 def bayes_run(part: Part, conditions: Sequence[str]) -> BayesRun:
     events = part.events[part.events["trial_type"].isin(conditions)]
     kinds = np.array([conditions.index(name) for name in events["trial_type"]], dtype=int)
@@ -137,17 +155,15 @@ def _regions(paths: Sequence[Path], geometry: Geometry) -> tuple[list[str], spar
     return names, sparse.vstack(rows, format="csr", dtype=float)
 
 
-def make_model(conditions: int, step: float, percent: float, settings: BayesOptions) -> Model:
-    return Model(
-        conditions,
-        step,
-        order=0 if settings.inference == "paper" else settings.autoregression,
-        shape=settings.bayes_shape,
-        adaptive=settings.bayes_knots == "adaptive",
-        subadditive=settings.bayes_overlap == "subadditive",
-        distributed=settings.bayes_activation == "distributed",
-        negative=settings.bayes_negative,
-        varying=settings.bayes_varying,
-        priors=read_priors(settings.bayes_priors).priors,
-        percent=percent,
-    )
+def region_estimates(
+    runs: Sequence[BayesRun],
+    model: Model,
+    queries: Queries,
+    names: Sequence[str],
+    members: sparse.csr_array,
+) -> pd.DataFrame:
+    """`estimate` and `se` by `region` and `contrast`, for `members` (regions, series)."""
+    sums = queries.sums
+    found = estimate_contrasts(region_means(runs, members), model, list(sums.values()))
+    rows = {"region": np.repeat(names, len(sums)), "contrast": list(sums) * len(names)}
+    return pd.DataFrame(rows | {"estimate": found.effect.ravel(), "se": found.se.ravel()})

@@ -5,8 +5,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import pandas as pd
 
-from bidsapp.analyses.bayes.estimates import region_estimates
-from bidsapp.analyses.bayes.session import BayesSession
+from bidsapp.analyses.bayes.session import BayesSession, region_estimates
 from bidsapp.data.geometry import Volume
 from bidsapp.models.arrays import FloatArray
 from bidsapp.models.bayes import BayesFit

@@ -8,7 +8,7 @@ import pandas as pd
 
 from bidsapp.analyses.base import Job
 from bidsapp.analyses.changes import ChartOptions
-from bidsapp.analyses.changes.states import Courses
+from bidsapp.analyses.changes.results import Courses
 from bidsapp.analyses.shared.clusters import cluster_peaks, signed_clusters
 from bidsapp.analyses.shared.comparing import comparison_sides
 from bidsapp.data.geometry import Geometry

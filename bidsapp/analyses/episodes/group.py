@@ -7,9 +7,8 @@ from typing import Any
 
 from bidsapp.analyses.base import Job
 from bidsapp.analyses.episodes.measures import with_measures
-from bidsapp.analyses.episodes.response import Response
+from bidsapp.analyses.episodes.response import Response, known_baseline, model_arguments
 from bidsapp.analyses.episodes.results import episode_results
-from bidsapp.analyses.episodes.settings import known_baseline, model_arguments
 from bidsapp.analyses.shared.comparing import warn_if_too_few
 from bidsapp.analyses.shared.drift import group_drift, group_nuisance, with_drift_check
 from bidsapp.data.results import Results

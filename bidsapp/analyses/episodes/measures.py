@@ -9,8 +9,7 @@ import numpy as np
 import pandas as pd
 
 from bidsapp.analyses.base import Job
-from bidsapp.analyses.episodes.places import Places
-from bidsapp.analyses.episodes.response import Response, means
+from bidsapp.analyses.episodes.response import Places, Response, means
 from bidsapp.analyses.shared.comparing import compared_maps
 from bidsapp.analyses.shared.drift import group_nuisance
 from bidsapp.data.results import Results, scattered

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bidsapp.analyses.episodes.places import Places
+from bidsapp.analyses.episodes.response import Places
 from bidsapp.analyses.shared.drift import checked_share
 from bidsapp.data.clock import Clock
 from bidsapp.data.geometry import Geometry

@@ -7,8 +7,12 @@ import numpy as np
 
 from bidsapp.analyses.base import Job
 from bidsapp.analyses.changes.charts import run_charts
-from bidsapp.analyses.changes.results import change_results, model_arguments, with_classes
-from bidsapp.analyses.changes.states import state_maps
+from bidsapp.analyses.changes.results import (
+    change_results,
+    model_arguments,
+    state_maps,
+    with_classes,
+)
 from bidsapp.analyses.ewma import EwmaOptions
 from bidsapp.data.results import Results
 from bidsapp.data.series import PreparedRun

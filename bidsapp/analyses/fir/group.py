@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from bidsapp.analyses.base import Job
-from bidsapp.analyses.fir.curves import curve_maps, delay_keys
+from bidsapp.analyses.fir.participant import curve_maps, delay_keys
 from bidsapp.analyses.fir.stored import ResponseGroup
 from bidsapp.analyses.shared.comparing import comparison_sides, warn_if_too_few
 from bidsapp.analyses.shared.sessions import warn_if_circular

@@ -1,4 +1,4 @@
-"""Participant `fir`."""
+"""Participant `fir`: a session's response curves and their tests, as maps."""
 
 from typing import Any, cast
 
@@ -7,14 +7,13 @@ import pandas as pd
 
 from bidsapp.analyses.base import Job, neighbours
 from bidsapp.analyses.fir import FirOptions
-from bidsapp.analyses.fir.curves import curve_maps, delay_keys
-from bidsapp.analyses.fir.design import Design, Session
-from bidsapp.analyses.fir.questions import Question, questions
+from bidsapp.analyses.fir.design import Design, Question, Session, questions
 from bidsapp.analyses.shared.sessions import warn_if_circular
+from bidsapp.data.clock import Clock
 from bidsapp.data.geometry import Geometry, Volume
 from bidsapp.data.results import Results
 from bidsapp.models import fir
-from bidsapp.models.arrays import IntArray
+from bidsapp.models.arrays import FloatArray, IntArray
 from bidsapp.models.inference.fdr import q_values
 from bidsapp.models.neighbours import Reach, slice_axis
 from bidsapp.runtime.console import log
@@ -128,3 +127,16 @@ def _design_table(session: Session) -> pd.DataFrame:
     sources = np.repeat(session.labels, [len(times) for times in session.times])
     places = pd.DataFrame({"source": sources, "time": np.concatenate(session.times)})
     return pd.concat([places, pd.DataFrame(matrix, columns=session.design.columns)], axis=1)
+
+
+def curve_maps(effect: FloatArray, variance: FloatArray, delays: Clock) -> dict[str, FloatArray]:
+    """The peak is the largest departure from 0, in either direction, from the event onwards."""
+    peak = np.where(delays.times >= 0, np.nan_to_num(np.abs(effect)), -1).argmax(axis=1)
+    height = effect[range(len(effect)), peak]
+    time = np.where(np.isnan(height), np.nan, delays.times[peak])
+    maps = {"effect": np.nan_to_num(effect), "variance": np.nan_to_num(variance)}
+    return maps | {"peaktime": time, "peak": height}
+
+
+def delay_keys(delays: Clock, circular: bool) -> dict[str, Any]:
+    return {"Delays": delays.times.tolist(), "DelayStep": float(delays.step), "Circular": circular}

@@ -9,8 +9,12 @@ import pandas as pd
 from bidsapp.analyses.base import Job
 from bidsapp.analyses.changes import ChartOptions
 from bidsapp.analyses.changes.charts import group_charts
-from bidsapp.analyses.changes.results import change_results, model_arguments, with_classes
-from bidsapp.analyses.changes.states import state_maps
+from bidsapp.analyses.changes.results import (
+    change_results,
+    model_arguments,
+    state_maps,
+    with_classes,
+)
 from bidsapp.analyses.shared.clusters import signed_clusters
 from bidsapp.analyses.shared.comparing import warn_if_too_few
 from bidsapp.analyses.shared.drift import group_drift, group_nuisance, with_drift_check

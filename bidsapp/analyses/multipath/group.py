@@ -1,31 +1,35 @@
-"""The steps of group `multipath`, and its maps."""
+"""Group `multipath`: people's onset, duration and response, and each comparison of them."""
 
-from dataclasses import replace
+from dataclasses import astuple, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from bidsapp.analyses.base import Job, neighbours
 from bidsapp.analyses.hewma.group import obstacle as hewma_obstacle
 from bidsapp.analyses.multipath import MultipathOptions, tables
-from bidsapp.analyses.multipath.comparisons import compare_timing
 from bidsapp.analyses.multipath.fitting import model_of, scalars
 from bidsapp.analyses.multipath.timing import Timer
+from bidsapp.analyses.shared.comparing import compared_maps
 from bidsapp.data.geometry import Regions, Volume
 from bidsapp.data.results import Results, scattered
-from bidsapp.data.series import Group
+from bidsapp.data.series import Comparison, Group
 from bidsapp.inputs.images import mask_on_grid
 from bidsapp.models import multipath
-from bidsapp.models.arrays import BoolArray, IntArray
+from bidsapp.models.arrays import BoolArray, FloatArray, IntArray
 from bidsapp.models.hmrf import fit_hmrf
-from bidsapp.models.multipath import MultipathFit
+from bidsapp.models.inference.fdr import q_where_tested
+from bidsapp.models.inference.values import Coefficient
+from bidsapp.models.multipath import MEASURES, Compared, MultipathFit, with_counting_error
 from bidsapp.models.multipath.heights import participant_heights
 from bidsapp.models.neighbours import Reach, no_adjacency
 from bidsapp.runtime.console import log
 from bidsapp.runtime.errors import DataError, UsageError
 
 _PUBLISHED_SCREEN = 0.01
+_RESPONDERS = "responders", "responderslow", "respondershigh", "respondersp"
 
 
 def obstacle(group: Group, settings: MultipathOptions) -> str | None:
@@ -34,6 +38,18 @@ def obstacle(group: Group, settings: MultipathOptions) -> str | None:
     return hewma_obstacle(group, settings) or multipath.obstacle(
         *size, settings.autoregression, model
     )
+
+
+def with_screen(group: Group, _: object, settings: MultipathOptions) -> Group:
+    if not isinstance(path := settings.multipath_screen, Path):
+        return group
+    if not isinstance(group.geometry, Volume):
+        cause = "a mask is for NIfTI images, and these results have no grid of voxels"
+        raise UsageError(path, cause, "Give --multipath-screen hewma or none")
+    inside = mask_on_grid(path, group.geometry)[group.geometry.mask]
+    if not inside.any():
+        raise DataError(path, "the mask holds none of the group's voxels", "Check its space")
+    return replace(group, screen=inside)
 
 
 def fit_group(job: Job[Group, MultipathOptions]) -> Results:
@@ -119,13 +135,53 @@ def _clusters(
     return labels, {"SpatialCoupling": round(field.beta, 3), "AIC": aic}
 
 
-def with_screen(group: Group, _: object, settings: MultipathOptions) -> Group:
-    if not isinstance(path := settings.multipath_screen, Path):
-        return group
-    if not isinstance(group.geometry, Volume):
-        cause = "a mask is for NIfTI images, and these results have no grid of voxels"
-        raise UsageError(path, cause, "Give --multipath-screen hewma or none")
-    inside = mask_on_grid(path, group.geometry)[group.geometry.mask]
-    if not inside.any():
-        raise DataError(path, "the mask holds none of the group's voxels", "Check its space")
-    return replace(group, screen=inside)
+def compare_timing(
+    job: Job[Group],
+    comparison: Comparison,
+    fit: MultipathFit,
+    rows: IntArray,
+    clusters: MultipathFit,
+    names: tables.Names | None = None,
+) -> Results:
+    """`fit` is that of these `rows`, and `clusters` that of the regions or clusters with `names`.
+
+    With two conditions, each is of everyone in A and then everyone in B.
+    """
+    group, tests, found = job.data, _tests(job, comparison, fit), {}
+    names = np.arange(len(clusters.onset)) + 1 if names is None else names
+    if not isinstance(group.geometry, Regions):
+        found["clusters"] = pd.DataFrame({"region": names, **_tests(job, comparison, clusters)})
+    if comparison.contrast is None:
+        found["participants"] = tables.conditions(clusters, names, group)
+    onset, duration, share = (np.sum(tests[f"{x}q"] <= job.settings.alpha) for x in MEASURES)
+    return Results(
+        f"{onset} {group.geometry.element_name} pass for onset, {duration} for duration, "
+        f"and {share} for the share who respond",
+        {stat: scattered(values, rows, group.geometry.count) for stat, values in tests.items()},
+        found,
+        details=comparison.details(group.participants),
+        kind="timing contrast",
+    )
+
+
+def _tests(job: Job[Group], comparison: Comparison, fit: MultipathFit) -> dict[str, FloatArray]:
+    step, paired = job.data.clock.step, bool(job.data.conditions)
+    onsets, durations, responses = (
+        Compared.of(fit, name, comparison.people, paired) for name in MEASURES
+    )
+    return {
+        **compared_maps(job, comparison, step * onsets.values, onsets.weights, "onset"),
+        **compared_maps(job, comparison, step * durations.values, durations.weights, "duration"),
+        "horizon": step * fit.horizon,
+        **_responders(job, comparison, responses),
+    }
+
+
+def _responders(
+    job: Job[Group], comparison: Comparison, responses: Compared
+) -> dict[str, FloatArray]:
+    maps = compared_maps(job, comparison, responses.values, responses.weights, "responders")
+    flipped = Coefficient(*(maps[stat] for stat in _RESPONDERS))
+    found = with_counting_error(flipped, responses, comparison.contrast)
+    q = q_where_tested(found.p)
+    return dict(zip(_RESPONDERS, astuple(found), strict=True)) | {"respondersq": q}

@@ -7,7 +7,7 @@ import pandas as pd
 
 from bidsapp.analyses.base import Job
 from bidsapp.analyses.pfm.brevity import Coincidence, brief_events, set_aside
-from bidsapp.analyses.pfm.events import counted, timing_table
+from bidsapp.analyses.pfm.participant import counted, timing_table
 from bidsapp.analyses.pfm.rates import People, by_participant, compared_rates
 from bidsapp.analyses.pfm.stored import RunEvents
 from bidsapp.data.clock import Clock
