@@ -10,6 +10,7 @@ import pandas as pd
 from bidsapp.analyses.base import load_analysis
 from bidsapp.analyses.bayes.session import FIT_OPTIONS
 from bidsapp.analyses.pfm.stored import EVENT_OPTIONS
+from bidsapp.analyses.shared.comparing import compared_maps
 from bidsapp.analyses.shared.sessions import stored_session
 from bidsapp.data import methods, settings
 from bidsapp.data.names import result_descs
@@ -52,6 +53,11 @@ def _group_of(member: str) -> Callable[[Add], None]:
     declared = options_of(Settings)
     names = [name for name in declared if declared[name].title == declared[member].title]
     return lambda add: add_options(add, names)
+
+
+def compare_people(job: Any, comparison: Any, values: Any, weights: Any) -> Any:
+    maps = compared_maps(job, comparison, values, weights)
+    return maps[""], maps["p"], maps["q"]
 
 
 def load_run(run: Any, settings: Any) -> Series:

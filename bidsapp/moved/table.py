@@ -24,7 +24,7 @@ MOVED = {
     "analyses.changes.results:model_arguments,change_results,with_classes",
     "analyses.charts": "analyses.changes.charts",
     "analyses.clusters": "analyses.shared.clusters",
-    "analyses.comparing": "analyses.shared.comparing",
+    "analyses.comparing": "analyses.shared.comparing moved.retired:compare_people",
     "analyses.fir.curves": "analyses.shared.sessions:warn_if_circular analyses.fir.participant",
     "analyses.fir.questions": "analyses.fir.design",
     "analyses.hewma": "moved.retired:HEWMA analyses.hewma.group:group_nuisance,warn_if_too_few",

@@ -151,8 +151,7 @@ TABLES = {
     },
     "group bayes": {
         "regions": TableKind(
-            "Each region's mean responsiveness in the population",
-            {**_ROW, **_population(SIGNAL)},
+            "Each region's mean responsiveness in the population", {**_ROW, **_population(SIGNAL)}
         ),
         "extent": TableKind(
             f"{_EXTENT}, in the population. Noise lowers these counts, so they are not tested",

@@ -16,7 +16,7 @@ from bidsapp.analyses.bayes import BayesOptions
 from bidsapp.analyses.bayes.queries import make_queries
 from bidsapp.analyses.bayes.session import REACH, WHOLE, bayes_run, make_model, region_estimates
 from bidsapp.analyses.bayes.stored import STATS, TABLES, Recovered, StoredPosteriors
-from bidsapp.analyses.shared.sessions import shared_contrasts, stored_session
+from bidsapp.analyses.shared.sessions import participants_of, shared_contrasts, stored_session
 from bidsapp.data.geometry import Geometry
 from bidsapp.data.series import Comparison, Frame
 from bidsapp.inputs.spelling import shared_spelling
@@ -74,8 +74,7 @@ def posterior_group(
     if all(session.has_estimates for session in people):  # a refit keeps the stored names
         spelling = shared_spelling([session.contrasts for session in people], "participants")
         people = [replace(session, spelling=spelling) for session in people]
-    participants = list(dict.fromkeys(session.participant for session in people))
-    owners = [participants.index(session.participant) for session in people]
+    participants, owners = participants_of(people)
     members = [(session.path, session.frame()) for session in people]
     frame, (names, _) = members[0][1], shared_contrasts(people)
     # Regions drawn for each person need no common grid: that is the point of section 8.3.
@@ -152,21 +151,12 @@ def _with_estimates(people: Sequence[StoredPosteriors]) -> list[StoredPosteriors
     if recovered:
         log.info("Estimates for %d older results were made from their series", len(recovered))
     if failures:
-        log.warning(
-            "The results of %s lack stat-estimate, and it cannot be made here. "
-            + _UNTESTED
-            + " %s",
-            *(", ".join(failures), next(iter(failures.values()))),
-        )
-    if affected := dict.fromkeys(
-        session.participant for session in recovered if session.setting("bayes_regions")
-    ):
-        log.warning(
-            "The results of %s lack estimates for the regions of --bayes-regions. "
-            + _UNTESTED
-            + " %s",
-            *(", ".join(affected), _REFIT),
-        )
+        message = "The results of %s lack stat-estimate, and it cannot be made here. %s %s"
+        log.warning(message, ", ".join(failures), _UNTESTED, next(iter(failures.values())))
+    with_regions = (x.participant for x in recovered if x.setting("bayes_regions"))
+    if names := ", ".join(dict.fromkeys(with_regions)):
+        message = "The results of %s lack estimates for the regions of --bayes-regions. %s %s"
+        log.warning(message, names, _UNTESTED, _REFIT)
     return completed
 
 

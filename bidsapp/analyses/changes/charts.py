@@ -8,7 +8,7 @@ import pandas as pd
 
 from bidsapp.analyses.base import Job
 from bidsapp.analyses.changes import ChartOptions
-from bidsapp.analyses.changes.results import Courses
+from bidsapp.analyses.changes.results import Courses, fitted_epochs
 from bidsapp.analyses.shared.clusters import cluster_peaks, signed_clusters
 from bidsapp.analyses.shared.comparing import comparison_sides
 from bidsapp.data.geometry import Geometry
@@ -37,7 +37,7 @@ def run_charts(
 ) -> pd.DataFrame:
     clock, baseline = run.series.clock, run.baseline_volumes
     numbers, rows = _charted(maps, run.series.geometry, _MOST_CHARTS)
-    observed = courses(rows, _epochs(fit, rows, clock.volumes))
+    observed = courses(rows, fitted_epochs(fit, rows, clock.volumes))
     observed -= observed[:, :baseline].mean(axis=1, keepdims=True)
     limit = fit.limit if isinstance(fit, EwmaFit) else _published_limit(fit)
     return pd.DataFrame(
@@ -132,12 +132,6 @@ def _charted(
     if len(rows):
         return np.arange(len(rows)) + 1, rows
     return np.zeros(1, dtype=int), np.nanargmin(maps["p"], keepdims=True)
-
-
-def _epochs(fit: Changes, rows: IntArray, volumes: int) -> FloatArray:
-    """Boxcars, which are empty where nothing was found."""
-    since = np.arange(volumes) - fit.onset[rows, None]
-    return ((since >= 0) & (since < fit.duration[rows, None])).astype(np.float32)
 
 
 def _published_limit(fit: Changes) -> FloatArray | None:

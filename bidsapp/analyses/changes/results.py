@@ -56,9 +56,7 @@ def state_maps(
     order = settings.autoregression if baseline >= _WHITENING_BASELINE else 0
 
     def states(rows: IntArray) -> States:
-        spans = np.nan_to_num([fit.onset[rows], fit.onset[rows] + fit.duration[rows]])
-        onset, end = np.ceil(spans).astype(int)
-        epochs = boxcars(onset, end, clock.volumes)
+        epochs = fitted_epochs(fit, rows, clock.volumes)
         series = courses(rows, epochs)
         return fit_states(series, baseline, epochs > 0, order=order, persistent=persistent)
 
@@ -66,12 +64,16 @@ def state_maps(
     probability = memory.full((len(fit.p), clock.volumes), np.nan)
     parts = [found[block] for block in blocks(len(found), 128)]
     for rows, fitted in zip(parts, workers.map(states, parts, "States"), strict=True):
-        probability[rows], episodes[rows], longest[rows] = (
-            fitted.probability,
-            fitted.episodes,
-            fitted.longest,
-        )
+        probability[rows] = fitted.probability
+        episodes[rows], longest[rows] = fitted.episodes, fitted.longest
     return {"state": probability, "episodes": episodes, "longest": longest * clock.step}
+
+
+def fitted_epochs(fit: Changes, rows: IntArray, volumes: int) -> FloatArray:
+    """(rows, volumes): boxcars, which are empty where nothing was found."""
+    spans = np.nan_to_num([fit.onset[rows], fit.onset[rows] + fit.duration[rows]])
+    onset, end = np.ceil(spans).astype(int)
+    return boxcars(onset, end, volumes)
 
 
 def change_results(

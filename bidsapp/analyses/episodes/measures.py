@@ -9,7 +9,8 @@ import numpy as np
 import pandas as pd
 
 from bidsapp.analyses.base import Job
-from bidsapp.analyses.episodes.response import Places, Response, means
+from bidsapp.analyses.episodes.response import Places, Response
+from bidsapp.analyses.shared.clusters import mean_of_each
 from bidsapp.analyses.shared.comparing import compared_maps
 from bidsapp.analyses.shared.drift import group_nuisance
 from bidsapp.data.results import Results, scattered
@@ -41,7 +42,8 @@ def with_measures(
     if places.labels is not None:
         maps["pooledcluster"] = places.labels.astype(float)
         measures = comparer.measures(
-            lambda series, part: means(series, [places.members[x] for x in part]), places.timing
+            lambda series, part: mean_of_each(series, [places.members[x] for x in part]),
+            places.timing,
         )
         tests = comparer.tests(measures)
 
@@ -139,9 +141,11 @@ class _Comparer:
         if places is pooled.places:
             timing, rows = places.timing, chosen
         else:
-            timing = pooled.model.timing(means(pooled.series, members), workers=self.job.workers)
+            timing = pooled.model.timing(
+                mean_of_each(pooled.series, members), workers=self.job.workers
+            )
             rows = np.arange(len(members))
-        series = np.stack([means(side, members) for side in self._series], axis=1)
+        series = np.stack([mean_of_each(side, members) for side in self._series], axis=1)
         measures, courses = self._model.courses(series, timing.fitted[rows], timing.curved[rows])
         tables, weights = [], measures.weights[:, COMPARED.index("height")]
         for region, course, weight in zip(places.regions[chosen], courses, weights, strict=True):

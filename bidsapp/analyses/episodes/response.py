@@ -19,11 +19,6 @@ from bidsapp.models.inference.contrast import Contrast
 from bidsapp.models.neighbours import Reach
 
 
-def means(series: GroupSeries, members: Sequence[IntArray]) -> FloatArray:
-    """(sets, people, volumes), for sets of rows."""
-    return mean_of_each(series, members, np.ones(series.shape[0], dtype=int))
-
-
 def known_baseline(data: PreparedRun | Group) -> int:
     """The volumes of rest. The method needs none, so it does not rely on a guess."""
     return 0 if data.frame.baseline.source == "guess" else data.baseline_volumes
@@ -107,7 +102,7 @@ class Response:
         )
 
         def time_means(members: list[IntArray]) -> episodes.Timing:
-            return model.timing(means(series, members), workers=job.workers)
+            return model.timing(mean_of_each(series, members), workers=job.workers)
 
         return cls(series, fit, model, Places.of(fit, time_means, job.data.geometry))
 

@@ -7,11 +7,12 @@ import numpy as np
 import pandas as pd
 
 from bidsapp.analyses.episodes.response import Places
+from bidsapp.analyses.shared.clusters import course_table
 from bidsapp.analyses.shared.drift import checked_share
 from bidsapp.data.clock import Clock
 from bidsapp.data.geometry import Geometry
 from bidsapp.data.results import Results, scattered
-from bidsapp.models.arrays import FloatArray, IntArray
+from bidsapp.models.arrays import FloatArray
 from bidsapp.models.episodes import MEASURES, Episodes, EpisodesFit, Timing
 from bidsapp.models.episodes.result import POOR_FIT
 from bidsapp.runtime import memory
@@ -34,10 +35,12 @@ def episode_results(
     columns = places.columns(geometry)
     columns |= {stat: maps[stat][peaks] for stat in ("p", "q", "pfwe") if stat in maps}
     clusters = pd.DataFrame(columns | {"count": timing.count, "misfit": timing.misfit})
+    drawn = places.order[:_MOST_COURSES]
+    observed, fitted = timing.observed[drawn], timing.fitted[drawn]
     tables = {
         "events": _events(timing.episodes, regions, clock),
         "clusters": clusters.iloc[places.order],
-        "courses": _courses(timing, places.order[:_MOST_COURSES], regions, clock),
+        "courses": course_table(regions[drawn], clock, observed=observed, fitted=fitted),
     }
     if places.labels is not None:
         names = [f"cluster{number}" for number in regions]
@@ -97,17 +100,6 @@ def _events(episodes: Episodes, regions: np.ndarray, clock: Clock) -> pd.DataFra
         }
     )
     return table.sort_values("onset", kind="stable", ignore_index=True)
-
-
-def _courses(timing: Timing, rows: IntArray, regions: np.ndarray, clock: Clock) -> pd.DataFrame:
-    return pd.DataFrame(
-        {
-            "region": np.repeat(regions[rows], clock.volumes),
-            "time": np.tile(clock.times, len(rows)),
-            "observed": timing.observed[rows].ravel(),
-            "fitted": timing.fitted[rows].ravel(),
-        }
-    )
 
 
 def _warn_if_poor(timing: Timing, geometry: Geometry) -> None:

@@ -12,8 +12,7 @@ from bidsapp.data.names import question_labels
 from bidsapp.inputs.contrasts import parse_contrast
 from bidsapp.inputs.expressions import find_condition
 from bidsapp.inputs.hrf import read_hrf, read_shapes
-from bidsapp.inputs.limits import check_table_size
-from bidsapp.inputs.tables import read_table
+from bidsapp.inputs.tables import read_small_table
 from bidsapp.models.arrays import FloatArray
 from bidsapp.models.fir import FirRun, Restriction, delay_grid, stimulus_matrix
 from bidsapp.models.pfm import Hrf
@@ -136,8 +135,7 @@ def read_restriction(path: Path, conditions: Sequence[str], delays: FloatArray) 
 
     Responses that have no column get a weight of 0, and so does `q`.
     """
-    check_table_size(path)
-    table = read_table(path)
+    table = read_small_table(path)
     if not table.rows:
         raise DataError(path, "the table has no rows", "Give a row for each restriction")
     matrix, right = np.zeros((len(table.rows), len(conditions), len(delays))), table.find("q")

@@ -40,7 +40,7 @@ TABLES = {
         "design": TableKind(
             "The stimuli that precede each analysed volume, in columns named condition@delay",
             {"source": Quantity("The run"), "time": TIME},
-        ),
+        )
     },
     "group fir": {
         "sides": TableKind(
@@ -51,6 +51,6 @@ TABLES = {
                 "effect": Quantity("The side's response", SIGNAL),
                 "se": Quantity("Its standard error, from the spread of people", SIGNAL),
             },
-        ),
+        )
     },
 }

@@ -9,7 +9,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from bidsapp.analyses.shared.sessions import shared_contrasts
+from bidsapp.analyses.shared.sessions import participants_of, shared_contrasts
 from bidsapp.data.clock import Clock
 from bidsapp.data.geometry import Geometry
 from bidsapp.data.series import Comparison, Frame
@@ -99,7 +99,6 @@ def response_group(
         for level, side in sides.items()
     }
     members = [(session.path, session.response_frame()) for session in people]
-    first = members[0][1]
     for session in people:
         if session.delays != people[0].delays:
             cause = f"its delays differ from those of {people[0].path.name}"
@@ -107,10 +106,8 @@ def response_group(
                 session.path, cause, "Fit everyone with one --fir-step and --fir-window"
             )
     check_alike(members)
-    participants = list(dict.fromkeys(session.participant for session in people))
-    geometry, _ = shared_geometry(
-        members, [participants.index(session.participant) for session in people]
-    )
+    participants, owners = participants_of(people)
+    geometry, _ = shared_geometry(members, owners)
     conditions = list(sides.values()) if sides else [people]
     shared, lacking = shared_contrasts(people, conditions)
 
@@ -124,7 +121,7 @@ def response_group(
         people[0].delays,
         comparisons,
         any(session.metadata.get("Circular") for session in people),
-        Frame(geometry, first.clock, first.window, first.units, first.baseline),
+        replace(members[0][1], geometry=geometry),
         {name: opener(name, (1, -1)) for name in shared if sides},
         list(sides or ()),
     )

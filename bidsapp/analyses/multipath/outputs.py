@@ -42,8 +42,7 @@ TABLES = {
             "Clusters of like timing, with the means of their maps", STATS["multipath"]
         ),
         "timeseries": TableKind(
-            "Each cluster's probability that a participant is in the new state",
-            {"time": TIME},
+            "Each cluster's probability that a participant is in the new state", {"time": TIME}
         ),
         "distributions": TableKind(
             "Distributions of responders' onsets and durations, averaged in each cluster",

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bidsapp.analyses.shared.clusters import course_table
 from bidsapp.data.clock import Clock
 from bidsapp.data.series import Group
 from bidsapp.models.arrays import FloatArray, IntArray
@@ -99,14 +100,8 @@ def episodes(
 def courses(
     registration: Registration, signs: IntArray, names: Names, clock: Clock
 ) -> pd.DataFrame:
-    return pd.DataFrame(
-        {
-            "region": np.repeat(names, clock.volumes),
-            "time": np.tile(clock.times, len(names)),
-            "observed": (signs[:, None] * registration.observed).ravel(),
-            "fitted": (signs[:, None] * registration.fitted).ravel(),
-        }
-    )
+    observed, fitted = signs[:, None] * registration.observed, signs[:, None] * registration.fitted
+    return course_table(names, clock, observed=observed, fitted=fitted)
 
 
 def _cluster_names(labels: IntArray) -> list[str]:

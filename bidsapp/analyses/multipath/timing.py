@@ -76,7 +76,7 @@ class Registrar:
             return np.ones(len(rows), dtype=bool)
         large = np.flatnonzero(np.bincount(labels)[1:] > 1) + 1
         members = [np.flatnonzero(labels == label) for label in large]
-        means = mean_of_each(job.data.values, members, np.ones(len(labels), dtype=int))
+        means = mean_of_each(job.data.values, members)
         sharp = np.delete(large, self.fit(means, np.arange(len(large)))[0])
         return ~np.isin(labels[rows], sharp)
 

@@ -34,7 +34,7 @@ def obstacle(group: Group, settings: Settings) -> str | None:
             option for option, value in run.options.items() if value != first.options[option]
         ]:
             return f"{run.path.name} and {first.path.name} were made with different {odd[0]}"
-    if _shared_clock(group).volumes < _MIN_VOLUMES:
+    if _tested(group.events, group.clock).volumes < _MIN_VOLUMES:
         return f"the participants' tested times have fewer than {_MIN_VOLUMES} volumes in common"
     return None
 
@@ -45,7 +45,7 @@ def fit_group(job: Job[Group]) -> Results:
         log.warning("Left out of group pfm, having no pfm results: %s", ", ".join(absent))
     if len({run.solver for run in group.events}) > 1:
         log.warning("Some runs had the ridge solver and some the lasso: see --pfm-solver")
-    clock = _shared_clock(group)
+    clock = _tested(group.events, group.clock)
     reach = round(_REACH_SECONDS / clock.step)
     rng = np.random.default_rng(settings.random_seed)
     test = coincidences(_all_active(people, clock), reach, settings.permutations, rng)
@@ -95,10 +95,6 @@ def _tested(runs: Sequence[RunEvents], clock: Clock) -> Clock:
     first, last = max(run.tested[0] for run in runs), min(run.tested[1] for run in runs)
     start, stop = (clock.volumes_before(time) for time in (first, last + clock.step))
     return clock.during(slice(start, max(start, stop)))
-
-
-def _shared_clock(group: Group) -> Clock:
-    return _tested(group.events, group.clock)
 
 
 def _all_active(people: People, clock: Clock) -> BoolArray:

@@ -108,11 +108,7 @@ TABLES = {
         ),
         "events": TableKind(
             "When participants' events coincide beyond chance, and the signal then returns",
-            {
-                **_EVENTS,
-                "size": Quantity("Number of participants at the peak"),
-                "p": _COINCIDENCE,
-            },
+            {**_EVENTS, "size": Quantity("Number of participants at the peak"), "p": _COINCIDENCE},
         ),
         "participants": TableKind(
             "Each participant's events",

@@ -4,7 +4,9 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
+from bidsapp.data.clock import Clock
 from bidsapp.data.geometry import Geometry
 from bidsapp.models.arrays import FloatArray, IntArray
 from bidsapp.models.group import GroupSeries
@@ -37,8 +39,11 @@ def mean_series(series: GroupSeries, rows: IntArray, signs: IntArray) -> FloatAr
     return np.divide(total, covered, where=covered > 0, out=np.full_like(total, np.nan))
 
 
-def mean_of_each(series: GroupSeries, members: Sequence[IntArray], signs: IntArray) -> FloatArray:
+def mean_of_each(
+    series: GroupSeries, members: Sequence[IntArray], signs: IntArray | None = None
+) -> FloatArray:
     """(sets, people, volumes), for sets of rows. `signs` has one for every row of `series`."""
+    signs = np.ones(series.shape[0], dtype=int) if signs is None else signs
     means = memory.empty((len(members), *series.shape[1:]))
     for mean, rows in zip(means, members, strict=True):
         mean[:] = mean_series(series, rows, signs[rows])
@@ -67,3 +72,10 @@ def cluster_table(maps: Mapping[str, FloatArray], geometry: Geometry) -> pd.Data
             **{stat: clusters[stat].median().to_numpy() for stat in _MEDIANS},
         }
     )
+
+
+def course_table(names: ArrayLike, clock: Clock, **courses: FloatArray) -> pd.DataFrame:
+    """A row for each named region and volume, with a column for each of (regions, volumes)."""
+    regions = np.repeat(names, clock.volumes)
+    rows = {"region": regions, "time": np.resize(clock.times, len(regions))}
+    return pd.DataFrame(rows | {name: values.ravel() for name, values in courses.items()})

@@ -44,14 +44,6 @@ def compared_maps(
     return {stat: estimate, f"{stat}low": low, f"{stat}high": high, f"{stat}p": p, f"{stat}q": q}
 
 
-def compare_people(
-    job: Job[Any], comparison: Comparison, values: FloatArray, weights: FloatArray
-) -> tuple[FloatArray, FloatArray, FloatArray]:
-    """The coefficient, p and q of `compared_maps`."""
-    maps = compared_maps(job, comparison, values, weights)
-    return maps[""], maps["p"], maps["q"]
-
-
 def comparison_sides(
     comparison: Comparison, compared: GroupSeries, conditions: Mapping[str, GroupSeries]
 ) -> Iterator[tuple[str, GroupSeries, FloatArray, FloatArray]]:

@@ -53,12 +53,18 @@ def warn_if_circular(circular: bool) -> None:
         )
 
 
+def participants_of(sessions: Sequence[StoredSession]) -> tuple[list[str], list[int]]:
+    """The participants' names, and the place among them of each session's participant."""
+    names = list(dict.fromkeys(session.participant for session in sessions))
+    return names, [names.index(session.participant) for session in sessions]
+
+
 def shared_contrasts(
     people: Sequence[StoredSession], conditions: Sequence[Sequence[StoredSession]] = ()
 ) -> tuple[list[str], dict[str, list[str]]]:
     """The contrasts that two participants or more have in all `conditions`, and who lacks each."""
     names = dict.fromkeys(name for session in people for name in session.contrasts)
-    participants = list(dict.fromkeys(session.participant for session in people))
+    participants, _ = participants_of(people)
     lacking = {}
     for name in names:
         having = [
