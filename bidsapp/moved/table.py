@@ -20,6 +20,7 @@ MOVED = {
     **{f"report.sections.{x}": f"analyses.{x}.section" for x in ("bayes", "changes", "fir")},
     **{f"report.sections.{x}": f"analyses.{x}.section" for x in ("multipath", "pfm")},
     **{f"prepare.{x}": f"inputs.{x}" for x in ("comparisons", "echoes", "physio")},
+    "analyses.bayes.tables": "analyses.bayes.participant",
     "analyses.changes": "moved.retired:OPTIONS "
     "analyses.changes.results:model_arguments,change_results,with_classes",
     "analyses.charts": "analyses.changes.charts",

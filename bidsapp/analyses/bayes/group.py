@@ -44,16 +44,12 @@ def fit_group(job: _Job) -> Results:
         _warn_if_untested(group, question, sessions)
         for summary in _summaries(job, sessions):
             description = ". ".join(filter(None, [question, summary.details["Contrast"]]))
-            details = summary.details | {
-                "Contrast": description,
-                "Question": question,
-                "Group": summary.label,
-            }
+            keys = {"Contrast": description, "Question": question, "Group": summary.label}
             maps = {stat: values.astype(np.float32) for stat, values in summary.stats.items()}
             name = f"{question} {summary.label}".strip()
             while name in found:  # a group may have the name of a condition
                 name += " again"
-            found[name] = Results("", maps, details=details, kind=summary.kind)
+            found[name] = Results("", maps, details=summary.details | keys, kind=summary.kind)
     labels = question_labels(list(found))
     return Results(
         f"{len(group.summaries)} questions of {len(group.participants)} participants",
@@ -77,9 +73,8 @@ def _warn_if_untested(group: PosteriorGroup, question: str, sessions: Members) -
 
 
 def _table(job: _Job, rows: pd.DataFrame, sessions: Members) -> pd.DataFrame:
-    return pd.concat(
-        rows.assign(group=x.label or "all", **x.stats) for x in _summaries(job, sessions)
-    )
+    summaries = _summaries(job, sessions)
+    return pd.concat(rows.assign(group=x.label or "all", **x.stats) for x in summaries)
 
 
 def _summaries(job: _Job, sessions: Members) -> Iterator[_Summary]:
@@ -94,18 +89,15 @@ def _summaries(job: _Job, sessions: Members) -> Iterator[_Summary]:
         for condition, everyone in conditions.items():
             members = everyone.only(people)
             used = [group.participants[person] for person in people[members.present.any(axis=0)]]
-            phrases = (
-                level and f"In the group {level}",
-                condition and f"In the condition {condition}",
-            )
-            details = {"Participants": used, "Contrast": ". ".join(filter(None, phrases))}
+            named = {"group": level, "condition": condition}
+            description = ". ".join(f"In the {kind} {name}" for kind, name in named.items() if name)
+            details = {"Participants": used, "Contrast": description}
             label = f"{level} {condition}".strip()
             yield _Summary(label, "group bayes", _population(job, members), details)
     for comparison in group.comparisons:
         stats = _comparison(job, comparison, compared.only(comparison.people))
-        details = comparison.details(group.participants) | {
-            "Means": _means_compared(group, comparison)
-        }
+        details = comparison.details(group.participants)
+        details["Means"] = _means_compared(group, comparison)
         yield _Summary(comparison.label, "bayes comparison", stats, details)
 
 
@@ -123,9 +115,7 @@ def _population(job: _Job, members: Members) -> dict[str, FloatArray]:
     single, people = members.gaps == 1, np.arange(members.mean.shape[1])
     shrunk = pool(members.mean, members.sd, members.probability)
     unshrunk = pool_estimates(members.estimates[0], members.se, members.probability)
-    stats = {
-        x: np.where(single, values, getattr(shrunk, x)) for x, values in vars(unshrunk).items()
-    }
+    stats = {stat: np.where(single, x, getattr(shrunk, stat)) for stat, x in vars(unshrunk).items()}
     mean = Comparison("", "", people, None)
     test = compared_maps(job, mean, members.estimates[0], 1.0 * members.present * single[:, None])
     stats |= {"effectlow": test["low"], "effecthigh": test["high"], "p": test["p"], "q": test["q"]}
@@ -136,15 +126,9 @@ def _comparison(job: _Job, comparison: Comparison, members: Members) -> dict[str
     """Of several gaps, the one with the least p, which is multiplied by their number."""
     gaps, first, rows = members.gaps, members.estimates[0], np.arange(len(members.mean))
     values = [np.where(gaps[:, None] > 0, first, members.mean), *members.estimates[1:]]
-    tests = [
-        compared_maps(
-            job,
-            comparison,
-            gap_values,
-            1.0 * members.present * (np.maximum(gaps, 1) > gap)[:, None],
-        )
-        for gap, gap_values in enumerate(values)
-    ]
+    has_gap = np.arange(len(values))[:, None] < np.maximum(gaps, 1)
+    weights = (1.0 * members.present * having[:, None] for having in has_gap)
+    tests = [compared_maps(job, comparison, *gap) for gap in zip(values, weights, strict=True)]
     effect, p = (np.array([test[stat] for test in tests]) for stat in ("", "p"))
     surest = np.nan_to_num(p, nan=2).argmin(axis=0), rows
     corrected = np.where(gaps > 0, np.minimum(gaps * p[surest], 1), np.nan)

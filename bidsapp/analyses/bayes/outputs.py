@@ -2,7 +2,8 @@
 
 import math
 
-from bidsapp.outputs.catalogue import SIGNAL, Quantity, TableKind, probability, seconds
+from bidsapp.outputs import catalogue
+from bidsapp.outputs.catalogue import SIGNAL, Quantity, TableKind, probability
 
 _SHAPE = {
     "lagon": ("Time from an epoch's onset to the response's", "s"),
@@ -132,7 +133,7 @@ TABLES = {
             {
                 **_ROW,
                 "source": Quantity("The run"),
-                "time": seconds("Time of the volume"),
+                "time": catalogue.TIME,
                 "observed": Quantity("The series", SIGNAL),
                 "drift": Quantity("Its baseline and drift", SIGNAL),
                 "confounds": Quantity("The part that confounds explain", SIGNAL),

@@ -1,27 +1,34 @@
-"""Participant `bayes`."""
+"""Participant `bayes`: a session's posteriors, as maps and as tables."""
 
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import asdict
 from typing import Any, cast
 
 import numpy as np
+import pandas as pd
 
 from bidsapp.analyses.base import Job
 from bidsapp.analyses.bayes import BayesOptions
-from bidsapp.analyses.bayes.session import BayesSession
-from bidsapp.analyses.bayes.tables import leader_tables, region_tables
+from bidsapp.analyses.bayes.session import BayesSession, region_estimates
 from bidsapp.analyses.shared.sessions import warn_if_circular
+from bidsapp.data.geometry import Volume
 from bidsapp.data.names import question_labels
 from bidsapp.data.results import Results
 from bidsapp.models.arrays import FloatArray
 from bidsapp.models.bayes import BayesFit, Model, fit_bayes
 from bidsapp.models.bayes.estimates import estimate_contrasts
 from bidsapp.models.bayes.parameters import OVERLAP, PARTIAL, PRECISION, SHAPE_NAMES
-from bidsapp.models.bayes.sampler import MIXED
+from bidsapp.models.bayes.parts import fitted_parts
+from bidsapp.models.bayes.questions import Question, Response, answer
+from bidsapp.models.bayes.sampler import CHAINS, MIXED
 from bidsapp.runtime.console import log
 from bidsapp.runtime.errors import DataError
 
+_Job = Job[BayesSession, BayesOptions]
+_CURVE_POINTS, _JOINT_DRAWS, _FITS_SHOWN = 51, 200, 6
 
-def fit_session(job: Job[BayesSession, BayesOptions]) -> Results:
+
+def fit_session(job: _Job) -> Results:
     session, settings, queries = job.data, job.settings, job.data.queries
     element_name, names = session.frame.geometry.element_name, list(queries.questions)
     if len(session.checkpoints):
@@ -44,6 +51,8 @@ def fit_session(job: Job[BayesSession, BayesOptions]) -> Results:
         raise DataError(session.name, cause, "Check the events, the series' units and the priors")
     warn_if_circular(session.circular)
     labels = question_labels(names, queries.conditions)
+    levels = [asdict(level) for level in session.model.levels]
+    chosen = {"responsiveness": levels, "threshold": session.model.threshold}
     details = {
         "Contrasts": dict(zip(names, labels, strict=True)),
         "Conditions": list(queries.conditions),
@@ -52,15 +61,10 @@ def fit_session(job: Job[BayesSession, BayesOptions]) -> Results:
         "Geometry": element_name,
         "SignalUnits": session.frame.units,
         "Circular": session.circular,
-        "Priors": asdict(session.model.priors) | _chosen_priors(session.model),
+        "Priors": asdict(session.model.priors) | chosen,
         **_diagnosis(fit, settings.bayes_sample, settings.bayes_ess, element_name),
     }
-    threshold = 1 - settings.alpha
-    estimates = _estimates(job, fit)
-    answers = [
-        _answer(fit, column, name, threshold, element_name, estimates.get(name, {}))
-        for column, name in enumerate(names)
-    ]
+    answers = list(_answers(job, fit))
     return Results(
         f"{len(queries.conditions)} conditions in {len(fit.failed)} {element_name}, "
         f"of which {details['Sampled']} were sampled",
@@ -69,10 +73,6 @@ def fit_session(job: Job[BayesSession, BayesOptions]) -> Results:
         details=details,
         contrasts=dict(zip(labels, answers, strict=True)),
     )
-
-
-def _chosen_priors(model: Model) -> dict[str, Any]:
-    return {"responsiveness": [asdict(x) for x in model.levels], "threshold": model.threshold}
 
 
 def _diagnosis(fit: BayesFit, sample: int, ess: int, element_name: str) -> dict[str, int]:
@@ -115,9 +115,7 @@ def _maps(fit: BayesFit, model: Model) -> dict[str, FloatArray]:
     return maps
 
 
-def _estimates(
-    job: Job[BayesSession, BayesOptions], fit: BayesFit
-) -> dict[str, dict[str, FloatArray]]:
+def _estimates(job: _Job, fit: BayesFit) -> dict[str, dict[str, FloatArray]]:
     """By question, the maps that no prior has shrunk."""
     session, sums = job.data, job.data.queries.sums
     found = estimate_contrasts(session.runs, session.model, list(sums.values()), job.workers)
@@ -131,20 +129,87 @@ def _estimates(
     return {name: {"estimate": effect[i], "se": se[i]} for i, name in enumerate(sums)}
 
 
-def _answer(
-    fit: BayesFit,
-    column: int,
-    name: str,
-    threshold: float,
-    element_name: str,
-    estimates: dict[str, FloatArray],
-) -> Results:
-    effect, sd, low, high, probability = (stat[:, column] for stat in vars(fit.answers).values())
-    z = np.divide(effect, sd, where=sd > 0, out=np.zeros(len(sd)))
-    return Results(
-        f"{np.sum(probability > threshold)} {element_name} have a probability over {threshold:g}",
-        {"effect": effect, "sd": sd, "z": z, "effectlow": low, "effecthigh": high}
-        | {"probability": probability, **estimates},
-        details={"Contrast": name},
-        kind="bayes question",
-    )
+def _answers(job: _Job, fit: BayesFit) -> Iterator[Results]:
+    session, threshold, estimates = job.data, 1 - job.settings.alpha, _estimates(job, fit)
+    element_name = session.frame.geometry.element_name
+    for column, name in enumerate(session.queries.questions):
+        effect, sd, low, high, probability = (x[:, column] for x in vars(fit.answers).values())
+        z = np.divide(effect, sd, where=sd > 0, out=np.zeros(len(sd)))
+        maps = {"effect": effect, "sd": sd, "z": z, "effectlow": low, "effecthigh": high}
+        maps |= {"probability": probability, **estimates.get(name, {})}
+        likely = np.sum(probability > threshold)
+        summary = f"{likely} {element_name} have a probability over {threshold:g}"
+        yield Results(summary, maps, details={"Contrast": name}, kind="bayes question")
+
+
+def region_tables(session: BayesSession, fit: BayesFit) -> dict[str, pd.DataFrame]:
+    queries, geometry = session.queries, session.frame.geometry
+    sizes = np.rint(session.regions @ ~fit.failed).astype(int)
+    kept = np.flatnonzero(sizes)
+    names, sizes = np.array(session.region_names)[kept], sizes[kept]
+    means = fit.totals[kept] / sizes[:, None, None]
+    millilitres = abs(np.linalg.det(geometry.affine)) / 1000 if isinstance(geometry, Volume) else 1
+    regions = _answer_table(names, sizes, queries.questions, means)
+    volume = regions["size"] * millilitres
+    regions["integrated"] = regions["effect"] * volume
+    regions["integratedsd"] = regions["sd"] * volume
+    members = session.regions[kept].multiply(~fit.failed)
+    estimates = region_estimates(session.runs, session.model, queries, names.tolist(), members)
+    regions = regions.merge(estimates, how="left", on=["region", "contrast"])
+    # A hypothesis with a number in it is about percent, and says nothing of counts.
+    counted = {
+        name: Response(question.condition) if isinstance(question, Response) else question
+        for name, question in queries.questions.items()
+        if not question.has_numbers
+    }
+    tables = {
+        "regions": regions,
+        "extent": _answer_table(names, sizes, counted, fit.extents[kept]),
+        "curves": pd.concat(
+            _curves(name, queries.conditions, mean * size * millilitres)
+            for name, size, mean in zip(names, sizes, means, strict=True)
+        ),
+    }
+    if queries.steps:
+        draws = np.concatenate([means, fit.leader_draws])
+        draws = draws[:, :: draws.shape[1] // _JOINT_DRAWS][:, :_JOINT_DRAWS]
+        sources = np.repeat([*names, *geometry.describe(fit.leaders)], _JOINT_DRAWS)
+        steps = {name: queries.questions[name].ask(draws)[0].ravel() for name in queries.steps}
+        tables["differences"] = pd.DataFrame({"region": sources, **steps})
+    return tables
+
+
+def leader_tables(session: BayesSession, fit: BayesFit) -> dict[str, pd.DataFrame]:
+    fits, chains, conditions = [], [], session.queries.conditions
+    sources = np.repeat(session.labels, [len(times) for times in session.times])
+    for rank, place in enumerate(session.frame.geometry.describe(fit.leaders)[:_FITS_SHOWN]):
+        row = fit.leaders[rank]
+        parts = fitted_parts(session.runs, session.model, row, fit.leader_values[rank])
+        where = {"region": place, "source": sources, "time": np.concatenate(session.times)}
+        fits.append(pd.DataFrame(where | parts))
+        if np.isfinite(fit.ess[row]):
+            draws = fit.leader_draws[rank].reshape(CHAINS, -1, len(conditions))
+            chain, draw, condition = np.indices(draws.shape).reshape(3, -1)
+            columns = {"region": place, "chain": chain + 1, "draw": draw + 1}
+            named = {"contrast": np.array(conditions)[condition], "effect": draws.ravel()}
+            chains.append(pd.DataFrame(columns | named))
+    return {"fits": pd.concat(fits)} | ({"chains": pd.concat(chains)} if chains else {})
+
+
+def _answer_table(
+    names: np.ndarray, sizes: np.ndarray, questions: Mapping[str, Question], draws: FloatArray
+) -> pd.DataFrame:
+    found, count = answer(list(questions.values()), draws), len(questions)
+    stats = ("effect", "sd", "effectlow", "effecthigh", "probability")
+    rows = {"region": np.repeat(names, count), "contrast": list(questions) * len(names)}
+    answers = {stat: x.ravel() for stat, x in zip(stats, vars(found).values(), strict=True)}
+    return pd.DataFrame({**rows, "size": np.repeat(sizes, count), **answers})
+
+
+def _curves(name: str, conditions: Sequence[str], draws: FloatArray) -> pd.DataFrame:
+    """Figure 9: the probability that each condition's integrated response is above each level."""
+    levels = np.linspace(min(draws.min(), 0), max(draws.max(), 0), _CURVE_POINTS)
+    above = np.mean(draws[:, :, None] > levels, axis=0)
+    rows = {"region": name, "contrast": np.repeat(np.array(conditions), _CURVE_POINTS)}
+    curves = {"integrated": np.tile(levels, len(above)), "probability": above.ravel()}
+    return pd.DataFrame(rows | curves)

@@ -60,10 +60,8 @@ class Queries:
 
 def split_conditions(kinds: Sequence[str], settings: BayesOptions) -> tuple[list[str], list[str]]:
     """The conditions that can respond, and the silent ones: rest, and any that the priors name."""
-    path = settings.bayes_priors or ""
-    named = [
-        kinds[_find(x, kinds, f"{path}, silent")] for x in read_priors(settings.bayes_priors).silent
-    ]
+    path = settings.bayes_priors
+    named = [kinds[_find(x, kinds, f"{path}, silent")] for x in read_priors(path).silent]
     silent = [name for name in kinds if is_rest(name) or name in named]
     return [name for name in kinds if name not in silent], silent
 

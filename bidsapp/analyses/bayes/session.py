@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
+from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -59,10 +60,8 @@ def check_job(runs: Sequence[Run], settings: BayesOptions) -> None:
             kinds.update(kinds_of_event([read_events(events_of(run, settings))]))
     if kinds:
         make_queries(*split_conditions(sorted(kinds), settings), 0, settings)
-    for path in (
-        filled(x, session_of(run.entities)) for run in runs for x in settings.bayes_regions
-    ):
-        require_content(path)
+    for run, path in product(runs, settings.bayes_regions):
+        require_content(filled(path, session_of(run.entities)))
 
 
 def region_files(entities: Entities, settings: BayesOptions) -> list[Path]:

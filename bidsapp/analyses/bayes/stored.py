@@ -51,9 +51,8 @@ class StoredPosteriors(StoredSession):
     def files(self) -> list[Path]:
         maps = [self._map(name, stat) for name in self.contrasts for stat in STATS]
         if self.has_estimates:
-            maps += [
-                self._map(x, s) for x in self.contrasts if x not in self._gaps for s in ESTIMATES
-            ]
+            single = [name for name in self.contrasts if name not in self._gaps]
+            maps += [self._map(name, stat) for name in single for stat in ESTIMATES]
         else:
             series = (run.series_path(self.element_name, SCALED) for run in self.runs)
             maps += filter(Path.exists, [*series, *(self.events or ())])

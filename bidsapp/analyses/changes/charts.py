@@ -81,11 +81,8 @@ def group_charts(
     found: dict[str, list[pd.DataFrame]] = {"charts": [], "traces": [], "sides": [], "null": []}
     for number, row, response, mean in zip(numbers, rows, responses, means, strict=True):
         peak = inspect(reader, row, response, settings.ewma_lambda, signs)
-        limit = (
-            peak.error * np.quantile(peak.null, 1 - settings.alpha)
-            if limits is None
-            else limits[row]
-        )
+        critical = np.quantile(peak.null, 1 - settings.alpha)
+        limit = peak.error * critical if limits is None else limits[row]
         chart = {"time": times, "chart": fit.chart[row], "se": peak.error, "limit": limit}
         found["charts"].append(pd.DataFrame({"cluster": number, **chart}))
         if comparison:

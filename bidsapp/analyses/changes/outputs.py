@@ -2,26 +2,13 @@
 
 import math
 
-from bidsapp.outputs.catalogue import (
-    DRIFT_P,
-    FDR_Q,
-    PARTICIPANT,
-    REGION,
-    SIDE,
-    SIGNAL,
-    SIZE,
-    TIME,
-    Quantity,
-    TableKind,
-    probability,
-    seconds,
-    segments,
-)
+from bidsapp.outputs import catalogue
+from bidsapp.outputs.catalogue import SIGNAL, Quantity, TableKind, probability, seconds
 
 _CHANGES = {
     "t": Quantity("Peak of the chart's T after the baseline, with the sign of the effect"),
     "p": probability("Two-sided p-value, corrected for the search over time"),
-    "q": FDR_Q,
+    "q": catalogue.FDR_Q,
     "tthresh": Quantity("t where q is at most alpha"),
     "effect": Quantity(
         "Height of the first episode; where q is above alpha, of the best sharp epoch", SIGNAL
@@ -42,7 +29,7 @@ _GROUP_CHANGES = {
     "effectlow": Quantity("Lower end of the effect's 95% interval", SIGNAL, math.nan),
     "effecthigh": Quantity("Upper end of the effect's 95% interval", SIGNAL, math.nan),
     "pfwe": probability("Two-sided p-value, corrected for the search over space and time"),
-    "pdrift": DRIFT_P,
+    "pdrift": catalogue.DRIFT_P,
     "chart": Quantity("EWMA of the group's time course, less its baseline mean", SIGNAL),
 }
 STATS = {
@@ -61,11 +48,9 @@ STATS = {
     },
 }
 _CLUSTER = Quantity("Number of the cluster, by size and then by peak")
-_CHARTED = {
-    "cluster": _CLUSTER,
-    "time": TIME,
-    "chart": Quantity("The EWMA, less its baseline mean", SIGNAL),
-}
+_EWMA = Quantity("The EWMA, less its baseline mean", SIGNAL)
+_CHARTED = {"cluster": _CLUSTER, "time": catalogue.TIME, "chart": _EWMA}
+_SE = Quantity("The chart's standard error, from the spread of people", SIGNAL)
 
 
 def _change_tables(kind: str) -> dict[str, TableKind]:
@@ -75,11 +60,11 @@ def _change_tables(kind: str) -> dict[str, TableKind]:
             "those of the peak; effect and times are medians",
             {
                 "cluster": _CLUSTER,
-                "region": REGION,
+                "region": catalogue.REGION,
                 **{axis: Quantity(f"The peak's {axis} coordinate", "mm") for axis in "xyz"},
                 "structure": Quantity("On a surface, the peak's brain structure"),
                 "place": Quantity("On a surface, the peak's row in the file, from 0"),
-                "size": SIZE,
+                "size": catalogue.SIZE,
                 **STATS[kind],
             },
         ),
@@ -88,20 +73,17 @@ def _change_tables(kind: str) -> dict[str, TableKind]:
             {
                 **_CHARTED,
                 "observed": Quantity("The series, less nuisance and its baseline mean", SIGNAL),
-                "se": Quantity("The chart's standard error, from the spread of people", SIGNAL),
+                "se": _SE,
                 "limit": Quantity("About where the chart is significant, over time", SIGNAL),
             },
         ),
         "traces": TableKind(
-            "Each participant's chart at those peaks", {**_CHARTED, "participant_id": PARTICIPANT}
+            "Each participant's chart at those peaks",
+            {**_CHARTED, "participant_id": catalogue.PARTICIPANT},
         ),
         "sides": TableKind(
             "At a contrast's peaks, the chart of each side of it",
-            {
-                **_CHARTED,
-                "side": SIDE,
-                "se": Quantity("The chart's standard error, from the spread of people", SIGNAL),
-            },
+            {**_CHARTED, "side": catalogue.SIDE, "se": _SE},
         ),
         "null": TableKind(
             "The distribution of the largest |t| over time at those peaks, under sign flips",
@@ -111,12 +93,12 @@ def _change_tables(kind: str) -> dict[str, TableKind]:
                 "share": Quantity("Of flips"),
             },
         ),
-        "dseg": segments("K-means classes of timing, with their means", STATS[kind]),
+        "dseg": catalogue.segments("K-means classes of timing, with their means", STATS[kind]),
         "weights": TableKind(
             "Case weights: in each region, or over all voxels and in each cluster",
             {
-                "participant_id": PARTICIPANT,
-                "region": REGION,
+                "participant_id": catalogue.PARTICIPANT,
+                "region": catalogue.REGION,
                 "weight": Quantity("The participant's share of the group's weight"),
             },
         ),

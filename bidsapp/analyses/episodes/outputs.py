@@ -1,21 +1,10 @@
 """The maps and tables of `episodes`."""
 
 import math
+from dataclasses import replace
 
-from bidsapp.outputs.catalogue import (
-    DRIFT_P,
-    FDR_Q,
-    REGION,
-    SIGNAL,
-    SIZE,
-    TIME,
-    Quantity,
-    TableKind,
-    compared,
-    probability,
-    seconds,
-    segments,
-)
+from bidsapp.outputs import catalogue
+from bidsapp.outputs.catalogue import SIGNAL, Quantity, TableKind, probability, seconds
 
 _MEASURES = {
     "start": seconds("When the fitted curve passes 10% of the episode's height"),
@@ -33,22 +22,21 @@ _INTERVALS = {
     for end, word in (("low", "Lower"), ("high", "Upper"))
 }
 _RETAINED = probability("Share of the episode's variance that drift and confounds leave")
+_FIRST_EPISODE = {
+    **{name: _MEASURES[name] for name in ("start", "onset", "duration", "area")},
+    **{name: _INTERVALS[name] for name in ("onsetlow", "onsethigh")},
+    **{"peaktime": _MEASURES["peak"], "effect": _MEASURES["height"], "retained": _RETAINED},
+}
 
 _STATS = {
     "p": probability("Two-sided p-value, corrected for the search over times and shapes"),
-    "q": FDR_Q,
+    "q": catalogue.FDR_Q,
     "pfwe": probability("The p-value corrected for the search over space too"),
-    "pdrift": DRIFT_P,
+    "pdrift": catalogue.DRIFT_P,
     "count": Quantity("Number of episodes, where q is at most alpha"),
     **{
-        stat: Quantity(
-            f"Of the first episode. {quantity.description}", quantity.units, quantity.blank
-        )
-        for stat, quantity in {
-            **{name: _MEASURES[name] for name in ("start", "onset", "duration", "area")},
-            **{name: _INTERVALS[name] for name in ("onsetlow", "onsethigh")},
-            **{"peaktime": _MEASURES["peak"], "effect": _MEASURES["height"], "retained": _RETAINED},
-        }.items()
+        stat: replace(quantity, description=f"Of the first episode. {quantity.description}")
+        for stat, quantity in _FIRST_EPISODE.items()
     },
     "misfit": probability("Share of the variation beyond noise that the curve does not follow"),
     "fitted": Quantity("The fitted curve, without drift and confounds", SIGNAL),
@@ -60,7 +48,7 @@ _TABLES = {
             **_MEASURES,
             **_INTERVALS,
             "trial_type": Quantity("increase or decrease"),
-            "region": REGION,
+            "region": catalogue.REGION,
             "episode": Quantity("Its number within the region, from 1"),
             "unfinished": Quantity(
                 "1 if it outlasts the run: duration and area are then lower bounds"
@@ -72,24 +60,24 @@ _TABLES = {
         "The regions, or the clusters of like timing, that pass. Place and tests are those of "
         "the least p; count and misfit are of the mean series",
         {
-            "region": REGION,
+            "region": catalogue.REGION,
             **{axis: Quantity(f"The {axis} coordinate", "mm") for axis in "xyz"},
             "structure": Quantity("On a surface, the brain structure"),
             "place": Quantity("On a surface, the row in the file, from 0"),
-            "size": SIZE,
+            "size": catalogue.SIZE,
             **_STATS,
         },
     ),
     "courses": TableKind(
         "The data and the fitted curve of the first regions or clusters",
         {
-            "region": REGION,
-            "time": TIME,
+            "region": catalogue.REGION,
+            "time": catalogue.TIME,
             "observed": Quantity("The mean series, less drift and confounds", SIGNAL),
             "fitted": _STATS["fitted"],
         },
     ),
-    "dseg": segments("Clusters of like timing", {}),
+    "dseg": catalogue.segments("Clusters of like timing", {}),
 }
 
 _COMPARED = {
@@ -113,9 +101,9 @@ _SIDE = (
 _SIDES = TableKind(
     "The mean course of each side of the contrast, less drift and confounds, and their difference",
     {
-        "region": REGION,
+        "region": catalogue.REGION,
         "source": Quantity("pooled or difference: the response that the region was found in"),
-        "time": TIME,
+        "time": catalogue.TIME,
         **{f"side{n}": Quantity(f"The course of {_SIDE.format(n)}", SIGNAL) for n in (1, 2)},
         "difference": Quantity("Side 1 less side 2", SIGNAL),
         **{
@@ -130,7 +118,7 @@ def _differences(per: str) -> dict[str, Quantity]:
     return {
         name: quantity
         for stat, (what, units) in _COMPARED.items()
-        for name, quantity in compared(f"{stat}diff", what, units + per).items()
+        for name, quantity in catalogue.compared(f"{stat}diff", what, units + per).items()
     }
 
 
@@ -145,7 +133,7 @@ def _measures(per: str) -> TableKind:
         "passes. The least p comes first",
         {
             **{x: _TABLES["clusters"].columns[x] for x in ("region", *"xyz", "structure", "place")},
-            "size": SIZE,
+            "size": catalogue.SIZE,
             "episode": _POOLED["pooledepisode"],
             "plateau": Quantity(
                 "1 if peaktime is when it passes 90%; 0 if it is the middle of its time above that"

@@ -3,8 +3,12 @@
 import numpy as np
 
 from bidsapp.analyses.base import Job
-from bidsapp.analyses.episodes.response import Places, known_baseline, model_arguments
-from bidsapp.analyses.episodes.results import episode_results
+from bidsapp.analyses.episodes.results import (
+    Places,
+    episode_results,
+    known_baseline,
+    model_arguments,
+)
 from bidsapp.data.results import Results
 from bidsapp.data.series import PreparedRun
 from bidsapp.data.settings import Settings

@@ -76,38 +76,32 @@ def fir_session(joined: Joined, parts: Sequence[Part], settings: FirOptions) -> 
 
 
 def _stimuli(part: Part, design: Design) -> FloatArray:
-    events, delays, columns = part.events, design.delays, []
+    events, times, delays, columns = part.events, part.clock.times, design.delays, []
     for name in design.conditions:
-        onset, duration = (
-            events.loc[events["trial_type"] == name, ["onset", "duration"]].to_numpy().T
-        )
-        columns.append(
-            stimulus_matrix(part.clock.times, onset, duration, delays.times, delays.step)
-        )
+        onset, duration = events[events["trial_type"] == name][["onset", "duration"]].to_numpy().T
+        columns.append(stimulus_matrix(times, onset, duration, delays.times, delays.step))
     return np.hstack(columns)
 
 
 def make_design(conditions: Sequence[str], repetition_time: float, settings: FirOptions) -> Design:
     step, (start, end) = settings.fir_step or repetition_time, settings.fir_window
-    if (size := len(conditions) * (end - start) / step) > _MOST_RESPONSES:
-        cause = (
-            f"{len(conditions)} conditions would have {size:.0f} responses, over {_MOST_RESPONSES}"
-        )
+    count = len(conditions)
+    if (size := count * (end - start) / step) > _MOST_RESPONSES:
+        cause = f"{count} conditions would have {size:.0f} responses, over {_MOST_RESPONSES}"
         raise UsageError("--fir-window", cause, "Shorten it, or give a longer --fir-step")
     delays = delay_grid(start, end, step)
     if not (delays >= 0).any():
         cause = f"it holds no multiple of {step:g} s from the event onwards"
         raise UsageError("--fir-window", cause, "Give a later END")
-    contrasts: dict[str, FloatArray] = dict(zip(conditions, np.eye(len(conditions)), strict=True))
+    contrasts: dict[str, FloatArray] = dict(zip(conditions, np.eye(count), strict=True))
     contrasts |= {text: parse_contrast(text, conditions) for text in settings.contrast}
-    restrictions = {
-        path.name: read_restriction(path, conditions, delays) for path in settings.fir_restriction
-    }
+    paths = settings.fir_restriction
+    restrictions = {path.name: read_restriction(path, conditions, delays) for path in paths}
     hrf, basis = read_hrf(settings.hrf), None
     if settings.fir_basis != "none":
-        basis = np.kron(np.eye(len(conditions)), _basis(delays, settings.fir_basis, hrf))
-    for path in settings.fir_restriction:
-        whole = np.eye(len(conditions) * len(delays)) if basis is None else basis
+        basis = np.kron(np.eye(count), _basis(delays, settings.fir_basis, hrf))
+    for path in paths:
+        whole = np.eye(count * len(delays)) if basis is None else basis
         try:
             restrictions[path.name].independent(whole)
         except ValueError as error:
@@ -155,10 +149,8 @@ def _place(
     except ValueError:
         condition = None
     if condition is None:
-        remedy = (
-            f"Name columns q or CONDITION@DELAY, from {', '.join(conditions)} and "
-            f"{', '.join(f'{time:g}' for time in delays)}"
-        )
+        names, times = ", ".join(conditions), ", ".join(f"{time:g}" for time in delays)
+        remedy = f"Name columns q or CONDITION@DELAY, from {names} and {times}"
         raise DataError(path, f"column {column!r} is no response of the design", remedy)
     return condition, int(delay)
 

@@ -18,17 +18,18 @@ from bidsapp.models.fir import fit_group_curves
 from bidsapp.models.group import GroupSeries, SomePeople, WeightedSum
 from bidsapp.models.sides import clearest, side_mean
 
+_Job = Job[ResponseGroup]
 
-def fit_group(job: Job[ResponseGroup]) -> Results:
+
+def fit_group(job: _Job) -> Results:
     group, found = job.data, []
     warn_if_circular(group.circular)
     warn_if_too_few(len(group.participants), job.settings.alpha)
     for name, opened in group.curves.items():
         with opened() as curves:
             found.append((name, _test(job, name, curves, None)))
-            with (
-                group.differences[name]() if group.differences else nullcontext(curves) as compared
-            ):
+            differences = group.differences[name]() if group.differences else nullcontext(curves)
+            with differences as compared:
                 for comparison in group.comparisons:
                     tested = _test(job, name, compared, comparison)
                     tables = {"sides": _sides(job, comparison, tested, curves, compared)}
@@ -42,9 +43,7 @@ def fit_group(job: Job[ResponseGroup]) -> Results:
     )
 
 
-def _test(
-    job: Job[ResponseGroup], name: str, curves: GroupSeries, comparison: Comparison | None
-) -> Results:
+def _test(job: _Job, name: str, curves: GroupSeries, comparison: Comparison | None) -> Results:
     group, settings, element_name = job.data, job.settings, job.data.frame.geometry.element_name
     fit = fit_group_curves(
         SomePeople(curves, comparison.people) if comparison else curves,
@@ -78,11 +77,7 @@ def _test(
 
 
 def _sides(
-    job: Job[ResponseGroup],
-    comparison: Comparison,
-    results: Results,
-    means: GroupSeries,
-    compared: GroupSeries,
+    job: _Job, comparison: Comparison, results: Results, means: GroupSeries, compared: GroupSeries
 ) -> pd.DataFrame:
     """With two conditions, `means` is the mean of A and B, and `compared` is A less B."""
     group, tables = job.data, []

@@ -1,22 +1,14 @@
 """The maps and tables of `fir`."""
 
-from bidsapp.outputs.catalogue import (
-    FDR_Q,
-    SIDE,
-    SIGNAL,
-    TIME,
-    Quantity,
-    TableKind,
-    probability,
-    seconds,
-)
+from bidsapp.outputs import catalogue
+from bidsapp.outputs.catalogue import SIGNAL, Quantity, TableKind, probability, seconds
 
 _CURVES = {
     "effect": Quantity("The response at each delay; for a match to a shape, its height", SIGNAL),
     "variance": Quantity("The squared standard error of the effect", f"{SIGNAL}^2"),
     "peaktime": seconds("The delay, from 0 s onwards, at which the response is furthest from 0"),
     "peak": Quantity("The response at that delay", SIGNAL),
-    "q": FDR_Q,
+    "q": catalogue.FDR_Q,
 }
 STATS = {
     "fir": {
@@ -39,14 +31,14 @@ TABLES = {
     "fir": {
         "design": TableKind(
             "The stimuli that precede each analysed volume, in columns named condition@delay",
-            {"source": Quantity("The run"), "time": TIME},
+            {"source": Quantity("The run"), "time": catalogue.TIME},
         )
     },
     "group fir": {
         "sides": TableKind(
             "Each side of a comparison, in the series of largest |t| among any that pass",
             {
-                "side": SIDE,
+                "side": catalogue.SIDE,
                 "delay": seconds("Time from the event's onset"),
                 "effect": Quantity("The side's response", SIGNAL),
                 "se": Quantity("Its standard error, from the spread of people", SIGNAL),

@@ -1,5 +1,6 @@
 """Participant `fir`: a session's response curves and their tests, as maps."""
 
+from functools import partial
 from typing import Any, cast
 
 import numpy as np
@@ -19,22 +20,18 @@ from bidsapp.models.neighbours import Reach, slice_axis
 from bidsapp.runtime.console import log
 from bidsapp.runtime.errors import DataError
 
+_Job = Job[Session, FirOptions]
 
-def fit_session(job: Job[Session, FirOptions]) -> Results:
+
+def fit_session(job: _Job) -> Results:
     session, settings, design = job.data, job.settings, job.data.design
     asked = questions(design, settings)
     fit = _fit(job, list(asked.values()))
     warn_if_circular(session.circular)
     if settings.fir_estimator != "fgls":
-        log.warning(
-            "With autocorrelated noise, the p-values of %s are too small", settings.fir_estimator
-        )
-    contrasts = {
-        label: _answer(
-            question, curve, test, design, settings.alpha, session.frame.geometry.element_name
-        )
-        for (label, question), curve, test in zip(asked.items(), fit.curves, fit.tests, strict=True)
-    }
+        message = "With autocorrelated noise, the p-values of %s are too small"
+        log.warning(message, settings.fir_estimator)
+    answers = map(partial(_answer, job), asked.values(), fit.curves, fit.tests)
     details = {
         **delay_keys(design.delays, session.circular),
         "Contrasts": {
@@ -52,11 +49,11 @@ def fit_session(job: Job[Session, FirOptions]) -> Results:
         maps if settings.fir_estimator == "fgls" else {},
         {"design": _design_table(session)},
         details=details,
-        contrasts=contrasts,
+        contrasts=dict(zip(asked, answers, strict=True)),
     )
 
 
-def _fit(job: Job[Session, FirOptions], asked: list[Question]) -> fir.FirFit:
+def _fit(job: _Job, asked: list[Question]) -> fir.FirFit:
     session, settings, geometry = job.data, job.settings, job.data.frame.geometry
     design = session.design
     try:
@@ -80,12 +77,10 @@ def _fit(job: Job[Session, FirOptions], asked: list[Question]) -> fir.FirFit:
 def _fault(error: fir.DesignError, design: Design) -> str:
     if not isinstance(error, fir.CollisionError):
         return f"the design cannot be estimated: {error}"
-    by_condition = zip(
-        design.conditions, error.columns.reshape(len(design.conditions), -1), strict=True
-    )
+    by_condition = error.columns.reshape(len(design.conditions), -1)
     listed = "; ".join(
         f"{name!r} at {', '.join(f'{delay:g}' for delay in design.delays.times[collides])} s"
-        for name, collides in by_condition
+        for name, collides in zip(design.conditions, by_condition, strict=True)
         if collides.any()
     )
     others = ", or with the mean, drift and confounds" if error.with_nuisance else ""
@@ -101,25 +96,17 @@ def _slices(geometry: Geometry) -> IntArray:
     return np.nonzero(geometry.mask)[slice_axis(geometry.mask.shape)]
 
 
-def _answer(
-    question: Question,
-    curve: fir.Curve,
-    test: fir.FTest,
-    design: Design,
-    alpha: float,
-    element_name: str,
-) -> Results:
+def _answer(job: _Job, question: Question, curve: fir.Curve, test: fir.FTest) -> Results:
+    delays, element_name = job.data.design.delays, job.data.frame.geometry.element_name
     maps: dict[str, Any] = {"F": test.f, "p": test.p, "q": q_values(test.p), "z": test.z}
     if question.is_curve:
-        maps |= curve_maps(curve.effect, curve.variance, design.delays)
+        maps |= curve_maps(curve.effect, curve.variance, delays)
     elif len(question.curve):
         maps |= {"effect": curve.effect[:, 0], "variance": curve.variance[:, 0]}
-    freedom = [test.rows, round(float(np.median(test.freedom)), 1)]
-    details = {"Contrast": question.name, "Hypothesis": question.hypothesis}
-    summary = f"{np.sum(maps['q'] <= alpha)} of {len(test.p)} {element_name} pass"
-    return Results(
-        summary, maps, details=details | {"DegreesOfFreedom": freedom}, clock=design.delays
-    )
+    details: dict[str, Any] = {"Contrast": question.name, "Hypothesis": question.hypothesis}
+    details["DegreesOfFreedom"] = [test.rows, round(float(np.median(test.freedom)), 1)]
+    summary = f"{np.sum(maps['q'] <= job.settings.alpha)} of {len(test.p)} {element_name} pass"
+    return Results(summary, maps, details=details, clock=delays)
 
 
 def _design_table(session: Session) -> pd.DataFrame:

@@ -44,9 +44,8 @@ class StoredResponses(StoredSession):
         return [self.sidecar, self._coverage[0], *map(self.effect_path, self.contrasts)]
 
     def effect_path(self, name: str) -> Path:
-        return self.destination.contrast(self.contrasts[name]).series_path(
-            self.element_name, "fir", "effect"
-        )
+        destination = self.destination.contrast(self.contrasts[name])
+        return destination.series_path(self.element_name, "fir", "effect")
 
     def response_frame(self) -> Frame:
         """Its clock is that of the delays."""
@@ -93,22 +92,18 @@ def response_group(
 ) -> ResponseGroup:
     """`sides` divides the sessions into the two conditions of `--within`."""
     spelling = shared_spelling([session.contrasts for session in people], "participants")
+    stored_sides = sides.values() if sides else [people]
     people = [replace(session, spelling=spelling) for session in people]
-    sides = sides and {
-        level: [replace(session, spelling=spelling) for session in side]
-        for level, side in sides.items()
-    }
+    conditions = [[replace(x, spelling=spelling) for x in side] for side in stored_sides]
     members = [(session.path, session.response_frame()) for session in people]
     for session in people:
         if session.delays != people[0].delays:
             cause = f"its delays differ from those of {people[0].path.name}"
-            raise DataError(
-                session.path, cause, "Fit everyone with one --fir-step and --fir-window"
-            )
+            remedy = "Fit everyone with one --fir-step and --fir-window"
+            raise DataError(session.path, cause, remedy)
     check_alike(members)
     participants, owners = participants_of(people)
     geometry, _ = shared_geometry(members, owners)
-    conditions = list(sides.values()) if sides else [people]
     shared, lacking = shared_contrasts(people, conditions)
 
     def opener(name: str, weights: Sequence[float]) -> Curves:

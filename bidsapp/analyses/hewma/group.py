@@ -47,7 +47,7 @@ def obstacle(group: Group, settings: ChartOptions) -> str | None:
 
 def fit_group(job: Job[Group, ChartOptions]) -> Results:
     group, settings, baseline = job.data, job.settings, job.data.baseline_volumes
-    nuisance = group_nuisance(group, settings)
+    nuisance, curved_drift = group_nuisance(group, settings), settings.curved_drift
     arguments = model_arguments(settings, job.workers)
     arguments["permutations"] = settings.permutations
     fit: hewma.HewmaFit | published.PublishedHewmaFit
@@ -57,11 +57,7 @@ def fit_group(job: Job[Group, ChartOptions]) -> Results:
     else:
         warn_if_too_few(len(group.participants), settings.alpha)
         fit = hewma.fit_hewma(
-            group.values,
-            baseline,
-            nuisance=nuisance,
-            curved_drift=settings.curved_drift,
-            **arguments,
+            group.values, baseline, nuisance=nuisance, curved_drift=curved_drift, **arguments
         )
         maps = _effect_interval(fit)
         details = {"SignFlips": fit.flips, "NoiseFrom": _noise_source(nuisance, baseline, settings)}
@@ -71,9 +67,8 @@ def fit_group(job: Job[Group, ChartOptions]) -> Results:
 
     maps |= state_maps(fit, courses, group.clock, baseline, settings, job.workers)
     maps |= {"pfwe": fit.familywise_p, "chart": fit.chart}
-    results = with_classes(
-        change_results(fit, group.clock, group.geometry, maps, details), settings
-    )
+    results = change_results(fit, group.clock, group.geometry, maps, details)
+    results = with_classes(results, settings)
 
     def retest(series: FloatArray, curved: list[FloatArray]) -> FloatArray:
         untimed: dict[str, Any] = {**arguments, "alpha": 0}
@@ -83,11 +78,8 @@ def fit_group(job: Job[Group, ChartOptions]) -> Results:
         clusters = signed_clusters(results.maps["tthresh"], group.geometry)
         results = with_drift_check(job, results, clusters, retest)
     weights = _weights(fit.case_weights, results.maps["tthresh"], group)
-    tables = {
-        **results.tables,
-        "weights": weights,
-        **group_charts(job, fit, results.maps, nuisance),
-    }
+    charts = group_charts(job, fit, results.maps, nuisance)
+    tables = {**results.tables, "weights": weights, **charts}
     contrasts = {}
     shared: Changes = fit
     for comparison in group.comparisons:
@@ -123,10 +115,8 @@ def _compare(
 
 def _effect_interval(fit: hewma.HewmaFit) -> dict[str, FloatArray]:
     """Only where there is a response: elsewhere the epoch is the one that noise favours."""
-    return {
-        "effectlow": np.where(fit.significant, fit.effect_low, np.nan),
-        "effecthigh": np.where(fit.significant, fit.effect_high, np.nan),
-    }
+    ends = {"effectlow": fit.effect_low, "effecthigh": fit.effect_high}
+    return {stat: np.where(fit.significant, end, np.nan) for stat, end in ends.items()}
 
 
 def _weights(weights: FloatArray, thresholded: FloatArray, group: Group) -> pd.DataFrame:

@@ -20,6 +20,7 @@ from bidsapp.models.multipath import Model, MultipathFit, Smoothness, Start
 from bidsapp.models.records import concatenate, in_single_precision
 from bidsapp.runtime.parallel import blocks
 
+GroupJob = Job[Group, MultipathOptions]
 _BLOCK = 32
 
 
@@ -57,14 +58,12 @@ def scalars(fit: MultipathFit, clock: Clock, model: Model) -> dict[str, FloatArr
 
 @dataclass(frozen=True)
 class Fitter:
-    job: Job[Group, MultipathOptions]
+    job: GroupJob
     nuisance: list[FloatArray]
     model: Model
 
     @classmethod
-    def tuned(
-        cls, job: Job[Group, MultipathOptions], rows: IntArray
-    ) -> tuple["Fitter", dict[str, Any]]:
+    def tuned(cls, job: GroupJob, rows: IntArray) -> tuple["Fitter", dict[str, Any]]:
         """With the smoothness that was given or that cross-validation on these rows chooses."""
         group, settings = job.data, job.settings
         fitter = cls(job, group_nuisance(group, settings), model_of(settings, group.clock))
@@ -87,9 +86,8 @@ class Fitter:
         def load(block: slice) -> tuple[FloatArray, Start]:
             return self.job.data.values[rows[block]], self._hewma_start(rows[block])
 
-        return concatenate(
-            self.job.workers.share(self._fit, load, _blocks(len(rows)), "Multi-path")
-        )
+        parts = _blocks(len(rows))
+        return concatenate(self.job.workers.share(self._fit, load, parts, "Multi-path"))
 
     def fit_clusters(self, fit: MultipathFit, rows: IntArray, labels: IntArray) -> MultipathFit:
         """A fit to each cluster's mean series, with the series of decreases turned over."""
@@ -97,11 +95,9 @@ class Fitter:
 
         def cluster(block: slice) -> MultipathFit:
             members = [labels == label + 1 for label in range(block.start, block.stop)]
-            series = np.array(
-                [mean_series(values, rows[inside], signs[inside]) for inside in members]
-            )
-            onset = np.array([np.median(fit.onset[inside]) for inside in members])
-            duration = np.array([np.median(fit.duration[inside]) for inside in members])
+            series = np.array([mean_series(values, rows[x], signs[x]) for x in members])
+            onset = np.array([np.median(fit.onset[x]) for x in members])
+            duration = np.array([np.median(fit.duration[x]) for x in members])
             start = Start(onset, duration, np.ones(len(members)))
             return self._fit(series.reshape(len(members), *values.shape[1:]), start)
 

@@ -10,7 +10,7 @@ import pandas as pd
 from bidsapp.analyses.base import Job, neighbours
 from bidsapp.analyses.hewma.group import obstacle as hewma_obstacle
 from bidsapp.analyses.multipath import MultipathOptions, tables
-from bidsapp.analyses.multipath.fitting import model_of, scalars
+from bidsapp.analyses.multipath.fitting import GroupJob, model_of, scalars
 from bidsapp.analyses.multipath.timing import Timer
 from bidsapp.analyses.shared.comparing import compared_maps
 from bidsapp.data.geometry import Regions, Volume
@@ -35,9 +35,8 @@ _RESPONDERS = "responders", "responderslow", "respondershigh", "respondersp"
 def obstacle(group: Group, settings: MultipathOptions) -> str | None:
     size = len(group.participants), group.clock.volumes, group.baseline_volumes
     model = model_of(settings, group.clock)
-    return hewma_obstacle(group, settings) or multipath.obstacle(
-        *size, settings.autoregression, model
-    )
+    reason = hewma_obstacle(group, settings)
+    return reason or multipath.obstacle(*size, settings.autoregression, model)
 
 
 def with_screen(group: Group, _: object, settings: MultipathOptions) -> Group:
@@ -52,7 +51,7 @@ def with_screen(group: Group, _: object, settings: MultipathOptions) -> Group:
     return replace(group, screen=inside)
 
 
-def fit_group(job: Job[Group, MultipathOptions]) -> Results:
+def fit_group(job: GroupJob) -> Results:
     group, clock, count = job.data, job.data.clock, job.data.geometry.count
     rows = np.flatnonzero(_screened(job))
     timer = Timer.of(job, rows)
@@ -60,28 +59,27 @@ def fit_group(job: Job[Group, MultipathOptions]) -> Results:
     labels, field = _clusters(fit, rows, job)
     values = scalars(fit, clock, model)
 
-    # Regions keep their own rows in the tables; voxels are too many, and are given by cluster.
+    # Regions have a row each in the tables; voxels are too many, and are given by cluster.
     members: IntArray
     if by_region := isinstance(group.geometry, Regions):
         members, names = np.arange(len(rows)) + 1, group.geometry.locate(rows)["region"]
     else:
         members, names = labels, np.arange(labels.max(initial=0)) + 1
-    parts = timer.screened if by_region else timer.clusters(labels)
-    heights = participant_heights(parts.series, parts.rows, parts.fit, timer.fitter.nuisance)
-    registration, places, signs = parts.registration, parts.places, parts.signs
+    timed = timer.screened if by_region else timer.clusters(labels)
+    heights = participant_heights(timed.series, timed.rows, timed.fit, timer.fitter.nuisance)
     rough = model.estimator == "mle"
     found = {
         "dseg": tables.cluster_means(values, labels),
         "timeseries": tables.activation(fit, labels, clock),
         "distributions": tables.distributions(fit, members, names, clock, spline=rough),
-        "participants": tables.participants(parts.fit, names, group),
-        "episodes": tables.episodes(parts.fit, heights, registration, places, signs, names, group),
-        "courses": tables.courses(registration, signs[places], np.asarray(names)[places], clock),
+        "participants": tables.participants(timed.fit, names, group),
+        "episodes": tables.episodes(timed, heights, names, group),
+        "courses": tables.courses(timed, names, clock),
     }
 
     compared = Timer.of_conditions(job, rows) if group.conditions else timer
     if group.conditions:
-        parts = compared.screened if by_region else compared.clusters(labels)
+        timed = compared.screened if by_region else compared.clusters(labels)
     return Results(
         f"{len(rows)} {group.geometry.element_name} fitted, in {labels.max(initial=0)} clusters",
         {stat: scattered(x, rows, count) for stat, x in {**values, "active": fit.active}.items()},
@@ -89,13 +87,13 @@ def fit_group(job: Job[Group, MultipathOptions]) -> Results:
         np.nan_to_num(scattered(labels, rows, count)).astype(int),
         timer.details | field,
         contrasts={
-            x.label: compare_timing(job, x, compared.screened.fit, rows, parts.fit, names)
+            x.label: compare_timing(job, x, compared.screened.fit, rows, timed.fit, names)
             for x in group.comparisons
         },
     )
 
 
-def _screened(job: Job[Group, MultipathOptions]) -> BoolArray:
+def _screened(job: GroupJob) -> BoolArray:
     """By default, where a test finds that the group responds: the fit finds epochs in noise.
 
     A contrast's own test has no say. It would choose series by the difference that is then tested.
@@ -113,9 +111,7 @@ def _screened(job: Job[Group, MultipathOptions]) -> BoolArray:
     return passed
 
 
-def _clusters(
-    fit: MultipathFit, rows: IntArray, job: Job[Group, MultipathOptions]
-) -> tuple[IntArray, dict[str, Any]]:
+def _clusters(fit: MultipathFit, rows: IntArray, job: GroupJob) -> tuple[IntArray, dict[str, Any]]:
     """Labels from 1 for the fitted rows, by the paper's five features; 0 where a fit has none."""
     features = np.column_stack([fit.onset, fit.onset_sd, fit.duration, fit.duration_sd, fit.effect])
     known, labels = np.isfinite(features.sum(axis=1)), np.zeros(len(rows), dtype=int)
@@ -166,9 +162,8 @@ def compare_timing(
 
 def _tests(job: Job[Group], comparison: Comparison, fit: MultipathFit) -> dict[str, FloatArray]:
     step, paired = job.data.clock.step, bool(job.data.conditions)
-    onsets, durations, responses = (
-        Compared.of(fit, name, comparison.people, paired) for name in MEASURES
-    )
+    people = comparison.people
+    onsets, durations, responses = (Compared.of(fit, name, people, paired) for name in MEASURES)
     return {
         **compared_maps(job, comparison, step * onsets.values, onsets.weights, "onset"),
         **compared_maps(job, comparison, step * durations.values, durations.weights, "duration"),

@@ -1,17 +1,7 @@
 """The maps and tables of `multipath`."""
 
-from bidsapp.outputs.catalogue import (
-    PARTICIPANT,
-    REGION,
-    SIGNAL,
-    TIME,
-    Quantity,
-    TableKind,
-    compared,
-    probability,
-    seconds,
-    segments,
-)
+from bidsapp.outputs import catalogue
+from bidsapp.outputs.catalogue import SIGNAL, Quantity, TableKind, probability, seconds
 
 STATS = {
     "multipath": {
@@ -30,24 +20,33 @@ STATS = {
         "active": probability("Probability that a participant is in the new state"),
     },
     "timing contrast": {
-        **compared("onset", "participants' onsets", "s"),
-        **compared("duration", "participants' durations, each counted up to the horizon", "s"),
+        **catalogue.compared("onset", "participants' onsets", "s"),
+        **catalogue.compared(
+            "duration", "participants' durations, each counted up to the horizon", "s"
+        ),
         "horizon": seconds("How long after their onsets nine in ten responders are still followed"),
-        **compared("responders", "the share who respond", "1"),
+        **catalogue.compared("responders", "the share who respond", "1"),
     },
 }
+_ROW = {"participant_id": catalogue.PARTICIPANT, "region": catalogue.REGION}
+_TIMING = {
+    "onset": seconds("Their onset, given a response"),
+    "duration": seconds("Their duration, given a response"),
+}
+_RESPONDED = probability("Probability that the participant responded")
 TABLES = {
     "multipath": {
-        "dseg": segments(
+        "dseg": catalogue.segments(
             "Clusters of like timing, with the means of their maps", STATS["multipath"]
         ),
         "timeseries": TableKind(
-            "Each cluster's probability that a participant is in the new state", {"time": TIME}
+            "Each cluster's probability that a participant is in the new state",
+            {"time": catalogue.TIME},
         ),
         "distributions": TableKind(
             "Distributions of responders' onsets and durations, averaged in each cluster",
             {
-                "region": REGION,
+                "region": catalogue.REGION,
                 "distribution": Quantity("onset or duration"),
                 "time": seconds("The onset, or the duration"),
                 "probability": probability("Probability of this value, given a response"),
@@ -56,8 +55,8 @@ TABLES = {
         "courses": TableKind(
             "Where responses are gradual or repeated: the group's curve, with people's lags undone",
             {
-                "region": REGION,
-                "time": TIME,
+                "region": catalogue.REGION,
+                "time": catalogue.TIME,
                 "observed": Quantity("The responders' mean, less drift and confounds", SIGNAL),
                 "fitted": Quantity("The curve that each participant is timed by", SIGNAL),
             },
@@ -65,40 +64,32 @@ TABLES = {
         "episodes": TableKind(
             "Each participant's timing in each of the group's episodes",
             {
-                "participant_id": PARTICIPANT,
-                "region": REGION,
+                **_ROW,
                 "episode": Quantity("Its number within the region, from 1"),
-                "onset": seconds("Their onset, given a response"),
-                "duration": seconds("Their duration, given a response"),
+                **_TIMING,
                 "height": Quantity("Their height, by least squares at those times", SIGNAL),
-                "probability": probability("Probability that the participant responded"),
+                "probability": _RESPONDED,
             },
         ),
         "participants": TableKind(
             "Each participant's timing in the first episode of each cluster's mean series",
-            {
-                "participant_id": PARTICIPANT,
-                "region": REGION,
-                "onset": seconds("Their onset, given a response"),
-                "duration": seconds("Their duration, given a response"),
-                "probability": probability("Probability that the participant responded"),
-            },
+            {**_ROW, **_TIMING, "probability": _RESPONDED},
         ),
     },
     "timing contrast": {
         "clusters": TableKind(
             "The contrast in the timing of each multi-path cluster's mean series",
-            {"region": REGION, **STATS["timing contrast"]},
+            {"region": catalogue.REGION, **STATS["timing contrast"]},
         ),
         "participants": TableKind(
             "Each participant's first episode in each condition, from one fit to both",
             {
-                "participant_id": PARTICIPANT,
+                "participant_id": catalogue.PARTICIPANT,
                 "side": Quantity("The condition: a level of --within"),
-                "region": REGION,
-                "onset": seconds("Their onset, given a response"),
+                "region": catalogue.REGION,
+                "onset": _TIMING["onset"],
                 "duration": seconds("Their duration within the run, given a response"),
-                "probability": probability("Probability that the participant responded"),
+                "probability": _RESPONDED,
             },
         ),
     },

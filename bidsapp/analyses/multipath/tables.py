@@ -7,13 +7,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bidsapp.analyses.multipath.timing import Timed
 from bidsapp.analyses.shared.clusters import course_table
 from bidsapp.data.clock import Clock
 from bidsapp.data.series import Group
 from bidsapp.models.arrays import FloatArray, IntArray
 from bidsapp.models.multipath import MultipathFit, spline_smoothed
 from bidsapp.models.records import concatenate, take
-from bidsapp.models.registration import PeopleEpisodes, Registration
+from bidsapp.models.registration import PeopleEpisodes
 
 Names = Sequence[Any] | IntArray
 
@@ -68,20 +69,13 @@ def conditions(fit: MultipathFit, names: Names, group: Group) -> pd.DataFrame:
     return table
 
 
-def episodes(
-    fit: MultipathFit,
-    heights: FloatArray,
-    registration: Registration,
-    places: IntArray,
-    signs: IntArray,
-    names: Names,
-    group: Group,
-) -> pd.DataFrame:
-    """From the registration of the series at `places` among `names`, and elsewhere from `fit`."""
+def episodes(timed: Timed, heights: FloatArray, names: Names, group: Group) -> pd.DataFrame:
+    """Every episode of the registered series, and the single sharp epoch of the others."""
+    fit, registered, places = timed.fit, timed.registration.people, timed.places
     sharp = np.delete(np.arange(len(names)), places)
     columns = fit.participant_onset, fit.participant_duration, heights, fit.participant_probability
     single = PeopleEpisodes(sharp, 0 * sharp, *(values[sharp] for values in columns))
-    shaped = replace(registration.people, series=places[registration.people.series])
+    shaped = replace(registered, series=places[registered.series])
     found, people = concatenate([single, shaped]), len(group.participants)
     found = take(found, np.argsort(found.series, kind="stable"))
     return pd.DataFrame(
@@ -91,17 +85,17 @@ def episodes(
             "episode": np.repeat(found.number + 1, people),
             "onset": group.clock.time(found.onset.ravel()),
             "duration": group.clock.step * found.duration.ravel(),
-            "height": (signs[found.series, None] * found.height).ravel(),
+            "height": (timed.signs[found.series, None] * found.height).ravel(),
             "probability": found.probability.ravel(),
         }
     )
 
 
-def courses(
-    registration: Registration, signs: IntArray, names: Names, clock: Clock
-) -> pd.DataFrame:
-    observed, fitted = signs[:, None] * registration.observed, signs[:, None] * registration.fitted
-    return course_table(names, clock, observed=observed, fitted=fitted)
+def courses(timed: Timed, names: Names, clock: Clock) -> pd.DataFrame:
+    """Of the registered series alone."""
+    signs, registration = timed.signs[timed.places, None], timed.registration
+    observed, fitted = signs * registration.observed, signs * registration.fitted
+    return course_table(np.asarray(names)[timed.places], clock, observed=observed, fitted=fitted)
 
 
 def _cluster_names(labels: IntArray) -> list[str]:

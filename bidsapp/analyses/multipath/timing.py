@@ -6,20 +6,17 @@ from typing import Any
 
 import numpy as np
 
-from bidsapp.analyses.base import Job
-from bidsapp.analyses.episodes.response import known_baseline
-from bidsapp.analyses.multipath import MultipathOptions
-from bidsapp.analyses.multipath.fitting import Fitter
+from bidsapp.analyses.episodes.results import known_baseline
+from bidsapp.analyses.multipath.fitting import Fitter, GroupJob
 from bidsapp.analyses.shared.clusters import mean_of_each
 from bidsapp.analyses.shared.drift import group_nuisance
-from bidsapp.data.series import Group
 from bidsapp.models.arrays import BoolArray, FloatArray, IntArray
 from bidsapp.models.episodes import GroupModel
 from bidsapp.models.group import GroupSeries
 from bidsapp.models.multipath import MultipathFit
 from bidsapp.models.multipath.differences import BothConditions
 from bidsapp.models.records import concatenate, in_single_precision, take
-from bidsapp.models.registration import PeopleEpisodes, Registration, fit_registration
+from bidsapp.models.registration import Registration, fit_registration
 from bidsapp.runtime import memory
 from bidsapp.runtime.console import log
 from bidsapp.runtime.parallel import Workers, blocks
@@ -50,7 +47,7 @@ class Registrar:
     workers: Workers
 
     @classmethod
-    def of(cls, job: Job[Group, MultipathOptions]) -> "Registrar":
+    def of(cls, job: GroupJob) -> "Registrar":
         group, settings = job.data, job.settings
         as_published = settings.inference == "paper" or "episodes" not in job.earlier
         if as_published or settings.multipath_states == 3 or settings.multipath_duration:
@@ -69,7 +66,7 @@ class Registrar:
         shaped = np.concatenate([np.zeros(0, dtype=bool), *(part.shaped for part in found)])
         return rows[shaped], _joined([Registration.none(*series.shape[1:]), *found])
 
-    def may_need(self, job: Job[Group, MultipathOptions], rows: IntArray) -> BoolArray:
+    def may_need(self, job: GroupJob, rows: IntArray) -> BoolArray:
         """All but the rows whose cluster of episodes is, in its mean, one sharp epoch a person."""
         labels = job.earlier["episodes"].labels if self.model else None
         if labels is None:
@@ -91,7 +88,7 @@ class Timer:
     details: dict[str, Any]
 
     @classmethod
-    def of(cls, job: Job[Group, MultipathOptions], rows: IntArray) -> "Timer":
+    def of(cls, job: GroupJob, rows: IntArray) -> "Timer":
         group, registrar = job.data, Registrar.of(job)
         shaped, registration = registrar.fit(group.values, rows[registrar.may_need(job, rows)])
         fitter, details = Fitter.tuned(job, np.setdiff1d(rows, shaped))
@@ -105,7 +102,7 @@ class Timer:
         return cls(fitter, registrar, timed, details)
 
     @classmethod
-    def of_conditions(cls, job: Job[Group, MultipathOptions], rows: IntArray) -> "Timer":
+    def of_conditions(cls, job: GroupJob, rows: IntArray) -> "Timer":
         """One fit to everyone in A and then everyone in B, which does not know which is which."""
         first, second = job.data.conditions
         both = replace(
@@ -128,9 +125,7 @@ class Timer:
         sharp = np.delete(names, places)
         renumbered = np.where(np.isin(labels, sharp), np.searchsorted(sharp, labels) + 1, 0)
         means = _merged(self.fitter.fit_clusters(fit, rows, renumbered), registration.first, places)
-        majority = np.array(
-            [-1 if signs[cluster].sum() < 0 else 1 for cluster in members], dtype=int
-        )
+        majority = np.where([signs[cluster].sum() < 0 for cluster in members], -1, 1)
         return Timed(series, names - 1, means, registration, places, majority)
 
 
@@ -153,10 +148,8 @@ def _shaped_only(model: GroupModel, series: FloatArray) -> Registration:
 
 def _joined(parts: list[Registration]) -> Registration:
     starts = np.cumsum([0, *(len(part.fitted) for part in parts)])
-    people: list[PeopleEpisodes] = [
-        replace(part.people, series=part.people.series + start)
-        for part, start in zip(parts, starts, strict=False)
-    ]
+    pairs = zip(parts, starts, strict=False)
+    people = [replace(part.people, series=part.people.series + start) for part, start in pairs]
     return Registration(
         np.ones(starts[-1], dtype=bool),
         concatenate(in_single_precision(part.first) for part in parts),

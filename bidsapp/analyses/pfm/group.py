@@ -28,11 +28,9 @@ _MIN_VOLUMES = 10
 def obstacle(group: Group, settings: Settings) -> str | None:
     if len(by_participant(group.events)) < 2:
         return "fewer than two participants have pfm results"
+    first = group.events[0]
     for run in group.events:
-        first = group.events[0]
-        if odd := [
-            option for option, value in run.options.items() if value != first.options[option]
-        ]:
+        if odd := [flag for flag, value in run.options.items() if value != first.options[flag]]:
             return f"{run.path.name} and {first.path.name} were made with different {odd[0]}"
     if _tested(group.events, group.clock).volumes < _MIN_VOLUMES:
         return f"the participants' tested times have fewer than {_MIN_VOLUMES} volumes in common"
@@ -67,10 +65,8 @@ def fit_group(job: Job[Group]) -> Results:
         maps = {"frequency": _mean(np.sign(counts))}
         return Results("", maps, details={"EventOnset": coincidence.onset}, kind="group pfm")
 
-    counts, rates = (
-        _counts(people, lambda run: run.during(group.clock)),
-        _rates(people, group.clock),
-    )
+    counts = _counts(people, lambda run: run.during(group.clock))
+    rates = _rates(people, group.clock)
     per_minute = counts / rates["minutes"].to_numpy()[:, None]
     course = {"time": clock.times, "positive": test.count[0], "negative": test.count[1]}
     course |= {"positivep": test.p[0], "negativep": test.p[1]}
@@ -106,9 +102,8 @@ def _active(runs: Sequence[RunEvents], sign: int, clock: Clock) -> BoolArray:
     active = np.zeros(clock.volumes, dtype=bool)
     for run in runs:
         for onset, end in zip(run.onset[run.sign == sign], run.end[run.sign == sign], strict=True):
-            active[
-                slice(*(clock.volumes_before(time - clock.step / 2) for time in (onset, end)))
-            ] = 1
+            start, stop = (clock.volumes_before(time - clock.step / 2) for time in (onset, end))
+            active[start:stop] = True
     return active
 
 
@@ -138,16 +133,11 @@ def _described(test: Coincidences, alpha: float, clock: Clock, reach: int) -> li
 
 def _counts(people: People, chosen: Callable[[RunEvents], BoolArray]) -> FloatArray:
     """(people, series): how many chosen events each takes part in; NaN where a person has none."""
-    return np.array(
-        [
-            np.where(
-                np.any([run.covered for run in runs], axis=0),
-                sum(chosen(run).astype(float) @ run.members for run in runs),
-                np.nan,
-            )
-            for runs in people.values()
-        ]
-    )
+    counts = []
+    for runs in people.values():
+        total = sum(chosen(run).astype(float) @ run.members for run in runs)
+        counts.append(np.where(np.any([run.covered for run in runs], axis=0), total, np.nan))
+    return np.array(counts)
 
 
 def _mean(values: FloatArray) -> FloatArray:

@@ -2,16 +2,8 @@
 
 import math
 
-from bidsapp.outputs.catalogue import (
-    PARTICIPANT,
-    SIGNAL,
-    TIME,
-    Quantity,
-    TableKind,
-    compared,
-    probability,
-    seconds,
-)
+from bidsapp.outputs import catalogue
+from bidsapp.outputs.catalogue import SIGNAL, Quantity, TableKind, probability, seconds
 
 _PFM = {
     "activity": Quantity("Deconvolved activity, for a response with a peak of 1", SIGNAL),
@@ -39,7 +31,7 @@ STATS = {
         "frequency": probability("Share of participants in whom this place took part in an event"),
         "rate": Quantity("Participants' mean rate of such events", "1/min", math.nan),
     },
-    "pfm contrast": compared("rate", "participants' rates of events", "1/min"),
+    "pfm contrast": catalogue.compared("rate", "participants' rates of events", "1/min"),
 }
 _COINCIDENCE = probability("Chance of so many participants at any time, with either sign")
 _EVENT = Quantity("The event's label, which its maps have as their contrast")
@@ -55,7 +47,7 @@ _RUN_TABLES = {
     "timeseries": TableKind(
         "The activation time series",
         {
-            "time": TIME,
+            "time": catalogue.TIME,
             "positive": Quantity("Number of voxels or regions with tthresh above 0"),
             "negative": Quantity("Number of voxels or regions with tthresh below 0"),
         },
@@ -99,7 +91,7 @@ TABLES = {
         "timeseries": TableKind(
             "How many participants have an event within 2 s of each time",
             {
-                "time": TIME,
+                "time": catalogue.TIME,
                 "positive": Quantity("Number of participants with a rise"),
                 "negative": Quantity("Number of participants with a fall"),
                 "positivep": _COINCIDENCE,
@@ -113,7 +105,7 @@ TABLES = {
         "participants": TableKind(
             "Each participant's events",
             {
-                "participant_id": PARTICIPANT,
+                "participant_id": catalogue.PARTICIPANT,
                 "positive": Quantity("Number of rises"),
                 "negative": Quantity("Number of falls"),
                 "minutes": Quantity("Time that could have held an event", "min"),

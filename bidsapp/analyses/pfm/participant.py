@@ -115,9 +115,7 @@ def event_results(
         response = trial(event, fit, series.values, basis, hrf, step)
         maps = {"peak": response.peak, "delay": step * response.delay.astype(np.float32)}
         results[label] = Results("", maps, details={"EventOnset": onset}, kind="pfm event")
-        for name, raw, filtered in zip(
-            ("mean", "peak"), response.raw, response.filtered, strict=True
-        ):
-            values = zip(series.clock.times[response.volumes] - onset, raw, filtered, strict=True)
-            rows += [(label, name, *row) for row in values]
+        delays = series.clock.times[response.volumes] - onset
+        for name, *courses in zip(("mean", "peak"), response.raw, response.filtered, strict=True):
+            rows += [(label, name, *row) for row in zip(delays, *courses, strict=True)]
     return results, pd.DataFrame(rows, columns=["event", "series", "delay", "raw", "filtered"])

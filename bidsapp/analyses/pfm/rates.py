@@ -43,10 +43,7 @@ def compared_rates(job: Job[Group], clock: Clock) -> dict[str, Results]:
     sides: Sequence[Condition | Group] = group.conditions or [group]
     rates = np.array([_per_minute(side.events, group, clock) for side in sides])
     noise = np.array([_log_noise(side.values) for side in sides])
-    return {
-        x.label: _compare(job, x, rates[:, :, x.people], noise[:, x.people])
-        for x in group.comparisons
-    }
+    return {x.label: _compare(job, x, rates, noise) for x in group.comparisons}
 
 
 def weighted_rates(rates: FloatArray) -> tuple[FloatArray, FloatArray]:
@@ -108,7 +105,8 @@ def _log_noise(series: GroupSeries) -> FloatArray:
 def _compare(
     job: Job[Group], comparison: Comparison, rates: FloatArray, noise: FloatArray
 ) -> Results:
-    values, weights = weighted_rates(rates)
+    noise = noise[:, comparison.people]
+    values, weights = weighted_rates(rates[:, :, comparison.people])
     used = np.isfinite(values[-1])
     details = replace(comparison, people=comparison.people[used]).details(job.data.participants)
     if log_noise := _scalar_test(job, comparison, compared_values(noise), 1.0 * used):

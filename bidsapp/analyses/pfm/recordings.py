@@ -29,9 +29,8 @@ def with_recordings(prepared: PreparedRun, run: Run, settings: PfmOptions) -> Pr
 
 
 def compared_files(run: Run, settings: PfmOptions) -> list[Path]:
-    paths = (
-        [run.events, *column_sidecars(run.events)] if settings.pfm_compare and run.events else []
-    )
+    events = run.events if settings.pfm_compare else None
+    paths = [events, *column_sidecars(events)] if events else []
     return paths + recording_files(run) * bool(set(settings.pfm_compare) - {"events"})
 
 
@@ -67,14 +66,12 @@ def event_course(events: pd.DataFrame, clock: Clock, heights: FloatArray | float
 def _from_samples(recording: Recording, column: str, clock: Clock) -> FloatArray:
     times, values = recording.read(column)
     known = np.isfinite(values)
-    inside = (clock.times >= times[known].min(initial=np.inf)) & (
-        clock.times <= times[known].max(initial=-np.inf)
-    )
+    first, last = times[known].min(initial=np.inf), times[known].max(initial=-np.inf)
+    inside = (clock.times >= first) & (clock.times <= last)
     if inside.sum() < 3:
         cause = f"column {column!r} has no values during the analysed volumes"
-        raise DataError(
-            recording.path, cause, "Check its sidecar's StartTime and SamplingFrequency"
-        )
+        remedy = "Check its sidecar's StartTime and SamplingFrequency"
+        raise DataError(recording.path, cause, remedy)
     if not known.all():
         log.warning("%s: %d gaps in %s are bridged", recording.path.name, np.sum(~known), column)
     times, values = times[known], values[known]

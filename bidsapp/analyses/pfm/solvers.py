@@ -50,9 +50,8 @@ def solve(job: Job[PreparedRun, PfmOptions]) -> Solved:
     if _is_sparse(run, settings):
         return _sparse(run, settings, shared)
     shared["neighbourhoods"] = _neighbourhoods(run.series.geometry, settings)
-    return (
-        _published(run, shared) if settings.inference == "paper" else _ridge(run, settings, shared)
-    )
+    published = settings.inference == "paper"
+    return _published(run, shared) if published else _ridge(run, settings, shared)
 
 
 def _is_sparse(run: PreparedRun, settings: PfmOptions) -> bool:
@@ -126,15 +125,12 @@ def _sparse(run: PreparedRun, settings: PfmOptions, shared: dict[str, Any]) -> S
 
 
 def _event_rule(fit: pfm.PfmFit | pfm.SparseFit) -> dict[str, float]:
-    return {
-        "EventHeight": round(fit.event_height, 3),
-        "EventThreshold": round(fit.event_threshold, 3),
-    }
+    rule = {"EventHeight": fit.event_height, "EventThreshold": fit.event_threshold}
+    return {key: round(value, 3) for key, value in rule.items()}
 
 
 def _neighbourhoods(geometry: Geometry, settings: PfmOptions) -> pfm.Neighbourhoods | None:
     if (faces := neighbours(geometry, settings, Reach.FACES)) is None:
         return None
-    return pfm.Neighbourhoods(
-        geometry.adjacency(Reach.CUBE), geometry.adjacency(Reach.PLANE), faces
-    )
+    cube, plane = geometry.adjacency(Reach.CUBE), geometry.adjacency(Reach.PLANE)
+    return pfm.Neighbourhoods(cube, plane, faces)

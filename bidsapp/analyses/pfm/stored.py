@@ -52,9 +52,8 @@ class RunEvents:
         return (self.end > clock.start + clock.step / 2) & (self.onset < clock.end - clock.step / 2)
 
 
-EVENT_OPTIONS = tuple(
-    name for name in METHOD.depends_on("participant") if name not in ("pfm_compare", "random_seed")
-)
+_NOT_OF_EVENTS = "pfm_compare", "random_seed"
+EVENT_OPTIONS = tuple(x for x in METHOD.depends_on("participant") if x not in _NOT_OF_EVENTS)
 """The options that decide what counts as an event."""
 
 

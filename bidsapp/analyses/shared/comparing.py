@@ -32,12 +32,8 @@ def compared_maps(
     signs = sign_flips(len(comparison.people), job.settings.permutations, rng)
     rows = np.flatnonzero(weights.any(axis=1))
     parts = [rows[span] for span in blocks(len(rows), max(_BLOCK_VALUES // signs.size, 1))]
-    found = job.workers.share(
-        partial(fit_values, contrast=comparison.contrast, signs=signs),
-        lambda part: (values[part], weights[part]),
-        parts,
-        "Comparing people",
-    )
+    fit = partial(fit_values, contrast=comparison.contrast, signs=signs)
+    found = job.workers.share(fit, lambda x: (values[x], weights[x]), parts, "Comparing people")
     columns = np.hstack([np.empty((4, 0)), *map(astuple, found)])
     estimate, low, high, p = scattered(columns.T, rows, len(values)).T
     q = q_where_tested(p)

@@ -56,12 +56,9 @@ def with_drift_check(
         log.warning(message, explained, len(found), group.geometry.element_name)
     names = group.geometry.locate(np.arange(len(p)))["region"] if clusters is None else clusters
     table, medians = results.tables["clusters"], pd.Series(p).groupby(np.array(names)).median()
-    return replace(
-        results,
-        maps={**results.maps, "pdrift": p},
-        tables={**results.tables, "clusters": table.assign(pdrift=table.iloc[:, 0].map(medians))},
-        details={**results.details, "Drift": group_drift(job.settings)},
-    )
+    tables = {**results.tables, "clusters": table.assign(pdrift=table.iloc[:, 0].map(medians))}
+    details = {**results.details, "Drift": group_drift(job.settings)}
+    return replace(results, maps={**results.maps, "pdrift": p}, tables=tables, details=details)
 
 
 def _retested(job: Job[Group], rows: IntArray, test: Test) -> FloatArray:

@@ -65,12 +65,9 @@ def shared_contrasts(
     """The contrasts that two participants or more have in all `conditions`, and who lacks each."""
     names = dict.fromkeys(name for session in people for name in session.contrasts)
     participants, _ = participants_of(people)
-    lacking = {}
+    sides, lacking = conditions or [people], {}
     for name in names:
-        having = [
-            {session.participant for session in side if name in session.contrasts}
-            for side in conditions or [people]
-        ]
+        having = [{x.participant for x in side if name in x.contrasts} for side in sides]
         in_all = set.intersection(*having)
         lacking[name] = [participant for participant in participants if participant not in in_all]
         if absent := ", ".join(lacking[name]):
