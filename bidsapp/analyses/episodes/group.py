@@ -161,8 +161,9 @@ class _Comparer:
 
     def tests(self, measures: Measures) -> dict[str, FloatArray]:
         maps: dict[str, FloatArray] = {}
+        tested = measures.tested
         for column, stat in enumerate(_STATS):
-            values, weights = measures.tested[:, column], measures.weights[:, column]
+            values, weights = tested[:, column], measures.weights[:, column]
             maps |= compared_maps(self.job, self.comparison, values, weights, f"{stat}diff")
         return maps
 
