@@ -2,7 +2,8 @@
 
 import math
 
-from bidsapp.outputs.catalogue import SIGNAL, Quantity, TableKind, probability, seconds
+from bidsapp.outputs import catalogue
+from bidsapp.outputs.catalogue import SIGNAL, Quantity, TableKind, probability
 
 _SHAPE = {
     "lagon": ("Time from an epoch's onset to the response's", "s"),
@@ -132,7 +133,7 @@ TABLES = {
             {
                 **_ROW,
                 "source": Quantity("The run"),
-                "time": seconds("Time of the volume"),
+                "time": catalogue.TIME,
                 "observed": Quantity("The series", SIGNAL),
                 "drift": Quantity("Its baseline and drift", SIGNAL),
                 "confounds": Quantity("The part that confounds explain", SIGNAL),
@@ -151,8 +152,7 @@ TABLES = {
     },
     "group bayes": {
         "regions": TableKind(
-            "Each region's mean responsiveness in the population",
-            {**_ROW, **_population(SIGNAL)},
+            "Each region's mean responsiveness in the population", {**_ROW, **_population(SIGNAL)}
         ),
         "extent": TableKind(
             f"{_EXTENT}, in the population. Noise lowers these counts, so they are not tested",

@@ -1,27 +1,41 @@
-"""The conditions and questions that the options of `bayes` ask for."""
+"""The conditions and questions that the options of `bayes` ask for, hypotheses included."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
+from typing import cast
 
 import numpy as np
 
 from bidsapp.analyses.bayes import BayesOptions
-from bidsapp.analyses.bayes.hypotheses import parse_hypothesis
 from bidsapp.analyses.bayes.priors import read_priors
 from bidsapp.data.events import is_rest
 from bidsapp.inputs.contrasts import parse_contrast
-from bidsapp.inputs.expressions import find_condition
-from bidsapp.models.bayes.questions import Linear, Question, Response, gaps, monotonic, slope
+from bidsapp.inputs.expressions import MalformedError, SumParser, find_condition, tokenise
+from bidsapp.models.bayes.questions import (
+    Compound,
+    Extreme,
+    Hypothesis,
+    Linear,
+    Operator,
+    Question,
+    Relation,
+    Response,
+    Term,
+    gaps,
+    monotonic,
+    slope,
+)
 from bidsapp.runtime.errors import DataError, UsageError
 
 _MOST_CONDITIONS = 32
+_RELATIONS = (">", ">=", "<", "<=", "=", "==", "!=")
 
 
 @dataclass(frozen=True)
 class Queries:
     conditions: Sequence[str]
-    """Those that can respond."""
+    """The conditions that can respond."""
     questions: Mapping[str, Question]
     """By name, the conditions first."""
     steps: Sequence[str]
@@ -31,25 +45,23 @@ class Queries:
     @property
     def sums(self) -> dict[str, Linear]:
         """The questions that turn on one sum of effects, which has an unbiased estimate."""
-        return {name: own[0] for name, own in self._gaps.items() if len(own) == 1}
+        return {name: terms[0] for name, terms in self._gaps.items() if len(terms) == 1}
 
     @property
     def compounds(self) -> dict[str, list[list[float]]]:
         """For each other question, the conditions' weights in each of its gaps."""
-        several = {name: own for name, own in self._gaps.items() if len(own) > 1}
-        return {name: [gap.weights.tolist() for gap in own] for name, own in several.items()}
+        several = {name: terms for name, terms in self._gaps.items() if len(terms) > 1}
+        return {name: [gap.weights.tolist() for gap in terms] for name, terms in several.items()}
 
     @property
     def _gaps(self) -> dict[str, list[Linear]]:
-        return {name: gaps(one, len(self.conditions)) for name, one in self.questions.items()}
+        return {name: gaps(x, len(self.conditions)) for name, x in self.questions.items()}
 
 
 def split_conditions(kinds: Sequence[str], settings: BayesOptions) -> tuple[list[str], list[str]]:
-    """Those that can respond, and those that are silent: rest, and any that the priors name."""
-    path = settings.bayes_priors or ""
-    named = [
-        kinds[_find(x, kinds, f"{path}, silent")] for x in read_priors(settings.bayes_priors).silent
-    ]
+    """The conditions that can respond, and the silent ones: rest, and any that the priors name."""
+    path = settings.bayes_priors
+    named = [kinds[_find(x, kinds, f"{path}, silent")] for x in read_priors(path).silent]
     silent = [name for name in kinds if is_rest(name) or name in named]
     return [name for name in kinds if name not in silent], silent
 
@@ -101,3 +113,82 @@ def _find(name: str, conditions: Sequence[str], option: str) -> int:
         remedy = f"Choose from {', '.join(map(repr, conditions))}"
         raise UsageError(option, f"there is no condition {name!r}", remedy)
     return place
+
+
+def parse_hypothesis(
+    text: str, conditions: Sequence[str], silent: Sequence[str] = ()
+) -> Hypothesis:
+    """Parse text such as `hard >= medium >= easy > control`, which is never run as code.
+
+    The `silent` conditions have no effect, and stand for 0.
+    """
+    names = [*conditions, *silent]
+    try:
+        parser = _Parser(tokenise(text, names), conditions=len(conditions))
+        hypothesis = parser.either()
+        parser.finish()
+    except MalformedError as error:
+        listed = ", ".join(map(repr, names))
+        remedy = f"Compare numbers and sums of {listed} by > >= < <= = !=, joined by and, or"
+        raise UsageError(f"--hypothesis {text!r}", str(error), remedy) from None
+    return hypothesis
+
+
+@dataclass
+class _Parser(SumParser):
+    conditions: int = 0
+    named: int = 0
+    """How many of the terms so far depend on a condition."""
+
+    def either(self) -> Hypothesis:
+        parts = [self._both()]
+        while self.take("or"):
+            parts.append(self._both())
+        return Compound(parts, either=True) if len(parts) > 1 else parts[0]
+
+    def _both(self) -> Hypothesis:
+        parts = self._chain()
+        while self.take("and"):
+            parts += self._chain()
+        return Compound(parts) if len(parts) > 1 else parts[0]
+
+    def _chain(self) -> list[Hypothesis]:
+        if self._brackets_a_relation() and self.open():
+            inner = self.either()
+            self.close()
+            return [inner]
+        parts: list[Hypothesis] = []
+        before, left = self.named, self._term()
+        while operator := self.take(*_RELATIONS):
+            right = self._term()
+            high, low = (right, left) if "<" in operator else (left, right)
+            plain = cast(Operator, operator.replace("<", ">").replace("==", "="))
+            parts.append(Relation(high, plain, low))
+            left = right
+        if not parts:
+            raise MalformedError("a comparison is missing")
+        if self.named == before:
+            raise MalformedError("it compares no condition that can respond")
+        return parts
+
+    def _term(self) -> Term:
+        if not (extreme := self.take("max", "min")):
+            weights = self.sum()
+            self.named += bool(weights[: self.conditions].any())
+            return Linear(weights[: self.conditions], float(weights[-1]))
+        if not self.open():
+            raise MalformedError(f"{extreme} needs its terms in brackets")
+        terms = [self._term()]
+        while self.take(","):
+            terms.append(self._term())
+        self.close()
+        return Extreme(terms, largest=extreme == "max")
+
+    def _brackets_a_relation(self) -> bool:
+        depth = 0
+        for token in self.tokens:
+            operator = token if isinstance(token, str) else ""
+            depth += (operator == "(") - (operator == ")")
+            if depth <= 0 or operator in _RELATIONS:
+                break
+        return depth > 0

@@ -8,7 +8,7 @@ import pandas as pd
 
 from bidsapp.analyses.base import Job
 from bidsapp.analyses.changes import ChartOptions
-from bidsapp.analyses.changes.states import Courses
+from bidsapp.analyses.changes.results import Courses, fitted_epochs
 from bidsapp.analyses.shared.clusters import cluster_peaks, signed_clusters
 from bidsapp.analyses.shared.comparing import comparison_sides
 from bidsapp.data.geometry import Geometry
@@ -37,7 +37,7 @@ def run_charts(
 ) -> pd.DataFrame:
     clock, baseline = run.series.clock, run.baseline_volumes
     numbers, rows = _charted(maps, run.series.geometry, _MOST_CHARTS)
-    observed = courses(rows, _epochs(fit, rows, clock.volumes))
+    observed = courses(rows, fitted_epochs(fit, rows, clock.volumes))
     observed -= observed[:, :baseline].mean(axis=1, keepdims=True)
     limit = fit.limit if isinstance(fit, EwmaFit) else _published_limit(fit)
     return pd.DataFrame(
@@ -80,23 +80,22 @@ def group_charts(
     means = shared.curves(rows, len(times)) if shared else np.zeros_like(responses)
     found: dict[str, list[pd.DataFrame]] = {"charts": [], "traces": [], "sides": [], "null": []}
     for number, row, response, mean in zip(numbers, rows, responses, means, strict=True):
-        own = inspect(reader, row, response, settings.ewma_lambda, signs)
-        limit = (
-            own.error * np.quantile(own.null, 1 - settings.alpha) if limits is None else limits[row]
-        )
-        chart = {"time": times, "chart": fit.chart[row], "se": own.error, "limit": limit}
+        peak = inspect(reader, row, response, settings.ewma_lambda, signs)
+        critical = np.quantile(peak.null, 1 - settings.alpha)
+        limit = peak.error * critical if limits is None else limits[row]
+        chart = {"time": times, "chart": fit.chart[row], "se": peak.error, "limit": limit}
         found["charts"].append(pd.DataFrame({"cluster": number, **chart}))
         if comparison:
             for side in _sides(job, comparison, reader, row, mean, response):
                 found["sides"].append(pd.DataFrame({"cluster": number, **side}))
         else:
             traces = {"participant_id": np.repeat(group.participants, len(times))}
-            traces |= {"time": np.tile(times, len(people)), "chart": own.traces.ravel()}
+            traces |= {"time": np.tile(times, len(people)), "chart": peak.traces.ravel()}
             found["traces"].append(pd.DataFrame({"cluster": number, **traces}))
         if limits is None:
             # The few flips that are nearly the data would stretch the bins, and join the last.
-            top = float(np.quantile(own.null, 0.995))
-            counts, edges = np.histogram(np.minimum(own.null, top), _NULL_BINS, (0, top or 1))
+            top = float(np.quantile(peak.null, 0.995))
+            counts, edges = np.histogram(np.minimum(peak.null, top), _NULL_BINS, (0, top or 1))
             null = {"t": (edges[1:] + edges[:-1]) / 2, "share": counts / counts.sum()}
             found["null"].append(pd.DataFrame({"cluster": number, **null}))
     return {suffix: pd.concat(parts) for suffix, parts in found.items() if parts}
@@ -114,7 +113,7 @@ def _sides(
     group, rows = job.data, np.array([row])
     block = reader.read(rows)
     weights = block.contrast.root[0] ** 2 if block.contrast else block.noise.precision[0]
-    conditions = {own.name: own.values for own in group.conditions}
+    conditions = {condition.name: condition.values for condition in group.conditions}
     for name, series, model, side in comparison_sides(comparison, reader.series, conditions):
         courses = less_nuisance(series[rows][0], reader.bases, shared, difference)
         charts = control_chart(courses, group.baseline_volumes, job.settings.ewma_lambda)
@@ -130,12 +129,6 @@ def _charted(
     if len(rows):
         return np.arange(len(rows)) + 1, rows
     return np.zeros(1, dtype=int), np.nanargmin(maps["p"], keepdims=True)
-
-
-def _epochs(fit: Changes, rows: IntArray, volumes: int) -> FloatArray:
-    """Boxcars, which are empty where nothing was found."""
-    since = np.arange(volumes) - fit.onset[rows, None]
-    return ((since >= 0) & (since < fit.duration[rows, None])).astype(np.float32)
 
 
 def _published_limit(fit: Changes) -> FloatArray | None:

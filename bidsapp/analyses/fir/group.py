@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from bidsapp.analyses.base import Job
-from bidsapp.analyses.fir.curves import curve_maps, delay_keys
+from bidsapp.analyses.fir.participant import curve_maps, delay_keys
 from bidsapp.analyses.fir.stored import ResponseGroup
 from bidsapp.analyses.shared.comparing import comparison_sides, warn_if_too_few
 from bidsapp.analyses.shared.sessions import warn_if_circular
@@ -18,21 +18,22 @@ from bidsapp.models.fir import fit_group_curves
 from bidsapp.models.group import GroupSeries, SomePeople, WeightedSum
 from bidsapp.models.sides import clearest, side_mean
 
+_Job = Job[ResponseGroup]
 
-def fit_group(job: Job[ResponseGroup]) -> Results:
+
+def fit_group(job: _Job) -> Results:
     group, found = job.data, []
     warn_if_circular(group.circular)
     warn_if_too_few(len(group.participants), job.settings.alpha)
     for name, opened in group.curves.items():
         with opened() as curves:
             found.append((name, _test(job, name, curves, None)))
-            with (
-                group.differences[name]() if group.differences else nullcontext(curves) as compared
-            ):
-                for one in group.comparisons:
-                    own = _test(job, name, compared, one)
-                    tables = {"sides": _sides(job, one, own, curves, compared)}
-                    found.append((f"{name} {one.label}", replace(own, tables=tables)))
+            differences = group.differences[name]() if group.differences else nullcontext(curves)
+            with differences as compared:
+                for comparison in group.comparisons:
+                    tested = _test(job, name, compared, comparison)
+                    tables = {"sides": _sides(job, comparison, tested, curves, compared)}
+                    found.append((f"{name} {comparison.label}", replace(tested, tables=tables)))
     names, results = zip(*found, strict=True)
     return Results(
         f"{len(group.curves)} responses of {len(group.participants)} participants",
@@ -42,10 +43,8 @@ def fit_group(job: Job[ResponseGroup]) -> Results:
     )
 
 
-def _test(
-    job: Job[ResponseGroup], name: str, curves: GroupSeries, comparison: Comparison | None
-) -> Results:
-    group, settings, elements = job.data, job.settings, job.data.frame.geometry.element_name
+def _test(job: _Job, name: str, curves: GroupSeries, comparison: Comparison | None) -> Results:
+    group, settings, element_name = job.data, job.settings, job.data.frame.geometry.element_name
     fit = fit_group_curves(
         SomePeople(curves, comparison.people) if comparison else curves,
         group.delays.times >= 0,
@@ -57,8 +56,9 @@ def _test(
     maps = {"t": fit.t, "p": fit.p, "q": fit.q, "pfwe": fit.familywise_p}
     maps["ttime"] = np.where(np.isnan(fit.t), np.nan, group.delays.time(fit.delay))
     people = comparison.people if comparison else range(len(group.participants))
-    used = [own for one in people if (own := group.participants[one]) not in group.lacking[name]]
-    unpaired = [own for one in group.comparisons for own in one.unpaired]
+    names = [group.participants[person] for person in people]
+    used = [participant for participant in names if participant not in group.lacking[name]]
+    unpaired = [participant for x in group.comparisons for participant in x.unpaired]
     details = {
         **(comparison.details(group.participants) if comparison else {}),
         "Response": name,
@@ -68,7 +68,7 @@ def _test(
         "SignFlips": fit.flips,
     }
     return Results(
-        f"{np.sum(fit.q <= settings.alpha)} of {len(fit.q)} {elements} pass",
+        f"{np.sum(fit.q <= settings.alpha)} of {len(fit.q)} {element_name} pass",
         curve_maps(fit.effect, fit.variance, group.delays) | maps,
         details=details,
         kind="group fir",
@@ -77,11 +77,7 @@ def _test(
 
 
 def _sides(
-    job: Job[ResponseGroup],
-    comparison: Comparison,
-    results: Results,
-    means: GroupSeries,
-    compared: GroupSeries,
+    job: _Job, comparison: Comparison, results: Results, means: GroupSeries, compared: GroupSeries
 ) -> pd.DataFrame:
     """With two conditions, `means` is the mean of A and B, and `compared` is A less B."""
     group, tables = job.data, []

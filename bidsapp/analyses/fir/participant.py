@@ -1,5 +1,6 @@
-"""Participant `fir`."""
+"""Participant `fir`: a session's response curves and their tests, as maps."""
 
+from functools import partial
 from typing import Any, cast
 
 import numpy as np
@@ -7,38 +8,35 @@ import pandas as pd
 
 from bidsapp.analyses.base import Job, neighbours
 from bidsapp.analyses.fir import FirOptions
-from bidsapp.analyses.fir.curves import curve_maps, delay_keys
-from bidsapp.analyses.fir.design import Design, Session
-from bidsapp.analyses.fir.questions import Question, questions
+from bidsapp.analyses.fir.design import Design, Question, Session, questions
 from bidsapp.analyses.shared.sessions import warn_if_circular
+from bidsapp.data.clock import Clock
 from bidsapp.data.geometry import Geometry, Volume
 from bidsapp.data.results import Results
 from bidsapp.models import fir
-from bidsapp.models.arrays import IntArray
+from bidsapp.models.arrays import FloatArray, IntArray
 from bidsapp.models.inference.fdr import q_values
 from bidsapp.models.neighbours import Reach, slice_axis
 from bidsapp.runtime.console import log
 from bidsapp.runtime.errors import DataError
 
+_Job = Job[Session, FirOptions]
 
-def fit_session(job: Job[Session, FirOptions]) -> Results:
+
+def fit_session(job: _Job) -> Results:
     session, settings, design = job.data, job.settings, job.data.design
     asked = questions(design, settings)
     fit = _fit(job, list(asked.values()))
     warn_if_circular(session.circular)
     if settings.fir_estimator != "fgls":
-        log.warning(
-            "With autocorrelated noise, the p-values of %s are too small", settings.fir_estimator
-        )
-    contrasts = {
-        label: _answer(
-            one, curve, test, design, settings.alpha, session.frame.geometry.element_name
-        )
-        for (label, one), curve, test in zip(asked.items(), fit.curves, fit.tests, strict=True)
-    }
+        message = "With autocorrelated noise, the p-values of %s are too small"
+        log.warning(message, settings.fir_estimator)
+    answers = map(partial(_answer, job), asked.values(), fit.curves, fit.tests)
     details = {
         **delay_keys(design.delays, session.circular),
-        "Contrasts": {one.name: label for label, one in asked.items() if one.is_curve},
+        "Contrasts": {
+            question.name: label for label, question in asked.items() if question.is_curve
+        },
         "EventCounts": dict(session.counts),
         "Geometry": session.frame.geometry.element_name,
         "SignalUnits": session.frame.units,
@@ -51,18 +49,18 @@ def fit_session(job: Job[Session, FirOptions]) -> Results:
         maps if settings.fir_estimator == "fgls" else {},
         {"design": _design_table(session)},
         details=details,
-        contrasts=contrasts,
+        contrasts=dict(zip(asked, answers, strict=True)),
     )
 
 
-def _fit(job: Job[Session, FirOptions], asked: list[Question]) -> fir.FirFit:
+def _fit(job: _Job, asked: list[Question]) -> fir.FirFit:
     session, settings, geometry = job.data, job.settings, job.data.frame.geometry
     design = session.design
     try:
         return fir.fit_fir(
             session.runs,
-            curves=[one.curve for one in asked],
-            restrictions=[one.restriction for one in asked],
+            curves=[question.curve for question in asked],
+            restrictions=[question.restriction for question in asked],
             basis=design.basis,
             estimator=cast(fir.Estimator, settings.fir_estimator),
             published=settings.inference == "paper",
@@ -79,13 +77,11 @@ def _fit(job: Job[Session, FirOptions], asked: list[Question]) -> fir.FirFit:
 def _fault(error: fir.DesignError, design: Design) -> str:
     if not isinstance(error, fir.CollisionError):
         return f"the design cannot be estimated: {error}"
-    by_condition = zip(
-        design.conditions, error.columns.reshape(len(design.conditions), -1), strict=True
-    )
+    by_condition = error.columns.reshape(len(design.conditions), -1)
     listed = "; ".join(
-        f"{name!r} at {', '.join(f'{delay:g}' for delay in design.delays.times[own])} s"
-        for name, own in by_condition
-        if own.any()
+        f"{name!r} at {', '.join(f'{delay:g}' for delay in design.delays.times[collides])} s"
+        for name, collides in zip(design.conditions, by_condition, strict=True)
+        if collides.any()
     )
     others = ", or with the mean, drift and confounds" if error.with_nuisance else ""
     return (
@@ -100,29 +96,34 @@ def _slices(geometry: Geometry) -> IntArray:
     return np.nonzero(geometry.mask)[slice_axis(geometry.mask.shape)]
 
 
-def _answer(
-    question: Question,
-    curve: fir.Curve,
-    test: fir.FTest,
-    design: Design,
-    alpha: float,
-    elements: str,
-) -> Results:
+def _answer(job: _Job, question: Question, curve: fir.Curve, test: fir.FTest) -> Results:
+    delays, element_name = job.data.design.delays, job.data.frame.geometry.element_name
     maps: dict[str, Any] = {"F": test.f, "p": test.p, "q": q_values(test.p), "z": test.z}
     if question.is_curve:
-        maps |= curve_maps(curve.effect, curve.variance, design.delays)
+        maps |= curve_maps(curve.effect, curve.variance, delays)
     elif len(question.curve):
         maps |= {"effect": curve.effect[:, 0], "variance": curve.variance[:, 0]}
-    freedom = [test.rows, round(float(np.median(test.freedom)), 1)]
-    details = {"Contrast": question.name, "Hypothesis": question.hypothesis}
-    summary = f"{np.sum(maps['q'] <= alpha)} of {len(test.p)} {elements} pass"
-    return Results(
-        summary, maps, details=details | {"DegreesOfFreedom": freedom}, clock=design.delays
-    )
+    details: dict[str, Any] = {"Contrast": question.name, "Hypothesis": question.hypothesis}
+    details["DegreesOfFreedom"] = [test.rows, round(float(np.median(test.freedom)), 1)]
+    summary = f"{np.sum(maps['q'] <= job.settings.alpha)} of {len(test.p)} {element_name} pass"
+    return Results(summary, maps, details=details, clock=delays)
 
 
 def _design_table(session: Session) -> pd.DataFrame:
     matrix = np.vstack([run.design for run in session.runs]).astype(int)
-    sources = np.repeat(session.labels, [len(own) for own in session.times])
+    sources = np.repeat(session.labels, [len(times) for times in session.times])
     places = pd.DataFrame({"source": sources, "time": np.concatenate(session.times)})
     return pd.concat([places, pd.DataFrame(matrix, columns=session.design.columns)], axis=1)
+
+
+def curve_maps(effect: FloatArray, variance: FloatArray, delays: Clock) -> dict[str, FloatArray]:
+    """The peak is the largest departure from 0, in either direction, from the event onwards."""
+    peak = np.where(delays.times >= 0, np.nan_to_num(np.abs(effect)), -1).argmax(axis=1)
+    height = effect[range(len(effect)), peak]
+    time = np.where(np.isnan(height), np.nan, delays.times[peak])
+    maps = {"effect": np.nan_to_num(effect), "variance": np.nan_to_num(variance)}
+    return maps | {"peaktime": time, "peak": height}
+
+
+def delay_keys(delays: Clock, circular: bool) -> dict[str, Any]:
+    return {"Delays": delays.times.tolist(), "DelayStep": float(delays.step), "Circular": circular}

@@ -9,7 +9,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from bidsapp.analyses.shared.sessions import shared_contrasts
+from bidsapp.analyses.shared.sessions import participants_of, shared_contrasts
 from bidsapp.data.clock import Clock
 from bidsapp.data.geometry import Geometry
 from bidsapp.data.series import Comparison, Frame
@@ -24,7 +24,7 @@ from bidsapp.runtime.errors import DataError
 from bidsapp.runtime.scratch import scratch_series
 
 Curves = Callable[[], AbstractContextManager[GroupSeries]]
-"""What opens (series, people, delays), with NaN for those who lack the response."""
+"""Opens (series, people, delays), with NaN for those who lack the response."""
 
 
 @dataclass(frozen=True)
@@ -44,9 +44,8 @@ class StoredResponses(StoredSession):
         return [self.sidecar, self._coverage[0], *map(self.effect_path, self.contrasts)]
 
     def effect_path(self, name: str) -> Path:
-        return self.destination.contrast(self.contrasts[name]).series_path(
-            self.element_name, "fir", "effect"
-        )
+        destination = self.destination.contrast(self.contrasts[name])
+        return destination.series_path(self.element_name, "fir", "effect")
 
     def response_frame(self) -> Frame:
         """Its clock is that of the delays."""
@@ -91,22 +90,20 @@ def response_group(
     settings: Settings,
     sides: Mapping[str, Sequence[StoredResponses]] | None = None,
 ) -> ResponseGroup:
-    """`sides` parts the results into two conditions."""
-    spelling = shared_spelling([own.contrasts for own in people], "participants")
-    people = [replace(own, spelling=spelling) for own in people]
-    sides = sides and {
-        level: [replace(own, spelling=spelling) for own in side] for level, side in sides.items()
-    }
-    members = [(own.path, own.response_frame()) for own in people]
-    first = members[0][1]
-    for own in people:
-        if own.delays != people[0].delays:
+    """`sides` divides the sessions into the two conditions of `--within`."""
+    spelling = shared_spelling([session.contrasts for session in people], "participants")
+    stored_sides = sides.values() if sides else [people]
+    people = [replace(session, spelling=spelling) for session in people]
+    conditions = [[replace(x, spelling=spelling) for x in side] for side in stored_sides]
+    members = [(session.path, session.response_frame()) for session in people]
+    for session in people:
+        if session.delays != people[0].delays:
             cause = f"its delays differ from those of {people[0].path.name}"
-            raise DataError(own.path, cause, "Fit everyone with one --fir-step and --fir-window")
+            remedy = "Fit everyone with one --fir-step and --fir-window"
+            raise DataError(session.path, cause, remedy)
     check_alike(members)
-    participants = list(dict.fromkeys(own.participant for own in people))
-    geometry, _ = shared_geometry(members, [participants.index(own.participant) for own in people])
-    conditions = list(sides.values()) if sides else [people]
+    participants, owners = participants_of(people)
+    geometry, _ = shared_geometry(members, owners)
     shared, lacking = shared_contrasts(people, conditions)
 
     def opener(name: str, weights: Sequence[float]) -> Curves:
@@ -118,8 +115,8 @@ def response_group(
         lacking,
         people[0].delays,
         comparisons,
-        any(own.metadata.get("Circular") for own in people),
-        Frame(geometry, first.clock, first.window, first.units, first.baseline),
+        any(session.metadata.get("Circular") for session in people),
+        replace(members[0][1], geometry=geometry),
         {name: opener(name, (1, -1)) for name in shared if sides},
         list(sides or ()),
     )
@@ -140,8 +137,8 @@ def _curves(
         for person, participant in enumerate(participants):
             total = np.zeros(shape, dtype=np.float32)
             for side, weight in zip(conditions, weights, strict=True):
-                own = [x for x in side if x.participant == participant and name in x.contrasts]
-                curves = [session.curves(name, geometry) for session in own]
+                sessions = [x for x in side if x.participant == participant and name in x.contrasts]
+                curves = [session.curves(name, geometry) for session in sessions]
                 total += weight * np.mean(curves, axis=0) if curves else np.nan
             values.put(person, total)
         yield values

@@ -9,8 +9,12 @@ import pandas as pd
 from bidsapp.analyses.base import Job
 from bidsapp.analyses.changes import ChartOptions
 from bidsapp.analyses.changes.charts import group_charts
-from bidsapp.analyses.changes.results import change_results, model_arguments, with_classes
-from bidsapp.analyses.changes.states import state_maps
+from bidsapp.analyses.changes.results import (
+    change_results,
+    model_arguments,
+    state_maps,
+    with_classes,
+)
 from bidsapp.analyses.shared.clusters import signed_clusters
 from bidsapp.analyses.shared.comparing import warn_if_too_few
 from bidsapp.analyses.shared.drift import group_drift, group_nuisance, with_drift_check
@@ -33,8 +37,8 @@ def obstacle(group: Group, settings: ChartOptions) -> str | None:
     if reason := hewma.obstacle(*size):
         return reason
     nuisance, volumes = group_nuisance(group, settings), group.clock.volumes
-    for participant, own in zip(group.participants, nuisance, strict=True):
-        if volumes - (rank := nuisance_basis(own, volumes).shape[1]) < _MIN_FREEDOM:
+    for participant, person_nuisance in zip(group.participants, nuisance, strict=True):
+        if volumes - (rank := nuisance_basis(person_nuisance, volumes).shape[1]) < _MIN_FREEDOM:
             return f"drift and confounds take {rank} of the {volumes} volumes of {participant}"
     if settings.inference == "paper":
         return published.hewma_obstacle(*size, nuisance, settings.noise_parameters)
@@ -43,7 +47,7 @@ def obstacle(group: Group, settings: ChartOptions) -> str | None:
 
 def fit_group(job: Job[Group, ChartOptions]) -> Results:
     group, settings, baseline = job.data, job.settings, job.data.baseline_volumes
-    nuisance = group_nuisance(group, settings)
+    nuisance, curved_drift = group_nuisance(group, settings), settings.curved_drift
     arguments = model_arguments(settings, job.workers)
     arguments["permutations"] = settings.permutations
     fit: hewma.HewmaFit | published.PublishedHewmaFit
@@ -53,11 +57,7 @@ def fit_group(job: Job[Group, ChartOptions]) -> Results:
     else:
         warn_if_too_few(len(group.participants), settings.alpha)
         fit = hewma.fit_hewma(
-            group.values,
-            baseline,
-            nuisance=nuisance,
-            curved_drift=settings.curved_drift,
-            **arguments,
+            group.values, baseline, nuisance=nuisance, curved_drift=curved_drift, **arguments
         )
         maps = _effect_interval(fit)
         details = {"SignFlips": fit.flips, "NoiseFrom": _noise_source(nuisance, baseline, settings)}
@@ -67,9 +67,8 @@ def fit_group(job: Job[Group, ChartOptions]) -> Results:
 
     maps |= state_maps(fit, courses, group.clock, baseline, settings, job.workers)
     maps |= {"pfwe": fit.familywise_p, "chart": fit.chart}
-    results = with_classes(
-        change_results(fit, group.clock, group.geometry, maps, details), settings
-    )
+    results = change_results(fit, group.clock, group.geometry, maps, details)
+    results = with_classes(results, settings)
 
     def retest(series: FloatArray, curved: list[FloatArray]) -> FloatArray:
         untimed: dict[str, Any] = {**arguments, "alpha": 0}
@@ -79,17 +78,14 @@ def fit_group(job: Job[Group, ChartOptions]) -> Results:
         clusters = signed_clusters(results.maps["tthresh"], group.geometry)
         results = with_drift_check(job, results, clusters, retest)
     weights = _weights(fit.case_weights, results.maps["tthresh"], group)
-    tables = {
-        **results.tables,
-        "weights": weights,
-        **group_charts(job, fit, results.maps, nuisance),
-    }
+    charts = group_charts(job, fit, results.maps, nuisance)
+    tables = {**results.tables, "weights": weights, **charts}
     contrasts = {}
     shared: Changes = fit
-    for one in group.comparisons:
-        contrasts[one.label], own = _compare(job, one, arguments, shared)
+    for comparison in group.comparisons:
+        contrasts[comparison.label], difference = _compare(job, comparison, arguments, shared)
         # The sides of an interaction share the mean difference between the conditions.
-        shared = own if one.contrast is None else shared
+        shared = difference if comparison.contrast is None else shared
     return replace(results, tables=tables, contrasts=contrasts)
 
 
@@ -119,10 +115,8 @@ def _compare(
 
 def _effect_interval(fit: hewma.HewmaFit) -> dict[str, FloatArray]:
     """Only where there is a response: elsewhere the epoch is the one that noise favours."""
-    return {
-        "effectlow": np.where(fit.significant, fit.effect_low, np.nan),
-        "effecthigh": np.where(fit.significant, fit.effect_high, np.nan),
-    }
+    ends = {"effectlow": fit.effect_low, "effecthigh": fit.effect_high}
+    return {stat: np.where(fit.significant, end, np.nan) for stat, end in ends.items()}
 
 
 def _weights(weights: FloatArray, thresholded: FloatArray, group: Group) -> pd.DataFrame:
@@ -139,7 +133,7 @@ def _weights(weights: FloatArray, thresholded: FloatArray, group: Group) -> pd.D
 
 
 def _noise_source(nuisance: list[FloatArray], baseline: int, settings: ChartOptions) -> str:
-    at_rest = [nuisance_basis(own[:baseline], baseline) for own in nuisance]
+    at_rest = [nuisance_basis(columns[:baseline], baseline) for columns in nuisance]
     if baseline_suffices(at_rest, settings.noise_parameters):
         return "baseline"
     log.info("The baseline is too short for a noise model, so weights assume white noise")

@@ -1,42 +1,57 @@
-"""The steps of group `multipath`, and its maps."""
+"""Group `multipath`: people's onset, duration and response, and each comparison of them."""
 
-from dataclasses import replace
+from dataclasses import astuple, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from bidsapp.analyses.base import Job, neighbours
 from bidsapp.analyses.hewma.group import obstacle as hewma_obstacle
 from bidsapp.analyses.multipath import MultipathOptions, tables
-from bidsapp.analyses.multipath.comparisons import compare_timing
-from bidsapp.analyses.multipath.fitting import model_of, scalars
+from bidsapp.analyses.multipath.fitting import GroupJob, model_of, scalars
 from bidsapp.analyses.multipath.timing import Timer
+from bidsapp.analyses.shared.comparing import compared_maps
 from bidsapp.data.geometry import Regions, Volume
 from bidsapp.data.results import Results, scattered
-from bidsapp.data.series import Group
+from bidsapp.data.series import Comparison, Group
 from bidsapp.inputs.images import mask_on_grid
 from bidsapp.models import multipath
-from bidsapp.models.arrays import BoolArray, IntArray
+from bidsapp.models.arrays import BoolArray, FloatArray, IntArray
 from bidsapp.models.hmrf import fit_hmrf
-from bidsapp.models.multipath import MultipathFit
+from bidsapp.models.inference.fdr import q_where_tested
+from bidsapp.models.inference.values import Coefficient
+from bidsapp.models.multipath import MEASURES, Compared, MultipathFit, with_counting_error
 from bidsapp.models.multipath.heights import participant_heights
 from bidsapp.models.neighbours import Reach, no_adjacency
 from bidsapp.runtime.console import log
 from bidsapp.runtime.errors import DataError, UsageError
 
 _PUBLISHED_SCREEN = 0.01
+_RESPONDERS = "responders", "responderslow", "respondershigh", "respondersp"
 
 
 def obstacle(group: Group, settings: MultipathOptions) -> str | None:
     size = len(group.participants), group.clock.volumes, group.baseline_volumes
     model = model_of(settings, group.clock)
-    return hewma_obstacle(group, settings) or multipath.obstacle(
-        *size, settings.autoregression, model
-    )
+    reason = hewma_obstacle(group, settings)
+    return reason or multipath.obstacle(*size, settings.autoregression, model)
 
 
-def fit_group(job: Job[Group, MultipathOptions]) -> Results:
+def with_screen(group: Group, _: object, settings: MultipathOptions) -> Group:
+    if not isinstance(path := settings.multipath_screen, Path):
+        return group
+    if not isinstance(group.geometry, Volume):
+        cause = "a mask is for NIfTI images, and these results have no grid of voxels"
+        raise UsageError(path, cause, "Give --multipath-screen hewma or none")
+    inside = mask_on_grid(path, group.geometry)[group.geometry.mask]
+    if not inside.any():
+        raise DataError(path, "the mask holds none of the group's voxels", "Check its space")
+    return replace(group, screen=inside)
+
+
+def fit_group(job: GroupJob) -> Results:
     group, clock, count = job.data, job.data.clock, job.data.geometry.count
     rows = np.flatnonzero(_screened(job))
     timer = Timer.of(job, rows)
@@ -44,45 +59,41 @@ def fit_group(job: Job[Group, MultipathOptions]) -> Results:
     labels, field = _clusters(fit, rows, job)
     values = scalars(fit, clock, model)
 
-    # Regions keep their own rows in the tables; voxels are too many, and are given by cluster.
+    # Regions have a row each in the tables; voxels are too many, and are given by cluster.
     members: IntArray
     if by_region := isinstance(group.geometry, Regions):
         members, names = np.arange(len(rows)) + 1, group.geometry.locate(rows)["region"]
     else:
         members, names = labels, np.arange(labels.max(initial=0)) + 1
-    parts = timer.screened if by_region else timer.clusters(labels)
-    heights = participant_heights(parts.series, parts.rows, parts.fit, timer.fitter.nuisance)
-    registration, places, signs = parts.registration, parts.places, parts.signs
+    timed = timer.screened if by_region else timer.clusters(labels)
+    heights = participant_heights(timed.series, timed.rows, timed.fit, timer.fitter.nuisance)
     rough = model.estimator == "mle"
     found = {
         "dseg": tables.cluster_means(values, labels),
         "timeseries": tables.activation(fit, labels, clock),
         "distributions": tables.distributions(fit, members, names, clock, spline=rough),
-        "participants": tables.participants(parts.fit, names, group),
-        "episodes": tables.episodes(parts.fit, heights, registration, places, signs, names, group),
-        "courses": tables.courses(registration, signs[places], np.asarray(names)[places], clock),
+        "participants": tables.participants(timed.fit, names, group),
+        "episodes": tables.episodes(timed, heights, names, group),
+        "courses": tables.courses(timed, names, clock),
     }
 
     compared = Timer.of_conditions(job, rows) if group.conditions else timer
     if group.conditions:
-        parts = compared.screened if by_region else compared.clusters(labels)
+        timed = compared.screened if by_region else compared.clusters(labels)
     return Results(
         f"{len(rows)} {group.geometry.element_name} fitted, in {labels.max(initial=0)} clusters",
-        {
-            stat: scattered(own, rows, count)
-            for stat, own in {**values, "active": fit.active}.items()
-        },
+        {stat: scattered(x, rows, count) for stat, x in {**values, "active": fit.active}.items()},
         found,
         np.nan_to_num(scattered(labels, rows, count)).astype(int),
         timer.details | field,
         contrasts={
-            one.label: compare_timing(job, one, compared.screened.fit, rows, parts.fit, names)
-            for one in group.comparisons
+            x.label: compare_timing(job, x, compared.screened.fit, rows, timed.fit, names)
+            for x in group.comparisons
         },
     )
 
 
-def _screened(job: Job[Group, MultipathOptions]) -> BoolArray:
+def _screened(job: GroupJob) -> BoolArray:
     """By default, where a test finds that the group responds: the fit finds epochs in noise.
 
     A contrast's own test has no say. It would choose series by the difference that is then tested.
@@ -100,9 +111,7 @@ def _screened(job: Job[Group, MultipathOptions]) -> BoolArray:
     return passed
 
 
-def _clusters(
-    fit: MultipathFit, rows: IntArray, job: Job[Group, MultipathOptions]
-) -> tuple[IntArray, dict[str, Any]]:
+def _clusters(fit: MultipathFit, rows: IntArray, job: GroupJob) -> tuple[IntArray, dict[str, Any]]:
     """Labels from 1 for the fitted rows, by the paper's five features; 0 where a fit has none."""
     features = np.column_stack([fit.onset, fit.onset_sd, fit.duration, fit.duration_sd, fit.effect])
     known, labels = np.isfinite(features.sum(axis=1)), np.zeros(len(rows), dtype=int)
@@ -122,13 +131,52 @@ def _clusters(
     return labels, {"SpatialCoupling": round(field.beta, 3), "AIC": aic}
 
 
-def with_screen(group: Group, _: object, settings: MultipathOptions) -> Group:
-    if not isinstance(path := settings.multipath_screen, Path):
-        return group
-    if not isinstance(group.geometry, Volume):
-        cause = "a mask is for NIfTI images, and these results have no grid of voxels"
-        raise UsageError(path, cause, "Give --multipath-screen hewma or none")
-    inside = mask_on_grid(path, group.geometry)[group.geometry.mask]
-    if not inside.any():
-        raise DataError(path, "the mask holds none of the group's voxels", "Check its space")
-    return replace(group, screen=inside)
+def compare_timing(
+    job: Job[Group],
+    comparison: Comparison,
+    fit: MultipathFit,
+    rows: IntArray,
+    clusters: MultipathFit,
+    names: tables.Names | None = None,
+) -> Results:
+    """`fit` is that of these `rows`, and `clusters` that of the regions or clusters with `names`.
+
+    With two conditions, each is of everyone in A and then everyone in B.
+    """
+    group, tests, found = job.data, _tests(job, comparison, fit), {}
+    names = np.arange(len(clusters.onset)) + 1 if names is None else names
+    if not isinstance(group.geometry, Regions):
+        found["clusters"] = pd.DataFrame({"region": names, **_tests(job, comparison, clusters)})
+    if comparison.contrast is None:
+        found["participants"] = tables.conditions(clusters, names, group)
+    onset, duration, share = (np.sum(tests[f"{x}q"] <= job.settings.alpha) for x in MEASURES)
+    return Results(
+        f"{onset} {group.geometry.element_name} pass for onset, {duration} for duration, "
+        f"and {share} for the share who respond",
+        {stat: scattered(values, rows, group.geometry.count) for stat, values in tests.items()},
+        found,
+        details=comparison.details(group.participants),
+        kind="timing contrast",
+    )
+
+
+def _tests(job: Job[Group], comparison: Comparison, fit: MultipathFit) -> dict[str, FloatArray]:
+    step, paired = job.data.clock.step, bool(job.data.conditions)
+    people = comparison.people
+    onsets, durations, responses = (Compared.of(fit, name, people, paired) for name in MEASURES)
+    return {
+        **compared_maps(job, comparison, step * onsets.values, onsets.weights, "onset"),
+        **compared_maps(job, comparison, step * durations.values, durations.weights, "duration"),
+        "horizon": step * fit.horizon,
+        **_responders(job, comparison, responses),
+    }
+
+
+def _responders(
+    job: Job[Group], comparison: Comparison, responses: Compared
+) -> dict[str, FloatArray]:
+    maps = compared_maps(job, comparison, responses.values, responses.weights, "responders")
+    flipped = Coefficient(*(maps[stat] for stat in _RESPONDERS))
+    found = with_counting_error(flipped, responses, comparison.contrast)
+    q = q_where_tested(found.p)
+    return dict(zip(_RESPONDERS, astuple(found), strict=True)) | {"respondersq": q}

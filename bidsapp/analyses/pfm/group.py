@@ -7,7 +7,7 @@ import pandas as pd
 
 from bidsapp.analyses.base import Job
 from bidsapp.analyses.pfm.brevity import Coincidence, brief_events, set_aside
-from bidsapp.analyses.pfm.events import counted, timing_table
+from bidsapp.analyses.pfm.participant import counted, timing_table
 from bidsapp.analyses.pfm.rates import People, by_participant, compared_rates
 from bidsapp.analyses.pfm.stored import RunEvents
 from bidsapp.data.clock import Clock
@@ -28,13 +28,11 @@ _MIN_VOLUMES = 10
 def obstacle(group: Group, settings: Settings) -> str | None:
     if len(by_participant(group.events)) < 2:
         return "fewer than two participants have pfm results"
+    first = group.events[0]
     for run in group.events:
-        first = group.events[0]
-        if odd := [
-            option for option, value in run.options.items() if value != first.options[option]
-        ]:
+        if odd := [flag for flag, value in run.options.items() if value != first.options[flag]]:
             return f"{run.path.name} and {first.path.name} were made with different {odd[0]}"
-    if _shared_clock(group).volumes < _MIN_VOLUMES:
+    if _tested(group.events, group.clock).volumes < _MIN_VOLUMES:
         return f"the participants' tested times have fewer than {_MIN_VOLUMES} volumes in common"
     return None
 
@@ -45,7 +43,7 @@ def fit_group(job: Job[Group]) -> Results:
         log.warning("Left out of group pfm, having no pfm results: %s", ", ".join(absent))
     if len({run.solver for run in group.events}) > 1:
         log.warning("Some runs had the ridge solver and some the lasso: see --pfm-solver")
-    clock = _shared_clock(group)
+    clock = _tested(group.events, group.clock)
     reach = round(_REACH_SECONDS / clock.step)
     rng = np.random.default_rng(settings.random_seed)
     test = coincidences(_all_active(people, clock), reach, settings.permutations, rng)
@@ -67,10 +65,8 @@ def fit_group(job: Job[Group]) -> Results:
         maps = {"frequency": _mean(np.sign(counts))}
         return Results("", maps, details={"EventOnset": coincidence.onset}, kind="group pfm")
 
-    counts, rates = (
-        _counts(people, lambda run: run.during(group.clock)),
-        _rates(people, group.clock),
-    )
+    counts = _counts(people, lambda run: run.during(group.clock))
+    rates = _rates(people, group.clock)
     per_minute = counts / rates["minutes"].to_numpy()[:, None]
     course = {"time": clock.times, "positive": test.count[0], "negative": test.count[1]}
     course |= {"positivep": test.p[0], "negativep": test.p[1]}
@@ -97,10 +93,6 @@ def _tested(runs: Sequence[RunEvents], clock: Clock) -> Clock:
     return clock.during(slice(start, max(start, stop)))
 
 
-def _shared_clock(group: Group) -> Clock:
-    return _tested(group.events, group.clock)
-
-
 def _all_active(people: People, clock: Clock) -> BoolArray:
     """(signs, people, volumes)."""
     return np.array([[_active(runs, sign, clock) for runs in people.values()] for sign in _SIGNS])
@@ -110,9 +102,8 @@ def _active(runs: Sequence[RunEvents], sign: int, clock: Clock) -> BoolArray:
     active = np.zeros(clock.volumes, dtype=bool)
     for run in runs:
         for onset, end in zip(run.onset[run.sign == sign], run.end[run.sign == sign], strict=True):
-            active[
-                slice(*(clock.volumes_before(time - clock.step / 2) for time in (onset, end)))
-            ] = 1
+            start, stop = (clock.volumes_before(time - clock.step / 2) for time in (onset, end))
+            active[start:stop] = True
     return active
 
 
@@ -142,16 +133,11 @@ def _described(test: Coincidences, alpha: float, clock: Clock, reach: int) -> li
 
 def _counts(people: People, chosen: Callable[[RunEvents], BoolArray]) -> FloatArray:
     """(people, series): how many chosen events each takes part in; NaN where a person has none."""
-    return np.array(
-        [
-            np.where(
-                np.any([run.covered for run in runs], axis=0),
-                sum(chosen(run).astype(float) @ run.members for run in runs),
-                np.nan,
-            )
-            for runs in people.values()
-        ]
-    )
+    counts = []
+    for runs in people.values():
+        total = sum(chosen(run).astype(float) @ run.members for run in runs)
+        counts.append(np.where(np.any([run.covered for run in runs], axis=0), total, np.nan))
+    return np.array(counts)
 
 
 def _mean(values: FloatArray) -> FloatArray:

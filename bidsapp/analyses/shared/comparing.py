@@ -32,24 +32,12 @@ def compared_maps(
     signs = sign_flips(len(comparison.people), job.settings.permutations, rng)
     rows = np.flatnonzero(weights.any(axis=1))
     parts = [rows[span] for span in blocks(len(rows), max(_BLOCK_VALUES // signs.size, 1))]
-    found = job.workers.share(
-        partial(fit_values, contrast=comparison.contrast, signs=signs),
-        lambda own: (values[own], weights[own]),
-        parts,
-        "Comparing people",
-    )
+    fit = partial(fit_values, contrast=comparison.contrast, signs=signs)
+    found = job.workers.share(fit, lambda x: (values[x], weights[x]), parts, "Comparing people")
     columns = np.hstack([np.empty((4, 0)), *map(astuple, found)])
     estimate, low, high, p = scattered(columns.T, rows, len(values)).T
     q = q_where_tested(p)
     return {stat: estimate, f"{stat}low": low, f"{stat}high": high, f"{stat}p": p, f"{stat}q": q}
-
-
-def compare_people(
-    job: Job[Any], comparison: Comparison, values: FloatArray, weights: FloatArray
-) -> tuple[FloatArray, FloatArray, FloatArray]:
-    """The coefficient, p and q of `compared_maps`."""
-    maps = compared_maps(job, comparison, values, weights)
-    return maps[""], maps["p"], maps["q"]
 
 
 def comparison_sides(
