@@ -76,7 +76,7 @@ class Volume(_Masked):
         return dict(zip("xyz", positions.T, strict=True))
 
     def describe(self, rows: IntArray) -> list[str]:
-        """The same in words."""
+        """Where these series lie, in words."""
         digits = max(math.ceil(-math.log10(voxel_sizes(self.affine).min() / 1.5)), 0)
         positions = np.round(np.column_stack([*self.locate(rows).values()]), digits) + 0.0
         return ["({:g}, {:g}, {:g}) mm".format(*position) for position in positions]
@@ -164,15 +164,12 @@ class Surface(_Masked):
         return {"structure": names, "place": places, **where}
 
     def describe(self, rows: IntArray) -> list[str]:
-        """The same in words."""
+        """Where these series lie, in words."""
         found = self.locate(rows)
         return [f"{name} {i}" for name, i in zip(found["structure"], found["place"], strict=True)]
 
     def same_grid(self, other: "Geometry") -> bool:
-        return isinstance(other, Surface) and (self.element_name, self.axis) == (
-            other.element_name,
-            other.axis,
-        )
+        return type(other) is type(self) and bool(self.axis == other.axis)
 
 
 @dataclass(frozen=True, eq=False)

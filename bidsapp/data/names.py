@@ -1,4 +1,4 @@
-"""BIDS file names as entities, whichever entities they hold."""
+"""BIDS file names and their entities, and the rules by which labels are made and matched."""
 
 import re
 import unicodedata
@@ -13,7 +13,6 @@ Entities = Mapping[str, str]
 _NAME = re.compile(r"((?:[a-zA-Z0-9]+-[^_.]+_)*)([a-zA-Z0-9]+)(\..+)")
 _SPOKEN = {" - ": "vs", "+": "plus", ">=": "ge", "<=": "le", "!=": "ne", "==": "eq"}
 _SPOKEN |= {"≥": "ge", "≤": "le", "≠": "ne", ">": "gt", "<": "lt", "=": "eq"}
-
 
 SCALED, NUISANCE, BRAIN, COVERAGE = "scaled", "nuisance", "brain", "coverage"
 QUALITY, KNOWN, BACKGROUND = "quality", "known", "background"
@@ -37,14 +36,41 @@ class Name:
 
     def applies_to(self, entities: Entities) -> bool:
         """Whether each of this name's entities is among `entities`, as BIDS inheritance asks."""
-        return all(same_label(key, own, entities.get(key)) for key, own in self.entities.items())
+        return all(same_label(key, self.entities[key], entities.get(key)) for key in self.entities)
 
 
-def same_label(key: str, one: str | None, other: str | None) -> bool:
+def without(entities: Entities, *keys: str) -> dict[str, str]:
+    return {key: value for key, value in entities.items() if key not in keys}
+
+
+def session_of(entities: Entities) -> dict[str, str]:
+    """What the runs of a session and task share."""
+    return without(entities, "run", "dir")
+
+
+def stem(entities: Entities) -> str:
+    return "_".join(f"{key}-{value}" for key, value in entities.items())
+
+
+def sidecar_name(name: str) -> str:
+    return name.partition(".")[0] + ".json"
+
+
+def filled(pattern: str | Path, entities: Entities) -> Path:
+    """The path with each `{entity}` replaced by its label."""
+    return Path(re.sub(r"\{(\w+)\}", lambda match: entities.get(match[1], match[0]), str(pattern)))
+
+
+def result_descs() -> frozenset[str]:
+    """Every desc label that boldwhen writes."""
+    return frozenset({SCALED, NUISANCE, BRAIN, COVERAGE, QUALITY, KNOWN, BACKGROUND, *METHODS})
+
+
+def same_label(key: str, label: str | None, other: str | None) -> bool:
     """Indices are equal whatever their padding; other labels only as they are spelled."""
-    if key in ("run", "echo") and one and other:
-        return one.lstrip("0") == other.lstrip("0")
-    return one == other
+    if key in ("run", "echo") and label and other:
+        return label.lstrip("0") == other.lstrip("0")
+    return label == other
 
 
 def bare_label(text: str, key: str) -> str:
@@ -81,19 +107,6 @@ def level_key(text: str) -> str | float:
     return loose_label(text)
 
 
-def without(entities: Entities, *keys: str) -> dict[str, str]:
-    return {key: value for key, value in entities.items() if key not in keys}
-
-
-def session_of(entities: Entities) -> dict[str, str]:
-    """What the runs of a session and task share."""
-    return without(entities, "run", "dir")
-
-
-def stem(entities: Entities) -> str:
-    return "_".join(f"{key}-{value}" for key, value in entities.items())
-
-
 def distinct_labels(names: Sequence[str]) -> list[str]:
     """Valid labels in camel case, which differ even where file names ignore case."""
     labels: list[str] = []
@@ -116,16 +129,3 @@ def question_labels(names: Sequence[str], conditions: Sequence[str] = ()) -> lis
         return re.sub("|".join(map(re.escape, _SPOKEN)), lambda x: f" {_SPOKEN[x[0]]} ", name)
 
     return distinct_labels([name if name in conditions else spoken(name) for name in names])
-
-
-def sidecar_name(name: str) -> str:
-    return name.partition(".")[0] + ".json"
-
-
-def filled(pattern: str | Path, entities: Entities) -> Path:
-    return Path(re.sub(r"\{(\w+)\}", lambda match: entities.get(match[1], match[0]), str(pattern)))
-
-
-def result_descs() -> frozenset[str]:
-    """Every desc label that boldwhen writes."""
-    return frozenset({SCALED, NUISANCE, BRAIN, COVERAGE, QUALITY, KNOWN, BACKGROUND, *METHODS})

@@ -27,7 +27,7 @@ class Results:
     contrasts: Mapping[str, "Results"] = field(default_factory=dict)
     """By label."""
     kind: str | None = None
-    """The catalogue's entry for its maps and tables, if that is not the method's own."""
+    """The catalogue's entry for its maps and tables, if that is not the method's name."""
     clock: Clock | None = None
     """Of its 4D maps, if their volumes are not the run's."""
 

@@ -29,9 +29,8 @@ class Series:
     def keep(self, rows: BoolArray) -> "Series":
         if rows.all():
             return self
-        return replace(
-            self, values=memory.taken(self.values, rows), geometry=self.geometry.keep(rows)
-        )
+        values = memory.taken(self.values, rows)
+        return replace(self, values=values, geometry=self.geometry.keep(rows))
 
     def during(self, window: slice) -> "Series":
         return replace(self, values=self.values[:, window], clock=self.clock.during(window))
@@ -74,7 +73,7 @@ class PreparedRun:
     recordings: Mapping[str, FloatArray] = field(default_factory=dict)
     """Outside recordings by name, with a value for each analysed volume."""
     censored: BoolArray | None = None
-    """Of each stored volume. Each that is has a regressor of its own among the confounds."""
+    """A flag for each stored volume. Each censored volume has a spike among the confounds."""
     unusable: str | None = None
     """Why no method should analyse it."""
     details: Mapping[str, Any] = field(default_factory=dict)
@@ -82,7 +81,7 @@ class PreparedRun:
     background: FloatArray | None = None
     """(series,): the anatomy, or the mean intensity."""
     events: pd.DataFrame | None = None
-    """The known ones."""
+    """Those of its events.tsv."""
 
     @property
     def frame(self) -> Frame:
@@ -138,7 +137,7 @@ class Comparison:
 
 @dataclass(frozen=True)
 class Condition:
-    """One of the two in which everyone in a group was scanned."""
+    """One of the two conditions in which everyone in a group was scanned."""
 
     name: str
     values: GroupSeries
@@ -175,7 +174,7 @@ class Group:
             return self.values
         if not self.conditions:
             return SomePeople(self.values, comparison.people)
-        difference = WeightedSum([own.values for own in self.conditions], (1, -1))
+        difference = WeightedSum([condition.values for condition in self.conditions], (1, -1))
         return SomePeople(difference, comparison.people)
 
     @property

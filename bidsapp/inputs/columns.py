@@ -8,9 +8,9 @@ import numpy as np
 
 from bidsapp.data.names import name_key
 from bidsapp.inputs.dictionaries import Definition, read_definition
+from bidsapp.inputs.notation import split_heading, unit_of
 from bidsapp.inputs.spelling import commonest_spelling
 from bidsapp.inputs.tables import Table
-from bidsapp.inputs.units import split_heading, unit_of
 from bidsapp.inputs.versions import short_list
 from bidsapp.models.arrays import FloatArray
 from bidsapp.runtime.console import log

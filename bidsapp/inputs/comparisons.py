@@ -39,8 +39,8 @@ class Term:
     def adjusted(self, label: str, people: IntArray, rest: list[FloatArray]) -> Comparison:
         """With the other columns' regressors, which are at their means on both sides."""
         null = np.column_stack([np.ones(len(people)), *self.others, *rest])
-        usual = [1, *[0] * len(self.others), *map(np.mean, rest)]
-        sides = {name: np.array([value, *usual]) for name, value in self.sides.items()}
+        typical = [1, *[0] * len(self.others), *map(np.mean, rest)]
+        sides = {name: np.array([value, *typical]) for name, value in self.sides.items()}
         model = Contrast(self.tested, null)
         return Comparison(label, self.description, people, model, sides, covariate=self.covariate)
 
@@ -65,7 +65,7 @@ def read_comparisons(
     regressors = {name: _regressors(path, name, values) for name, values in columns.items()}
     _check_model(path, regressors)
     terms = [
-        (term, [own for other in regressors if other != name for own in regressors[other]])
+        (term, [column for other in regressors if other != name for column in regressors[other]])
         for name, values in columns.items()
         for term in _terms(name, values, table.meanings(name), prefixed=name not in grouping)
     ]
@@ -116,7 +116,7 @@ def _regressors(path: Path, name: str, values: np.ndarray) -> list[FloatArray]:
 
 
 def _check_model(path: Path, regressors: Mapping[str, list[FloatArray]]) -> None:
-    model = np.column_stack([own for columns in regressors.values() for own in columns])
+    model = np.column_stack([column for columns in regressors.values() for column in columns])
     people, size, names = len(model), model.shape[1] + 1, ", ".join(regressors)
     if people < size + _MIN_FREEDOM:
         cause = f"{people} participants have values, and {names} would need {size + _MIN_FREEDOM}"

@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from bidsapp.data.clock import Clock
 from bidsapp.data.volumes import Timing
 from bidsapp.inputs.files import read_json
 from bidsapp.inputs.tables import Table, read_table
@@ -38,17 +39,15 @@ _NOT_STEADY = re.compile(r"non[_ -]?steady[_ -]?state", re.IGNORECASE)
 
 
 def read_confounds(path: Path, volumes: int) -> Table:
-    table = read_table(path)
-    if len(table.rows) != volumes:
-        raise _length_error(table, volumes)
-    return table
+    return confounds_on_clock(path, Timing.whole(Clock(0.0, 1.0, volumes)))
 
 
 def confounds_on_clock(path: Path, timing: Timing) -> Table:
     """A row for each time of the clock, from a table with or without the volumes that are gone."""
     table = read_table(path)
     if (rows := timing.rows(len(table.rows))) is None:
-        raise _length_error(table, len(timing.held))
+        cause = f"the table has {len(table.rows)} rows, but the run has {len(timing.held)} volumes"
+        raise DataError(path, cause, "Give the table that was made from this run")
     # A tool that blanks a volume may blank its row too.
     if not timing.measured.all():
         texts = zip(*map(table.text, table.columns), strict=True)
@@ -92,11 +91,6 @@ def framewise_displacement(table: Table) -> FloatArray | None:
         return None
     motion = np.array([table.numbers(name) for name in columns]) * np.repeat([1, 50], 3)[:, None]
     return np.nansum(np.abs(np.diff(motion, prepend=motion[:, :1])), axis=0)
-
-
-def _length_error(table: Table, volumes: int) -> DataError:
-    cause = f"the table has {len(table.rows)} rows, but the run has {volumes} volumes"
-    return DataError(table.path, cause, "Give the table that was made from this run")
 
 
 def _motion_columns(table: Table) -> list[str]:

@@ -6,8 +6,8 @@ from pathlib import Path
 from typing import Any
 
 from bidsapp.data.settings import Settings
-from bidsapp.inputs.descriptions import DESCRIPTION, description_of, pipeline_of
 from bidsapp.inputs.files import read_json, require_folder
+from bidsapp.inputs.index import DESCRIPTION, description_of, pipeline_of
 from bidsapp.inputs.links import Match, has_func_files, match_studies, raw_of
 from bidsapp.inputs.tools import TOOLS
 from bidsapp.runtime.console import log

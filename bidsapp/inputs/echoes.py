@@ -13,7 +13,7 @@ from bidsapp.runtime import memory
 from bidsapp.runtime.console import log
 from bidsapp.runtime.errors import DataError
 
-_ONE_ECHO = 'or choose one echo with a --bids-filter-file such as {"echo": 2}'
+_OR_CHOOSE = 'or choose one echo with a --bids-filter-file such as {"echo": 2}'
 
 
 def echo_times(echoes: Sequence[Run]) -> list[float]:
@@ -22,33 +22,34 @@ def echo_times(echoes: Sequence[Run]) -> list[float]:
         time = sidecar_number(echo.path, echo.metadata(), "EchoTime")
         if time is None or not 0 < time < 1:
             cause = "no sidecar gives its EchoTime in seconds"
-            raise DataError(echo.path, cause, f"Add it, {_ONE_ECHO}")
+            raise DataError(echo.path, cause, f"Add it, {_OR_CHOOSE}")
         times.append(time)
     return times
 
 
 def check_alike(echoes: Sequence[Run], series: Sequence[Series]) -> None:
-    for echo, own in zip(echoes, series, strict=True):
-        if own.clock != series[0].clock or not own.geometry.same_grid(series[0].geometry):
+    first = series[0]
+    for echo, loaded in zip(echoes, series, strict=True):
+        if loaded.clock != first.clock or not loaded.geometry.same_grid(first.geometry):
             cause = f"its grid or timing differs from that of {echoes[0].path.name}"
-            raise DataError(echo.path, cause, f"Give echoes of one run, {_ONE_ECHO}")
+            raise DataError(echo.path, cause, f"Give echoes of one run, {_OR_CHOOSE}")
 
 
 def combined(echoes: Sequence[Run], series: Sequence[Series], window: slice) -> Series:
     """From each echo's scaled series, where all of them have one."""
-    for echo, own in zip(echoes, series, strict=True):
-        if own.units != PERCENT:
+    for echo, scaled in zip(echoes, series, strict=True):
+        if scaled.units != PERCENT:
             cause = "its values are not intensities, so the echoes cannot be weighed"
-            raise DataError(echo.path, cause, f"Give the echoes unscaled, {_ONE_ECHO}")
-    shared = np.all([own.geometry.mask for own in series], axis=0)
+            raise DataError(echo.path, cause, f"Give the echoes unscaled, {_OR_CHOOSE}")
+    shared = np.all([scaled.geometry.mask for scaled in series], axis=0)
     if not shared.any():
-        raise DataError(
-            echoes[0].path, "no series has signal in every echo", f"Check them, {_ONE_ECHO}"
-        )
-    kept, times = [own.keep(shared[own.geometry.mask]) for own in series], echo_times(echoes)
+        cause = "no series has signal in every echo"
+        raise DataError(echoes[0].path, cause, f"Check them, {_OR_CHOOSE}")
+    kept = [scaled.keep(shared[scaled.geometry.mask]) for scaled in series]
+    times = echo_times(echoes)
     log.info("%d echoes are combined, at an echo time of %.3g s", len(times), np.mean(times))
     values = memory.by_rows(
-        lambda *own: combine_echoes(np.stack(own), np.array(times), window),
-        *(own.values for own in kept),
+        lambda *rows: combine_echoes(np.stack(rows), np.array(times), window),
+        *(scaled.values for scaled in kept),
     )
     return replace(kept[0], values=values)

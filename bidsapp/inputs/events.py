@@ -11,10 +11,10 @@ from bidsapp.data.names import KNOWN, Name, same_label
 from bidsapp.inputs.columns import Column, find_heading
 from bidsapp.inputs.dictionaries import sidecars_above
 from bidsapp.inputs.files import read_json
+from bidsapp.inputs.notation import SECONDS, VOLUMES, split_quantity, unit_of
 from bidsapp.inputs.sidecars import sidecar_number
 from bidsapp.inputs.spelling import shared_spelling
 from bidsapp.inputs.tables import Table, read_small_table
-from bidsapp.inputs.units import SECONDS, VOLUMES, split_quantity, unit_of
 from bidsapp.models.arrays import BoolArray, FloatArray
 from bidsapp.runtime.console import log
 from bidsapp.runtime.errors import DataError

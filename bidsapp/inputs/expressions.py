@@ -22,8 +22,8 @@ class MalformedError(Exception):
 
 
 def find_condition(name: str, conditions: Sequence[str]) -> int | None:
-    """The one of this name or, failing that, the only one that differs just in letter case."""
-    alike = [place for place, own in enumerate(conditions) if own.casefold() == name.casefold()]
+    """The index of this name or, failing that, of the only one that differs just in letter case."""
+    alike = [i for i, other in enumerate(conditions) if other.casefold() == name.casefold()]
     return conditions.index(name) if name in conditions else alike[0] if len(alike) == 1 else None
 
 

@@ -4,8 +4,7 @@ from pathlib import Path
 
 import numpy as np
 
-from bidsapp.inputs.limits import check_table_size
-from bidsapp.inputs.tables import read_table
+from bidsapp.inputs.tables import read_small_table
 from bidsapp.models.arrays import FloatArray
 from bidsapp.models.hrf import NAMED, Hrf
 from bidsapp.runtime.errors import DataError
@@ -24,9 +23,8 @@ def read_hrf(source: str | Path) -> Hrf:
 
 
 def read_shapes(path: Path) -> list[Hrf]:
-    """One for each column but `time`."""
-    check_table_size(path)
-    table = read_table(path)
+    """A response for each column except `time`."""
+    table = read_small_table(path)
     if not (time := table.find("time")) or len(table.columns) < 2:
         raise DataError(path, f"its columns are {', '.join(table.columns)}", _FORM)
     times = table.complete(time)

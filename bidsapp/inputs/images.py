@@ -27,14 +27,7 @@ from bidsapp.runtime.console import log
 from bidsapp.runtime.errors import DataError
 from bidsapp.runtime.parallel import blocks
 
-_DAMAGE: tuple[Any, ...] = (
-    EOFError,
-    ImageFileError,
-    HeaderDataError,
-    zlib.error,
-    isal_zlib.error,
-    ExpatError,
-)
+_DAMAGE = (EOFError, ImageFileError, HeaderDataError, zlib.error, isal_zlib.error, ExpatError)
 
 
 @dataclass(frozen=True)
@@ -214,9 +207,10 @@ def _open(path: Path, most: int = MAX_MAP_VOXELS) -> nib.Nifti1Image:
 @contextmanager
 def naming_damage(path: Path, *more: type[Exception]) -> Iterator[None]:
     """Turn what nibabel and gzip raise for a damaged file into a DataError that names it."""
+    kinds: tuple[Any, ...] = (*_DAMAGE, *more, OSError, ValueError)
     try:
         yield
-    except (*_DAMAGE, *more, OSError, ValueError) as error:
+    except kinds as error:
         if isinstance(error, OSError) and error.errno:
             raise
         cause = f"the image is cut short or damaged ({error})"

@@ -1,4 +1,4 @@
-"""The files of one BIDS data set, indexed by pybids for the participants asked for."""
+"""One BIDS data set: the pipeline that made it, and its files as pybids indexes them."""
 
 import re
 import warnings
@@ -6,17 +6,46 @@ from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from bids.layout import BIDSLayout, BIDSLayoutIndexer
 
 from bidsapp.data.names import Entities, Name
-from bidsapp.inputs.descriptions import description_of, pipeline_of
 from bidsapp.inputs.file_names import SERIES_SUFFIXES, may_be_of_scan, parse_name, scan_label
-from bidsapp.runtime.errors import UsageError
+from bidsapp.inputs.files import read_json
+from bidsapp.runtime.errors import DataError, MissingInputError, UsageError
 
 PYBIDS_CONFIG = Path(__file__).with_name("boldwhen.json")
 """The entities that pybids needs beyond its own, to read these inputs and boldwhen's outputs."""
+DESCRIPTION = "dataset_description.json"
+
+
+class Pipeline(NamedTuple):
+    name: str = ""
+    """In lower case and without punctuation, as `xcpd`."""
+    version: tuple[int, ...] = ()
+    command: str = ""
+
+
+def description_of(root: Path) -> dict[str, Any]:
+    """Empty if there is none that can be read."""
+    try:
+        return read_json(root / DESCRIPTION)
+    except (MissingInputError, DataError, OSError):
+        return {}
+
+
+def pipeline_of(description: Mapping[str, Any]) -> Pipeline:
+    """The last tool that worked on the data, which BIDS lists first."""
+    pipelines = description.get("GeneratedBy")
+    first = pipelines[0] if isinstance(pipelines, list) and pipelines else None
+    entry = first or description.get("PipelineDescription")  # its name before BIDS 1.4
+    if not isinstance(entry, dict):
+        return Pipeline()
+    name, version, command = (str(entry.get(key) or "") for key in ("Name", "Version", "Command"))
+    numbers = re.match(r"v?(\d+)\.(\d+)(?:\.(\d+))?", version)
+    release = tuple(map(int, numbers.groups("0"))) if numbers else ()
+    return Pipeline(re.sub(r"[\W_]", "", name.lower()), release, command)
 
 
 @dataclass(frozen=True)

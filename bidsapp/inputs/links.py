@@ -5,28 +5,27 @@ every folder is checked against the derivative's own runs.
 """
 
 import math
+import re
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from enum import IntEnum
 from itertools import islice
 from pathlib import Path
+from urllib.parse import urlparse
+from urllib.request import url2pathname
 
 from bidsapp.data.names import Name
-from bidsapp.inputs.descriptions import (
-    dataset_dois,
-    dataset_links,
-    description_of,
-    pipeline_of,
-    source_dois,
-)
 from bidsapp.inputs.file_names import SERIES_SUFFIXES, may_be_of_scan, parse_name
 from bidsapp.inputs.files import read_json
+from bidsapp.inputs.index import description_of, pipeline_of
+from bidsapp.inputs.sidecars import json_object
 from bidsapp.runtime.console import log, muted
 from bidsapp.runtime.errors import UserError
 
 _PARTICIPANTS_CHECKED = 3
 _PREPROCESSED = ("*_desc-preproc_bold.*", "*_desc-confounds_*.tsv", "*_bold_confounds.tsv")
 _PREPROCESSORS = ("fmriprep", "nibabies")
+_SOURCE_KEYS = ("SourceDatasets", "SourceDatasetsURLs")
 _REMEDIES = {"raw": "Name them with --raw-dir", "preprocessed": "Correct DatasetLinks"}
 
 
@@ -55,7 +54,7 @@ def preprocessed_of(root: Path, raw: Path | None = None, *, nearby: bool = True)
     """fMRIPrep's outputs, from which a tool made `root`: as linked or, if `nearby`, beside it."""
     if _is_preprocessor_output(root):
         return None
-    links = [root / link for name, link in dataset_links(root).items() if name != "raw"]
+    links = [root / link for name, link in _dataset_links(root).items() if name != "raw"]
     around = [root.parent, root / "sourcedata", *([raw / "derivatives"] if raw else [])]
     around += [root.parent.parent] if root.name == "xcp_d" else []
     beside = [folder for parent in around if nearby for folder in _preprocessor_folders(parent)]
@@ -76,8 +75,7 @@ def preprocessed_of(root: Path, raw: Path | None = None, *, nearby: bool = True)
 
 def match_studies(root: Path, source: Path) -> Match:
     """Whether a derivative's runs can have been made from those in `source`."""
-    cited, description = source_dois(description_of(root)), description_of(source)
-    known = dataset_dois(description) | source_dois(description)
+    cited, known = _dois(root, *_SOURCE_KEYS), _dois(source, "DatasetDOI", *_SOURCE_KEYS)
     if cited and known and not cited & known:
         return Match.OTHER_STUDY
     derived, original = _participants(root), _participants(source)
@@ -102,7 +100,7 @@ def _best(root: Path, kind: str, near: list[Path], linked: list[Path], least: Ma
     """The first of the best matches, if it reaches `least`. A doubtful choice gets a warning."""
     link = _link(root, kind)
     # A relative link has moved with its data set.
-    is_relative = link in linked and not dataset_links(root)[kind].is_absolute()
+    is_relative = link in linked and not _dataset_links(root)[kind].is_absolute()
     relative = [link.resolve()] if link and is_relative else []
     near, linked = list(map(Path.resolve, near)), list(map(Path.resolve, linked))
     candidates = dict.fromkeys([*relative, *near, *linked])
@@ -126,9 +124,28 @@ def _best(root: Path, kind: str, near: list[Path], linked: list[Path], least: Ma
     return best
 
 
+def _dataset_links(root: Path) -> dict[str, Path]:
+    """The `DatasetLinks` that are folders of this machine, as written: absolute or relative."""
+    found = {}
+    for name, link in json_object(description_of(root).get("DatasetLinks")).items():
+        if isinstance(link, str) and link.startswith("file:"):
+            found[name] = Path(url2pathname(urlparse(link).path))
+        elif isinstance(link, str) and link and not re.match(r"\w{2,}:", link):
+            found[name] = Path(link if (root / link).exists() else url2pathname(link))
+    return found
+
+
 def _link(root: Path, name: str) -> Path | None:
-    link = dataset_links(root).get(name)
+    link = _dataset_links(root).get(name)
     return link and root / link
+
+
+def _dois(root: Path, *keys: str) -> set[str]:
+    """Under these keys of its description. OpenNeuro's version is cut, as all are of one study."""
+    description = description_of(root)
+    text = " ".join(str(description.get(key)) for key in keys).lower()
+    found = re.findall(r"10\.\d{4,}/[^\s'\"]+", text)
+    return {re.sub(r"\.v\d+(\.\d+)*$", "", doi) for doi in found}
 
 
 def _raw_places(root: Path) -> Iterator[Path]:

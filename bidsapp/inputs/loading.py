@@ -15,7 +15,7 @@ from bidsapp.data.options import flag
 from bidsapp.data.series import Baseline, PreparedRun, Series
 from bidsapp.data.settings import Settings
 from bidsapp.data.volumes import Timing
-from bidsapp.inputs import echoes
+from bidsapp.inputs import echoes, nuisance
 from bidsapp.inputs.atlases import read_atlas
 from bidsapp.inputs.confounds import confounds_on_clock, framewise_displacement
 from bidsapp.inputs.events import read_events
@@ -23,12 +23,6 @@ from bidsapp.inputs.file_names import parse_name
 from bidsapp.inputs.hrf import read_hrf
 from bidsapp.inputs.images import BoldImage, mask_on_grid, read_map, values_on_grid
 from bidsapp.inputs.meshes import join_meshes, mesh_files
-from bidsapp.inputs.nuisance import (
-    censored_volumes,
-    confound_names,
-    count_dummy_scans,
-    named_confounds,
-)
 from bidsapp.inputs.physio import physio_regressors
 from bidsapp.inputs.regions import is_mixing
 from bidsapp.inputs.runs import Run
@@ -58,33 +52,33 @@ def read_run(run: Run, settings: Settings, workers: Workers) -> PreparedRun:
     loaded, timings = map(list, zip(*(load_timed(part, settings) for part in parts), strict=True))
     echoes.check_alike(parts, loaded)
     timing, clock, mask = timings[0], loaded[0].clock, loaded[0].geometry.mask
-    missing = ~np.all([each.measured for each in timings], axis=0)
+    missing = ~np.all([echo.measured for echo in timings], axis=0)
     table = confounds_on_clock(run.confounds, timing) if run.confounds else None
-    dummy_scans = count_dummy_scans(loaded[0], timing, table, settings)
+    dummy_scans = nuisance.count_dummy_scans(loaded[0], timing, table, settings)
     window = analysed_window(run.path, clock, dummy_scans, settings)
-    events = read_events(run.events) if run.events and settings.baseline is None else None
-    censored = censored_volumes(run.path, table, settings)
+    baseline = find_baseline(run.path, run.events, clock.during(window), settings)
+    censored = nuisance.censored_volumes(run.path, table, settings)
     details: dict[str, Any] = {"Components": True} if is_mixing(run.path) else {}
     details |= _upstream(run, timing, missing[window])
-    confounds = named_confounds(run.path, table, confound_names(run, settings), clock.volumes)
-    if settings.physio:
-        regressors, rates = physio_regressors(run, clock, window)
-        confounds, details = pd.concat([confounds, regressors], axis=1), details | rates
+    physio, rates = physio_regressors(run, clock, window) if settings.physio else (None, {})
+    names = nuisance.confound_names(run, settings)
+    confounds = nuisance.named_confounds(run.path, table, names, clock.volumes)
     means = np.zeros(mask.shape, dtype=np.float32)
     with np.errstate(invalid="ignore", over="ignore"):
         means[mask] = loaded[0].values.mean(axis=1)
     scan = Scan(
         *(run.path, {part.path: loaded.pop(0) for part in parts}, missing, dummy_scans),
-        *(confounds, events, read_hrf(settings.hrf), censored),
+        *(pd.concat([confounds, physio], axis=1), None, read_hrf(settings.hrf), censored),
         filtering=run.tool.filtering(run, run.metadata()),
         parcellate=partial(_by_region, path=settings.atlas) if settings.atlas else None,
         combine=partial(echoes.combined, parts) if run.echoes else None,
+        baseline=baseline,
     )
     prepared = prepare_scan(scan, settings, workers)
     return replace(
         prepared,
         displacement=framewise_displacement(table) if table else None,
-        details={**details, **prepared.details},
+        details={**details, **prepared.details, **rates},
         background=_background(run, prepared.stored, means),
         events=_known_events(run.events),
     )
@@ -128,17 +122,18 @@ def anatomy_at(run: Run, geometry: Volume) -> FloatArray | None:
     return None
 
 
+def find_baseline(path: Path, events: Path | None, clock: Clock, settings: Settings) -> Baseline:
+    """The events are read only if no option states the baseline."""
+    needed = settings.baseline is None
+    return baseline_of(path, read_events(events) if events and needed else None, clock, settings)
+
+
 def _masked(image: BoldImage, path: Path | None) -> Volume:
     if path:
         return replace(image.grid, mask=mask_on_grid(path, image.grid))
     mask = computed_mask(*image.mean_and_deviation())
     log.info("The run has no mask, so one of %d voxels was computed", mask.sum())
     return replace(image.grid, mask=mask)
-
-
-def find_baseline(path: Path, events: Path | None, clock: Clock, settings: Settings) -> Baseline:
-    needed = settings.baseline is None
-    return baseline_of(path, read_events(events) if events and needed else None, clock, settings)
 
 
 def _upstream(run: Run, timing: Timing, missing: BoolArray) -> dict[str, Any]:

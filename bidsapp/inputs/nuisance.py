@@ -10,12 +10,7 @@ from bidsapp.data.geometry import Regions
 from bidsapp.data.series import Series
 from bidsapp.data.settings import Settings
 from bidsapp.data.volumes import Timing
-from bidsapp.inputs.confounds import (
-    AROMA,
-    flagged_dummy_scans,
-    framewise_displacement,
-    select_confounds,
-)
+from bidsapp.inputs import confounds
 from bidsapp.inputs.runs import Run
 from bidsapp.inputs.tables import Table
 from bidsapp.models.arrays import BoolArray
@@ -30,7 +25,7 @@ def censored_volumes(path: Path, table: Table | None, settings: Settings) -> Boo
     scrubbing = "scrubbing" in (settings.confounds or ())
     if not (scrubbing or settings.fd_threshold):
         return None
-    if table is None or (displacement := framewise_displacement(table)) is None:
+    if table is None or (displacement := confounds.framewise_displacement(table)) is None:
         cause = "--fd-threshold needs a confounds table with displacement or motion parameters"
         raise MissingInputError(path, cause, "Put its table beside it, or leave the option out")
     censored = displacement > (settings.fd_threshold or _SCRUB_MM)
@@ -39,9 +34,8 @@ def censored_volumes(path: Path, table: Table | None, settings: Settings) -> Boo
     if not (column := table.find("std_dvars")):
         cause = "there is no column 'std_dvars', which the preset scrubbing needs"
         raise DataError(table.path, cause, "Give --confounds simple with --fd-threshold")
-    return ~binary_opening(
-        ~(censored | (table.numbers(column) > _SCRUB_DVARS)), np.ones(_SCRUB_VOLUMES)
-    )
+    censored |= table.numbers(column) > _SCRUB_DVARS
+    return ~binary_opening(~censored, np.ones(_SCRUB_VOLUMES))
 
 
 def named_confounds(
@@ -51,10 +45,12 @@ def named_confounds(
     if table is None and names not in (None, ("none",)):
         cause = "--confounds names columns, but the run has no desc-confounds table"
         raise MissingInputError(path, cause, "Put its table beside it, or pass --confounds none")
-    if "ica_aroma" in (names or ()) and f"_desc-{AROMA}_" not in path.name:
-        cause = f"the preset ica_aroma is for desc-{AROMA} images, and this run has none"
+    if "ica_aroma" in (names or ()) and f"_desc-{confounds.AROMA}_" not in path.name:
+        cause = f"the preset ica_aroma is for desc-{confounds.AROMA} images, and this run has none"
         raise MissingInputError(path, cause, "Check --space, or choose another preset")
-    return pd.DataFrame(index=range(volumes)) if table is None else select_confounds(table, names)
+    if table is None:
+        return pd.DataFrame(index=range(volumes))
+    return confounds.select_confounds(table, names)
 
 
 def confound_names(run: Run, settings: Settings) -> tuple[str, ...] | None:
@@ -69,5 +65,5 @@ def count_dummy_scans(
     if settings.dummy_scans is not None:
         return max(settings.dummy_scans - timing.dropped, 0)
     if table is not None:
-        return flagged_dummy_scans(table)
+        return confounds.flagged_dummy_scans(table)
     return 0 if isinstance(series.geometry, Regions) else non_steady_state_volumes(series.values)

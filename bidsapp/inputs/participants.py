@@ -14,8 +14,8 @@ from bidsapp.data.settings import Settings
 from bidsapp.inputs.columns import Column, find_heading
 from bidsapp.inputs.dictionaries import is_code
 from bidsapp.inputs.links import raw_of
+from bidsapp.inputs.notation import YEARS, split_heading, split_quantity
 from bidsapp.inputs.tables import Table, read_small_table
-from bidsapp.inputs.units import YEARS, split_heading, split_quantity
 from bidsapp.models.arrays import FloatArray
 from bidsapp.runtime.errors import DataError, MissingInputError
 

@@ -28,7 +28,7 @@ def physio_regressors(
     columns: dict[str, FloatArray] = {}
     rates = {}
     for name, (key, low, high) in _RATES.items():
-        found = [(x, own) for x in run.recordings for own in x.columns if own.casefold() == name]
+        found = [(file, x) for file in run.recordings for x in file.columns if x.casefold() == name]
         if not found:
             continue
         recording, column = found[0]
@@ -37,13 +37,12 @@ def physio_regressors(
             phase, rate = phases[name](trace, 1 / (times[1] - times[0]), clock.times - times[0])
         except ValueError as error:
             remedy = "Check the recording and its SamplingFrequency, or leave out --physio"
-            raise DataError(
-                recording.path, f"column {column!r} is of no use: {error}", remedy
-            ) from error
+            cause = f"column {column!r} is of no use: {error}"
+            raise DataError(recording.path, cause, remedy) from error
         if not low <= rate <= high:
             message = "%s: a %s rate of %.0f a minute is unlikely. Check its SamplingFrequency"
             log.warning(message, recording.path.name, name, rate)
-        columns |= {f"{name}_{kind}": own for kind, own in retroicor.harmonics(phase).items()}
+        columns |= {f"{name}_{kind}": wave for kind, wave in retroicor.harmonics(phase).items()}
         rates[key] = round(rate, 1)
     if not columns:
         cause = "--physio needs a _physio.tsv.gz with a cardiac or respiratory column"
@@ -51,6 +50,10 @@ def physio_regressors(
     if len(rates) == 1:
         log.warning("%s has only one of a cardiac and a respiratory recording", run.path.name)
     return pd.DataFrame(columns), rates
+
+
+def recording_files(run: Run) -> list[Path]:
+    return [path for recording in run.recordings for path in (recording.path, *recording.sidecars)]
 
 
 def _trace(recording: Recording, column: str, needed: FloatArray) -> tuple[FloatArray, FloatArray]:
@@ -68,7 +71,3 @@ def _trace(recording: Recording, column: str, needed: FloatArray) -> tuple[Float
     if not known.all():
         log.warning("%s: %d gaps in %s are bridged", recording.path.name, np.sum(~known), column)
     return times, np.interp(times, times[known], values[known])
-
-
-def recording_files(run: Run) -> list[Path]:
-    return [path for recording in run.recordings for path in (recording.path, *recording.sidecars)]

@@ -38,15 +38,15 @@ def read_regions(path: Path, has_header: bool | None = None) -> tuple[Regions, F
     A volume that is blank, or that an index or time column skips, is NaN in every region.
     `has_header` says whether the first row holds names; with None, that row must show it.
     """
-    noun = "component" if is_mixing(path) else "region"
-    table = read_table(path, noun, has_header, series=True)
+    prefix = "component" if is_mixing(path) else "region"
+    table = read_table(path, prefix, has_header, series=True)
     _check_length(path, sum(any(cells) for _, cells in table.rows))
     check_run_size(path, len(table.columns), len(table.rows))
     columns = _numeric_columns(table)
     numbering = [
         name
         for name, values in columns.items()
-        if _is_numbering(name, values, may_be_unnamed=name == table.columns[0] == f"{noun}1")
+        if _is_numbering(name, values, may_be_unnamed=name == table.columns[0] == f"{prefix}1")
     ]
     names = [name for name in columns if name not in numbering]
     if not names:

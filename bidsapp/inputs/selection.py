@@ -1,24 +1,69 @@
-"""The user's choice of files, which is the same among inputs and among their results."""
+"""The files that labels and `--bids-filter-file` select, among inputs or among their results."""
 
-from collections.abc import Sequence
+import json
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cache
 from itertools import chain
 from pathlib import Path
+from typing import Any
 from urllib.parse import unquote
 
-from bidsapp.data.names import Name, result_descs, stem, without
+from bids.layout.models import Config
+
+from bidsapp.data.names import Name, bare_label, result_descs, same_label, stem, without
 from bidsapp.data.options import flag
 from bidsapp.data.settings import Settings
-from bidsapp.inputs.filters import Filter, read_filters
-from bidsapp.inputs.index import File, Index
+from bidsapp.inputs.files import read_json
+from bidsapp.inputs.index import PYBIDS_CONFIG, File, Index
 from bidsapp.inputs.sidecars import named_sources, optional_sidecar
 from bidsapp.inputs.versions import short_list
 from bidsapp.runtime.console import log
-from bidsapp.runtime.errors import NothingSelectedError
+from bidsapp.runtime.errors import NothingSelectedError, UsageError
 
 _LOST_KEYS = ("desc", "stat", "echo", "suffix", "extension")
 """The entities that choose a version of a run, which the names of its results may lack."""
 _AMONG_RESULTS = "bids::"
 """How the URI of a file in the same data set starts."""
+_BIDS_NAMES = {"description": "desc", "hemisphere": "hemi", "resolution": "res", "density": "den"}
+_BIDS_NAMES |= {"segmentation": "seg"}
+"""The entities that pybids, in some versions, knows only as file names spell them or not at all."""
+_NOT_ENTITIES = ("regex_search", "scope", "invalid_filters")
+"""The other arguments of a pybids query."""
+_ATLAS_KEYS = {"seg": "atlas", "atlas": "seg"}
+
+Value = str | int | float | None
+
+
+@dataclass(frozen=True)
+class Filter:
+    """The labels that one entity may have."""
+
+    key: str
+    """As file names spell it; or suffix, extension or datatype."""
+    values: Sequence[Value]
+    """None stands for no label, and "*" for any."""
+    is_regex: bool = False
+
+    def passes(self, name: Name) -> bool:
+        parts = {"suffix": name.suffix, "extension": name.extension, "datatype": "func"}
+        parts |= name.entities
+        labels = [parts[key] for key in (self.key, _ATLAS_KEYS.get(self.key)) if key in parts]
+        if not labels:
+            return None in self.values
+        return any(self._matches(value, label) for value in self.values for label in labels)
+
+    def _matches(self, value: Value, label: str) -> bool:
+        if value is None or value == "*":
+            return value == "*"
+        if not isinstance(value, str):
+            return label.isdecimal() and int(label) == value
+        if self.is_regex:
+            return bool(re.search(value, label, re.IGNORECASE))
+        if self.key == "extension":
+            return value.lstrip(".") == label.lstrip(".")
+        return same_label(self.key, bare_label(value, self.key), label)
 
 
 def select(index: Index, files: Sequence[File], settings: Settings) -> list[File]:
@@ -113,3 +158,58 @@ def _may_pass(name: Name, filters: Sequence[Filter]) -> bool:
     """A result that does not name its input cannot be judged by the entities that it lost."""
     is_result = name.entities.get("desc") in result_descs()
     return all(rule.passes(name) for rule in filters if not (is_result and rule.key in _LOST_KEYS))
+
+
+def read_filters(path: Path, names: Iterable[Name]) -> list[Filter]:
+    """Filters as fMRIPrep takes them. A key is an entity of pybids, or of one of these names."""
+    content = _functional_section(path)
+    in_use = {key for name in names for key in name.entities}
+    keys = {key: key for key in in_use} | _entity_keys()
+    is_regex = str(content.get("regex_search")).lower() == "true"
+    filters = []
+    for word, given in content.items():
+        if word in _NOT_ENTITIES:
+            continue
+        if not (key := keys.get(word, keys.get(word.lower()))):
+            remedy = f"Use pybids' entity names, or those of the files: {', '.join(sorted(in_use))}"
+            raise UsageError(path, f"{word!r} is not a recognized entity", remedy)
+        values = given if isinstance(given, list) else [given]
+        for value in values:
+            _check_value(path, word, value, is_regex=is_regex)
+        # A filter that was written for fMRIPrep's images must serve their tables too.
+        if values and (key, values) != ("suffix", ["bold"]):
+            filters.append(Filter(key, values, is_regex))
+    return filters
+
+
+def _functional_section(path: Path) -> Mapping[str, Any]:
+    content = read_json(path, UsageError)
+    sections = {key.lower(): value for key, value in content.items() if isinstance(value, dict)}
+    if not sections:
+        return content
+    if not (section := sections.get("bold", sections.get("timeseries", {}))):
+        log.warning('%s has no filters under "bold", so it selects every run', path.name)
+    return section
+
+
+def _check_value(path: Path, key: str, value: Any, *, is_regex: bool) -> None:
+    subject = f"the filter on {key} has the value {json.dumps(value)}"
+    if isinstance(value, dict | list | bool):
+        raise UsageError(path, subject, 'Give a label, a list of labels, null or "*"')
+    if is_regex and isinstance(value, str) and value != "*":
+        try:
+            re.compile(value)
+        except re.error as error:
+            cause = f"{subject}, which is no regular expression ({error})"
+            raise UsageError(path, cause, "Correct it, or leave out regex_search") from error
+
+
+@cache
+def _entity_keys() -> dict[str, str]:
+    """How file names spell each entity, by each of its names."""
+    keys = dict(_BIDS_NAMES)
+    for config in ("bids", "derivatives", str(PYBIDS_CONFIG)):
+        for name, entity in Config.load(config).entities.items():
+            prefix = re.search(r"([a-z]+)-\(", entity.pattern)
+            keys[name] = prefix[1] if prefix else name
+    return {key: key for key in keys.values()} | keys

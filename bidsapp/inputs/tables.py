@@ -12,17 +12,11 @@ from unicodedata import normalize
 
 import numpy as np
 
-from bidsapp.inputs import layout
+from bidsapp.inputs import layout, notation
 from bidsapp.inputs.delimited import LINES_SNIFFED, Row, split_rows
 from bidsapp.inputs.files import read_text
 from bidsapp.inputs.limits import check_table_size
-from bidsapp.inputs.notation import (
-    Notation,
-    decimal_mark,
-    is_accounting_style,
-    is_missing,
-    readings,
-)
+from bidsapp.inputs.notation import Notation, is_missing, readings
 from bidsapp.models.arrays import FloatArray
 from bidsapp.runtime.console import log
 from bidsapp.runtime.errors import DataError
@@ -84,11 +78,11 @@ class Table:
         values = readings(layout.without_unit(cell, column))
         if not values:
             cause = "is not a number"
-        elif is_accounting_style(cell) and column not in self._accounting_columns:
+        elif notation.is_accounting_style(cell) and column not in self._accounting_columns:
             cause = "may or may not be negative"
         elif len(distinct := set(values.values())) == 1:
             return distinct.pop()
-        elif mark := decimal_mark(cell, self._notation(column), self._overall_notation):
+        elif mark := notation.decimal_mark(cell, self._notation(column), self._overall_notation):
             return values[mark]
         else:
             written = "comma" if "," in cell else "point"
@@ -123,7 +117,7 @@ class Table:
 
         A single such cell in the table may be a typing error, so there must be two.
         """
-        negatives = list(filter(readings, filter(is_accounting_style, self._all_cells())))
+        negatives = list(filter(readings, filter(notation.is_accounting_style, self._all_cells())))
         if len(negatives) < 2:
             return []
         log.warning("%s: numbers such as %s are read as negative", self.path.name, negatives[0])

@@ -11,19 +11,8 @@ _VERSION_KEYS = ("space", "cohort", "res", "den", "desc", "stat", "echo", "part"
 """Entities that tell versions of one run apart."""
 _FORMATS = {".dtseries.nii": 1, ".func.gii": 2, ".ptseries.nii": 3}
 """The rank of each format; NIfTI images and tables have 0."""
-NATIVE_SPACES = (
-    None,
-    "fsnative",
-    "T1w",
-    "T2w",
-    "anat",
-    "func",
-    "boldref",
-    "run",
-    "sbref",
-    "orig",
-    "native",
-)
+_ANATOMICAL_SPACES = ("fsnative", "T1w", "T2w", "anat")
+NATIVE_SPACES = (None, *_ANATOMICAL_SPACES, "func", "boldref", "run", "sbref", "orig", "native")
 
 
 def one_version_each(

@@ -5,8 +5,8 @@ from collections.abc import Mapping
 from pathlib import Path
 
 from bidsapp.inputs.datasets import made_by_boldwhen
-from bidsapp.inputs.descriptions import DESCRIPTION
 from bidsapp.inputs.files import read_json
+from bidsapp.inputs.index import DESCRIPTION
 from bidsapp.outputs.atomic import publish
 from bidsapp.outputs.catalogue import catalogue
 from bidsapp.outputs.formats import json_text
@@ -14,17 +14,10 @@ from bidsapp.runtime.errors import CannotCreateError, DataError
 from bidsapp.runtime.version import __version__
 
 _NOT_IN_BIDS = ("statmap", "stats", "timeseries", "design", "events", "mesh", "boldref")
-"""Suffixes. So are those of the methods' tables, but for dseg."""
-_ON_SURFACES = (
-    "*_hemi-*",
-    "*_den-*",
-    "*_space-fs*",
-    "*.gii",
-    "*series.nii",
-    "*scalar.nii",
-    "*label.nii",
-)
-_IGNORED = (*_ON_SURFACES, "*.html", "figures", "group", "logs")
+"""Suffixes that BIDS does not know. Nor does it know those of the methods' tables, except dseg."""
+_SURFACE_ENTITIES = ("*_hemi-*", "*_den-*", "*_space-fs*")
+_SURFACE_FORMATS = ("*.gii", "*series.nii", "*scalar.nii", "*label.nii")
+_IGNORED = (*_SURFACE_ENTITIES, *_SURFACE_FORMATS, "*.html", "figures", "group", "logs")
 
 
 def claim_folder(root: Path) -> None:

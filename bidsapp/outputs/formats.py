@@ -63,22 +63,20 @@ def write_volumes(
 ) -> None:
     """A 4D image with the clock's volumes, of which (series, n) fills n from the `first`."""
     places = geometry.file_order
-
     size = max(_CHUNK_BYTES // (4 * geometry.mask.size), 1)
 
-    def chunk(span: slice, columns: FloatArray, opening: int) -> FloatArray:
-        """`columns` are the values of the volumes from the `opening` one."""
+    def chunk(span: slice, columns: FloatArray, offset: int) -> FloatArray:
+        """`columns` are the values of the volumes from number `offset` on."""
         volumes = np.full((span.stop - span.start, geometry.mask.size), blank, dtype=np.float32)
-        for volume in range(max(span.start, opening), min(span.stop, opening + len(columns))):
-            volumes[volume - span.start, places] = columns[volume - opening]
+        for volume in range(max(span.start, offset), min(span.stop, offset + len(columns))):
+            volumes[volume - span.start, places] = columns[volume - offset]
         return volumes
 
     def batches() -> Iterator[list[Chunk]]:
         spans = blocks(clock.volumes, size)
         for batch in blocks(len(spans), max(memory.VOLUMES_AT_ONCE // size, 4)):
-            start, stop = (
-                max(x - first, 0) for x in (spans[batch][0].start, spans[batch][-1].stop)
-            )
+            start = max(spans[batch][0].start - first, 0)
+            stop = max(spans[batch][-1].stop - first, 0)
             columns = memory.turned(values[:, start:stop])
             yield [partial(chunk, span, columns, start + first) for span in spans[batch]]
 
@@ -103,10 +101,7 @@ def _header(geometry: Volume, kind: np.dtype[Any], clock: Clock | None = None) -
 
 
 def _write_gzip(
-    path: Path,
-    opening: bytes,
-    batches: Iterable[Sequence[Chunk]],
-    workers: Workers,
+    path: Path, header: bytes, batches: Iterable[Sequence[Chunk]], workers: Workers
 ) -> None:
     """Deflate chunks side by side. Flushed, they join into the one stream that any reader takes."""
 
@@ -114,9 +109,9 @@ def _write_gzip(
         content = chunk().data.cast("B")
         return content, _deflated(content)
 
-    checksum, size = isal_zlib.crc32(opening), len(opening)
+    checksum, size = isal_zlib.crc32(header), len(header)
     with path.open("wb") as file:
-        file.write(_GZIP_HEADER + _deflated(opening))
+        file.write(_GZIP_HEADER + _deflated(header))
         for content, deflated in (x for batch in batches for x in workers.map(packed, batch)):
             checksum, size = isal_zlib.crc32(content, checksum), size + len(content)
             file.write(deflated)

@@ -23,7 +23,7 @@ class Step:
     preparation: str
     """The fingerprint of the inputs, and of the settings that all methods share."""
     options: str
-    """The fingerprint of its own settings."""
+    """The fingerprint of the settings that only this step uses."""
     files: Mapping[str, int] = field(default_factory=dict)
     """Names and sizes."""
     skipped: str | None = None

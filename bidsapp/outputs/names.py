@@ -41,7 +41,7 @@ class Destination:
     root: Path
     entities: Entities
     method: str = ""
-    """One that fits a session's runs together: its results are separate from those of a run."""
+    """Set if the method fits a session's runs together, as its results are kept separately."""
 
     @property
     def folder(self) -> Path:
@@ -60,22 +60,22 @@ class Destination:
         return self.root / "logs" / "manifests" / f"{self.label}.json"
 
     def name(self, suffix: str, extension: str, *, desc: str, stat: str | None = None) -> str:
-        own = {"stat": stat, "desc": desc} if stat else {"desc": desc}
-        return f"{stem(without(self.entities, *own) | own)}_{suffix}{extension}"
+        added = {"stat": stat, "desc": desc} if stat else {"desc": desc}
+        return f"{stem(without(self.entities, *added) | added)}_{suffix}{extension}"
 
     def path(self, suffix: str, extension: str, *, desc: str, stat: str | None = None) -> Path:
         return self.folder / self.name(suffix, extension, desc=desc, stat=stat)
 
-    def map_path(self, elements: str, method: str, stat: str) -> Path:
+    def map_path(self, element_name: str, method: str, stat: str) -> Path:
         """The file that holds a 3D map, for this kind of geometry."""
-        if elements == TABULAR:
+        if element_name == TABULAR:
             return self.path("stats", ".tsv", desc=method)
-        return self.path("statmap", EXTENSIONS[elements].map, desc=method, stat=stat)
+        return self.path("statmap", EXTENSIONS[element_name].map, desc=method, stat=stat)
 
-    def series_path(self, elements: str, desc: str, stat: str | None = None) -> Path:
+    def series_path(self, element_name: str, desc: str, stat: str | None = None) -> Path:
         """The file that holds a 4D map or, with no stat, the series themselves."""
-        suffix = "timeseries" if elements == TABULAR else "statmap" if stat else "bold"
-        return self.path(suffix, EXTENSIONS[elements].series, desc=desc, stat=stat)
+        suffix = "timeseries" if element_name == TABULAR else "statmap" if stat else "bold"
+        return self.path(suffix, EXTENSIONS[element_name].series, desc=desc, stat=stat)
 
     def contrast(self, label: str) -> "Destination":
         return replace(self, entities={**self.entities, "contrast": label})

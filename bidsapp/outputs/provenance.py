@@ -23,7 +23,7 @@ _STANDARD_SPACE = re.compile(
 
 
 def bids_uris(paths: Iterable[Path], datasets: Mapping[str, Path]) -> list[str]:
-    """Each path within the innermost of the named data sets; the results' own name is empty."""
+    """Each path within the innermost of the named data sets. The output folder's name is empty."""
     by_depth = sorted(datasets.items(), key=lambda item: -len(item[1].parts))
     uris = []
     for path in paths:

@@ -8,8 +8,8 @@ import pandas as pd
 from bidsapp.data.geometry import Regions, Surface, Volume
 from bidsapp.data.names import BACKGROUND, BRAIN, KNOWN, NUISANCE, QUALITY, SCALED
 from bidsapp.data.series import PreparedRun
-from bidsapp.outputs import names
 from bidsapp.outputs.catalogue import SIGNAL, Quantity, TableKind
+from bidsapp.outputs.names import NON_STEADY_STATE, OUTSIDE_CROP
 from bidsapp.outputs.writer import Writer
 
 _QUALITY = TableKind(
@@ -23,19 +23,18 @@ _QUALITY = TableKind(
 )
 _KNOWN = TableKind("The run's events.tsv, as it was read", {})
 _BACKGROUND = Quantity("The T1-weighted image or, without one, the run's mean", "arbitrary")
-
-
 _SERIES = "The run, masked, smoothed and scaled, with nothing regressed out"
 _DESIGN = TableKind(
     "The confounds that were fitted with the response, and flags for the volumes left out",
     {
-        names.NON_STEADY_STATE: Quantity("1 for a dummy scan"),
-        names.OUTSIDE_CROP: Quantity("1 for a volume outside --crop"),
+        NON_STEADY_STATE: Quantity("1 for a dummy scan"),
+        OUTSIDE_CROP: Quantity("1 for a volume outside --crop"),
     },
 )
 
 
 def store_context(run: PreparedRun, writer: Writer) -> None:
+    """What the report draws besides the results."""
     stored = run.stored
     columns = {
         "time": stored.clock.times,
@@ -57,16 +56,14 @@ def store_run(run: PreparedRun, writer: Writer, crop: tuple[float, float] | None
     quantity = Quantity(_SERIES, SIGNAL, 0 if masked else math.nan)
     writer.over_time(stored.values, quantity, "bold", SCALED)
     if masked:
-        ones = np.ones(geometry.count, dtype=np.uint8)
-        writer.image(
-            ones, Quantity(f"The {geometry.element_name} analysed"), "mask", BRAIN, Type="Brain"
-        )
+        mask = Quantity(f"The {geometry.element_name} analysed")
+        writer.image(np.ones(geometry.count, dtype=np.uint8), mask, "mask", BRAIN, Type="Brain")
     if isinstance(geometry, Surface) and geometry.mesh:
         writer.mesh(geometry.mesh)
     volume = np.arange(stored.clock.volumes)
     first, stop = map(stored.clock.volumes_before, crop or (stored.clock.start, stored.clock.end))
     flags = {
-        names.NON_STEADY_STATE: (volume < run.dummy_scans).astype(int),
-        names.OUTSIDE_CROP: ((volume < first) | (volume >= stop)).astype(int),
+        NON_STEADY_STATE: (volume < run.dummy_scans).astype(int),
+        OUTSIDE_CROP: ((volume < first) | (volume >= stop)).astype(int),
     }
     writer.table(run.confounds.assign(**flags), _DESIGN, "design", NUISANCE)

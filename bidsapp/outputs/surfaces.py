@@ -35,9 +35,8 @@ def write_map(path: Path, values: FloatArray, geometry: Geometry, name: str) -> 
         _write_cifti(path, values[:, None], across, geometry)
         return
     kind, intent = ("int32", "label") if labelled else ("float32", "none")
-    image = _gifti(
-        [gifti.GiftiDataArray(values.astype(kind), intent, meta={"Name": name})], geometry
-    )
+    array = gifti.GiftiDataArray(values.astype(kind), intent, meta={"Name": name})
+    image = _gifti([array], geometry)
     for index, (text, colour) in labels.items():
         image.labeltable.labels.append(label := gifti.GiftiLabel(index, *colour))
         label.label = text  # type: ignore[attr-defined]
@@ -46,9 +45,8 @@ def write_map(path: Path, values: FloatArray, geometry: Geometry, name: str) -> 
 
 def write_series(path: Path, values: FloatArray, geometry: Geometry, clock: Clock) -> None:
     if not isinstance(geometry, Vertices):
-        _write_cifti(
-            path, values, cifti2.SeriesAxis(clock.start, clock.step, clock.volumes), geometry
-        )
+        across = cifti2.SeriesAxis(clock.start, clock.step, clock.volumes)
+        _write_cifti(path, values, across, geometry)
         return
     meta = {"TimeStep": f"{1000 * clock.step:g}"}  # in milliseconds, as FreeSurfer writes it
     arrays = [gifti.GiftiDataArray(volume, "time series", meta=meta) for volume in values.T]

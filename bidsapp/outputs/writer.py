@@ -34,7 +34,7 @@ class Writer:
     def results(self, method: str, results: Results) -> None:
         (all_stats, all_tables), kind = catalogue(), results.kind or method
         stats, kinds = all_stats[kind], all_tables.get(kind, {})
-        frame = self.frame
+        frame, geometry = self.frame, self.frame.geometry
         if results.clock:
             frame = replace(frame, clock=results.clock, window=slice(0, results.clock.volumes))
         static = {stat: values for stat, values in results.maps.items() if values.ndim == 1}
@@ -42,15 +42,14 @@ class Writer:
             if stat not in static:
                 writer, first = replace(self, frame=frame), frame.window.start
                 writer.over_time(values, stats[stat], "statmap", method, stat, first)
-        geometry = self.frame.geometry
         if geometry.element_name != TABULAR:
             for stat, values in static.items():
                 self.image(values, stats[stat], "statmap", method, stat)
+            if results.labels is not None:
+                # The table of the same name, written next, describes both.
+                self.image(results.labels.astype(np.int32), Quantity("Clusters"), "dseg", method)
         elif static and isinstance(geometry, Regions):
             self._stats_table(static, results.labels, stats, geometry, method)
-        if results.labels is not None and geometry.element_name != TABULAR:
-            # The table of the same name, written next, describes both.
-            self.image(results.labels.astype(np.int32), Quantity("Clusters"), "dseg", method)
         for suffix, table in results.tables.items():
             self.table(table, kinds[suffix], suffix, method)
         for label, contrast in results.contrasts.items():
@@ -88,8 +87,10 @@ class Writer:
     ) -> None:
         """(series, volumes from `first`), as a 4D image with this suffix or as a table."""
         geometry, clock, blank = self.frame.geometry, self.frame.clock, quantity.blank
+        extension = EXTENSIONS[geometry.element_name].series
+        suffix = "timeseries" if geometry.element_name == TABULAR else suffix
+        path = self._start(suffix, extension, desc, stat, self._described(quantity))
         if isinstance(geometry, Volume):
-            path = self._start(suffix, ".nii.gz", desc, stat, self._described(quantity))
             formats.write_volumes(
                 path, values, geometry, clock, first=first, blank=blank, workers=self.workers
             )
@@ -98,9 +99,6 @@ class Writer:
         for part in blocks(len(values), 4096):
             places = np.flatnonzero(geometry.mask)[part]
             rows[places, first : first + values.shape[1]] = values[part]
-        extension = EXTENSIONS[geometry.element_name].series
-        suffix = "timeseries" if geometry.element_name == TABULAR else suffix
-        path = self._start(suffix, extension, desc, stat, self._described(quantity))
         if isinstance(geometry, Regions) and geometry.element_name == TABULAR:
             formats.write_table(path, pd.DataFrame(rows.T, columns=list(geometry.names)))
         else:
@@ -111,11 +109,8 @@ class Writer:
         surfaces.write_mesh(self._start(*MESH, BRAIN, None, keys), mesh, self.frame.geometry)
 
     def table(self, table: pd.DataFrame, kind: TableKind, suffix: str, desc: str) -> None:
-        columns = {
-            name: self._described(quantity)
-            for name, quantity in kind.columns.items()
-            if name in table.columns
-        }
+        present = (name for name in kind.columns if name in table.columns)
+        columns = {name: self._described(kind.columns[name]) for name in present}
         path = self._start(suffix, ".tsv", desc, None, {"Description": kind.description, **columns})
         formats.write_table(path, table)
 
@@ -155,9 +150,8 @@ class Writer:
 
 
 def _filled(values: FloatArray | IntArray, quantity: Quantity) -> FloatArray | IntArray:
-    return (
-        np.where(np.isnan(values), quantity.blank, values) if values.dtype.kind == "f" else values
-    )
+    is_float = values.dtype.kind == "f"
+    return np.where(np.isnan(values), quantity.blank, values) if is_float else values
 
 
 def _at_places(values: FloatArray | IntArray, geometry: Geometry, quantity: Quantity) -> FloatArray:

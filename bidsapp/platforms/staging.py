@@ -20,14 +20,8 @@ INPUTS = {
     "events": "events",
 }
 """The end of each input's file name, by its key in the config and its id under `_inputs`."""
-_ENTITIES = {
-    "sub": "subject",
-    "ses": "session",
-    "task": "task",
-    "acq": "acq",
-    "run": "run",
-    "space": "space",
-}
+_ENTITIES = {"sub": "subject", "ses": "session"} | {x: x for x in ("task", "acq", "run", "space")}
+"""brainlife's name for each."""
 _TIMING = (
     *("RepetitionTime", "StartTime", "VolumeTiming", "DelayTime", "DelayAfterTrigger"),
     *("AcquisitionDuration", "FrameAcquisitionDuration"),

@@ -47,34 +47,34 @@ def check_alike(
                 alike.append(member)
             else:
                 kinds.append([member])
-        usual, *rare = sorted(kinds, key=len, reverse=True)
+        majority, *rare = sorted(kinds, key=len, reverse=True)
         if rare:
             (path, frame), *others = (member for kind in rare for member in kind)
-            cause = f"its {what} is {describe(frame)}, but that of {usual[0][0].name} is "
-            cause += describe(usual[0][1])
+            typical_path, typical = majority[0]
+            cause = f"its {what} is {describe(frame)}, but that of {typical_path.name} is "
+            cause += describe(typical)
             if others:
                 cause += f" (also odd: {', '.join(other.name for other, _ in others)})"
             raise DataError(path, cause, f"{remedy}, or {otherwise}")
 
 
-def shared_geometry(members: Sequence[Member], owners: Sequence[int]) -> tuple[Geometry, IntArray]:
+def shared_geometry(members: Sequence[Member], people: Sequence[int]) -> tuple[Geometry, IntArray]:
     """The places that enough participants cover in all their runs, and how many cover each.
 
-    `owners` numbers each run's participant.
+    `people` gives the number of each run's participant.
     """
     geometry, masks = _masks(members)
     coverage = np.zeros(geometry.mask.shape, dtype=np.int32)
-    people = max(owners) + 1
-    for person in range(people):
-        coverage += np.all([masks[run] for run in np.flatnonzero(np.equal(owners, person))], axis=0)
-    needed = max(int(np.ceil(round(_COVERAGE * people, 6))), 2)
+    count = max(people) + 1
+    for person in range(count):
+        coverage += np.all([masks[run] for run in np.flatnonzero(np.equal(people, person))], axis=0)
+    needed = max(int(np.ceil(round(_COVERAGE * count, 6))), 2)
     if not (coverage >= needed).any():
-        cause = f"no {geometry.element_name} are shared by {needed} of the {people} participants"
+        cause = f"no {geometry.element_name} are shared by {needed} of the {count} participants"
         raise DataError(members[0][0], cause, "Check that their masks or region names agree")
     if partial := np.count_nonzero((coverage > 0) & (coverage < needed)):
-        log.info(
-            "%d %s that fewer than %d cover are left out", partial, geometry.element_name, needed
-        )
+        message = "%d %s that fewer than %d cover are left out"
+        log.info(message, partial, geometry.element_name, needed)
     return replace(geometry, mask=coverage >= needed), coverage
 
 
@@ -110,37 +110,35 @@ def shared_clock(members: Sequence[Member]) -> tuple[Clock, int, list[int]]:
     return clock, max(int(dummy_scans.max()), 0), offsets.tolist()
 
 
+def same_grid(frame: Frame, other: Frame) -> bool:
+    """Tables of regions always match, since their regions are matched by name."""
+    if type(frame.geometry) is not type(other.geometry):
+        return False
+    return type(frame.geometry) is Regions or frame.geometry.same_grid(other.geometry)
+
+
 def _masks(members: Sequence[Member]) -> tuple[Geometry, list[BoolArray]]:
     """A geometry with a place for every series of any member, and each one's mask of it."""
     geometries = [frame.geometry for _, frame in members]
-    regions = [own for own in geometries if type(own) is Regions]
-    if not regions:
-        return geometries[0], [own.mask for own in geometries]
-    names = tuple(dict.fromkeys(name for own in regions for name in own.names))
-    masks = [np.isin(names, np.array(own.names)[own.mask]) for own in regions]
+    tables = [geometry for geometry in geometries if type(geometry) is Regions]
+    if not tables:
+        return geometries[0], [geometry.mask for geometry in geometries]
+    names = tuple(dict.fromkeys(name for table in tables for name in table.names))
+    masks = [np.isin(names, np.array(table.names)[table.mask]) for table in tables]
     return Regions(np.ones(len(names), dtype=bool), names), masks
 
 
 def _grid(frame: Frame) -> str:
     geometry = frame.geometry
-    if not isinstance(geometry, Volume):
-        return (
-            "a table of regions"
-            if type(geometry) is Regions
-            else f"{len(geometry.mask)} {geometry.element_name}"
-        )
-    return f"{geometry.mask.shape} with affine {np.round(geometry.affine[:3], 3).tolist()}"
+    if isinstance(geometry, Volume):
+        return f"{geometry.mask.shape} with affine {np.round(geometry.affine[:3], 3).tolist()}"
+    is_table = type(geometry) is Regions
+    return "a table of regions" if is_table else f"{len(geometry.mask)} {geometry.element_name}"
 
 
-def same_grid(one: Frame, other: Frame) -> bool:
-    if type(one.geometry) is not type(other.geometry):
-        return False
-    return type(one.geometry) is Regions or one.geometry.same_grid(other.geometry)
-
-
-def _same_step(one: Frame, other: Frame) -> bool:
-    slip = abs(one.clock.step - other.clock.step) * min(one.clock.volumes, other.clock.volumes)
-    return slip < _MISALIGNMENT * one.clock.step
+def _same_step(frame: Frame, other: Frame) -> bool:
+    volumes = min(frame.clock.volumes, other.clock.volumes)
+    return abs(frame.clock.step - other.clock.step) * volumes < _MISALIGNMENT * frame.clock.step
 
 
 _LIKENESSES: list[tuple[str, Callable[[Frame], str], Callable[[Frame, Frame], bool], str]] = [

@@ -10,7 +10,7 @@ _SETTLING = 0.1
 
 
 def drift_and_confounds(confounds: FloatArray, model: str, auto: str = "linear") -> FloatArray:
-    """The nuisance (volumes, k) under `--detrend model`, where `auto` is the method's own."""
+    """The nuisance (volumes, k) under `--detrend model`. `auto` is the method's default model."""
     return np.hstack([drift(auto if model == "auto" else model, len(confounds)), confounds])
 
 

@@ -1,16 +1,14 @@
 """A group, from its participants' prepared runs."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass, replace
-from functools import partial
+from dataclasses import replace
 
 import numpy as np
 
-from bidsapp.data.geometry import Geometry
 from bidsapp.data.series import Comparison, Condition, Frame, Group
 from bidsapp.data.settings import Settings
-from bidsapp.models.arrays import BoolArray, FloatArray
+from bidsapp.models.arrays import FloatArray
 from bidsapp.models.combination import RunAverage
 from bidsapp.models.group import WeightedSum
 from bidsapp.prepare.alignment import PooledRun, check_alike, shared_geometry
@@ -32,35 +30,42 @@ def pool_runs(
     sides: Mapping[str, Sequence[PooledRun]] | None = None,
     timeline: Timeline | None = None,
 ) -> Iterator[Group]:
-    """`sides` parts the runs into two conditions. A participant's runs in one are averaged.
+    """`sides` divides the runs into two conditions. A participant's runs in each are averaged.
 
-    Without a `timeline`, the runs keep their own clock.
+    Without a `timeline`, the runs are not shifted in time.
     """
     members = [(run.path, run.frame()) for run in runs]
     check_alike(members)
     participants = list(dict.fromkeys(run.participant for run in runs))
-    owners = [participants.index(run.participant) for run in runs]
-    geometry, coverage = shared_geometry(members, owners)
+    people = [participants.index(run.participant) for run in runs]
+    geometry, coverage = shared_geometry(members, people)
     timeline = timeline or shared_timeline(members, settings)
     window = timeline.window
     frame = Frame(geometry, timeline.clock, window, members[0][1].units, timeline.baseline)
 
-    parts = {}
-    for run, (_, own) in zip(runs, members, strict=True):
-        resample = partial(timeline.placements[run.path].resample, window=window)
-        confounds = resample(run.confounds(own.clock.volumes).T).T
-        parts[run.path] = _Part(run, resample, confounds, own.geometry.holds(geometry))
-    covered = [
-        np.all([part.covered for part in parts.values() if part.run.participant == name], axis=0)
-        for name in participants
-    ]
+    def resampled(run: PooledRun, values: FloatArray) -> FloatArray:
+        return timeline.placements[run.path].resample(values, window)
+
+    confounds, covered = {}, np.ones((len(participants), geometry.count), dtype=bool)
+    for run, person, (path, run_frame) in zip(runs, people, members, strict=True):
+        confounds[path] = resampled(run, run.confounds(run_frame.clock.volumes).T).T
+        covered[person] &= run_frame.geometry.holds(geometry)
     shape = geometry.count, len(participants), window.stop - window.start
     readers = Workers(min(workers.threads, _READERS), workers.progress)
 
-    def condition(name: str, chosen: Sequence[PooledRun], values: ScratchSeries) -> Condition:
+    def averaged(chosen: Sequence[PooledRun]) -> tuple[FloatArray, FloatArray]:
+        """A participant's (series, volumes), and the confounds that it holds."""
+        series = (resampled(run, run.read(geometry)) for run in chosen)
+        if len(chosen) == 1:
+            return next(series), confounds[chosen[0].path]
+        nuisance = [drift_and_confounds(confounds[run.path], settings.detrend) for run in chosen]
+        average = RunAverage.of(nuisance)
+        return average.apply(series), average.regressors
+
+    def condition(name: str, side: Sequence[PooledRun], values: ScratchSeries) -> Condition:
         def copy(person: int) -> FloatArray:
-            own = [parts[run.path] for run in chosen if run.participant == participants[person]]
-            series, regressors = _one_series(own, geometry, settings.detrend)
+            chosen = [run for run in side if run.participant == participants[person]]
+            series, regressors = averaged(chosen)
             series[~covered[person]] = np.nan
             values.put(person, series)
             return regressors
@@ -70,8 +75,8 @@ def pool_runs(
 
     with ExitStack() as stack:
         conditions = [
-            condition(name, own, stack.enter_context(scratch_series(shape, settings.work_dir)))
-            for name, own in (sides or {"": runs}).items()
+            condition(name, side, stack.enter_context(scratch_series(shape, settings.work_dir)))
+            for name, side in (sides or {"": runs}).items()
         ]
         whole = _mean(conditions) if sides else conditions[0]
         group = Group(participants, whole.values, whole.regressors, frame, coverage, comparisons)
@@ -79,41 +84,17 @@ def pool_runs(
 
 
 def _mean(conditions: Sequence[Condition]) -> Condition:
-    """It holds the confounds of both, and so does their difference.
+    """The mean of two conditions. It holds the confounds of both, as their difference does.
 
     They cannot be removed first, as those of a condition's runs are: the two share no response
     that would tell a confound from the effect of the condition.
     """
     first, second = conditions
-    return Condition(
-        "",
-        WeightedSum([first.values, second.values], (0.5, 0.5)),
-        [_distinct(np.hstack(x)) for x in zip(first.regressors, second.regressors, strict=True)],
-    )
+    both = zip(first.regressors, second.regressors, strict=True)
+    regressors = [_distinct(np.hstack(pair)) for pair in both]
+    return Condition("", WeightedSum([first.values, second.values], (0.5, 0.5)), regressors)
 
 
 def _distinct(regressors: FloatArray) -> FloatArray:
     """Without repeated columns, such as the cosines of a high-pass filter."""
     return regressors[:, np.sort(np.unique(regressors, axis=1, return_index=True)[1])]
-
-
-@dataclass(frozen=True)
-class _Part:
-    """The volumes of a run that the group shares."""
-
-    run: PooledRun
-    resample: Callable[[FloatArray], FloatArray]
-    confounds: FloatArray
-    covered: BoolArray
-    """Which of the group's series it has."""
-
-
-def _one_series(
-    parts: Sequence[_Part], geometry: Geometry, detrend: str
-) -> tuple[FloatArray, FloatArray]:
-    """A participant's (series, volumes), and the confounds that it holds."""
-    series = (part.resample(part.run.read(geometry)) for part in parts)
-    if len(parts) == 1:
-        return next(series), parts[0].confounds
-    average = RunAverage.of([drift_and_confounds(part.confounds, detrend) for part in parts])
-    return average.apply(series), average.regressors

@@ -40,7 +40,7 @@ class Joined:
     """A session's runs, as every method that fits them together sees them."""
 
     name: str
-    """For errors about its events."""
+    """What errors about its events call it."""
     labels: Sequence[str]
     times: Sequence[FloatArray]
     """Of each run's analysed volumes."""
@@ -74,10 +74,8 @@ class SessionRuns:
             self.runs, frames, self.event_files, self.events, strict=True
         ):
             window = analysed_window(run.path, frame.clock, frame.window.start, settings)
-            clock, confounds = (
-                frame.clock.during(window),
-                run.confounds(frame.clock.volumes)[window],
-            )
+            clock = frame.clock.during(window)
+            confounds = run.confounds(frame.clock.volumes)[window]
             usable = usable_events(path, events, clock, reach)
             parts.append(Part(run.label, run.read(geometry)[:, window], confounds, clock, usable))
             windows.append(window)
@@ -100,14 +98,6 @@ def kinds_of_event(tables: Iterable[pd.DataFrame]) -> list[str]:
     return _in_order({kind for table in tables for kind in _named(table)["trial_type"]})
 
 
-def _in_order(names: Iterable[str]) -> list[str]:
-    return sorted(names, key=lambda name: (name.casefold(), name))
-
-
-def _named(events: pd.DataFrame) -> pd.DataFrame:
-    return events.replace({"trial_type": {"n/a": _UNNAMED}})
-
-
 def usable_events(
     path: Path, events: pd.DataFrame, clock: Clock, reach: Sequence[float]
 ) -> pd.DataFrame:
@@ -118,7 +108,14 @@ def usable_events(
     reaches = events["onset"] + events["duration"] + reach[1] > clock.start
     reaches &= events["onset"] + reach[0] < clock.end
     if not reaches.all():
-        log.warning(
-            "%s: %d events outside the analysed volumes are left out", path.name, sum(~reaches)
-        )
+        message = "%s: %d events outside the analysed volumes are left out"
+        log.warning(message, path.name, sum(~reaches))
     return events.loc[reaches]
+
+
+def _in_order(names: Iterable[str]) -> list[str]:
+    return sorted(names, key=lambda name: (name.casefold(), name))
+
+
+def _named(events: pd.DataFrame) -> pd.DataFrame:
+    return events.replace({"trial_type": {"n/a": _UNNAMED}})

@@ -8,27 +8,24 @@ from bidsapp.runtime.console import log
 
 _MOST_CENSORED = 0.5
 MISSING = "were removed, blanked or never scanned"
-
-
 _RANK_TOLERANCE = 1e-8
 
 
 def too_few_left(
     censored: BoolArray | None, window: slice, missing: BoolArray | None = None
 ) -> str | None:
-    """`missing` are those of the censored volumes that the run's file lacks."""
+    """Why a run is unusable, if it is. `missing` flags the censored volumes that its file lacks."""
     if censored is None or censored[window].mean() <= _MOST_CENSORED:
         return None
+    volumes = len(censored[window])
     if missing is not None and missing[window].mean() > _MOST_CENSORED:
-        return f"{missing[window].sum()} of its {len(missing[window])} volumes {MISSING}"
-    return (
-        f"{censored[window].sum()} of its {len(censored[window])} volumes are censored for motion"
-    )
+        return f"{missing[window].sum()} of its {volumes} volumes {MISSING}"
+    return f"{censored[window].sum()} of its {volumes} volumes are censored for motion"
 
 
 def spike_regressors(censored: BoolArray) -> pd.DataFrame:
     volumes = np.arange(len(censored))
-    return pd.DataFrame({f"censored_{one}": 1.0 * (volumes == one) for one in volumes[censored]})
+    return pd.DataFrame({f"censored_{i}": 1.0 * (volumes == i) for i in volumes[censored]})
 
 
 def independent(confounds: pd.DataFrame) -> pd.DataFrame:

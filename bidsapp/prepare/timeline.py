@@ -59,7 +59,7 @@ class Timeline:
 
 
 def shared_timeline(members: Sequence[Member], settings: Settings) -> Timeline:
-    """On the runs' own clock."""
+    """Over the times that all runs cover, with no run shifted."""
     clock, dummy_scans, offsets = shared_clock(members)
     shortest = min(members, key=lambda member: member[1].clock.end)[0]
     window = analysed_window(shortest, clock, dummy_scans, settings)
@@ -116,7 +116,7 @@ class _Reach:
 
 
 def _reach(path: Path, run: Span, settings: Settings) -> _Reach:
-    """A run keeps its own crop, unless the group is given one."""
+    """A run keeps the crop that it was stored with, unless the group is given one."""
     clock, origin, crop = run.clock, run.origin, None if settings.crop else run.crop
     first, stop = map(clock.volumes_before, crop or (clock.start, clock.end))
     first = max(first, run.dummy_scans)

@@ -20,7 +20,7 @@ _SETTLED_VOLUMES = 40
 
 
 def non_steady_state_volumes(values: FloatArray) -> int:
-    """How many volumes open (series, volumes) over 1% and 5 robust SDs above those that follow."""
+    """How many of the first volumes are brighter than those that follow, by 1% and 5 robust SDs."""
     opening = values[:, :_SETTLED_VOLUMES]
     finite = memory.by_rows(lambda rows: np.isfinite(rows).all(axis=1), opening)
     signal = opening.sum(axis=0, dtype=np.float64, where=finite[:, None])

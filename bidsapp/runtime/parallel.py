@@ -57,9 +57,8 @@ class Workers:
         """
         if self.cluster is None:
             return self.map(lambda item: function(*load(item)), items, label)
-        return self._shown(
-            self.cluster.run(function, self._results(load, items)), label, len(items)
-        )
+        results = self.cluster.run(function, self._results(load, items))
+        return self._shown(results, label, len(items))
 
     def _shown(self, results: Iterable[Result], label: str, total: int) -> Iterator[Result]:
         for done, result in enumerate(results, start=1):

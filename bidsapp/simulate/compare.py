@@ -12,15 +12,9 @@ import pandas as pd
 
 from bidsapp.inputs.files import read_json
 from bidsapp.models.arrays import BoolArray, FloatArray
+from bidsapp.simulate import layout
 from bidsapp.simulate.crossover import EVENT, OPTIONS
-from bidsapp.simulate.layout import (
-    SPACE,
-    TASK,
-    TRUTH_CONTRASTS,
-    TRUTH_IMAGE,
-    TRUTH_LABELS,
-    TRUTH_TABLE,
-)
+from bidsapp.simulate.layout import SPACE, TASK
 
 _SAME_EVENT = 6.0
 """Seconds."""
@@ -31,7 +25,7 @@ def onset_table(study: Path, results: Path) -> pd.DataFrame:
 
     Found values are medians over the voxels that have one; NaN if `episodes` was not run.
     """
-    truth = _table(study / TRUTH_TABLE)
+    truth = _table(study / layout.TRUTH_TABLE)
     rows = []
     for name, inside in _regions(study).items():
         if name == "bursts":
@@ -62,7 +56,7 @@ def onset_table(study: Path, results: Path) -> pd.DataFrame:
 
 def burst_errors(study: Path, results: Path) -> FloatArray:
     """For each true burst, the onset of PFM's nearest positive event minus the true onset."""
-    truth = _table(study / TRUTH_TABLE)
+    truth = _table(study / layout.TRUTH_TABLE)
     errors = []
     for person, bursts in truth[truth["region"] == "bursts"].groupby("participant_id"):
         events = _table(Path(f"{_participant_prefix(results, str(person))}_desc-pfm_events.tsv"))
@@ -77,7 +71,7 @@ def crossover_table(study: Path, results: Path) -> pd.DataFrame:
     Times are from the injection. Found values are medians over the voxels that have one.
     """
     regions, rows = _regions(study), []
-    for true in _table(study / TRUTH_CONTRASTS).fillna({"contrast": ""}).to_dict("records"):
+    for true in _table(study / layout.TRUTH_CONTRASTS).fillna({"contrast": ""}).to_dict("records"):
         inside, label = regions[true["region"]], true["contrast"]
         prefix = results / "group" / (f"{TASK}_{SPACE}" + f"_contrast-{label}" * bool(label))
         for method in ("hewma", "episodes"):
@@ -97,14 +91,13 @@ def crossover_table(study: Path, results: Path) -> pd.DataFrame:
 
 
 def main(study: Path, results: Path) -> None:
-    if (study / TRUTH_CONTRASTS).exists():
+    if (study / layout.TRUTH_CONTRASTS).exists():
         try:
             table = crossover_table(study, results)
         except ValueError as error:
             sys.exit(str(error))
-        print(
-            "\nTimes are seconds from the injection. Effects are in percent, or percent a year.\n"
-        )
+        units = "Times are seconds from the injection. Effects are in percent, or percent a year."
+        print(f"\n{units}\n")
         print(table.to_string(index=False, float_format="{:.3g}".format))
         return
     print("\nSustained responses: how many episodes, and the times of the first, in seconds.")
@@ -141,10 +134,8 @@ def _map_path(prefix: Path, stat: str, method: str) -> Path:
 
 
 def _regions(study: Path) -> dict[str, BoolArray]:
-    labels, table = _image(study / TRUTH_IMAGE), _table(study / TRUTH_LABELS)
-    return {
-        name: labels == index for index, name in zip(table["index"], table["name"], strict=True)
-    }
+    labels, table = _image(study / layout.TRUTH_IMAGE), _table(study / layout.TRUTH_LABELS)
+    return {row["name"]: labels == row["index"] for row in table.to_dict("records")}
 
 
 def _image(path: Path) -> FloatArray:

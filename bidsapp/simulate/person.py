@@ -129,7 +129,5 @@ def _confounds(motion: FloatArray, signal: FloatArray, dummy_scans: int) -> pd.D
         f"non_steady_state_outlier{volume:02}": (np.arange(len(motion)) == volume).astype(int)
         for volume in range(dummy_scans)
     }
-    columns = dict(zip(MOTION, motion.T, strict=True))
-    return pd.DataFrame(
-        {"global_signal": signal, "framewise_displacement": moves, **columns, **flags}
-    )
+    summaries = {"global_signal": signal, "framewise_displacement": moves}
+    return pd.DataFrame({**summaries, **dict(zip(MOTION, motion.T, strict=True)), **flags})

@@ -1,6 +1,6 @@
 """Gradual and repeated responses, as functions of the seconds since they were set off.
 
-None has gamma-shaped edges, so that they are no easy case for the `episodes` method.
+None has gamma-shaped edges, so that they are no easy case for a method that fits such edges.
 """
 
 from dataclasses import dataclass

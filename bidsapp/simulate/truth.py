@@ -9,6 +9,7 @@ from bidsapp.simulate.shapes import Episode, curve
 
 Truth = dict[str, Any]
 
+_COLUMNS = "region", "onset", "duration", "effect", "episode", "start", "peak"
 _RESOLUTION = 0.01
 """Seconds between the samples of a curve from which times are read."""
 
@@ -19,7 +20,7 @@ def step_truth(region: str, onset: float, duration: float, effect: float) -> Tru
 
 
 def burst_truth(region: str, onset: float, duration: float, effect: float, number: int) -> Truth:
-    """A burst's times are neural, as PFM's are, so it has no start or peak."""
+    """A burst's times are neural, not haemodynamic, so it has no start or peak."""
     return _row(region, onset, duration, effect, number, np.nan, np.nan)
 
 
@@ -53,21 +54,5 @@ def _first(times: FloatArray, passed: BoolArray) -> float:
     return float(times[passed.argmax() if passed.any() else -1])
 
 
-def _row(
-    region: str,
-    onset: float,
-    duration: float,
-    effect: float,
-    episode: int,
-    start: float,
-    peak: float,
-) -> Truth:
-    times = {"onset": onset, "duration": duration}
-    return {
-        "region": region,
-        **times,
-        "effect": effect,
-        "episode": episode,
-        "start": start,
-        "peak": peak,
-    }
+def _row(*values: str | float) -> Truth:
+    return dict(zip(_COLUMNS, values, strict=True))

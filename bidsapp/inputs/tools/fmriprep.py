@@ -2,8 +2,7 @@
 
 from dataclasses import replace
 
-from bidsapp.inputs.descriptions import description_of, pipeline_of
-from bidsapp.inputs.index import File, Index
+from bidsapp.inputs.index import File, Index, description_of, pipeline_of
 from bidsapp.inputs.runs import Run
 from bidsapp.inputs.sidecars import Metadata, merged_json, sidecar_times
 from bidsapp.inputs.tools.derived import Derived, warn_of_slice_time

@@ -5,9 +5,8 @@ from dataclasses import replace
 from pathlib import Path
 
 from bidsapp.data.volumes import Volumes
-from bidsapp.inputs.descriptions import DESCRIPTION, pipeline_of
 from bidsapp.inputs.files import has_content, read_json, read_text
-from bidsapp.inputs.index import File, Index
+from bidsapp.inputs.index import DESCRIPTION, File, Index, pipeline_of
 from bidsapp.inputs.runs import Run
 from bidsapp.inputs.series import image_length
 from bidsapp.inputs.sidecars import Metadata

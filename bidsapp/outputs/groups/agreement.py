@@ -13,7 +13,7 @@ from bidsapp.outputs.reader import StoredResult
 from bidsapp.runtime.errors import DataError, UsageError
 
 _RUN_CLOCK = ("baseline", "crop")
-"""A participant's mean nothing on the clock of --align, and so may differ."""
+"""Options on a run's clock. They mean nothing on that of --align, so runs may differ in them."""
 
 
 def group_settings(
@@ -39,7 +39,7 @@ def group_settings(
 
 
 def fixed_options(method: Method) -> list[str]:
-    """Those that shaped participants' sessions, which a group must share and cannot set anew."""
+    """The options of participants' fits, which a group must share and cannot set anew."""
     declared, group = options_of(method.options, Role.METHOD), method.depends_on("group")
     names = (name for name in method.depends_on("participant") if name not in group)
     return ["crop", *(x for x in names if not (x in declared and declared[x].may_differ))]
@@ -71,10 +71,10 @@ def _require_stored(runs: Sequence[StoredResult], name: str, given: Any) -> None
 
 
 def _conflict(name: str, used: dict[str, list[StoredResult]], *, changeable: bool) -> DataError:
-    (usual, most), *rare = sorted(used.items(), key=lambda item: -len(item[1]))
-    odd = "; ".join(f"{value} in {', '.join(run.path.name for run in own)}" for value, own in rare)
+    (commonest, most), *rare = sorted(used.items(), key=lambda item: -len(item[1]))
+    odd = "; ".join(f"{value} in {', '.join(x.path.name for x in runs)}" for value, runs in rare)
     more = f" and {len(most) - 1} more" if len(most) > 1 else ""
-    cause = f"results conflict: {flag(name)} is {odd}, but {usual} in {most[0].path.name}{more}"
+    cause = f"results conflict: {flag(name)} is {odd}, but {commonest} in {most[0].path.name}{more}"
     remedy = "Run the participant level again with one set of options"
     if changeable:
         remedy += f", or give {flag(name)} here"

@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import TypeVar
 
@@ -13,13 +14,7 @@ from bidsapp.data.series import Comparison
 from bidsapp.data.settings import WITHIN_ENTITIES, Settings
 from bidsapp.inputs.index import File
 from bidsapp.inputs.sessions import read_session_column
-from bidsapp.outputs.groups.members import (
-    alike_files,
-    combined_keys,
-    skipped_unless_named,
-    stored_series,
-    stored_sessions,
-)
+from bidsapp.outputs.groups.members import alike_files, grouped_results, participants_of
 from bidsapp.outputs.reader import StoredResult
 from bidsapp.runtime.console import log
 from bidsapp.runtime.errors import DataError, UsageError
@@ -35,7 +30,7 @@ class Within:
 
     factor: str
     sides: Mapping[str, Sequence[File]]
-    """A's results and B's, by level, in order of participant. Each has one or more on each side."""
+    """The results of each level, in order of participant. Everyone has some of both levels."""
     left_out: Mapping[str, str]
     """Why, by participant."""
     tables: Sequence[Path]
@@ -56,7 +51,7 @@ class Within:
     def split(self, results: Sequence[Stored]) -> dict[str, list[Stored]]:
         """The opened results of `files`, by level."""
         by_path = {result.path: result for result in results}
-        return {level: [by_path[x.path] for x in own] for level, own in self.sides.items()}
+        return {level: [by_path[x.path] for x in files] for level, files in self.sides.items()}
 
     @property
     def description(self) -> str:
@@ -64,57 +59,61 @@ class Within:
 
 
 def find_pairs(settings: Settings, method: str = "") -> list[tuple[Entities, Within]]:
-    """Each group's entities and pairs: of stored series, or of a `method` that joins runs."""
-    if not method:
-        files = stored_series(settings)
-        return _paired(files, combined_keys(files) if settings.combine_runs else [], settings)
-    with skipped_unless_named(method, settings):
-        files = stored_sessions(settings, method)
-        if files and WITHIN_ENTITIES.get(settings.within[0].lower()) == "run":
-            cause = f"{method} fits a session's runs together, so it cannot compare two of them"
-            remedy = "Give each run's events a trial type of their own, and use --contrast"
-            raise UsageError("--within run", cause, remedy)
-        return _paired(files, [], settings) if files else []
-    return []
+    """Each group's entities and pairs: of stored series, or of a `method` that fits sessions."""
+    return grouped_results(settings, method, partial(_paired, settings, method))
+
+
+def paired_comparisons(
+    within: Within, people: int, between: Sequence[Comparison]
+) -> list[Comparison]:
+    """A less B in everyone, and then each comparison `between` people, of that difference."""
+    labels = distinct_labels([within.label, *(f"{within.label} {x.label}" for x in between)])
+    found = [Comparison("", within.description, np.arange(people), None)]
+    found += [replace(x, description=f"{within.description}. {x.description}") for x in between]
+    return [
+        replace(comparison, label=label, unpaired=list(within.left_out))
+        for label, comparison in zip(labels, found, strict=True)
+    ]
 
 
 def _paired(
-    files: Sequence[File], combined: Sequence[str], settings: Settings
+    settings: Settings, method: str, files: Sequence[File], ignored: Sequence[str]
 ) -> list[tuple[Entities, Within]]:
     factor, *given = settings.within
     entity = WITHIN_ENTITIES.get(factor.lower())
+    if method and entity == "run":
+        cause = f"{method} fits a session's runs together, so it cannot compare two of them"
+        remedy = "Give each run's events a trial type of their own, and use --contrast"
+        raise UsageError("--within run", cause, remedy)
     levels = [bare_label(level, entity) if entity else level for level in given]
     values, tables = _values(files, entity, settings)
     subject = tables[0] if tables else settings.output_dir
     side = _sides(values, levels, entity or factor, subject)
     chosen = [file for file in files if file.path in side]
-    dropped = ["sub", "desc", entity or "ses", *combined]
+    dropped = [*ignored, entity or "ses"]
     if entity and entity != "ses" and _in_other_sessions(chosen, side):
         log.info("No session has both %s, so they are paired across sessions", " and ".join(levels))
         dropped.append("ses")
-    groups = [
-        (without(own[0].entities, *dropped), own, _pairs(levels, own, side))
-        for own in alike_files(chosen, dropped)
-    ]
-    usable: list[tuple[Entities, Within]] = []
-    everyone = _people(files)
-    for entities, own, (sides, lacking) in groups:
-        if len(paired := _people(sides[levels[0]])) >= _MIN_PAIRS:
-            neither = f"no {levels[0]} or {levels[1]}"
-            absent = {name: lacking.get(name, neither) for name in everyone if name not in paired}
-            usable.append((entities, Within(entity or factor, sides, absent, tables)))
-            if any(len(own) > len(paired) for own in sides.values()) and not combined:
-                log.info("Where a participant has several sessions of a level, they are averaged")
-        elif any(len(_people(other[levels[0]])) >= _MIN_PAIRS for _, _, (other, _) in groups):
-            log.warning("%s is skipped: %s", own[0].path.name, _too_few(len(paired), levels))
-    if not usable:
-        most = max(len(_people(sides[levels[0]])) for _, _, (sides, _) in groups)
-        examples = (next(x for x in chosen if side[x.path] == one).path.name for one in levels)
+    groups = [(group[0], *_pairs(levels, group, side)) for group in alike_files(chosen, dropped)]
+    most = max(len(participants_of(sides[levels[0]])) for _, sides, _ in groups)
+    if most < _MIN_PAIRS:
+        examples = (next(x for x in chosen if side[x.path] == level).path.name for level in levels)
         remedy = (
             "Run the participant level for both, and check that the names of a pair differ in "
             f"nothing else, as {' and '.join(examples)} may. --combine-runs ignores run and dir"
         )
         raise DataError(subject, _too_few(most, levels), remedy)
+    usable: list[tuple[Entities, Within]] = []
+    everyone, neither = participants_of(files), f"no {levels[0]} or {levels[1]}"
+    for first, sides, lacking in groups:
+        if len(paired := participants_of(sides[levels[0]])) < _MIN_PAIRS:
+            log.warning("%s is skipped: %s", first.path.name, _too_few(len(paired), levels))
+            continue
+        absent = {name: lacking.get(name, neither) for name in everyone if name not in paired}
+        within = Within(entity or factor, sides, absent, tables)
+        usable.append((without(first.entities, *dropped), within))
+        if max(map(len, sides.values())) > len(paired) and "run" not in ignored:
+            log.info("Where a participant has several sessions of a level, they are averaged")
     return usable
 
 
@@ -158,32 +157,13 @@ def _pairs(
     sides = {level: [file for file in files if side[file.path] == level] for level in levels}
     lacking = {
         name: f"no {level}"
-        for level, own in sides.items()
-        for name in set(_people(files)).difference(_people(own))
+        for level in levels
+        for name in set(participants_of(files)).difference(participants_of(sides[level]))
     }
-    return {
-        level: [file for file in own if file.participant not in lacking]
-        for level, own in sides.items()
-    }, lacking
-
-
-def _people(files: Sequence[File]) -> list[str]:
-    return list(dict.fromkeys(file.participant for file in files))
+    complete = [file for file in files if file.participant not in lacking]
+    return {level: [x for x in complete if side[x.path] == level] for level in levels}, lacking
 
 
 def _too_few(pairs: int, levels: Sequence[str]) -> str:
     who = "1 participant has" if pairs else "no participant has"
     return f"{who} both {' and '.join(levels)}, and a comparison needs {_MIN_PAIRS} pairs at least"
-
-
-def paired_comparisons(
-    within: Within, people: int, between: Sequence[Comparison]
-) -> list[Comparison]:
-    """A less B in everyone, and then each comparison `between` people, of that difference."""
-    labels = distinct_labels([within.label, *(f"{within.label} {x.label}" for x in between)])
-    found = [Comparison("", within.description, np.arange(people), None)]
-    found += [replace(x, description=f"{within.description}. {x.description}") for x in between]
-    return [
-        replace(comparison, label=label, unpaired=list(within.left_out))
-        for label, comparison in zip(labels, found, strict=True)
-    ]

@@ -1,4 +1,4 @@
-"""Stored maps, series and sidecars. Values come at the places of any geometry."""
+"""Stored maps and series, read at the places of any geometry, and a sidecar's settings."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -14,7 +14,6 @@ from bidsapp.inputs.series import open_series
 from bidsapp.inputs.surfaces import is_surface, read_surface
 from bidsapp.inputs.tables import read_table
 from bidsapp.models.arrays import FloatArray
-from bidsapp.outputs import names
 from bidsapp.runtime.errors import DataError
 
 REDO = "Run the participant level again for this participant, with --overwrite"
@@ -40,12 +39,6 @@ def read_values(path: Path, stat: str, geometry: Geometry, absent: float) -> Flo
     return values_at(path, *read_stat(path, stat), geometry, absent)
 
 
-def covered(path: Path, stat: str) -> Geometry:
-    """The places at which a map is not NaN."""
-    geometry, values = read_stat(path, stat)
-    return replace(geometry, mask=np.isfinite(values))
-
-
 def read_series(path: Path, geometry: Geometry) -> FloatArray:
     """(series, volumes); NaN for a region that the file lacks."""
     file = open_series(path)
@@ -56,44 +49,20 @@ def read_series(path: Path, geometry: Geometry) -> FloatArray:
 
 
 def values_at(
-    path: Path, own: Geometry, values: FloatArray, wanted: Geometry, absent: float
+    path: Path, grid: Geometry, values: FloatArray, wanted: Geometry, absent: float
 ) -> FloatArray:
-    """From values for every place of `own`. Regions match by name."""
-    if isinstance(own, Regions) and isinstance(wanted, Regions):
-        by_name, blank = dict(zip(own.names, values, strict=True)), np.full_like(values[0], absent)
+    """From values for every place of `grid`. Regions match by name."""
+    if isinstance(grid, Regions) and isinstance(wanted, Regions):
+        by_name = dict(zip(grid.names, values, strict=True))
+        blank = np.full_like(values[0], absent)
         return np.array([by_name.get(x, blank) for x in wanted.describe(np.arange(wanted.count))])
-    _check_grid(path, own, wanted)
+    _check_grid(path, grid, wanted)
     return values[wanted.mask]
 
 
-def _check_grid(path: Path, own: Geometry, wanted: Geometry) -> None:
-    if not own.same_grid(wanted):
+def _check_grid(path: Path, grid: Geometry, wanted: Geometry) -> None:
+    if not grid.same_grid(wanted):
         raise DataError(path, "it is on another grid than the other results", REDO)
-
-
-def checked_sidecar(
-    path: Path, metadata: dict[str, Any], more: Mapping[str, type]
-) -> dict[str, Any]:
-    """Require the keys that every reader needs, and `more`, with these types."""
-    version = metadata.get("OutputFormatVersion")
-    if isinstance(version, int) and version > names.FORMAT_VERSION:
-        cause = (
-            f"its output format is {version}, and this boldwhen reads up to {names.FORMAT_VERSION}"
-        )
-        raise DataError(path, cause, "Use a boldwhen as new as the one that wrote it")
-    number = int | float
-    for key, kind in {
-        "OutputFormatVersion": int,
-        "Settings": dict,
-        "RepetitionTime": number,
-        "StartTime": number,
-        "BaselineEnd": number,
-        "BaselineSource": str,
-        **more,
-    }.items():
-        if not isinstance(metadata.get(key), kind):  # type: ignore[arg-type]
-            raise DataError(path, f"its {key} is missing or damaged", REDO)
-    return metadata
 
 
 def setting(keys: Mapping[str, Any], name: str) -> Any:

@@ -20,16 +20,8 @@ from bidsapp.inputs.series import open_series
 from bidsapp.inputs.tables import read_table
 from bidsapp.models.arrays import BoolArray, FloatArray
 from bidsapp.outputs import names
-from bidsapp.outputs.names import Destination
-from bidsapp.outputs.reader.files import (
-    REDO,
-    checked_sidecar,
-    covered,
-    read_series,
-    read_stat,
-    read_values,
-    setting,
-)
+from bidsapp.outputs.names import EXTENSIONS, FORMAT_VERSION, Destination
+from bidsapp.outputs.reader.files import REDO, read_series, read_stat, read_values, setting
 from bidsapp.runtime.errors import DataError, MissingInputError
 
 
@@ -38,7 +30,7 @@ class StoredResult:
     """One of a participant's files, with its sidecar's keys."""
 
     path: Path
-    destination: names.Destination
+    destination: Destination
     metadata: Mapping[str, Any]
 
     @property
@@ -63,9 +55,7 @@ class StoredResult:
     @property
     def element_name(self) -> str:
         """That of its geometry."""
-        return next(
-            key for key, own in names.EXTENSIONS.items() if self.path.name.endswith(own.series)
-        )
+        return next(name for name in EXTENSIONS if self.path.name.endswith(EXTENSIONS[name].series))
 
     def map_path(self, method: str, stat: str, contrast: str) -> Path:
         """The file that holds one of this run's 3D maps."""
@@ -80,25 +70,21 @@ class StoredResult:
 class StoredRun(StoredResult):
     @classmethod
     def open(cls, root: Path, file: File) -> "StoredRun":
-        destination = names.Destination(root, without(file.entities, "desc"))
-        return cls._read(file.path, destination)
+        return cls._read(file.path, Destination(root, without(file.entities, "desc")))
 
     @classmethod
-    def at(cls, destination: names.Destination) -> "StoredRun":
-        paths = [destination.series_path(elements, SCALED) for elements in names.EXTENSIONS]
+    def at(cls, destination: Destination) -> "StoredRun":
+        paths = [destination.series_path(element_name, SCALED) for element_name in EXTENSIONS]
         return cls._read(next(filter(Path.exists, paths), paths[0]), destination)
 
     @classmethod
-    def _read(cls, series: Path, destination: names.Destination) -> "StoredRun":
+    def _read(cls, series: Path, destination: Destination) -> "StoredRun":
         run = cls(series, destination, {})
         for path in run.files:
             if not path.is_symlink() and not path.exists():
                 raise MissingInputError(path, "this participant result is missing", REDO)
-        return cls(
-            series,
-            destination,
-            checked_sidecar(run.sidecar, read_json(run.sidecar), {"DummyScans": int, "Units": str}),
-        )
+        required = {"DummyScans": int, "Units": str}
+        return replace(run, metadata=checked_sidecar(run.sidecar, read_json(run.sidecar), required))
 
     @property
     def files(self) -> list[Path]:
@@ -106,7 +92,7 @@ class StoredRun(StoredResult):
         return [self.path, self.sidecar, self._design, *mask, *mesh]
 
     def frame(self) -> Frame:
-        """The window leaves out the dummy scans alone: a group may choose another crop."""
+        """The window leaves out only the dummy scans: a group may choose another crop."""
         keys, file = self.metadata, open_series(self.path)
         geometry, volumes = self.geometry(), file.volumes
         if not geometry.same_grid(file.grid):
@@ -162,7 +148,7 @@ class StoredRun(StoredResult):
 
     @property
     def _mask(self) -> Path:
-        extension = names.EXTENSIONS[self.element_name].map
+        extension = EXTENSIONS[self.element_name].map
         return self.path.with_name(self.destination.name("mask", extension, desc=BRAIN))
 
 
@@ -170,7 +156,7 @@ class StoredRun(StoredResult):
 class StoredSession(StoredResult):
     method: ClassVar[str]
     required: ClassVar[Mapping[str, type]] = {}
-    """The method's own keys in the sidecar."""
+    """The keys that its method needs in the sidecar, and their types."""
     spelling: Mapping[str, str] = field(default_factory=dict, kw_only=True)
     """The names that its group has for its contrasts."""
 
@@ -196,7 +182,8 @@ class StoredSession(StoredResult):
 
     def covered(self, path: Path, stat: str) -> Geometry:
         """The places at which a map is not NaN."""
-        return covered(path, stat)
+        geometry, values = read_stat(path, stat)
+        return replace(geometry, mask=np.isfinite(values))
 
     @cached_property
     def geometry(self) -> Geometry:
@@ -211,3 +198,19 @@ class StoredSession(StoredResult):
     @property
     def element_name(self) -> str:
         return str(self.metadata["Geometry"])
+
+
+def checked_sidecar(
+    path: Path, metadata: dict[str, Any], more: Mapping[str, type]
+) -> dict[str, Any]:
+    """Require the keys that every reader needs, and `more`, with these types."""
+    version = metadata.get("OutputFormatVersion")
+    if isinstance(version, int) and version > FORMAT_VERSION:
+        cause = f"its output format is {version}, and this boldwhen reads up to {FORMAT_VERSION}"
+        raise DataError(path, cause, "Use a boldwhen as new as the one that wrote it")
+    times = dict.fromkeys(("RepetitionTime", "StartTime", "BaselineEnd"), int | float)
+    shared = {"OutputFormatVersion": int, "Settings": dict, **times, "BaselineSource": str}
+    for key, kind in {**shared, **more}.items():
+        if not isinstance(metadata.get(key), kind):  # type: ignore[arg-type]
+            raise DataError(path, f"its {key} is missing or damaged", REDO)
+    return metadata
