@@ -9,7 +9,6 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from bidsapp.data.clock import Clock
 from bidsapp.data.volumes import Timing
 from bidsapp.inputs.files import read_json
 from bidsapp.inputs.tables import Table, read_table
@@ -36,10 +35,6 @@ _EARLY_MOTION = ("X", "Y", "Z", "RotX", "RotY", "RotZ")
 """The names that fMRIPrep used before version 1.2."""
 _DIFFERENCED = re.compile(r"derivative|displacement|dvars|rmsd", re.IGNORECASE)
 _NOT_STEADY = re.compile(r"non[_ -]?steady[_ -]?state", re.IGNORECASE)
-
-
-def read_confounds(path: Path, volumes: int) -> Table:
-    return confounds_on_clock(path, Timing.whole(Clock(0.0, 1.0, volumes)))
 
 
 def confounds_on_clock(path: Path, timing: Timing) -> Table:

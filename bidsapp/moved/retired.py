@@ -13,15 +13,18 @@ from bidsapp.analyses.pfm.stored import EVENT_OPTIONS
 from bidsapp.analyses.shared.comparing import compared_maps
 from bidsapp.analyses.shared.sessions import stored_session
 from bidsapp.data import methods, settings
+from bidsapp.data.clock import Clock
 from bidsapp.data.names import result_descs
 from bidsapp.data.options import Role, options_of
 from bidsapp.data.series import PreparedRun, Series
+from bidsapp.data.volumes import Timing
+from bidsapp.inputs.confounds import confounds_on_clock
 from bidsapp.inputs.loading import load_timed
 from bidsapp.inputs.nuisance import named_confounds
 from bidsapp.options.parser import Add, add_options
 from bidsapp.outputs.catalogue import catalogue
 from bidsapp.outputs.groups.agreement import fixed_options
-from bidsapp.outputs.groups.members import find_session_groups
+from bidsapp.outputs.groups.members import find_groups
 from bidsapp.prepare.nuisance import independent
 
 Settings: Any = methods.job_settings()
@@ -64,6 +67,10 @@ def load_run(run: Any, settings: Any) -> Series:
     return load_timed(run, settings)[0]
 
 
+def read_confounds(path: Path, volumes: int) -> Any:
+    return confounds_on_clock(path, Timing.whole(Clock(0.0, 1.0, volumes)))
+
+
 def choose_confounds(path: Path, table: Any, names: Any, volumes: int, further: Any = ()) -> Any:
     return independent(pd.concat([named_confounds(path, table, names, volumes), *further], axis=1))
 
@@ -73,7 +80,7 @@ def join_runs(runs: Any, events: Any, reach: Any, settings: Any) -> Any:
 
 
 def find_response_groups(settings: Any, method: str = "fir") -> Any:
-    return find_session_groups(settings, method)
+    return find_groups(settings, method)
 
 
 _take_by_position(Settings.__init__)

@@ -39,6 +39,7 @@ MOVED = {
     "analyses.bayes.posteriors:PosteriorGroup",
     "data.responses": "analyses.fir.design analyses.fir.stored",
     "data.series": "analyses.pfm.stored:RunEvents",
+    "inputs.confounds": "moved.retired:read_confounds",
     "inputs.events": "data.events:is_rest,is_task,end_of_rest",
     "inputs.files": "inputs.sidecars:merged_json,sidecar_number",
     "inputs.groups": "outputs.groups.members moved.retired:find_response_groups",

@@ -22,9 +22,6 @@ def find_groups(settings: Settings, method: str = "") -> list[tuple[Entities, Se
     return grouped_results(settings, method, _across_participants)
 
 
-find_session_groups = find_groups
-
-
 def grouped_results(
     settings: Settings, method: str, group: Callable[[list[File], list[str]], list[Members]]
 ) -> list[Members]:
