@@ -95,6 +95,7 @@ MOVED = {
     "prepare.session": "analyses.fir.design",
     "prepare.window": "inputs.loading:find_baseline "
     "prepare.window:bright_opening=non_steady_state_volumes",
+    "report.plots": "report.plots:legend=with_legend",
     "report.reading": "outputs.reader.files outputs.reader.results",
     "report.sections": "",
     "report.sections.charts": "analyses.changes.figures",
@@ -111,6 +112,7 @@ RENAMED = {
     **{f"models.bayes.background:{name}": "own=background" for name in _BACKGROUND},
     **{f"models.bayes.summaries:{name}": "asking=query" for name in _SUMMARIES},
     "analyses.bayes.session:BayesSession": "enquiry=queries",
+    "analyses.changes.figures:Charts": "one=chart_of",
     "data.geometry:_Masked": "noun=element_name",
     "inputs.images:values_on_grid": "own=source_grid",
     "models.bayes.background:lag_product": "one=left other=right",

@@ -21,9 +21,11 @@ def build_page(
 ) -> tuple[str, dict[str, bytes]]:
     """The HTML, and its figures by file name."""
     with plots.style():
-        units = [(one, _sections(one)) for one in results]
-    sections = sorted((x for _, own in units for x in own), key=lambda x: x.method == "quality")
-    paragraphs = describe([*results, *(x for one in results if owner == "group" for x in one.runs)])
+        units = [(stored, _sections(stored)) for stored in results]
+    sections = [section for _, parts in units for section in parts]
+    sections.sort(key=lambda section: section.method == "quality")
+    runs = [run for stored in results for run in stored.runs] if owner == "group" else []
+    paragraphs = describe([*results, *runs])
     environment = Environment(
         loader=PackageLoader(__package__, "assets"),
         autoescape=True,
@@ -45,8 +47,7 @@ def build_page(
         references=[text for text, _ in references(paragraphs)],
         **{kind: Markup(_asset(f"page.{kind}")) for kind in ("css", "js")},
     )
-    figures = {name: png for one in sections for name, png in one.figures.items()}
-    return page, figures
+    return page, {name: png for section in sections for name, png in section.figures.items()}
 
 
 def _sections(stored: Stored) -> list[Section]:
@@ -84,15 +85,15 @@ def _warnings(units: Sequence[tuple[Stored, Sequence[Section]]]) -> list[str]:
         texts = []
         for section in sections:
             with section.guarded("warnings"):
-                own = stored.keys if section.method == "quality" else stored.sidecar(section.method)
-                texts += own.get("Warnings", [])
+                desc = None if section.method == "quality" else section.method
+                texts += stored.sidecar(desc).get("Warnings", [])
             texts += section.cautions
         for text in texts:
             about.setdefault(text, {})[stored.title] = None
     everything = {stored.title for stored, _ in units if not stored.destination.method}
     return [
-        text if everything <= set(own) else f"{'; '.join(own)}: {text}"
-        for text, own in about.items()
+        text if everything <= set(titles) else f"{'; '.join(titles)}: {text}"
+        for text, titles in about.items()
     ]
 
 

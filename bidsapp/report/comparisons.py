@@ -42,7 +42,7 @@ class Compared:
 
     @property
     def interacting(self) -> str:
-        """In an interaction, the difference that each side is of."""
+        """In an interaction, the paired difference, as "drug less placebo"; otherwise empty."""
         return "" if self.paired else " less ".join(conditions(self.keys))
 
     @property
@@ -55,8 +55,8 @@ class Compared:
     @property
     def name(self) -> str:
         """In full, as "drug less placebo, patient less control"."""
-        own = f"slope on {self.covariate}" if self.covariate else " less ".join(self.sides)
-        return ", ".join(filter(None, [self.interacting, own]))
+        between = f"slope on {self.covariate}" if self.covariate else " less ".join(self.sides)
+        return ", ".join(filter(None, [self.interacting, between]))
 
     @property
     def question(self) -> str:
@@ -115,20 +115,23 @@ def left_out(keys: Keys, lacking: str = "") -> str:
 
 def begin_contrast(section: Section, keys: Keys, lacking: str = "") -> None:
     """Its heading, and who is not in it."""
-    section.items.append({"kind": "heading", "text": keys["Contrast"]})
+    section.note(keys["Contrast"], "heading")
     if absent := left_out(keys, lacking):
-        section.items.append({"kind": "note", "text": f"Left out: {absent}."})
+        section.note(f"Left out: {absent}.")
 
 
-def show_in_order(section: Section, show: Callable[[str | None], None]) -> None:
-    """The mean, as None, and each contrast. A paired design was run for those, so they lead."""
-    paired = bool(conditions(section.stored.keys))
-    if not paired:
-        show(None)
+def show_contrasts(section: Section, show: Callable[[Section, str], None]) -> None:
+    """Calls `show` with each contrast's label. A failure costs that contrast alone."""
     for label in section.stored.contrasts(section.method):
         with section.guarded(f"contrast {label}"):
-            show(label)
-    if paired:
-        mean = mean_of(section.stored.keys)
-        section.items.append({"kind": "heading", "text": mean[0].upper() + mean[1:]})
-        show(None)
+            show(section, label)
+
+
+def show_in_order(section: Section, show: Callable[[Section, str | None], None]) -> None:
+    """The mean, as None, and each contrast. A paired design was run for those, so they lead."""
+    if not (mean := mean_of(section.stored.keys)):
+        show(section, None)
+    show_contrasts(section, show)
+    if mean:
+        section.note(mean[0].upper() + mean[1:], "heading")
+        show(section, None)

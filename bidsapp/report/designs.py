@@ -19,22 +19,22 @@ def columns(keys: Keys) -> list[str]:
 
 
 def mean_of(keys: Keys) -> str:
-    """What a result without a contrast is of, in a paired design."""
-    return f"the mean of {' and '.join(own)}" if (own := conditions(keys)) else ""
+    """In a paired design, a name for the result without a contrast; otherwise empty."""
+    return f"the mean of {' and '.join(levels)}" if (levels := conditions(keys)) else ""
 
 
 def preface(keys: Keys) -> list[str]:
     """What must be known to read any of a group's findings."""
-    told = []
+    sentences = []
     if event := keys.get("AlignedOn"):
-        told.append(f"Times are seconds from each run's first {event} event.")
+        sentences.append(f"Times are seconds from each run's first {event} event.")
     if mean := mean_of(keys):
-        told.append(f"A finding that names no difference is of {mean}.")
-    return told
+        sentences.append(f"A finding that names no difference is of {mean}.")
+    return sentences
 
 
 def knows_designs(keys: Keys) -> bool:
-    """Results from before `--within` made their comparisons in other ways."""
+    """False for results from before `--within`, which made their comparisons in other ways."""
     return "within" in keys.get("Settings", {})
 
 

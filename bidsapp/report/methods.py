@@ -11,10 +11,16 @@ from bidsapp.outputs.reader import Stored, find_results, owners, setting
 from bidsapp.report.designs import DESIGN_WRITERS, Keys
 from bidsapp.runtime.errors import UserError
 
+_BASELINES = {
+    "events": "until the first event that was not rest",
+    "guess": "by a guess, as nothing stated it",
+}
+_DESCRIBED_SEPARATELY = "censored_", "cardiac_", "respiratory_"
+
 
 def citation_files(root: Path) -> dict[str, str]:
     """`CITATION.md` and `.bib`, for all the results in a folder."""
-    found = [one for owner in owners(root) for one in find_results(root, owner)]
+    found = [stored for owner in owners(root) for stored in find_results(root, owner)]
     if not (paragraphs := describe(found)):
         return {}
     cited = references(paragraphs)
@@ -30,7 +36,7 @@ def describe(results: Iterable[Stored]) -> list[str]:
     paragraphs: set[tuple[bool, int, str]] = set()
     order = [SCALED, *DESIGN_WRITERS, *report_order()]
     for stored in results:
-        is_group = "sub" not in stored.destination.entities
+        is_group = stored.is_group
         for desc in [SCALED] * (not is_group) + stored.methods:
             # Another job may be replacing its results.
             with suppress(UserError, OSError):
@@ -59,11 +65,7 @@ def references(paragraphs: Iterable[str]) -> list[tuple[str, str]]:
 
 
 def _preparation(keys: Keys) -> str:
-    source = {
-        "events": "until the first event that was not rest",
-        "guess": "by a guess, as nothing stated it",
-    }
-    baseline = source.get(keys["BaselineSource"]) or f"as {setting(keys, 'baseline') or 0:g} s"
+    baseline = _BASELINES.get(keys["BaselineSource"]) or f"as {setting(keys, 'baseline') or 0:g} s"
     steps = [f"They had been denoised by {keys['DenoisedBy']}."] if "DenoisedBy" in keys else []
     if fwhm := setting(keys, "smoothing_fwhm"):
         steps.append(f"Images were smoothed within the mask by a Gaussian of {fwhm:g} mm FWHM.")
@@ -74,17 +76,10 @@ def _preparation(keys: Keys) -> str:
     steps.append(f"The baseline was set {baseline}.")
     if keys["Units"] == "percent":
         steps.append("Series were scaled to percent.")
-    named = setting(keys, "confounds")
-    own = [
-        x
-        for x in keys.get("Confounds", ())
-        if not x.startswith(("censored_", "cardiac_", "respiratory_"))
-    ]
-    if own:
-        steps.append(
-            f"Confounds ({', '.join(named) if named else 'six motion parameters'}) were "
-            "fitted together with the response."
-        )
+    named, threshold = setting(keys, "confounds") or (), setting(keys, "fd_threshold")
+    if not all(name.startswith(_DESCRIBED_SEPARATELY) for name in keys.get("Confounds", ())):
+        which = ", ".join(named) or "six motion parameters"
+        steps.append(f"Confounds ({which}) were fitted together with the response.")
     if setting(keys, "physio"):
         steps.append(
             "Two harmonics of each recorded physiological phase were fitted (RETROICOR; "
@@ -95,11 +90,7 @@ def _preparation(keys: Keys) -> str:
             "Volumes that had been removed, interpolated or blanked kept their place in time, "
             "and each had a regressor of its own."
         )
-    if "CensoredVolumes" in keys and (
-        setting(keys, "fd_threshold") or "scrubbing" in (named or ())
-    ):
-        steps.append(
-            "Volumes with framewise displacement over "
-            f"{setting(keys, 'fd_threshold') or 0.5:g} mm each had a regressor of their own."
-        )
+    if "CensoredVolumes" in keys and (threshold or "scrubbing" in named):
+        moved = f"Volumes with framewise displacement over {threshold or 0.5:g} mm"
+        steps.append(f"{moved} each had a regressor of their own.")
     return f"Data were analysed with boldwhen {keys['SoftwareVersion']}. " + " ".join(steps)

@@ -1,4 +1,4 @@
-"""The parts of a page. One that fails is told on the page, and costs nothing else."""
+"""The parts of a page. A part that fails becomes a caution, and the others are still shown."""
 
 import base64
 import io
@@ -16,13 +16,8 @@ from bidsapp.data.names import distinct_labels
 from bidsapp.outputs.reader import Stored
 from bidsapp.runtime.console import log
 
-_PNG: dict[str, Any] = {
-    "format": "png",
-    "dpi": 200,
-    "metadata": {"Software": None},
-    "pil_kwargs": {"compress_level": 3},
-}
-_MOST_ROWS = 100
+_PNG: dict[str, Any] = {"metadata": {"Software": None}, "pil_kwargs": {"compress_level": 3}}
+_DPI, _MOST_ROWS = 200, 100
 
 
 class Detail(str):
@@ -52,10 +47,11 @@ class Section:
             log.warning("%s: %s", self.stored.destination.label, text)
             self.cautions.append(text)
 
-    def figure(self, name: str, caption: str, draw: Callable[[], Figure]) -> None:
+    def figure(self, name: str, caption: str, draw: Callable[..., Figure], *data: Any) -> None:
+        """Adds the figure that `draw(*data)` returns."""
         with self.guarded(f"figure '{name}'"):
             buffer, where = io.BytesIO(), self.stored.destination
-            draw().savefig(buffer, **_PNG)
+            draw(*data).savefig(buffer, format="png", dpi=_DPI, **_PNG)
             file = where.name(distinct_labels([name])[0], ".png", desc=self.method)
             self.figures[file] = buffer.getvalue()
             content = base64.b64encode(buffer.getvalue()).decode()
@@ -70,8 +66,11 @@ class Section:
             caption += f" These are the first {_MOST_ROWS} of {len(shown)}."
         rows = [list(map(_cell, row)) for row in shown[:_MOST_ROWS].itertuples(index=False)]
         headings = [columns[name] for name in shown.columns]
-        own = {"caption": caption, "headings": headings, "rows": rows, "data": widget}
-        self.items.append({"kind": "table", **own})
+        content = {"caption": caption, "headings": headings, "rows": rows, "data": widget}
+        self.items.append({"kind": "table", **content})
+
+    def note(self, text: str, kind: str = "note") -> None:
+        self.items.append({"kind": kind, "text": text})
 
     def widget(self, kind: str, caption: str, make: Callable[[], dict[str, Any]]) -> None:
         with self.guarded(kind):
@@ -89,8 +88,8 @@ def numbers(values: Any) -> list[float | None]:
 
 
 def counted(number: float, plural: str) -> str:
-    one = "vertex" if plural == "vertices" else plural.removesuffix("s")
-    return f"{number:,.0f} {one if number == 1 else plural}"
+    singular = "vertex" if plural == "vertices" else plural.removesuffix("s")
+    return f"{number:,.0f} {singular if number == 1 else plural}"
 
 
 def _cell(value: Any) -> tuple[str, float | None]:

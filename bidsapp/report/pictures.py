@@ -48,9 +48,9 @@ class Box:
                 shade = 0.1 + 0.7 * np.clip(background / high, 0, 1) ** 1.5
         turn = nib.io_orientation(geometry.affine)
         affine = geometry.affine @ nib.orientations.inv_ornt_aff(turn, rows.shape)
-        rows, shade = (nib.apply_orientation(own, turn) for own in (rows, shade))
+        rows, shade = (nib.apply_orientation(grid, turn) for grid in (rows, shade))
         cut = find_objects((rows >= 0).astype(np.int8))[0]
-        affine[:3, 3] = apply_affine(affine, [own.start for own in cut])
+        affine[:3, 3] = apply_affine(affine, [span.start for span in cut])
         return cls(rows[cut], np.where(rows >= 0, shade, np.nan)[cut], affine)
 
     @property
@@ -92,38 +92,36 @@ def surface_views(surface: Surface, pixels: int = _SURFACE_PIXELS) -> Picture:
     positions, faces, axis = surface.mesh.positions, surface.mesh.faces, surface.axis
     rows, views = np.where(surface.mask, np.cumsum(surface.mask) - 1, -1), []
     for structure in axis.nvertices:
-        own = faces[axis.name[faces[:, 0]] == structure]
+        triangles = faces[axis.name[faces[:, 0]] == structure]
         side = structure.rpartition("_")[2].capitalize()
         outwards = 1 if side == "Right" else -1
         for direction, name in ((outwards, "lateral"), (-outwards, "medial")):
-            places, shade = _render(positions, own, direction, pixels)
+            places, shade = _render(positions, triangles, direction, pixels)
             views.append((np.append(rows, -1)[places], shade, f"{side}, {name}"))
     if (inside := axis.volume_mask & surface.mask).any():
         grid = np.full(axis.volume_shape, -1)
         grid[tuple(axis.voxel[inside].T)] = rows[inside]
         box = Box.of(Volume(grid >= 0, axis.affine), None)
         middle = int(np.sum(box.rows >= 0, axis=(0, 1)).argmax())
-        own = np.append(grid[grid >= 0], -1)[box.flat(box.rows, 2, middle)]
-        zoom = max(len(views[0][0]) // len(own), 1) if views else 1
-        own = own.repeat(zoom, 0).repeat(zoom, 1)
-        views.append((own, np.where(own >= 0, 0.6, np.nan), "Voxels, one slice"))
+        voxels = np.append(grid[grid >= 0], -1)[box.flat(box.rows, 2, middle)]
+        zoom = max(len(views[0][0]) // len(voxels), 1) if views else 1
+        voxels = voxels.repeat(zoom, 0).repeat(zoom, 1)
+        views.append((voxels, np.where(voxels >= 0, 0.6, np.nan), "Voxels, one slice"))
     return side_by_side(views, 1.0)
 
 
 def side_by_side(views: Sequence[tuple[IntArray, FloatArray, str]], aspect: float) -> Picture:
-    height = max(len(rows) for rows, _, _ in views)
-
-    def joined(parts: list[np.ndarray], blank: float) -> np.ndarray:
-        spare = [height - len(own) for own in parts]
-        margins = [((x // 2, x - x // 2), (_GAP // 2, _GAP // 2)) for x in spare]
-        return np.hstack(
-            [np.pad(x, own, constant_values=blank) for x, own in zip(parts, margins, strict=True)]
-        )
-
-    widths = np.array([rows.shape[1] + _GAP for rows, _, _ in views])
-    captions = list(zip(widths.cumsum() - widths / 2 - 0.5, (own[2] for own in views), strict=True))
-    rows, shade = joined([own[0] for own in views], -1), joined([own[1] for own in views], np.nan)
-    return Picture(rows, shade, captions, aspect)
+    """Views are rows, shade and a caption. Each is centred in the height of the tallest."""
+    height, left = max(len(rows) for rows, _, _ in views), 0
+    all_rows, shades, captions = [], [], []
+    for rows, shade, caption in views:
+        spare, width = height - len(rows), rows.shape[1] + _GAP
+        margins = (spare // 2, spare - spare // 2), (_GAP // 2, _GAP // 2)
+        all_rows.append(np.pad(rows, margins, constant_values=-1))
+        shades.append(np.pad(shade, margins, constant_values=np.nan))
+        captions.append((left + width / 2 - 0.5, caption))
+        left += width
+    return Picture(np.hstack(all_rows), np.hstack(shades), captions, aspect)
 
 
 def _render(
@@ -140,10 +138,8 @@ def _render(
     light = 0.35 + 0.55 * np.abs(normals[:, depth]) / (np.linalg.norm(normals, axis=1) + 1e-12)
     # Points within each triangle, closer together than the pixels.
     steps = int(np.percentile(np.ptp(seen, axis=1).max(axis=1), 99) * 1.5) + 2
-    mix = (
-        np.array([(i, j, steps - i - j) for i in range(steps + 1) for j in range(steps + 1 - i)])
-        / steps
-    )
+    parts = [(i, j, steps - i - j) for i in range(steps + 1) for j in range(steps + 1 - i)]
+    mix = np.array(parts) / steps
     x, y = np.rint(mix @ seen).astype(int).reshape(-1, 2).T
     order = np.argsort((direction * corners[..., depth] @ mix.T).ravel())
     places = np.full((y.max() + 1, x.max() + 1), -1)

@@ -75,14 +75,12 @@ def short(text: object, most: int = 32) -> str:
 
 
 def units(stored: Stored) -> str:
-    own = (
-        stored.keys.get("SignalUnits") or stored.runs[0].keys.get("Units") if stored.runs else None
-    )
-    return "%" if own == PERCENT else "a.u."
+    name = stored.runs and (stored.keys.get("SignalUnits") or stored.runs[0].keys.get("Units"))
+    return "%" if name == PERCENT else "a.u."
 
 
-def legend(figure: Figure, axes: Axes, *more: Axes) -> None:
-    """Under the figure, from one panel's labels and what `more` panels add to them."""
+def with_legend(figure: Figure, axes: Axes, *more: Axes) -> Figure:
+    """The figure, with a legend under it of one panel's labels and any others in `more`."""
     handles, labels = axes.get_legend_handles_labels()
     for other in more:
         for handle, label in zip(*other.get_legend_handles_labels(), strict=True):
@@ -91,6 +89,7 @@ def legend(figure: Figure, axes: Axes, *more: Axes) -> None:
     if handles:
         columns = len(labels) if len(labels) <= 6 else min(-(-len(labels) // 2), 6)
         figure.legend(handles, labels, loc="outside lower center", ncols=columns)
+    return figure
 
 
 def legend_text(text: object) -> str:
@@ -111,7 +110,11 @@ def sides(axes: Axes, times: Any, curves: Mapping[str, tuple[Any, Any]]) -> None
     for number, (name, (middle, margin)) in enumerate(curves.items()):
         band(axes, times, middle, margin, SIDES[number], name)
         axes.lines[-1].set_linestyle("--" if number else "-")
-    axes.axhline(0, color=FAINT, lw=0.5)
+    zero_line(axes)
+
+
+def zero_line(axes: Axes, width: float = 0.5) -> None:
+    axes.axhline(0, color=FAINT, lw=width)
 
 
 def time_label(stored: Stored, what: str = "Time") -> str:
@@ -136,14 +139,10 @@ def time_axis(axes: Axes, stored: Stored, *, label: bool = True, shade: bool = T
         axes.axvspan(first, end, color="#000000", alpha=0.07, lw=0, label=f"Baseline{guess}")
     if events := known_events(stored):
         least = (last - first) / 400
-        within = np.clip([own for own in events if own[1] >= first and own[0] <= last], first, last)
+        within = np.clip([(a, b) for a, b in events if b >= first and a <= last], first, last)
         spans = [(onset, max(end - onset, least)) for onset, end in within]
-        along_top: dict[str, Any] = {
-            "transform": axes.get_xaxis_transform(),
-            "color": EVENT,
-            "lw": 0,
-        }
-        axes.broken_barh(spans, (1, 0.04), label="Known events", clip_on=False, **along_top)
+        along_top: dict[str, Any] = {"transform": axes.get_xaxis_transform(), "clip_on": False}
+        axes.broken_barh(spans, (1, 0.04), label="Known events", color=EVENT, lw=0, **along_top)
         for onset, _ in events if len(events) <= _MOST_ONSET_LINES else ():
             axes.axvline(onset, color=EVENT, lw=0.6, ls=":")
     axes.set_xlim(first, last)

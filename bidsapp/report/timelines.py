@@ -32,13 +32,14 @@ def bars(axes: Axes, rows: Sequence[int], episodes: pd.DataFrame) -> None:
     axes.add_collection(PolyCollection(outlines, facecolors=shades, linewidths=0))
 
 
-def legend(figure: Figure, axes: Axes, heights: pd.Series, *more: Line2D) -> None:
-    """The signs that occur, and then what one panel has labelled."""
+def with_legend(figure: Figure, axes: Axes, heights: pd.Series, *more: Line2D) -> Figure:
+    """The figure, with a legend of the signs that occur and then of one panel's labels."""
     signs = (("Rise", plots.RISE, heights > 0), ("Fall", plots.FALL, heights <= 0))
     handles = [Patch(color=shade, label=label) for label, shade, side in signs if side.any()]
     if entries := [*handles, *more, *axes.get_legend_handles_labels()[0]]:
         tight: dict[str, Any] = {"columnspacing": 1.2, "handlelength": 1.4, "handletextpad": 0.5}
         figure.legend(handles=entries, loc="outside lower center", ncols=len(entries), **tight)
+    return figure
 
 
 def people_figure(
@@ -46,7 +47,6 @@ def people_figure(
     people: Sequence[str],
     episodes: pd.DataFrame,
     titles: Mapping[str, str],
-    *,
     shade: bool = True,
 ) -> Figure:
     """A panel for each `region` that has a title. `shade` is for the baseline."""
@@ -56,10 +56,9 @@ def people_figure(
     rows = {person: row for row, person in enumerate(people)}
     episodes = episodes[episodes["region"].isin(list(titles))].dropna(subset=["onset", "duration"])
     for panel, (region, title) in zip(axes, titles.items(), strict=True):
-        own = episodes[episodes["region"] == region]
-        bars(panel, [rows[person] for person in own["participant_id"]], own)
+        in_region = episodes[episodes["region"] == region]
+        bars(panel, [rows[person] for person in in_region["participant_id"]], in_region)
         panel.set_title(title)
         plots.time_axis(panel, stored, shade=shade)
     plots.name_rows(axes[0], people, 30)
-    legend(figure, axes[0], episodes["height"])
-    return figure
+    return with_legend(figure, axes[0], episodes["height"])

@@ -15,7 +15,7 @@ def seconds(stored: Stored, time: float) -> str:
     return f"{round(time, _digits(stored)) + 0.0:g}"
 
 
-def interval(stored: Stored, low: float, high: float) -> str:
+def _interval(stored: Stored, low: float, high: float) -> str:
     """To follow a time, and empty if unknown. It is rounded outwards, so it never narrows."""
     if not (math.isfinite(low) and math.isfinite(high)):
         return ""
@@ -34,8 +34,24 @@ def signal_unit(stored: Stored) -> str:
     return plots.units(stored).replace("a.u.", " units")
 
 
+def size(stored: Stored, value: float) -> str:
+    """A magnitude of the signal, with its unit."""
+    return magnitude(value) + signal_unit(stored)
+
+
+def verb(height: float) -> str:
+    return "rose" if height > 0 else "fell"
+
+
+def timing(stored: Stored, episode: Mapping[Any, Any], unfinished: bool) -> str:
+    """As "60 s (95%: 58 to 63 s), for 40 s", from a row of a table."""
+    onset, duration = (seconds(stored, episode[name]) for name in ("onset", "duration"))
+    length = "until the end of the run" if unfinished else f"for {duration} s"
+    return f"{onset} s{_interval(stored, episode['onsetlow'], episode['onsethigh'])}, {length}"
+
+
 def number(count: int) -> str:
-    """From 2 upwards."""
+    """A count of 2 or more, spelled out up to nine."""
     return _NUMBERS[count - 2] if count - 2 < len(_NUMBERS) else str(count)
 
 
@@ -45,7 +61,7 @@ def listed(words: Iterable[str]) -> str:
 
 
 def position(cluster: Mapping[Any, Any]) -> str:
-    """Of a row of a clusters table, for an image."""
+    """The peak's coordinates or vertex, from a row of a clusters table."""
     if "structure" in cluster:
         return f"{cluster['structure']} {cluster['place']}"
     return "({}, {}, {}) mm".format(*(round(cluster[axis]) for axis in "xyz"))
@@ -57,7 +73,5 @@ def _digits(stored: Stored) -> int:
 
 def shared_drift(keys: dict[str, Any], pdrift: float) -> str:
     """A sentence for a finding that does not stand beside a cubic drift; otherwise nothing."""
-    doubt = (
-        f" A slow drift that people share could explain it (allowing for one, p = {pdrift:.2g})."
-    )
-    return doubt if pdrift > setting(keys, "alpha") else ""
+    doubt = " A slow drift that people share could explain it (allowing for one, p = {:.2g})."
+    return doubt.format(pdrift) if pdrift > setting(keys, "alpha") else ""

@@ -1,32 +1,28 @@
 """The methods text of `bayes`."""
 
 from bidsapp.analyses.bayes import BayesOptions
-from bidsapp.analyses.shared.paragraphs import (
-    as_published,
-    comparison_sentence,
-    noise_name,
-    sign_flips,
-)
+from bidsapp.analyses.shared import paragraphs as shared
 from bidsapp.data.options import options_of
 from bidsapp.outputs.reader import setting
 from bidsapp.report.designs import Keys, knows_designs
 
 
 def participant(keys: Keys) -> str:
-    own = {name.removeprefix("bayes_"): setting(keys, name) for name in options_of(BayesOptions)}
-    priors = f"the priors of {own['priors']}" if own["priors"] else "default priors"
-    more = ", negative responses" * own["negative"] + ", varying epochs" * own["varying"]
-    noise = "white" if as_published(keys) else noise_name(keys).replace("ARMA(1,1)", "AR(3)")
-    factors = "BIC" if own["factors"] == "bic" else "the Laplace approximation"
+    option = {x.removeprefix("bayes_"): setting(keys, x) for x in options_of(BayesOptions)}
+    priors = f"the priors of {option['priors']}" if option["priors"] else "default priors"
+    more = ", negative responses" * option["negative"] + ", varying epochs" * option["varying"]
+    noise = "white" if shared.as_published(keys) else shared.noise(keys)
+    factors = "BIC" if option["factors"] == "bic" else "the Laplace approximation"
     chains = (
-        f" Up to {own['sample']:,} series that may respond were sampled by reversible-jump MCMC, "
-        f"aiming at an effective sample size of {own['ess']}."
-    )
+        f" Up to {option['sample']:,} series that may respond were sampled by reversible-jump "
+        f"MCMC, aiming at an effective sample size of {option['ess']}."
+    ) * bool(option["sample"])
     return (
         f"A Bayesian response model (Genovese, technical report) was fitted with {priors}, "
-        f"{own['activation']} activation, {own['shape']} shape parameters, {own['overlap']} "
-        f"overlap{more}, a spline drift with {own['knots']} knots and {noise} noise. Posterior "
-        f"modes were averaged over sub-models by {factors}.{chains * bool(own['sample'])}"
+        f"{option['activation']} activation, {option['shape']} shape parameters, "
+        f"{option['overlap']} overlap{more}, a spline drift with {option['knots']} knots and "
+        f"{noise.replace('ARMA(1,1)', 'AR(3)')} noise. Posterior modes were averaged over "
+        f"sub-models by {factors}.{chains}"
     )
 
 
@@ -35,9 +31,10 @@ def group(keys: Keys) -> str:
         return (
             "Population means and SDs of the Bayesian response model's effects (Genovese, "
             "technical report) came from estimates that no prior had shrunk, and means were tested "
-            f"by {sign_flips(keys)}. What had only a posterior mean was described, and not tested."
+            f"by {shared.sign_flips(keys)}. What had only a posterior mean was described, and not "
+            "tested."
         )
     return (
         "Population means and SDs came from participants' posterior means and variances "
-        f"(Genovese, technical report).{comparison_sentence(keys)}"
+        f"(Genovese, technical report).{shared.comparison(keys)}"
     )

@@ -26,7 +26,7 @@ class Charts:
     null: pd.DataFrame | None
     weights: pd.DataFrame | None
     epoch: str = "Epoch"
-    """What the times are of."""
+    """The name of the shaded span."""
     sides: pd.DataFrame | None = None
     compared: Compared | None = None
     """What a contrast compares, if its sides were stored."""
@@ -56,7 +56,7 @@ class Charts:
     def numbers(self) -> list[int]:
         return list(self.table["cluster"].unique())
 
-    def one(self, number: int) -> pd.DataFrame:
+    def chart_of(self, number: int) -> pd.DataFrame:
         return self.table[self.table["cluster"] == number]
 
     def cluster(self, number: int) -> dict[Any, Any]:
@@ -69,28 +69,26 @@ class Charts:
     def traces_of(self, number: int) -> FloatArray:
         if self.traces is None:
             return np.empty((0, 0))
-        own = self.traces["chart"][self.traces["cluster"] == number].to_numpy()
-        return own.reshape(-1, len(self.one(number)))
+        traces = self.traces["chart"][self.traces["cluster"] == number].to_numpy()
+        return traces.reshape(-1, len(self.chart_of(number)))
 
     def figure(self) -> Figure:
         numbers = self.numbers[:_DRAWN]
         if self.compared:
             return self._comparison_figure(self.compared, numbers)
-        figure, axes = plots.grid_of(
-            len(numbers), 2 if len(numbers) % 2 == 0 else 1, 1.7 + 0.3 * (len(numbers) < 3)
-        )
-        for own, number in zip(axes, numbers, strict=True):
-            self._chart(own, number)
-        plots.legend(figure, axes[0])
-        return figure
+        columns, height = 1 if len(numbers) % 2 else 2, 1.7 + 0.3 * (len(numbers) < 3)
+        figure, axes = plots.grid_of(len(numbers), columns, height)
+        for panel, number in zip(axes, numbers, strict=True):
+            self._chart(panel, number)
+        return plots.with_legend(figure, axes[0])
 
     def people_figure(self) -> Figure:
         parts = [self._traces, self._weights] * (self.traces is not None)
         parts += [self._null] * (self.null is not None)
         height = 2.6 if len(parts) > 1 else 1.5
         figure, axes = plots.panels(1, len(parts), height, width_ratios=[2, 1, 1.2][: len(parts)])
-        for own, draw in zip(axes, parts, strict=True):
-            draw(own, self.numbers[0])
+        for panel, draw in zip(axes, parts, strict=True):
+            draw(panel, self.numbers[0])
         return figure
 
     def _comparison_figure(self, compared: Compared, numbers: list[int]) -> Figure:
@@ -98,9 +96,9 @@ class Charts:
         assert self.sides is not None
         figure, axes = plots.grid_of(2 * len(numbers), 2, 1.65 + 0.6 * (len(numbers) < 2))
         for left, right, number in zip(axes[::2], axes[1::2], numbers, strict=True):
-            own = self.sides[self.sides["cluster"] == number].groupby("side", sort=False)
-            curves = {str(name): (side["chart"], side["se"]) for name, side in own}
-            plots.sides(left, self.one(number)["time"], curves)
+            sides = self.sides[self.sides["cluster"] == number].groupby("side", sort=False)
+            curves = {str(name): (side["chart"], side["se"]) for name, side in sides}
+            plots.sides(left, self.chart_of(number)["time"], curves)
             cluster, title = self.cluster(number), self.title(number)
             if cluster and not cluster.get("region"):
                 title += f", {counted(cluster['size'], self.stored.element_name)}"
@@ -111,51 +109,47 @@ class Charts:
         for above in axes[:-2]:
             above.set_xlabel("")
         figure.align_ylabels()
-        plots.legend(figure, *axes[:2])
-        return figure
+        return plots.with_legend(figure, *axes[:2])
 
     def _chart(self, axes: Axes, number: int) -> None:
-        own, cluster = self.one(number), self.cluster(number)
-        time, later = own["time"], own[own["time"] >= self.stored.keys["BaselineEnd"]]
-        if "observed" in own:
-            axes.plot(time, own["observed"], color="#bbbbbb", lw=0.6, label="Series")
+        chart, cluster = self.chart_of(number), self.cluster(number)
+        time, later = chart["time"], chart[chart["time"] >= self.stored.keys["BaselineEnd"]]
+        if "observed" in chart:
+            axes.plot(time, chart["observed"], color="#bbbbbb", lw=0.6, label="Series")
         else:
-            band: Any = own["chart"] - own["se"], own["chart"] + own["se"]
+            band: Any = chart["chart"] - chart["se"], chart["chart"] + chart["se"]
             axes.fill_between(time, *band, color="#bbbbbb", lw=0, label="Standard error")
-        axes.plot(time, own["chart"], color=plots.INK, label="EWMA")
+        axes.plot(time, chart["chart"], color=plots.INK, label="EWMA")
         for sign, label in ((1, "Control limits"), (-1, None)):
-            axes.plot(
-                later["time"], sign * later["limit"], color=plots.FALL, lw=0.7, ls="--", label=label
-            )
+            limit = sign * later["limit"]
+            axes.plot(later["time"], limit, color=plots.FALL, lw=0.7, ls="--", label=label)
         if cluster:
-            end = cluster["onset"] + cluster["duration"]
-            axes.axvspan(
-                cluster["onset"], end, color=plots.RISE, alpha=0.12, lw=0, label=self.epoch
-            )
-        axes.axhline(0, color=plots.FAINT, lw=0.5)
+            onset, end = cluster["onset"], cluster["onset"] + cluster["duration"]
+            axes.axvspan(onset, end, color=plots.RISE, alpha=0.12, lw=0, label=self.epoch)
+        plots.zero_line(axes)
         axes.set(title=self.title(number), ylabel=self.quantity)
         plots.time_axis(axes, self.stored)
 
     def _traces(self, axes: Axes, number: int) -> None:
-        own = self.one(number)
-        axes.plot(own["time"], self.traces_of(number).T, color=plots.FALL, lw=0.5, alpha=0.5)
-        axes.plot(own["time"], own["chart"], color=plots.INK, lw=1.6)
+        chart = self.chart_of(number)
+        axes.plot(chart["time"], self.traces_of(number).T, color=plots.FALL, lw=0.5, alpha=0.5)
+        axes.plot(chart["time"], chart["chart"], color=plots.INK, lw=1.6)
         axes.set(title="Participants, and the group", ylabel=f"EWMA ({plots.units(self.stored)})")
         plots.time_axis(axes, self.stored)
 
     def _weights(self, axes: Axes, number: int) -> None:
         assert self.weights is not None
         name = self.cluster(number).get("region", str(number))
-        own = self.weights[self.weights["region"] == name] if number else self.weights
-        shares = own.groupby("participant_id", sort=False)["weight"].mean()
+        weights = self.weights[self.weights["region"] == name] if number else self.weights
+        shares = weights.groupby("participant_id", sort=False)["weight"].mean()
         axes.barh(range(len(shares)), 100 * shares, color=plots.FALL)
         plots.name_rows(axes, list(shares.index), 18)
         axes.set(title="Weights" if number else "Mean weights", xlabel="Share (%)")
 
     def _null(self, axes: Axes, number: int) -> None:
         assert self.null is not None
-        own = self.null[self.null["cluster"] == number]
-        axes.bar(own["t"], 100 * own["share"], 2 * own["t"].iloc[0], color=plots.FAINT)
+        null = self.null[self.null["cluster"] == number]
+        axes.bar(null["t"], 100 * null["share"], 2 * null["t"].iloc[0], color=plots.FAINT)
         if number:
             axes.axvline(abs(self.cluster(number)["t"]), color=plots.RISE, label="Observed")
             axes.legend()

@@ -1,30 +1,20 @@
 """The methods text of `episodes`."""
 
-from bidsapp.analyses.shared.paragraphs import (
-    comparison_sentence,
-    drift_sentence,
-    fdr_sentence,
-    sign_flips,
-)
+from bidsapp.analyses.shared import paragraphs as shared
 from bidsapp.outputs.reader import setting
 from bidsapp.report.designs import Keys, compares, knows_designs
 
 
 def _episode_fit(keys: Keys) -> str:
-    curved = (
-        ", and polynomials up to the fourth degree were added where they improved the fit enough"
-        if setting(keys, "detrend") == "auto"
-        else ""
-    )
-    baseline = (
-        "No baseline was assumed."
-        if keys["BaselineSource"] == "guess"
-        else f"No onset could lie before {keys['BaselineEnd']:g} s."
-    )
+    curved = ", and polynomials up to the fourth degree were added where they improved the fit"
+    curved = f"{curved} enough" if setting(keys, "detrend") == "auto" else ""
+    baseline = f"No onset could lie before {keys['BaselineEnd']:g} s."
+    if keys["BaselineSource"] == "guess":
+        baseline = "No baseline was assumed."
     return (
         "Series that passed were fitted with a sum of episodes, each a rise and a fall with "
         "gamma-shaped edges, whose number was chosen by penalised likelihood. "
-        f"{drift_sentence(keys).removesuffix('.')}{curved}. {baseline} An episode's start and "
+        f"{shared.drift(keys).removesuffix('.')}{curved}. {baseline} An episode's start and "
         "onset are when the fitted curve passed 10% and 50% of its height, and its duration runs "
         "until the curve was back through 50%."
     )
@@ -35,13 +25,12 @@ def participant(keys: Keys) -> str:
         "Each run's episodes, of any number and either sign, were found with boldwhen's own "
         "episodes method. A series was tested by the likelihood ratio of its best candidate "
         "responses, with a noise spectrum whose prior was learned from the whole run, against "
-        f"simulated noise. {fdr_sentence(keys)} {_episode_fit(keys)} Intervals of 95% came from "
+        f"simulated noise. {shared.fdr(keys)} {_episode_fit(keys)} Intervals of 95% came from "
         "the delta method, and from scans of the likelihood at sharp edges."
     )
 
 
 def group(keys: Keys) -> str:
-    combined = " Each participant's runs were first averaged." * setting(keys, "combine_runs")
     measures = (
         " Comparisons sought episodes in the difference itself. Where the pooled data responded, "
         "they also tested onset, peak, duration, height and area, each estimated in every run by "
@@ -49,11 +38,11 @@ def group(keys: Keys) -> str:
     )
     return (
         f"Episodes shared by {len(keys['Participants'])} participants, of any number and either "
-        "sign, were found with boldwhen's own episodes method, from "
-        f"{keys['AnalysedTimes'][0]:g} to {keys['AnalysedTimes'][1]:g} s.{combined} Each "
+        "sign, were found with boldwhen's own episodes method, "
+        f"{shared.analysed_times(keys)}.{shared.averaging(keys)} Each "
         "participant's height was estimated for each candidate response, and the largest t "
-        f"statistic over candidates was tested by {sign_flips(keys)}. {fdr_sentence(keys)} "
+        f"statistic over candidates was tested by {shared.sign_flips(keys)}. {shared.fdr(keys)} "
         f"{_episode_fit(keys)} The fit was of the time course that participants share, and its "
-        f"noise and 95% intervals came from the spread between them.{comparison_sentence(keys)}"
+        f"noise and 95% intervals came from the spread between them.{shared.comparison(keys)}"
         f"{measures * (knows_designs(keys) and compares(keys))}"
     )

@@ -7,15 +7,15 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from bidsapp.analyses.episodes.section.people import multipath_titles
-from bidsapp.data.geometry import Regions
-from bidsapp.outputs.reader import Stored, setting
+from bidsapp.analyses.episodes.section.figures import multipath_titles
+from bidsapp.outputs.reader import Stored
 from bidsapp.report import plots, wording
 from bidsapp.report.comparisons import Compared, begin_contrast
-from bidsapp.report.maps import Layer, show_maps
-from bidsapp.report.page import Detail, Section, counted
+from bidsapp.report.maps import show_maps
+from bidsapp.report.page import Detail, Section
+from bidsapp.report.result import Result
 
-_TOLD = 4
+_MOST_DESCRIBED = 4
 _HEADINGS = {"onset": "Onset (s)", "duration": "Duration (s)", "responders": "Share who respond"}
 _WORDS = {
     "onset": ("the onset", "later", "earlier"),
@@ -25,56 +25,39 @@ _WORDS = {
 
 
 def show_differences(section: Section, label: str) -> None:
-    stored, keys = section.stored, section.stored.sidecar("multipath", label)
-    q = {stat: stored.map("multipath", f"{stat}q", label) for stat in _HEADINGS}
-    passed = {stat: own <= setting(keys, "alpha") for stat, own in q.items()}
-    begin_contrast(section, keys)
+    stored, result = section.stored, Result.of(section, label)
+    title, layers = result.keys["Contrast"], []
+    onsets, durations, shares = (result.passes(f"{stat}q").sum() for stat in _HEADINGS)
+    begin_contrast(section, result.keys)
     section.findings.append(
-        f"{keys['Contrast']}: onsets differ in "
-        f"{counted(passed['onset'].sum(), stored.element_name)}, "
-        f"durations in {passed['duration'].sum():,}, and the share who respond in "
-        f"{passed['responders'].sum():,}.{_untested(stored, q)}"
+        f"{title}: onsets differ in {result.count(onsets)}, durations in {durations:,}, and the "
+        f"share who respond in {shares:,}.{_untested(result)}"
     )
-    layers = [
-        Layer(
-            f"Difference or slope in {_HEADINGS[stat].lower()}",
-            np.where(own, stored.map("multipath", stat, label), np.nan),
-            plots.SIGNED,
-        )
-        for stat, own in passed.items()
-        if own.any()
-    ]
-    if layers:
-        show_maps(section, f"{label} maps", f"{keys['Contrast']}, where q passes.", layers)
-    by_region = isinstance(stored.geometry, Regions)
-    table = stored.table("multipath", "stats" if by_region else "clusters", label)
-    if table is not None:
-        _tabulate(section, table, keys, "Region" if by_region else "Cluster")
-    if (people := stored.table("multipath", "participants", label)) is not None and len(people):
-        text = (
-            "Each participant's first episode in both conditions, in order of onset. "
-            "Pale bars are unlikely to be responses."
-        )
-        section.figure(f"{label} pairs", text, lambda: _pairs(stored, people))
+    for stat, heading in _HEADINGS.items():
+        layers += result.significant(f"Difference or slope in {heading.lower()}", stat, f"{stat}q")
+    show_maps(section, f"{label} maps", f"{title}, where q passes.", layers)
+    if (table := result.optional_table("stats" if stored.by_region else "clusters")) is not None:
+        _tabulate(section, result, table)
+    if (people := result.optional_table("participants")) is not None and len(people):
+        text = "Each participant's first episode in both conditions, in order of onset. "
+        text += "Pale bars are unlikely to be responses."
+        section.figure(f"{label} pairs", text, _pairs, stored, people)
 
 
-def _untested(stored: Stored, q: Mapping[str, np.ndarray]) -> str:
-    fitted, onsets, durations = (np.isfinite(q[x]) for x in ("responders", "onset", "duration"))
+def _untested(result: Result) -> str:
+    onsets, durations, fitted = (np.isfinite(result.map(f"{stat}q")) for stat in _HEADINGS)
     reasons = (
         (fitted & ~onsets, "too few people respond on one side to compare timing"),
         (onsets & ~durations, "too few responses end within the run to compare durations"),
     )
-    return "".join(
-        f" In {counted(x.sum(), stored.element_name)}, {why}." for x, why in reasons if x.any()
-    )
+    return "".join(f" In {result.count(x.sum())}, {why}." for x, why in reasons if x.any())
 
 
-def _tabulate(
-    section: Section, table: pd.DataFrame, keys: Mapping[str, Any], elements: str
-) -> None:
+def _tabulate(section: Section, result: Result, table: pd.DataFrame) -> None:
     """The differences with their intervals, and the clearest in words."""
     p = table[[f"{stat}p" for stat in _HEADINGS]].min(axis=1)
-    table, columns = table.loc[p.dropna().sort_values(kind="stable").index], {"region": elements}
+    table, keys = table.loc[p.dropna().sort_values(kind="stable").index], result.keys
+    columns = {"region": "Region" if result.stored.by_region else "Cluster"}
     for stat, heading in _HEADINGS.items():
         columns |= {stat: heading, f"{stat}low": "95% from", f"{stat}high": "to", f"{stat}q": "q"}
     if len(table):
@@ -82,13 +65,11 @@ def _tabulate(
         section.table(text or keys["Contrast"], table, columns | {"horizon": "Horizon (s)"})
     if (compared := Compared.of(keys)) is None or "horizon" not in table:
         return
-    for row in table[:_TOLD].to_dict("records"):
-        place = f"cluster {row['region']}" if elements == "Cluster" else row["region"]
-        section.findings.extend(
-            Detail(f"In {place}, {_finding(compared, row, stat)}.")
-            for stat in _HEADINGS
-            if row[f"{stat}q"] <= setting(keys, "alpha")
-        )
+    for row in table[:_MOST_DESCRIBED].to_dict("records"):
+        place = row["region"] if result.stored.by_region else f"cluster {row['region']}"
+        for stat in _HEADINGS:
+            if row[f"{stat}q"] <= result.alpha:
+                section.findings.append(Detail(f"In {place}, {_finding(compared, row, stat)}."))
 
 
 def _finding(compared: Compared, row: Mapping[Any, Any], stat: str) -> str:
@@ -105,10 +86,10 @@ def _pairs(stored: Stored, table: pd.DataFrame) -> Figure:
     height = min(0.9 + 0.11 * table["participant_id"].nunique(), 4)
     figure, panels = plots.grid_of(len(titles), 4, height)
     for axes, (region, title) in zip(panels, titles.items(), strict=True):
-        own = table[table["region"] == region].dropna(subset=["onset", "duration"])
-        rank = own.groupby("participant_id")["onset"].mean().rank(method="first")
+        timed = table[table["region"] == region].dropna(subset=["onset", "duration"])
+        rank = timed.groupby("participant_id")["onset"].mean().rank(method="first")
         for side, shade, offset in zip(sides, plots.SIDES, (-0.2, 0.2), strict=True):
-            bars = own[own["side"] == side]
+            bars = timed[timed["side"] == side]
             shades = [(shade, 0.1 + 0.9 * chance) for chance in bars["probability"].clip(0, 1)]
             rows = rank[bars["participant_id"]] + offset
             axes.barh(rows, bars["duration"], 0.4, bars["onset"], color=shades, linewidth=0)
@@ -116,5 +97,4 @@ def _pairs(stored: Stored, table: pd.DataFrame) -> Figure:
         axes.set(title=title, yticks=[], ylim=(len(rank) + 1, 0))
         plots.time_axis(axes, stored)
     panels[0].set_ylabel("Participants")
-    plots.legend(figure, panels[0])
-    return figure
+    return plots.with_legend(figure, panels[0])

@@ -1,15 +1,16 @@
 """The methods text of `multipath`."""
 
-from bidsapp.analyses.shared.paragraphs import as_published
+from bidsapp.analyses.shared import paragraphs as shared
 from bidsapp.outputs.reader import setting
 from bidsapp.report.designs import Keys, compares, conditions, knows_designs
 
 
 def group(keys: Keys) -> str:
     how = {"mple": "penalised likelihood", "mle": "maximum likelihood", "smoothed": "smoothed EM"}
-    either = " or the episodes method" * ("Registered" in keys and not as_published(keys))
-    screen = {"hewma": f"where HEWMA{either} found a change", "none": "in every series"}
-    where = screen.get(own := setting(keys, "multipath_screen"), f"within {own}")
+    also_episodes = "Registered" in keys and not shared.as_published(keys)
+    either = " or the episodes method" * also_episodes
+    screens = {"hewma": f"where HEWMA{either} found a change", "none": "in every series"}
+    where = screens.get(screen := setting(keys, "multipath_screen"), f"within {screen}")
     validated = ", with a cross-validated penalty" * keys.get("CrossValidated", False)
     registered = (
         " Departing from the paper, where the response was gradual or repeated "
@@ -18,11 +19,9 @@ def group(keys: Keys) -> str:
     )
     return (
         f"Distributions of onset and duration between people were estimated {where}, by the "
-        "multi-path model "
-        f"(Robinson et al., 2010) with {setting(keys, 'multipath_states')} states and "
-        f"{how[setting(keys, 'multipath_estimator')]}{validated}, and clustered by a hidden "
-        f"Markov random field.{registered * bool(keys.get('Registered'))}"
-        f"{_compared_timing(keys)}"
+        f"multi-path model (Robinson et al., 2010) with {setting(keys, 'multipath_states')} states "
+        f"and {how[setting(keys, 'multipath_estimator')]}{validated}, and clustered by a hidden "
+        f"Markov random field.{registered * bool(keys.get('Registered'))}{_compared_timing(keys)}"
     )
 
 

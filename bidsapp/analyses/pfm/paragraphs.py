@@ -1,29 +1,21 @@
 """The methods text of `pfm`."""
 
-from bidsapp.analyses.shared.paragraphs import as_published, drift_sentence, fdr_sentence
+from bidsapp.analyses.shared import paragraphs as shared
 from bidsapp.outputs.reader import setting
 from bidsapp.report.designs import Keys, compares, knows_designs
 
 
 def participant(keys: Keys) -> str:
-    solver = (
-        "ridge regression, with each volume tested against the baseline"
-        if keys["Solver"] == "ridge"
-        else (
-            f"the lasso ({setting(keys, 'pfm_model')} model, {setting(keys, 'pfm_penalty')} "
-            "penalty)"
-        )
-    )
-    published_tests = as_published(keys) and keys["Solver"] == "ridge"
-    events = (
-        "Tests were as published."
-        if published_tests
-        else "Departing from the paper, the threshold for events was set by simulating null runs."
-    )
+    model, penalty = setting(keys, "pfm_model"), setting(keys, "pfm_penalty")
+    solver = f"the lasso ({model} model, {penalty} penalty)"
+    events = "Departing from the paper, the threshold for events was set by simulating null runs."
+    if keys["Solver"] == "ridge":
+        solver = "ridge regression, with each volume tested against the baseline"
+        events = "Tests were as published." if shared.as_published(keys) else events
     return (
         "Brief events were found by paradigm free mapping (Caballero Gaudes et al., 2011), "
         f"deconvolving the {setting(keys, 'hrf')} response by {solver}. "
-        f"{drift_sentence(keys, 'pfm')} {fdr_sentence(keys)} {events}"
+        f"{shared.drift(keys, 'pfm')} {shared.fdr(keys)} {events}"
     )
 
 

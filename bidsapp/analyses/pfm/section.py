@@ -8,197 +8,166 @@ from matplotlib import colormaps
 from matplotlib.figure import Figure
 
 from bidsapp.data.geometry import Surface, Volume
-from bidsapp.models.arrays import FloatArray
-from bidsapp.outputs.reader import Stored, setting
+from bidsapp.models.arrays import FloatArray, IntArray
+from bidsapp.outputs.reader import Stored
 from bidsapp.report import plots
-from bidsapp.report.comparisons import Compared, begin_contrast
+from bidsapp.report.comparisons import Compared, begin_contrast, show_contrasts
 from bidsapp.report.maps import Layer, palette, show_maps, show_viewer
 from bidsapp.report.page import Section, counted, packed
-from bidsapp.report.pictures import Box, side_by_side, surface_views
+from bidsapp.report.pictures import Box, Picture, side_by_side, surface_views
+from bidsapp.report.result import Result
 from bidsapp.runtime import memory
 
-_TOLD, _DRAWN, _VIEWED, _MOVIE_PIXELS, _NAMED = 6, 3, 30, 110, 12
+_DESCRIBED, _DRAWN, _VIEWED, _MOVIE_PIXELS, _NAMED = 6, 3, 30, 110, 12
 _COLUMNS = {
     **{"event": "Event", "onset": "Onset (s)", "duration": "Duration (s)", "trial_type": "Sign"},
     **{"size": "Size", "p": "p", "displacement": "Displacement (mm)"},
 }
-_ASIDE_COLUMNS = {
-    **{"Onset": "Onset (s)", "Sign": "Sign", "Size": "Participants", "P": "p"},
-    **{"Reason": "Why"},
-}
+_ASIDE_COLUMNS = {"Onset": "Onset (s)", "Sign": "Sign", "Size": "Participants", "P": "p"}
+_SIGNS = {"positive": "rise", "negative": "fall"}
 
 
 def fill(section: Section) -> None:
-    stored, is_run = section.stored, "sub" in section.stored.destination.entities
-    events, course = stored.table("pfm", "events"), stored.table("pfm", "timeseries")
-    assert events is not None and course is not None
-    elements = stored.element_name if is_run else "participants"
+    stored, result = section.stored, Result.of(section)
+    events, course = result.table("events"), result.table("timeseries")
+    counting = "participants" if stored.is_group else stored.element_name
     largest = events.sort_values("size", ascending=False, kind="stable")
-    if not is_run:
-        _rates(section)
-    aside = stored.sidecar("pfm").get("SetAside", [])
-    if len(events) or not aside:
-        told = largest[:_TOLD].sort_values("onset")
-        section.findings.append(_finding(events, told, elements, is_run))
-    else:
+    aside = result.keys.get("SetAside", [])
+    if stored.is_group:
+        _rates(section, result)
+    if len(events):
+        section.findings.append(_finding(largest, counting, stored.is_group))
+    elif aside:
         section.findings.append("Participants share no brief event.")
+    elif stored.is_group:
+        section.findings.append("Participants' events do not coincide beyond chance.")
+    else:
+        section.findings.append("No brief event was found.")
+    if active := course[list(_SIGNS)].to_numpy().any():
+        text = f"How many {counting} are active at each time. Times are deconvolved, and so "
+        text += "precede the BOLD signal."
+        section.figure("activation", text, _activation, stored, course, events, counting)
+    if len(events):
+        section.table("The events.", events, _COLUMNS | {"size": counting.capitalize()})
     if aside:
         section.findings.append(_set_aside(aside))
-    text = (
-        f"How many {elements} are active at each time. Times are deconvolved, and so precede the "
-        "BOLD signal."
-    )
-    active = course[["positive", "negative"]].to_numpy().any()
-    if active:
-        section.figure("activation", text, lambda: _activation(stored, course, events, elements))
-    if len(events):
-        section.table("The events.", events, _COLUMNS | {"size": elements.capitalize()})
-    if aside:
-        section.table("Coincidences that were set aside.", pd.DataFrame(aside), _ASIDE_COLUMNS)
-    if is_run and active:
-        section.widget(
-            "movie", "Thresholded activity at each time.", lambda: _movie(stored, course)
-        )
+        columns = _ASIDE_COLUMNS | {"Reason": "Why"}
+        section.table("Coincidences that were set aside.", pd.DataFrame(aside), columns)
+    if active and not stored.is_group:
+        text = "Thresholded activity at each time."
+        section.widget("movie", text, lambda: _movie(stored, course))
     viewed = []
-    for one in largest[:_VIEWED].sort_values("onset").to_dict("records"):
-        label = one["event"]
-        layers = _event_layers(stored, label, f"{label}, at {one['onset']:g} s", is_run)
+    for event in largest[:_VIEWED].sort_values("onset").to_dict("records"):
+        layers = _event_layers(Result.of(section, event["event"]), event["onset"])
         if np.isfinite(layers[0].values).any():
             viewed += layers
-            if label in set(largest["event"][:_DRAWN]):
-                show_maps(section, label, "One of the largest events.", layers)
+            if event["event"] in set(largest["event"][:_DRAWN]):
+                show_maps(section, event["event"], "One of the largest events.", layers)
     if len(events) > _DRAWN and viewed:
         show_viewer(section, viewed, f"The maps of the largest {min(len(events), _VIEWED)} events.")
-    for label in stored.contrasts("pfm") if not is_run else ():
-        with section.guarded(f"contrast {label}"):
-            if compared := Compared.of(stored.sidecar("pfm", label)):
-                _compared_rates(section, label, compared)
+    if stored.is_group:
+        show_contrasts(section, _compared_rates)
 
 
-def _event_layers(stored: Stored, label: str, title: str, is_run: bool) -> list[Layer]:
-    if not is_run:
-        share = _hidden(stored.map("pfm", "frequency", label))
+def _event_layers(event: Result, onset: float) -> list[Layer]:
+    title = f"{event.contrast}, at {onset:g} s"
+    if event.stored.is_group:
+        share = _nonzero(event.map("frequency"))
         return [Layer(f"{title}: share of participants", share, limits=(0, 1))]
-    return [
-        Layer(f"{title}: peak (z)", _hidden(stored.map("pfm", "peak", label)), plots.SIGNED),
-        Layer(f"{title}: delay (s)", stored.map("pfm", "delay", label)),
-    ]
+    peak = Layer(f"{title}: peak (z)", _nonzero(event.map("peak")), plots.SIGNED)
+    return [peak, Layer(f"{title}: delay (s)", event.map("delay"))]
 
 
-def _hidden(values: FloatArray) -> FloatArray:
+def _nonzero(values: FloatArray) -> FloatArray:
     return np.where(values == 0, np.nan, values)
 
 
-def _finding(events: pd.DataFrame, told: pd.DataFrame, elements: str, is_run: bool) -> str:
-    if not len(events):
-        return (
-            "No brief event was found."
-            if is_run
-            else "Participants' events do not coincide beyond chance."
-        )
-    listed = "; ".join(
-        f"a {'rise' if one['trial_type'] == 'positive' else 'fall'} at {one['onset']:g} s for "
-        f"{one['duration']:g} s in {counted(one['size'], elements)}"
-        + ", with head motion"
-        * (one.get("motion") == 1)
-        for one in told.to_dict("records")
-    )
-    found = counted(len(events), "brief events" if is_run else "shared events")
-    return f"{found}{', of which the largest are' * (len(told) < len(events))}: {listed}."
+def _finding(largest: pd.DataFrame, counting: str, is_group: bool) -> str:
+    phrases = []
+    for event in largest[:_DESCRIBED].sort_values("onset").to_dict("records"):
+        text = f"a {_SIGNS[event['trial_type']]} at {event['onset']:g} s for {event['duration']:g}"
+        motion = ", with head motion" * (event.get("motion") == 1)
+        phrases.append(f"{text} s in {counted(event['size'], counting)}{motion}")
+    found = counted(len(largest), "shared events" if is_group else "brief events")
+    found += ", of which the largest are" * (len(largest) > _DESCRIBED)
+    return f"{found}: {'; '.join(phrases)}."
 
 
 def _set_aside(aside: list[dict[str, Any]]) -> str:
     listed = "; ".join(
-        "part of " * note["PartlyListed"]
-        + f"a {'rise' if note['Sign'] == 'positive' else 'fall'} at {note['Onset']:g} s"
-        for note in aside[:_TOLD]
+        "part of " * note["PartlyListed"] + f"a {_SIGNS[note['Sign']]} at {note['Onset']:g} s"
+        for note in aside[:_DESCRIBED]
     )
-    more = f"; and {len(aside) - _TOLD} more" * (len(aside) > _TOLD)
+    more = f"; and {len(aside) - _DESCRIBED} more" * (len(aside) > _DESCRIBED)
     return (
         f"Set aside, since the signal was not seen to return: {listed}{more}. "
         "The episodes method times lasting changes."
     )
 
 
-def _rates(section: Section) -> None:
-    stored, people = section.stored, section.stored.table("pfm", "participants")
-    assert people is not None
-    section.findings.append(
-        f"{np.sum(people['rate'] > 0)} of {len(people)} participants had events, "
-        f"{people['rate'].mean():.2g} a minute on average."
-    )
-    if np.isfinite(share := _hidden(stored.map("pfm", "frequency"))).any():
+def _rates(section: Section, result: Result) -> None:
+    rates = result.table("participants")["rate"]
+    who = f"{np.sum(rates > 0)} of {len(rates)} participants"
+    section.findings.append(f"{who} had events, {rates.mean():.2g} a minute on average.")
+    if np.isfinite(share := _nonzero(result.map("frequency"))).any():
         layer = Layer("Share of participants with an event here", share, limits=(0, 1))
         show_maps(section, "frequency", "Where events are frequent.", [layer], viewer=True)
 
 
-def _compared_rates(section: Section, label: str, compared: Compared) -> None:
-    stored, keys, alpha = section.stored, compared.keys, setting(compared.keys, "alpha")
+def _compared_rates(section: Section, label: str) -> None:
+    stored, result = section.stored, Result.of(section, label)
+    keys, alpha = result.keys, result.alpha
+    if not (compared := Compared.of(keys)):
+        return
     begin_contrast(section, keys, "no pfm results")
-    maps = {x: stored.map("pfm", f"rate{x}", label) for x in ("", "low", "high", "p", "q")}
+    maps = {x: result.map(f"rate{x}") for x in ("", "low", "high", "p", "q")}
     passed, tested = maps["q"] <= alpha, np.flatnonzero(np.isfinite(maps["p"]))
     units = "a minute" + " for each unit" * bool(compared.covariate)
-    told = f"Events {units}, {compared.name}. "
+    sentence = f"Events {units}, {compared.name}. "
     if overall := keys.get("OverallRate"):
         interval = "95%: {Low:.2g} to {High:.2g}; p {P:.2g}".format(**overall)
-        told += f"Overall: {overall['Estimate']:.2g} ({interval}). "
+        sentence += f"Overall: {overall['Estimate']:.2g} ({interval}). "
     if not len(tested):
-        section.findings.append(told + f"None of the {stored.element_name} could be tested.")
+        section.findings.append(sentence + f"None of the {stored.element_name} could be tested.")
         return
-    told += f"Of {counted(len(tested), stored.element_name)} with events, {passed.sum():,} "
-    told += f"pass, at a false discovery rate of {alpha:g}."
+    sentence += f"Of {result.count(len(tested))} with events, {passed.sum():,} "
+    sentence += f"pass, at a false discovery rate of {alpha:g}."
     rows = tested[np.lexsort((-np.abs(maps[""][tested]), maps["p"][tested]))][:_VIEWED]
     places, rate = stored.geometry.describe(rows), maps[""][rows[0]]
     if passed.any():
         finding = compared.finding(rate, f"{abs(rate):.2g} a minute", "the rate")
-        told += f" In the clearest, at {places[0]}, {finding}."
-        layer = Layer(
-            f"Events {units}: {compared.name}", np.where(passed, maps[""], np.nan), plots.SIGNED
-        )
-        show_maps(section, f"{label} rate", f"Where q is at most {alpha:g}.", [layer], viewer=True)
-    section.findings.append(told)
-    table = pd.DataFrame({"place": places, **{x: own[rows] for x, own in maps.items()}})
+        sentence += f" In the clearest, at {places[0]}, {finding}."
+        layers = result.significant(f"Events {units}: {compared.name}", "rate", "rateq")
+        show_maps(section, f"{label} rate", f"Where q is at most {alpha:g}.", layers, viewer=True)
+    section.findings.append(sentence)
+    table = pd.DataFrame({"place": places, **{x: values[rows] for x, values in maps.items()}})
     columns = {"place": "Place", "": f"Events {units}", "low": "95% from", "high": "95% to"}
     text = f"The {stored.element_name} of least p. Values are of {compared.name}."
     section.table(text, table, columns | {"p": "p", "q": "q"})
 
 
-def _activation(
-    stored: Stored, course: pd.DataFrame, events: pd.DataFrame, elements: str
-) -> Figure:
+def _activation(stored: Stored, course: pd.DataFrame, events: pd.DataFrame, ylabel: str) -> Figure:
     figure, (axes,) = plots.panels(1, 1, 2.2)
-    for name, sign, shade in (("positive", 1, plots.RISE), ("negative", -1, plots.FALL)):
-        label = "Rises" if sign > 0 else "Falls"
-        axes.fill_between(
-            course["time"], sign * course[name], step="mid", color=shade, lw=0.5, label=label
-        )
-    top = max(course[["positive", "negative"]].to_numpy().max(), 1)
+    time, rises, falls = course["time"], course["positive"], course["negative"]
+    axes.fill_between(time, rises, step="mid", color=plots.RISE, lw=0.5, label="Rises")
+    axes.fill_between(time, -falls, step="mid", color=plots.FALL, lw=0.5, label="Falls")
+    top = max(rises.max(), falls.max(), 1)
     if len(events):
-        axes.plot(
-            events["peak"],
-            [1.1 * top] * len(events),
-            "v",
-            color=plots.INK,
-            ms=4,
-            label="Events found",
-        )
-    axes.set(
-        ylabel=elements.capitalize(),
-        ylim=(-max(course["negative"].max(), 0.1 * top) * 1.1, 1.3 * top),
-    )
+        heights = [1.1 * top] * len(events)
+        axes.plot(events["peak"], heights, "v", color=plots.INK, ms=4, label="Events found")
+    axes.set(ylabel=ylabel.capitalize(), ylim=(-max(falls.max(), 0.1 * top) * 1.1, 1.3 * top))
     plots.whole_ticks(axes.yaxis)
     axes.yaxis.set_major_formatter(lambda value, _: f"{abs(value):.0f}")
     plots.time_axis(axes, stored)
-    plots.legend(figure, axes)
-    return figure
+    return plots.with_legend(figure, axes)
 
 
 def _movie(stored: Stored, course: pd.DataFrame) -> dict[str, Any]:
     """Frames of 128 + 127 z / top, for the volumes that have any activity."""
     values, geometry = stored.series("pfm", "tthresh"), stored.geometry
     cells = [(part.start, *np.nonzero(values[part])) for part in memory.row_blocks(values)]
-    rows = np.concatenate([start + own for start, own, _ in cells])
-    volumes = np.concatenate([own for _, _, own in cells])
+    rows = np.concatenate([start + within for start, within, _ in cells])
+    volumes = np.concatenate([columns for _, _, columns in cells])
     order = np.argsort(np.abs(z := values[rows, volumes]), kind="stable")
     rows, volumes, z = rows[order], volumes[order], z[order]
     top = plots.span_of(z, signed=True)[1]
@@ -212,16 +181,15 @@ def _movie(stored: Stored, course: pd.DataFrame) -> dict[str, Any]:
         "start": int(np.bincount(volumes).argmax()),
     }
     if isinstance(geometry, Volume):
-        frames, picture = _through(Box.of(geometry, None), rows, frame, levels)
+        frames, picture = _projections(Box.of(geometry, None), rows, frame, levels)
     elif isinstance(geometry, Surface) and geometry.mesh:
         picture = surface_views(geometry, _MOVIE_PIXELS)
         by_series = np.zeros((len(active), geometry.count + 1), dtype="u1")
         by_series[frame, rows] = levels
         frames = by_series[:, picture.rows]
     else:
-        return found | {
-            "names": [geometry.describe(rows[volumes == x][::-1][:_NAMED]) for x in active]
-        }
+        names = [geometry.describe(rows[volumes == x][::-1][:_NAMED]) for x in active]
+        return found | {"names": names}
     return found | {
         "shape": picture.rows.shape,
         "aspect": picture.aspect,
@@ -234,9 +202,7 @@ def _movie(stored: Stored, course: pd.DataFrame) -> dict[str, Any]:
     }
 
 
-def _through(
-    box: Box, rows: np.ndarray, frame: np.ndarray, levels: np.ndarray
-) -> tuple[np.ndarray, Any]:
+def _projections(box: Box, rows: IntArray, frame: IntArray, levels: Any) -> tuple[Any, Picture]:
     """The strongest value along each axis. The cells come weakest first, and so are overwritten."""
     places = np.argwhere(box.rows >= 0)[np.argsort(box.rows[box.rows >= 0])]
     axes = [box.axis] if min(box.rows.shape) <= 2 else [0, 1, 2]

@@ -10,12 +10,12 @@ _DRIFT = {
 }
 
 
-def drift_sentence(keys: Keys, auto: str = "linear") -> str:
+def drift(keys: Keys, auto: str = "linear") -> str:
     model = keys.get("Drift") or setting(keys, "detrend").replace("auto", auto)
     return f"{_DRIFT.get(model, f'A {model} drift')} was modelled."
 
 
-def noise_name(keys: Keys) -> str:
+def noise(keys: Keys) -> str:
     model = setting(keys, "noise_model")
     return {"white": "white", "arma11": "ARMA(1,1)"}.get(model) or f"AR({model[-1]})"
 
@@ -24,17 +24,24 @@ def as_published(keys: Keys) -> bool:
     return bool(setting(keys, "inference") == "paper")
 
 
-def fdr_sentence(keys: Keys) -> str:
+def fdr(keys: Keys) -> str:
     return f"Maps were thresholded at a false discovery rate of {setting(keys, 'alpha'):g}."
 
 
 def sign_flips(keys: Keys) -> str:
-    return (
-        f"flipping the signs of whole participants (up to {setting(keys, 'permutations'):,} flips)"
-    )
+    flips = setting(keys, "permutations")
+    return f"flipping the signs of whole participants (up to {flips:,} flips)"
 
 
-def comparison_sentence(keys: Keys) -> str:
+def averaging(keys: Keys) -> str:
+    return " Each participant's runs were first averaged." if setting(keys, "combine_runs") else ""
+
+
+def analysed_times(keys: Keys) -> str:
+    return "from {:g} to {:g} s".format(*keys["AnalysedTimes"])
+
+
+def comparison(keys: Keys) -> str:
     """The test of a newer result has a paragraph of its own."""
     if "Drift" in keys and compares(keys) and setting(keys, "detrend") == "auto":
         return " In comparisons, from which shared drift cancels, the decay was not modelled."

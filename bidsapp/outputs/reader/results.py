@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from bidsapp.data.clock import Clock
-from bidsapp.data.geometry import Geometry, Mesh, Surface
+from bidsapp.data.geometry import Geometry, Mesh, Regions, Surface
 from bidsapp.data.methods import report_order, session_files, session_methods
 from bidsapp.data.names import (
     BACKGROUND,
@@ -53,18 +53,31 @@ class Stored:
     def title(self) -> str:
         return stem(without(self.destination.entities, "sub")).replace("_", ", ") or "All runs"
 
+    @property
+    def is_group(self) -> bool:
+        return "sub" not in self.destination.entities
+
+    @property
+    def by_region(self) -> bool:
+        """Whether its series are named regions, and not voxels or vertices."""
+        return isinstance(self.geometry, Regions)
+
+    def place(self, row: int) -> str:
+        """The name or the position of a series."""
+        return self.geometry.describe(np.array([row]))[0]
+
     @cached_property
     def methods(self) -> list[str]:
         descs = {name.entities["desc"] for name in self.files.values()}
         return [method for method in report_order() if method in descs]
 
     def contrasts(self, method: str) -> list[str]:
-        own = (name.entities for name in self.files.values() if name.entities["desc"] == method)
+        named = (name.entities for name in self.files.values() if name.entities["desc"] == method)
         # By label, so that a difference between conditions comes before its interactions.
-        return sorted({one["contrast"] for one in own if "contrast" in one})
+        return sorted({entities["contrast"] for entities in named if "contrast" in entities})
 
     def sidecar(self, desc: str | None = None, contrast: str | None = None) -> dict[str, Any]:
-        """One of a method's, or of the series'. Those of a method share all that matters here."""
+        """A method's sidecar, that of the contrast if there is one; by default, the series'."""
         wanted = [desc] if desc else [SCALED, COVERAGE, *self.methods]
         found = [
             (wanted.index(name.entities["desc"]), name.entities.get("contrast") != contrast, path)
@@ -79,10 +92,8 @@ class Stored:
 
     @cached_property
     def element_name(self) -> str:
-        extensions = {name.extension for name in self.files.values()}
-        return next(
-            key for key, own in names.EXTENSIONS.items() if extensions & {own.map, own.series}
-        )
+        found, kinds = {name.extension for name in self.files.values()}, names.EXTENSIONS.items()
+        return next(name for name, kind in kinds if found & {kind.map, kind.series})
 
     def table(self, desc: str, suffix: str, contrast: str | None = None) -> pd.DataFrame | None:
         path = self._at(contrast).path(suffix, ".tsv", desc=desc)
@@ -107,19 +118,18 @@ class Stored:
     def series(
         self, desc: str, stat: str | None = None, contrast: str | None = None, rows: Any = None
     ) -> FloatArray:
-        """(series, volumes), of all series or of these rows in their own order."""
+        """(series, volumes), of all series or of these rows in the order given."""
         geometry = self.geometry
         if rows is not None:
             geometry = geometry.keep(np.isin(np.arange(geometry.count), rows))
-        values = read_series(
-            self._at(contrast).series_path(self.element_name, desc, stat), geometry
-        )
+        path = self._at(contrast).series_path(self.element_name, desc, stat)
+        values = read_series(path, geometry)
         return values if rows is None else values[np.searchsorted(np.unique(rows), rows)]
 
     @cached_property
     def geometry(self) -> Geometry:
         """The places that were analysed."""
-        if "sub" in self.destination.entities and not self.destination.method:
+        if not (self.is_group or self.destination.method):
             return StoredRun.at(self.destination).geometry()
         method = self.destination.method
         stat = session_files(method).coverage if method else "count"
@@ -132,11 +142,11 @@ class Stored:
     @cached_property
     def runs(self) -> list["Stored"]:
         """Itself, if it is a run; or else the runs that it was made from."""
-        root, own = self.destination.root, self.destination
-        if "sub" in own.entities and not own.method:
+        root, entities = self.destination.root, self.destination.entities
+        if not (self.is_group or self.destination.method):
             return [self]
-        if "sub" in own.entities:
-            shared, listed = Name(own.entities, "", ""), _runs_of(root, own.entities["sub"])
+        if not self.is_group:
+            shared, listed = Name(entities, "", ""), _runs_of(root, entities["sub"])
             return [run for run in listed if shared.applies_to(run.destination.entities)]
         # A group's name may have lost what tells its runs from others, such as the session.
         sources = self.keys["Sources"]
@@ -147,7 +157,7 @@ class Stored:
     def condition_of(self, run: "Stored") -> str:
         """A run's level of `--within`; empty without that option."""
         sides = self.keys.get("Within", {}).get("Sources", {})
-        return next((level for level, own in sides.items() if self._rests_on(run, own)), "")
+        return next((level for level, uris in sides.items() if self._rests_on(run, uris)), "")
 
     def origin_of(self, run: "Stored") -> float:
         """The time on a run's own clock at which that of these results reads 0."""
@@ -157,19 +167,16 @@ class Stored:
     @cached_property
     def background(self) -> FloatArray | None:
         """The anatomy on the whole grid, averaged over some of its runs."""
-        paths = [one.destination.path("boldref", ".nii.gz", desc=BACKGROUND) for one in self.runs]
+        paths = [run.destination.path("boldref", ".nii.gz", desc=BACKGROUND) for run in self.runs]
         found = [read_stat(path, "") for path in list(filter(Path.exists, paths))[:12]]
-        images = [
-            own / own.max()
-            for grid, own in found
-            if grid.same_grid(self.geometry) and own.max() > 0
-        ]
+        alike = [image for grid, image in found if grid.same_grid(self.geometry)]
+        images = [image / image.max() for image in alike if image.max() > 0]
         return np.mean(images, axis=0) if images else None
 
     @cached_property
     def events(self) -> pd.DataFrame | None:
         """The known events, if all its runs have the same; if aligned, those that all have."""
-        tables = [own for run in self.runs if (own := self.events_of(run)) is not None]
+        tables = [table for run in self.runs if (table := self.events_of(run)) is not None]
         if not tables or len(tables) < len(self.runs):
             return None
         if self.keys.get("AlignedOn"):
@@ -198,17 +205,16 @@ class Stored:
     def _rests_on(self, run: "Stored", sources: Sequence[str]) -> bool:
         """Whether these URIs name the run's results or, if runs were joined, its session's."""
         entities = without(run.destination.entities, *names.RESULT_KEYS)
-        named = (
-            x for x in map(_source_name, sources) if x and x.entities["sub"] == entities["sub"]
-        )
+        parsed = filter(None, map(_source_name, sources))
+        named = (name for name in parsed if name.entities["sub"] == entities["sub"])
         if self.destination.method:
             return any(name.applies_to(entities) for name in named)
         return any(name.entities == entities for name in named)
 
     def _mesh(self, places: int) -> Mesh | None:
-        paths = (one.destination.path(*names.MESH, desc=BRAIN) for one in self.runs)
+        paths = (run.destination.path(*names.MESH, desc=BRAIN) for run in self.runs)
         meshes = map(read_mesh, filter(Path.exists, paths))
-        return next((one for one in meshes if len(one.positions) == places), None)
+        return next((mesh for mesh in meshes if len(mesh.positions) == places), None)
 
 
 def find_results(root: Path, owner: str) -> list[Stored]:
@@ -232,16 +238,17 @@ def owners(root: Path) -> Sequence[str]:
 
 
 def _source_entities(results: Iterable[Name]) -> dict[str, str]:
-    """An input's own `stat`, as XCP-D's stat-mean, is in every name but those of statistics."""
+    """The input's entities. Its `stat`, as XCP-D's stat-mean, is replaced in statistics' names."""
     plainest = min(results, key=lambda name: name.suffix in ("statmap", "timeseries"))
     is_statistic = plainest.suffix in ("statmap", "timeseries")
-    return without(
-        plainest.entities, *(names.RESULT_KEYS if is_statistic else ("contrast", "desc"))
-    )
+    added = names.RESULT_KEYS if is_statistic else ("contrast", "desc")
+    return without(plainest.entities, *added)
 
 
 def _runs_of(root: Path, label: str) -> list[Stored]:
-    return [one for one in find_results(root, f"sub-{label}") if not one.destination.method]
+    return [
+        stored for stored in find_results(root, f"sub-{label}") if not stored.destination.method
+    ]
 
 
 @lru_cache(maxsize=2**14)
@@ -256,11 +263,11 @@ def _source_name(uri: str) -> Name | None:
 def _shared_events(tables: Sequence[pd.DataFrame], seconds: float) -> pd.DataFrame:
     """The rows of the first for which each table has one of the same type, within `seconds`."""
     onsets, kinds = (tables[0][name].to_numpy()[:, None] for name in ("onset", "trial_type"))
-    near = (
-        (kinds == own["trial_type"].to_numpy()) & (abs(onsets - own["onset"].to_numpy()) <= seconds)
-        for own in tables
-    )
-    return tables[0].loc[np.all([own.any(axis=1) for own in near], axis=0)]
+    shared = np.full(len(onsets), True)
+    for table in tables:
+        near = abs(onsets - table["onset"].to_numpy()) <= seconds
+        shared &= (near & (kinds == table["trial_type"].to_numpy())).any(axis=1)
+    return tables[0].loc[shared]
 
 
 def _paths(folder: Path) -> Iterator[Path]:

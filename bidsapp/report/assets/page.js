@@ -70,27 +70,27 @@ async function viewer(figure, holder, data) {
   function move(changes = {}) {
     for (const [axis, value] of Object.entries(changes)) place[axis] = Math.min(Math.max(value, 0), shape[axis] - 1);
     const layer = data.layers[choice.selectedIndex];
-    const own = levels[choice.selectedIndex];
-    const value = (at) => layer.least + (own[at] - 1) * layer.step;
+    const chosen = levels[choice.selectedIndex];
+    const value = (at) => layer.least + (chosen[at] - 1) * layer.step;
     for (const { axis, across, up, canvas, slider } of views) {
       paint(canvas, shape[across], shape[up], (x, y) => {
         const at = index(Object.assign([...place], { [across]: x, [up]: shape[up] - 1 - y }));
         const crossed = x === place[across] || shape[up] - 1 - y === place[up];
-        if (!own[at]) return grey(shade[at]).map((part) => (crossed ? 0.75 * part : part));
+        if (!chosen[at]) return grey(shade[at]).map((part) => (crossed ? 0.75 * part : part));
         const share = Math.min(Math.max((value(at) - layer.low) / (layer.high - layer.low), 0), 1);
         return layer.palette[Math.round(255 * share)];
       });
       slider.value = place[axis];
     }
-    const position = affine.slice(0, 3).map((own) => Math.round(own[3] + place.reduce((sum, x, i) => sum + x * own[i], 0)));
+    const position = affine.slice(0, 3).map((row) => Math.round(row[3] + place.reduce((sum, x, i) => sum + x * row[i], 0)));
     const write = layer.label.endsWith("(s)") ? tenths : rounded;
-    readout.textContent = `(${position.join(", ")}) mm: ${own[index(place)] ? write(value(index(place))) : "no value"}`;
+    readout.textContent = `(${position.join(", ")}) mm: ${chosen[index(place)] ? write(value(index(place))) : "no value"}`;
     showScale(scale, layer, write);
   }
 
   choice.onchange = () => move();
   figure.addEventListener("visit", ({ detail }) => {
-    const inverse = new DOMMatrix([0, 1, 2, 3].flatMap((column) => affine.map((own) => own[column]))).inverse();
+    const inverse = new DOMMatrix([0, 1, 2, 3].flatMap((column) => affine.map((row) => row[column]))).inverse();
     const { x, y, z } = inverse.transformPoint(new DOMPoint(...detail));
     move([x, y, z].map(Math.round));
   });
@@ -105,37 +105,37 @@ function ticks(low, high) {
   return Array.from({ length: Math.floor(high / step) - first + 1 }, (_, i) => (first + i) * step);
 }
 
-function chart(holder, data, own) {
+function chart(holder, data, cluster) {
   const [left, right, top, bottom] = [60, 950, 24, 220];
   const { time } = data;
-  const limits = [1, -1].map((sign) => own.limit.map((x, i) => (x === null || time[i] < data.baseline ? null : sign * x)));
-  const faint = own.observed ? [own.observed] : own.traces;
-  const all = [own.chart, ...limits, ...faint].flat().filter((value) => value !== null);
+  const limits = [1, -1].map((sign) => cluster.limit.map((x, i) => (x === null || time[i] < data.baseline ? null : sign * x)));
+  const faint = cluster.observed ? [cluster.observed] : cluster.traces;
+  const all = [cluster.chart, ...limits, ...faint].flat().filter((value) => value !== null);
   const [low, high] = [all.reduce((a, b) => Math.min(a, b), 0), all.reduce((a, b) => Math.max(a, b), 1e-9) * 1.1];
   const clamp = (t) => Math.min(Math.max(t, time[0]), time.at(-1));
   const x = (t) => left + ((right - left) * (clamp(t) - time[0])) / (time.at(-1) - time[0]);
   const y = (value) => bottom - ((bottom - top) * (value - low)) / (high - low);
 
   holder.replaceChildren();
-  const svg = add(holder, "svg", { viewBox: "0 0 960 262", role: "img", "aria-label": own.title });
+  const svg = add(holder, "svg", { viewBox: "0 0 960 262", role: "img", "aria-label": cluster.title });
   const span = (start, end, height, fill) => add(svg, "rect", { x: x(start), y: top, width: Math.max(x(end) - x(start), 1.5), height, fill });
   const line = (values, stroke, more = {}) => {
     const points = values.flatMap((value, i) => (value === null ? [] : [`${x(time[i]).toFixed(1)},${y(value).toFixed(1)}`]));
     add(svg, "polyline", { points: points.join(" "), fill: "none", stroke, ...more });
   };
   span(time[0], data.baseline, bottom - top, "#eee");
-  span(...own.epoch, bottom - top, "#faebe0");
+  span(...cluster.epoch, bottom - top, "#faebe0");
   for (const [start, end] of data.events) if (end >= time[0] && start <= time.at(-1)) span(start, end, 7, "#009e73");
   line(time.map(() => 0), "#999");
   faint.forEach((values) => line(values, "#bbb"));
   limits.forEach((values) => line(values, "#0072b2", { "stroke-dasharray": "5 4" }));
-  line(own.chart, "#222", { "stroke-width": 2 });
+  line(cluster.chart, "#222", { "stroke-width": 2 });
   add(svg, "path", { d: `M${left},${top}V${bottom}H${right}`, fill: "none", stroke: "#222" });
   for (const t of ticks(time[0], time.at(-1))) add(svg, "text", { x: x(t), y: bottom + 16, "text-anchor": "middle" }, rounded(t));
   for (const value of ticks(low, high)) add(svg, "text", { x: left - 6, y: y(value) + 4, "text-anchor": "end" }, rounded(value));
   add(svg, "text", { x: (left + right) / 2, y: bottom + 36, "text-anchor": "middle" }, data.clock);
   add(svg, "text", { transform: `translate(14,${(top + bottom) / 2}) rotate(-90)`, "text-anchor": "middle" }, data.quantity);
-  add(svg, "text", { x: left, y: 15 }, `${own.title}: ${data.line} (black), ${own.observed ? "series (grey), " : own.traces.length ? "participants (grey), " : ""}limits (dashed), ${data.epoch} (orange)`);
+  add(svg, "text", { x: left, y: 15 }, `${cluster.title}: ${data.line} (black), ${cluster.observed ? "series (grey), " : cluster.traces.length ? "participants (grey), " : ""}limits (dashed), ${data.epoch} (orange)`);
 }
 
 function table(figure, holder, data) {
@@ -155,10 +155,10 @@ function table(figure, holder, data) {
 
   function choose(number) {
     rows.forEach((row, other) => row.classList.toggle("chosen", other === number));
-    const own = data.charts[number];
-    if (!own) return holder.replaceChildren(`Only the first ${data.charts.length} clusters have a chart.`);
-    chart(holder, data, own);
-    if (own.peak) figure.previousElementSibling?.dispatchEvent(new CustomEvent("visit", { detail: own.peak }));
+    const cluster = data.charts[number];
+    if (!cluster) return holder.replaceChildren(`Only the first ${data.charts.length} clusters have a chart.`);
+    chart(holder, data, cluster);
+    if (cluster.peak) figure.previousElementSibling?.dispatchEvent(new CustomEvent("visit", { detail: cluster.peak }));
   }
   rows.forEach((row, number) => {
     row.tabIndex = 0;
@@ -186,7 +186,7 @@ async function movie(figure, holder, data) {
     const volume = Number(slider.value);
     const frame = data.active.indexOf(volume);
     const [rising, falling] = data.counts[volume];
-    readout.textContent = `${data.time[volume]} s: ${rising} ${data.noun} rise, ${falling} fall`;
+    readout.textContent = `${data.time[volume]} s: ${rising} ${data.elements} rise, ${falling} fall`;
     if (!frames) return screen.replaceChildren(frame < 0 ? "None is active." : `Strongest: ${data.names[frame].join(", ")}`);
     paint(screen, data.shape[1], data.shape[0], (x, y) => {
       const at = y * data.shape[1] + x;

@@ -6,8 +6,6 @@ import pandas as pd
 from bidsapp.analyses.episodes.section import figures, sentences
 from bidsapp.analyses.episodes.section.compared import show_comparison
 from bidsapp.analyses.episodes.section.found import Found
-from bidsapp.analyses.episodes.section.people import show_people
-from bidsapp.outputs.reader import setting
 from bidsapp.report import plots
 from bidsapp.report.comparisons import begin_contrast, show_in_order
 from bidsapp.report.maps import Layer, show_maps
@@ -17,49 +15,43 @@ _MOST_BARS = 40
 
 
 def fill(section: Section) -> None:
-    show_in_order(section, lambda label: _result(section, Found.of(section.stored, label)))
+    show_in_order(section, _show)
 
 
-def _result(section: Section, found: Found) -> None:
-    stored, name = section.stored, f"{found.contrast or ''} "
+def _show(section: Section, contrast: str | None) -> None:
+    stored, found, name = section.stored, Found.of(section, contrast), f"{contrast or ''} "
     if found.contrast:
         begin_contrast(section, found.keys)
         with section.guarded(f"sides of {found.contrast}"):
             show_comparison(section, found)
     section.findings += sentences.findings(found)
     if not len(found.clusters):
-        p = stored.map("episodes", "p", found.contrast)
-        layer = Layer("-log10 p, not corrected over space", -np.log10(p), plots.SIZE)
-        show_maps(section, name + "p", "Nothing passes. This is the evidence there is.", [layer])
+        found.show_evidence(section)
         return
     section.cautions += sentences.cautions(found)
-    series = "The data" if found.named else "The mean series of the largest clusters"
+    series = "The data" if stored.by_region else "The mean series of the largest clusters"
     text = (
         f"{series}, less drift and confounds, with the fitted curve. An episode starts at 10% of "
         "its height, has its onset at half, and is shaded until it is back through half."
     )
-    section.figure(
-        name + "curves", text, lambda: figures.curves(found, found.places(sentences.TOLD))
-    )
+    places = found.places(sentences.MOST_DESCRIBED)
+    section.figure(name + "curves", text, figures.curves, found, places)
     if len(places := found.places(_MOST_BARS)) > 1:
         text = "Each bar runs from an episode's onset for its duration. Whiskers are the onset's "
         text += "95% interval."
         if len(places) < len(found.clusters):
             text += f" These are the first {len(places)} of {len(found.clusters):,}."
-        section.figure(name + "timeline", text, lambda: figures.timeline(found, places))
-    if not found.contrast and "sub" not in stored.destination.entities:
+        section.figure(name + "timeline", text, figures.timeline, found, places)
+    if stored.is_group and not contrast:
         with section.guarded("timeline of people"):
-            show_people(section, found)
-    if not found.named:
+            figures.show_people(section, found)
+    if not stored.by_region:
         _maps(section, found, name + "maps")
     _tables(section, found)
 
 
 def _maps(section: Section, found: Found, name: str) -> None:
-    onset, duration, effect, count = (
-        found.stored.map("episodes", stat, found.contrast)
-        for stat in ("onset", "duration", "effect", "count")
-    )
+    onset, duration, effect, count = map(found.map, ("onset", "duration", "effect", "count"))
     effect = np.where(count > 0, effect, np.nan)
     layers = [
         Layer("First onset (s)", onset),
@@ -69,13 +61,13 @@ def _maps(section: Section, found: Found, name: str) -> None:
     if (most := int(np.nanmax(count))) > 1:
         classes = most if most <= len(plots.COLOURS) else 0
         layers.append(Layer("Episodes", np.where(count > 0, count, np.nan), classes=classes))
-    text = f"Each series' own fit, where q is at most {setting(found.keys, 'alpha'):g}."
+    text = f"Each series' own fit, where q is at most {found.alpha:g}."
     show_maps(section, name, text, layers, viewer=True)
 
 
 def _tables(section: Section, found: Found) -> None:
     clusters, events, units = found.clusters, found.events, plots.units(found.stored)
-    region = {"region": "Region" if found.named else "Cluster"}
+    region = {"region": "Region" if found.stored.by_region else "Cluster"}
     rank = pd.Series(range(len(clusters)), index=clusters["region"])
     events = events.iloc[np.argsort(events["region"].map(rank).to_numpy(), kind="stable")]
     events = events.assign(unfinished=np.where(events["unfinished"] > 0, "yes", "no"))
@@ -88,7 +80,7 @@ def _tables(section: Section, found: Found) -> None:
     text = "Every episode. Retained is the share of its variance that drift and confounds leave."
     section.table(text, events, region | columns)
     columns = {
-        **({} if found.named else {"structure": "Structure", "size": "Size"}),
+        **({} if found.stored.by_region else {"structure": "Structure", "size": "Size"}),
         **{axis: f"{axis} (mm)" for axis in "xyz"},
         **{"count": "Episodes", "misfit": "Misfit", "p": "p", "q": "q", "pfwe": "p (FWE)"},
     }

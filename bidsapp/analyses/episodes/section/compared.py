@@ -10,13 +10,12 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from bidsapp.analyses.episodes.section.found import Found, large_clusters
-from bidsapp.outputs.reader import setting
 from bidsapp.report import plots, wording
 from bidsapp.report.comparisons import Compared
-from bidsapp.report.maps import Layer, show_maps
-from bidsapp.report.page import Detail, Section, counted
+from bidsapp.report.maps import show_maps
+from bidsapp.report.page import Detail, Section
 
-_TOLD, _DRAWN = 3, 5
+_DESCRIBED, _DRAWN = 3, 5
 _WORDS = {
     "onset": ("onset", "later", "earlier"),
     "peaktime": ("peak", "later", "earlier"),
@@ -31,22 +30,21 @@ Row = dict[Any, Any]
 
 
 def show_comparison(section: Section, found: Found) -> None:
-    """Results that were stored without their sides have none."""
+    """Shows nothing for results that were stored without their sides."""
     compared = Compared.of(found.keys)
-    table, courses = (
-        found.stored.table("episodes", x, found.contrast) for x in ("measures", "sides")
-    )
+    table, courses = found.optional_table("measures"), found.optional_table("sides")
     if compared is None or table is None or courses is None:
         return
-    own = _Comparison(found, compared, table[table["episode"] > 0], courses)
-    section.findings += own.findings()
-    if places := own.places():
+    comparison = _Comparison(found, compared, table[table["episode"] > 0], courses)
+    section.findings += comparison.findings()
+    if places := comparison.places():
         text = f"{compared.caption} Drift and confounds are removed. Bands are 1.96 standard "
         text += "errors. Dots mark the onset and the end of the episode that is compared."
-        section.figure(f"{found.contrast} sides", text, lambda: own.figure(places))
-    if len(own.table):
-        own.show_table(section)
-        own.show_maps(section)
+        section.figure(f"{found.contrast} sides", text, comparison.figure, places)
+    if len(comparison.table):
+        comparison.show_table(section)
+        if not found.stored.by_region:
+            comparison.show_maps(section)
 
 
 @dataclass(frozen=True)
@@ -57,37 +55,28 @@ class _Comparison:
     """The measures, by their least p."""
     courses: pd.DataFrame
 
-    @property
-    def alpha(self) -> float:
-        return float(setting(self.found.keys, "alpha"))
-
     def findings(self) -> list[str]:
-        stored, lead = self.found.stored, f"{self.found.keys['Contrast']}. "
+        found, lead = self.found, f"{self.found.keys['Contrast']}. "
         if not len(self.table):
             return [f"{lead}The sides share no response whose timing and size could be compared."]
-        passed = {
-            words[0]: np.sum(self._map(f"{x}diffq") <= self.alpha) for x, words in _WORDS.items()
-        }
+        passed = {name: found.passes(f"{stat}diffq").sum() for stat, (name, *_) in _WORDS.items()}
         verb = f"varied with {self.compared.covariate}" if self.compared.covariate else "differed"
         counts = [f"{name} in {count:,}" for name, count in passed.items() if count]
         what = f"these {verb}: {wording.listed(counts)}" if counts else f"none {verb}"
-        tested = int(np.sum(self._map("pooledepisode") > 0))
-        text = (
-            f"{lead}The response's {wording.listed(passed)} were compared in "
-            f"{counted(tested, stored.element_name)}. At a false discovery rate of {self.alpha:g} "
-            f"for each, {what}."
-        )
+        tested = found.count(np.sum(found.map("pooledepisode") > 0))
+        text = f"{lead}The response's {wording.listed(passed)} were compared in {tested}. "
+        text += f"At a false discovery rate of {found.alpha:g} for each, {what}."
         rows = large_clusters(self.table).to_dict("records")
-        told = [row for row in rows if self._differing(row)][:_TOLD] or rows[:1]
-        return [text, *(Detail(self._sentence(row)) for row in told)]
+        described = [row for row in rows if self._differing(row)][:_DESCRIBED] or rows[:1]
+        return [text, *(Detail(self._sentence(row)) for row in described)]
 
     def places(self) -> list[tuple[str, pd.DataFrame, Row | None]]:
-        """The title, courses and measures of those that are drawn: some of each kind."""
-        courses, named = self.courses, self.found.named
+        """Titles, courses and measures to draw: of the pooled response, then of the difference."""
+        courses, named = self.courses, self.found.stored.by_region
         stored = large_clusters(self.table)
         stored = stored[stored["region"].isin(courses["region"][courses["source"] == "pooled"])]
         rows = {row["region"]: row for row in stored.to_dict("records")}
-        first = list(rows)[:_TOLD]
+        first = list(rows)[:_DESCRIBED]
         places = [(self._title(rows[x]), self._course(x, "pooled"), rows.get(x)) for x in first]
         for place in self.found.places(_DRAWN):
             if not named:
@@ -113,15 +102,13 @@ class _Comparison:
             left.set_ylabel(compared.side_label(stored))
             margin = _BAND * course["differencese"]
             plots.band(right, course["time"], course["difference"], margin, plots.INK)
-            right.axhline(0, color=plots.FAINT, lw=0.5)
+            plots.zero_line(right)
             right.set_title(" less ".join(plots.short(x, 20) for x in compared.sides), loc="left")
             right.set_ylabel(f"Difference ({plots.units(stored)})")
             for panel in (left, right):
-                plots.time_axis(
-                    panel, stored, label=left is axes[-2], shade=self.found.has_baseline
-                )
-        plots.legend(figure, axes[0])
-        return figure
+                bottom = left is axes[-2]
+                plots.time_axis(panel, stored, label=bottom, shade=self.found.has_baseline)
+        return plots.with_legend(figure, axes[0])
 
     def show_table(self, section: Section) -> None:
         ends = {"side1": "first", "side2": "second", "diff": "difference"}
@@ -133,7 +120,7 @@ class _Comparison:
             parts.append(part[part["difference"].notna()])
         first, second = self.compared.sides
         columns = {
-            **{"region": "Region" if self.found.named else "Pooled cluster"},
+            **{"region": "Region" if self.found.stored.by_region else "Pooled cluster"},
             **{"episode": "Episode", "measure": "Measure", "first": first, "second": second},
             **{"difference": "Slope, for each unit" if self.compared.covariate else "Difference"},
             **{"low": "95% from", "high": "95% to", "p": "p", "q": "q"},
@@ -146,18 +133,16 @@ class _Comparison:
         section.table(text, pd.concat(parts).sort_index(kind="stable"), columns)
 
     def show_maps(self, section: Section) -> None:
-        layers, kind = [], "slope" if self.compared.covariate else "difference"
+        found, layers, kind = self.found, [], "slope" if self.compared.covariate else "difference"
         for stat, (name, *_) in _WORDS.items():
-            if not self.found.named and (passed := self._map(f"{stat}diffq") <= self.alpha).any():
-                values = np.where(passed, self._map(f"{stat}diff"), np.nan)
-                label = f"The {kind} in {name} ({self._units(stat)})"
-                layers.append(Layer(label, values, plots.SIGNED))
-        if layers:
-            text = f"The measures whose q is at most {self.alpha:g}, each where it is."
-            show_maps(section, f"{self.found.contrast} measures", text, layers)
+            label = f"The {kind} in {name} ({self._units(stat)})"
+            layers += found.significant(label, f"{stat}diff", f"{stat}diffq")
+        text = f"The measures whose q is at most {found.alpha:g}, each where it is."
+        show_maps(section, f"{found.contrast} measures", text, layers)
 
     def _sentence(self, row: Row) -> str:
-        where = row["region"] if self.found.named else self._title(row).replace("P", "p", 1)
+        by_region = self.found.stored.by_region
+        where = row["region"] if by_region else self._title(row).replace("P", "p", 1)
         known = [stat for stat in _WORDS if np.isfinite(row[f"{stat}diff"])]
         if not known:
             return f"In {where}, too few participants are left to compare the measures."
@@ -169,17 +154,14 @@ class _Comparison:
         text = f"In episode {row['episode']} of {where}, {text}."
         if not row["responds"]:
             return f"{text} A side has no clear response, so times are not compared."
-        return (
-            text
-            + " It outlasts the run, so duration and area are not compared." * row["unfinished"]
-        )
+        unfinished = " It outlasts the run, so duration and area are not compared."
+        return text + unfinished * row["unfinished"]
 
     def _difference(self, row: Row, stat: str) -> str:
         """As "the onset was 20 s later for drug than for placebo (95%: 18 to 22)"."""
         (name, more, less), estimate = _WORDS[stat], row[f"{stat}diff"]
-        low, high = sorted(
-            np.copysign(1, estimate) * row[f"{stat}diff{x}"] for x in ("low", "high")
-        )
+        sign = np.copysign(1, estimate)
+        low, high = sorted(sign * row[f"{stat}diff{end}"] for end in ("low", "high"))
         unit = {"height": "{}", "area": "{} s"}.get(stat, " s")
         digits = max(1 - math.floor(math.log10(max(high - low, 1e-3 * abs(estimate), 1e-9))), 0)
         size, low, high = (f"{round(x, digits) + 0.0:g}" for x in (abs(estimate), low, high))
@@ -189,28 +171,23 @@ class _Comparison:
             how = f"for each unit of {self.compared.covariate}"
         if self.compared.interacting:
             name, more, less = f"difference in {name}", "higher", "lower"
-        return (
-            f"the {name} was {size} {more if estimate > 0 else less} {how} (95%: {low} to {high})"
-        )
+        direction = more if estimate > 0 else less
+        return f"the {name} was {size} {direction} {how} (95%: {low} to {high})"
 
     def _differing(self, row: Row) -> list[str]:
-        return [stat for stat in _WORDS if row[f"{stat}diffq"] <= self.alpha]
+        return [stat for stat in _WORDS if row[f"{stat}diffq"] <= self.found.alpha]
 
     def _title(self, row: Row) -> str:
-        if self.found.named:
+        if self.found.stored.by_region:
             return plots.short(row["region"], 40)
         return f"Pooled cluster {row['region']} at {wording.position(row)}"
 
     def _units(self, stat: str) -> str:
-        return {"height": "{}", "area": "{} s"}.get(stat, "s").format(
-            plots.units(self.found.stored)
-        )
+        signal = plots.units(self.found.stored)
+        return {"height": signal, "area": f"{signal} s"}.get(stat, "s")
 
     def _course(self, region: str, source: str) -> pd.DataFrame:
         return self.courses[(self.courses["region"] == region) & (self.courses["source"] == source)]
-
-    def _map(self, stat: str) -> np.ndarray:
-        return self.found.stored.map("episodes", stat, self.found.contrast)
 
 
 def _mark_episodes(axes: Axes, course: pd.DataFrame, row: Row) -> None:

@@ -6,11 +6,9 @@ from typing import Any
 
 import pandas as pd
 
-from bidsapp.data.geometry import Regions
 from bidsapp.models.episodes.result import POOR_FIT
-from bidsapp.outputs.reader import Stored
 from bidsapp.report import plots, wording
-from bidsapp.report.page import counted
+from bidsapp.report.result import Result
 
 _FEWEST, _LEAST_SHARE = 5, 0.02
 """A cluster is small below so many voxels, or below this share of the largest one's."""
@@ -40,26 +38,17 @@ class Place:
         return f"{self.name}: {self.where}" if self.where else plots.short(self.name, 48)
 
 
-@dataclass(frozen=True)
-class Found:
+class Found(Result):
     """The results of a run, of a group, or of one of a group's contrasts."""
 
-    stored: Stored
-    contrast: str | None
-    keys: dict[str, Any]
-    clusters: pd.DataFrame
-    """Largest first."""
-    events: pd.DataFrame
+    @cached_property
+    def clusters(self) -> pd.DataFrame:
+        """Largest first."""
+        return self.table("clusters")
 
-    @classmethod
-    def of(cls, stored: Stored, contrast: str | None = None) -> "Found":
-        clusters, events = (stored.table("episodes", x, contrast) for x in ("clusters", "events"))
-        assert clusters is not None and events is not None
-        return cls(stored, contrast, stored.sidecar("episodes", contrast), clusters, events)
-
-    @property
-    def named(self) -> bool:
-        return isinstance(self.stored.geometry, Regions)
+    @cached_property
+    def events(self) -> pd.DataFrame:
+        return self.table("events")
 
     @property
     def quantity(self) -> str:
@@ -70,7 +59,7 @@ class Found:
 
     @property
     def has_baseline(self) -> bool:
-        """The method does not rely on a guess."""
+        """Whether one was stated, since the method does not rely on a guess."""
         return bool(self.keys["BaselineSource"] != "guess")
 
     @cached_property
@@ -85,10 +74,10 @@ class Found:
     def _place(self, cluster: dict[Any, Any]) -> Place:
         region = name = cluster["region"]
         where = ""
-        if not self.named:
+        if not self.stored.by_region:
             name = f"Cluster {region}"
-            where = f"{counted(cluster['size'], self.stored.element_name)} "
-            where += f"{'around' if cluster['size'] > 1 else 'at'} {wording.position(cluster)}"
+            near = "around" if cluster["size"] > 1 else "at"
+            where = f"{self.count(cluster['size'])} {near} {wording.position(cluster)}"
         episodes = self.events[self.events["region"] == region].sort_values("onset")
         poor = cluster["misfit"] > POOR_FIT
         return Place(region, name, where, poor, episodes, cluster.get("pdrift", 0))

@@ -4,17 +4,16 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from bidsapp.analyses.episodes.section.found import Found, Place
 from bidsapp.models.episodes.result import POOR_FIT
-from bidsapp.outputs.reader import Stored, setting
+from bidsapp.outputs.reader import Stored
 from bidsapp.report import wording
 from bidsapp.report.designs import mean_of
 from bidsapp.report.page import Detail, counted
 
-TOLD = 6
+MOST_DESCRIBED = 6
 _MOST_TIMES, _MOST_IN_TURN, _MOST_NAMES = 8, 4, 3
 _LEAST_RETAINED = 0.2
 _GRADUAL_SECONDS, _GRADUAL_VOLUMES = 20.0, 4
@@ -25,43 +24,30 @@ _ALIKE = 1.25
 
 def findings(found: Found) -> list[str]:
     """How much passes, and then a sentence for each of the first places."""
-    stored, keys = found.stored, found.keys
-    p, people = stored.map("episodes", "p", found.contrast), keys.get("Participants")
-    tested = counted(np.isfinite(p).sum(), stored.element_name)
-    who = f" in {counted(len(people), 'participants')}" if people else ""
-    level = f"at a false discovery rate of {setting(keys, 'alpha'):g}"
+    stored, keys, places = found.stored, found.keys, found.places(MOST_DESCRIBED)
     lead = f"{keys['Contrast']}. " if found.contrast else ""
     if not lead and (mean := mean_of(keys)):
         lead = f"{mean[0].upper()}{mean[1:]}. "
-    differed = f"showed a {found.quantity}"
-    if not len(found.clusters):
-        least = np.nanargmin(p, keepdims=True)
-        q = stored.map("episodes", "q", found.contrast)
-        what = differed if found.contrast else "had an episode"
-        return [
-            f"{lead}None of {tested} {what}{who}, {level}. The least p is "
-            f"{p[least][0]:.2g} (q {q[least][0]:.2g}), at {stored.geometry.describe(least)[0]}."
-        ]
-    what = differed if found.contrast else "had episodes"
-    places = found.places(TOLD)
-    told = [f"{lead}{found.clusters['size'].sum():,} of {tested} {what}{who}, {level}."]
-    told += [Detail(_sentence(found, x) + wording.shared_drift(keys, x.pdrift)) for x in places]
-    if len(rest := found.clusters[len(places) :]):
-        more = counted(len(rest), f"more {stored.element_name if found.named else 'clusters'}")
-        bound = "at most " * (rest["size"].nunique() > 1)
-        sizes = f", of {bound}{counted(rest['size'].max(), stored.element_name)}" * (
-            not found.named
-        )
-        each = " each" * (len(rest) > 1 and not found.named)
-        told.append(Detail(f"The tables hold {more}{sizes}{each}."))
-    return told
+    what = "had episodes" if len(found.clusters) else "had an episode"
+    if found.contrast:
+        what = f"showed a {found.quantity}"
+    lines = [lead + found.headline(found.clusters, what + found.who)]
+    lines += [Detail(_sentence(found, x) + wording.shared_drift(keys, x.pdrift)) for x in places]
+    if len(sizes := found.clusters["size"][len(places) :]):
+        more = counted(len(sizes), f"more {stored.element_name}")
+        if not stored.by_region:
+            bound, each = "at most " * (sizes.nunique() > 1), " each" * (len(sizes) > 1)
+            more = f"{counted(len(sizes), 'more clusters')}, of {bound}{found.count(sizes.max())}"
+            more += each
+        lines.append(Detail(f"The tables hold {more}."))
+    return lines
 
 
 def cautions(found: Found) -> list[str]:
     poor = found.large[found.large["misfit"] > POOR_FIT]["region"]
     if not len(poor):
         return []
-    names = [name if found.named else f"cluster {name}" for name in poor[:_MOST_NAMES]]
+    names = [name if found.stored.by_region else f"cluster {name}" for name in poor[:_MOST_NAMES]]
     names += [f"{len(poor) - _MOST_NAMES} more"] * (len(poor) > _MOST_NAMES)
     lead = f"{found.keys['Contrast']}. " if found.contrast else ""
     return [
@@ -79,30 +65,22 @@ def _sentence(found: Found, place: Place) -> str:
     if not len(episodes):
         return f"{subject} passed the test, but no episode could be timed."
     if len(episodes) == 1:
-        text = _one(stored, episodes.iloc[0].to_dict())
+        text = _single(stored, episodes.iloc[0].to_dict())
     else:
         text = _several(stored, episodes) + "."
         text += " The last lasted until the end of the run." * int(episodes["unfinished"].iloc[-1])
-    return f"{subject} {text}{_like_drift(stored, episodes)}" + (
-        " The fit is poor, so these times may mislead." * place.poorly_fitted
-    )
+    text += _like_drift(stored, episodes)
+    text += " The fit is poor, so these times may mislead." * place.poorly_fitted
+    return f"{subject} {text}"
 
 
-def _one(stored: Stored, episode: dict[Any, Any]) -> str:
-    time = partial(wording.seconds, stored)
-    interval = wording.interval(stored, episode["onsetlow"], episode["onsethigh"])
-    length = (
-        "until the end of the run"
-        if episode["unfinished"]
-        else f"for {time(episode['duration'])} s"
-    )
-    size = wording.magnitude(episode["height"]) + wording.signal_unit(stored)
-    text = (
-        f"{_verb(episode['height'])} by {size} at {time(episode['onset'])} s{interval}, {length}."
-    )
+def _single(stored: Stored, episode: dict[Any, Any]) -> str:
+    time, height = partial(wording.seconds, stored), episode["height"]
+    when = wording.timing(stored, episode, episode["unfinished"])
+    text = f"{wording.verb(height)} by {wording.size(stored, height)} at {when}."
     gradual = max(_GRADUAL_SECONDS, _GRADUAL_VOLUMES * stored.keys["RepetitionTime"])
     if episode["peak"] - episode["start"] >= gradual:
-        extreme = "peaked" if episode["height"] > 0 else "reached its trough"
+        extreme = "peaked" if height > 0 else "reached its trough"
         text += f" It began at {time(episode['start'])} s, and {extreme} at"
         text += f" {time(episode['peak'])} s."
     return text
@@ -118,25 +96,21 @@ def _several(stored: Stored, episodes: pd.DataFrame) -> str:
     return "; and ".join(_of_one_sign(stored, episodes[side]) for side in (first, ~first))
 
 
-def _briefly(stored: Stored, episode: dict[Any, Any]) -> str:
-    size = wording.magnitude(episode["height"]) + wording.signal_unit(stored)
-    return f"{_verb(episode['height'])} at {wording.seconds(stored, episode['onset'])} s by {size}"
-
-
 def _of_one_sign(stored: Stored, episodes: pd.DataFrame) -> str:
+    time, onsets, height = partial(wording.seconds, stored), episodes["onset"], episodes["height"]
+    verb = wording.verb(height.iloc[0])
     if (count := len(episodes)) == 1:
-        return _briefly(stored, episodes.iloc[0].to_dict())
-    time, onsets = partial(wording.seconds, stored), episodes["onset"]
+        return f"{verb} at {time(onsets.iloc[0])} s by {wording.size(stored, height.iloc[0])}"
     often = "twice" if count == 2 else f"{wording.number(count)} times"
     when = f", at {wording.listed(map(time, onsets))} s"
     if count > _MOST_TIMES:
         when = f" between {time(onsets.iloc[0])} and {time(onsets.iloc[-1])} s"
         if _alike(gaps := onsets.diff().dropna()):
             when += f", about every {time(gaps.mean())} s"
-    size = _typical(episodes["height"].abs(), wording.magnitude) + wording.signal_unit(stored)
+    size = _typical(height.abs(), wording.magnitude) + wording.signal_unit(stored)
     lengths = episodes["duration"][episodes["unfinished"] == 0]
     length = f", for {_typical(lengths, time)} s each" if len(lengths) > 1 else ""
-    return f"{_verb(episodes['height'].iloc[0])} {often}{when}, by {size}{length}"
+    return f"{verb} {often}{when}, by {size}{length}"
 
 
 def _like_drift(stored: Stored, episodes: pd.DataFrame) -> str:
@@ -157,7 +131,3 @@ def _typical(values: pd.Series, write: Callable[[float], str]) -> str:
 
 def _alike(values: pd.Series) -> bool:
     return bool(values.max() <= _ALIKE * values.min())
-
-
-def _verb(height: float) -> str:
-    return "rose" if height > 0 else "fell"

@@ -1,0 +1,83 @@
+"""A method's stored result, as a section reads it and puts it in words."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+from bidsapp.models.arrays import BoolArray, FloatArray
+from bidsapp.outputs.reader import Stored, setting
+from bidsapp.report import plots
+from bidsapp.report.maps import Layer, show_maps
+from bidsapp.report.page import Section, counted
+
+
+@dataclass(frozen=True)
+class Result:
+    """The maps, tables and sidecar of a method, or of one of its contrasts."""
+
+    stored: Stored
+    method: str
+    contrast: str | None = None
+
+    @classmethod
+    def of(cls, section: Section, contrast: str | None = None) -> Self:
+        return cls(section.stored, section.method, contrast)
+
+    @cached_property
+    def keys(self) -> dict[str, Any]:
+        return self.stored.sidecar(self.method, self.contrast)
+
+    @property
+    def alpha(self) -> float:
+        return float(setting(self.keys, "alpha"))
+
+    @property
+    def who(self) -> str:
+        """As " in 8 participants", and empty unless the result is a group's."""
+        people = self.keys.get("Participants")
+        return f" in {counted(len(people), 'participants')}" if people else ""
+
+    def count(self, number: float) -> str:
+        """As "12 voxels"."""
+        return counted(number, self.stored.element_name)
+
+    def map(self, stat: str) -> FloatArray:
+        return self.stored.map(self.method, stat, self.contrast)
+
+    def table(self, suffix: str) -> pd.DataFrame:
+        """A table that every release has written."""
+        table = self.optional_table(suffix)
+        assert table is not None
+        return table
+
+    def optional_table(self, suffix: str) -> pd.DataFrame | None:
+        return self.stored.table(self.method, suffix, self.contrast)
+
+    def passes(self, q: str = "q") -> BoolArray:
+        return self.map(q) <= self.alpha
+
+    def significant(self, label: str, stat: str, q: str = "q") -> list[Layer]:
+        """A signed map of `stat` where `q` passes, or no map if it passes nowhere."""
+        if not (passed := self.passes(q)).any():
+            return []
+        return [Layer(label, np.where(passed, self.map(stat), np.nan), plots.SIGNED)]
+
+    def headline(self, clusters: pd.DataFrame, what: str) -> str:
+        """How many series did `what` or, if none did, where the least p is."""
+        p = self.map("p")
+        claim = f"{self.count(np.isfinite(p).sum())} {what}, at a false discovery rate of "
+        claim += f"{self.alpha:g}."
+        if len(clusters):
+            return f"{clusters['size'].sum():,} of {claim}"
+        least = int(np.nanargmin(p))
+        q, place = self.map("q")[least], self.stored.place(least)
+        return f"None of {claim} The least p is {p[least]:.2g} (q {q:.2g}), at {place}."
+
+    def show_evidence(self, section: Section, *, viewer: bool = False) -> None:
+        """The map of p, for a result in which nothing passes."""
+        layer = Layer("-log10 p, not corrected over space", -np.log10(self.map("p")), plots.SIZE)
+        text = "Nothing passes. This is the evidence there is."
+        show_maps(section, f"{self.contrast or ''} p", text, [layer], viewer=viewer)
