@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Sequence
 from importlib.resources import files
+from typing import Any
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
@@ -26,6 +27,7 @@ def build_page(
     sections.sort(key=lambda section: section.method == "quality")
     runs = [run for stored in results for run in stored.runs] if owner == "group" else []
     paragraphs = describe([*results, *runs])
+    assets = files(__package__) / "assets"
     environment = Environment(
         loader=PackageLoader(__package__, "assets"),
         autoescape=True,
@@ -39,13 +41,12 @@ def build_page(
         owner=owner,
         version=__version__,
         digest=digest,
-        findings=_findings(sections),
-        prefaces=_prefaces(sections),
+        **_opening(sections),
         sections=sections,
         warnings=[*failures, *_warnings(units)],
         paragraphs=paragraphs,
         references=[text for text, _ in references(paragraphs)],
-        **{kind: Markup(_asset(f"page.{kind}")) for kind in ("css", "js")},
+        **{kind: Markup((assets / f"page.{kind}").read_text("utf-8")) for kind in ("css", "js")},
     )
     return page, {name: png for section in sections for name, png in section.figures.items()}
 
@@ -60,22 +61,16 @@ def _sections(stored: Stored) -> list[Section]:
     return sections
 
 
-def _findings(sections: Sequence[Section]) -> dict[str, list[tuple[int, Section]]]:
-    """By the title of their runs, each with its section's number."""
-    found = defaultdict(list)
+def _opening(sections: Sequence[Section]) -> dict[str, Any]:
+    """By the title of their runs: numbered sections that have findings, and what precedes them."""
+    findings = defaultdict(list)
+    prefaces: dict[str, dict[str, None]] = defaultdict(dict)
     for number, section in enumerate(sections, start=1):
         if section.findings:
-            found[section.stored.title].append((number, section))
-    return found
-
-
-def _prefaces(sections: Sequence[Section]) -> dict[str, dict[str, None]]:
-    """By the title of their runs, each sentence once."""
-    found: dict[str, dict[str, None]] = defaultdict(dict)
-    for section in sections:
+            findings[section.stored.title].append((number, section))
         with section.guarded("design"):
-            found[section.stored.title] |= dict.fromkeys(preface(section.stored.keys))
-    return found
+            prefaces[section.stored.title] |= dict.fromkeys(preface(section.stored.keys))
+    return {"findings": findings, "prefaces": prefaces}
 
 
 def _warnings(units: Sequence[tuple[Stored, Sequence[Section]]]) -> list[str]:
@@ -95,7 +90,3 @@ def _warnings(units: Sequence[tuple[Stored, Sequence[Section]]]) -> list[str]:
         text if everything <= set(titles) else f"{'; '.join(titles)}: {text}"
         for text, titles in about.items()
     ]
-
-
-def _asset(name: str) -> str:
-    return files(__package__).joinpath("assets", name).read_text("utf-8")

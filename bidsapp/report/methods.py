@@ -81,15 +81,11 @@ def _preparation(keys: Keys) -> str:
         which = ", ".join(named) or "six motion parameters"
         steps.append(f"Confounds ({which}) were fitted together with the response.")
     if setting(keys, "physio"):
-        steps.append(
-            "Two harmonics of each recorded physiological phase were fitted (RETROICOR; "
-            "Glover et al., 2000)."
-        )
+        phases = "Two harmonics of each recorded physiological phase"
+        steps.append(f"{phases} were fitted (RETROICOR; Glover et al., 2000).")
     if "MissingVolumes" in keys:
-        steps.append(
-            "Volumes that had been removed, interpolated or blanked kept their place in time, "
-            "and each had a regressor of its own."
-        )
+        missing = "Volumes that had been removed, interpolated or blanked"
+        steps.append(f"{missing} kept their place in time, and each had a regressor of its own.")
     if "CensoredVolumes" in keys and (threshold or "scrubbing" in named):
         moved = f"Volumes with framewise displacement over {threshold or 0.5:g} mm"
         steps.append(f"{moved} each had a regressor of their own.")

@@ -1,4 +1,4 @@
-"""The look that all figures share. Colours are perceptually uniform and colour-blind safe."""
+"""The look and parts that figures share. Colours are perceptually uniform and colour-blind safe."""
 
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
@@ -7,8 +7,12 @@ from typing import Any
 
 import matplotlib
 import numpy as np
+import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.collections import PolyCollection
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
 from bidsapp.data.events import is_task
@@ -25,7 +29,7 @@ EVENT = COLOURS[2]
 ORDERED, SIZE, SIGNED = "viridis", "plasma", "RdBu_r"
 SIDES = "#AA3377", "#44546A"
 """For A and B of a comparison. Orange, blue and green mean a rise, a fall and a known event."""
-_MOST_ONSET_LINES = 10
+MOST_PANELS, _MOST_ONSET_LINES, _PALEST = 8, 10, 0.12
 
 _STYLE: dict[Any, Any] = {
     "font.size": 8,
@@ -175,3 +179,45 @@ def span_of(values: FloatArray, *, signed: bool = False) -> tuple[float, float]:
         return -(top or 1), top or 1
     low, high = map(float, np.percentile(known, [1, 99])) if len(known) else (0, 1)
     return (low, high) if high > low else (low - 1, high + 1)
+
+
+def episode_bars(axes: Axes, rows: Sequence[int], episodes: pd.DataFrame) -> None:
+    """From `onset` for `duration`, coloured by the sign of `height`, and pale if improbable."""
+    rising = episodes["height"].to_numpy() > 0
+    probability = episodes["probability"].fillna(0).clip(0, 1) if "probability" in episodes else 1
+    opacity = np.broadcast_to(_PALEST + (1 - _PALEST) * probability, len(episodes))
+    onsets, ends = episodes["onset"], episodes["onset"] + episodes["duration"]
+    outlines = [
+        [(onset, row - 0.35), (end, row - 0.35), (end, row + 0.35), (onset, row + 0.35)]
+        for row, onset, end in zip(rows, onsets, ends, strict=True)
+    ]
+    shades = [(RISE if up else FALL, x) for up, x in zip(rising, opacity, strict=True)]
+    axes.add_collection(PolyCollection(outlines, facecolors=shades, linewidths=0))
+
+
+def with_sign_legend(figure: Figure, axes: Axes, heights: pd.Series, *more: Line2D) -> Figure:
+    """The figure, with a legend of the signs that occur and then of one panel's labels."""
+    signs = (("Rise", RISE, heights > 0), ("Fall", FALL, heights <= 0))
+    handles = [Patch(color=shade, label=label) for label, shade, side in signs if side.any()]
+    if entries := [*handles, *more, *axes.get_legend_handles_labels()[0]]:
+        tight: dict[str, Any] = {"columnspacing": 1.2, "handlelength": 1.4, "handletextpad": 0.5}
+        figure.legend(handles=entries, loc="outside lower center", ncols=len(entries), **tight)
+    return figure
+
+
+def people_figure(
+    stored: Stored, people: list[str], episodes: pd.DataFrame, titles: dict[str, str], shade: bool
+) -> Figure:
+    """Episodes by person, in a panel for each titled `region`. `shade` is for the baseline."""
+    columns = 3 if len(titles) in (5, 6) else 4
+    height = min(0.7 + 0.11 * len(people), 4)
+    figure, axes = grid_of(len(titles), columns, height, sharey=True)
+    rows = {person: row for row, person in enumerate(people)}
+    episodes = episodes[episodes["region"].isin(list(titles))].dropna(subset=["onset", "duration"])
+    for panel, (region, title) in zip(axes, titles.items(), strict=True):
+        in_region = episodes[episodes["region"] == region]
+        episode_bars(panel, [rows[person] for person in in_region["participant_id"]], in_region)
+        panel.set_title(title)
+        time_axis(panel, stored, shade=shade)
+    name_rows(axes[0], people, 30)
+    return with_sign_legend(figure, axes[0], episodes["height"])

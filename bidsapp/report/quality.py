@@ -60,7 +60,7 @@ def _run(section: Section) -> None:
     text = "Each row is a series in its own SDs, with nothing regressed out."
     text += " Motion is above." * (motion is not None)
     text += " Onsets found are below." * bool(len(onsets))
-    section.figure("carpet", text, _carpet, stored, sample[:, window], times, motion, onsets)
+    section.figure("carpet", text, _carpet, stored, sample[:, window], times, motion)
     text = "Autocorrelation once drift and confounds are removed, as the median and quartiles over "
     text += "series. Where the data lie above the model, slow noise makes one run's p-values "
     section.figure("noise", text + "too small.", _noise, stored, sample, window)
@@ -99,13 +99,9 @@ def _near_motion(section: Section, onsets: FloatArray, motion: pd.DataFrame) -> 
 
 
 def _carpet(
-    stored: Stored,
-    sample: FloatArray,
-    times: FloatArray,
-    motion: pd.DataFrame | None,
-    onsets: FloatArray,
+    stored: Stored, sample: FloatArray, times: FloatArray, motion: pd.DataFrame | None
 ) -> Figure:
-    tall = min(0.5 + 0.15 * len(sample), 2.0)
+    onsets, tall = _onsets(stored), min(0.5 + 0.15 * len(sample), 2.0)
     heights = [0.8] * (motion is not None) + [tall] + [0.7] * bool(len(onsets))
     height = sum(heights) + 0.8
     figure, axes = plots.panels(len(heights), 1, height, sharex=True, height_ratios=heights)

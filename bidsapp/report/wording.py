@@ -1,4 +1,4 @@
-"""Times, sizes and places as a sentence gives them."""
+"""Times, sizes and places as a sentence or a table gives them."""
 
 import math
 from collections.abc import Iterable, Mapping
@@ -8,6 +8,17 @@ from bidsapp.outputs.reader import Stored, setting
 from bidsapp.report import plots
 
 _NUMBERS = ("two", "three", "four", "five", "six", "seven", "eight", "nine")
+_HEADINGS = {
+    **{x: f"{x.capitalize()} (s)" for x in ("start", "onset", "peak", "duration")},
+    **{axis: f"{axis} (mm)" for axis in ("x", "y", "z")},
+    **{"low": "95% from", "high": "95% to", "onsetlow": "95% from", "onsethigh": "95% to"},
+    **{"index": "Cluster", "p": "p", "q": "q", "pfwe": "p (FWE)"},
+}
+
+
+def headings(*columns: str) -> dict[str, str]:
+    """The headings of a table's columns. Most are the column's name, capitalised."""
+    return {column: _HEADINGS.get(column, column.capitalize()) for column in columns}
 
 
 def seconds(stored: Stored, time: float) -> str:

@@ -85,7 +85,7 @@ def _population(section: Section, result: Result, name: str) -> list[Layer]:
         findings.append("not tested")
     if not comparison:
         share = result.map("probability")
-        findings.append(f"probably so for most of {people} in {result.count(np.sum(share > 0.5))}")
+        findings.append(f"probably so for most of {people} in {result.count((share > 0.5).sum())}")
         layers += _probable(name, share)
     section.findings.append(f"{keys['Contrast']}: {'; '.join(findings)}.")
     return layers
@@ -115,9 +115,8 @@ class _Compared:
 
 def _compared(stored: Stored, keys: dict[str, Any]) -> list[_Compared]:
     sidecars, found = {x: stored.sidecar("bayes", x) for x in keys["Contrasts"].values()}, []
-    labels = {
-        (x.get("Question"), x.get("Group")): y for y, x in sidecars.items() if "Means" not in x
-    }
+    plain = {label: sidecar for label, sidecar in sidecars.items() if "Means" not in sidecar}
+    labels = {(x.get("Question"), x.get("Group")): label for label, x in plain.items()}
     for label, sidecar in sidecars.items():
         if "Means" not in sidecar or np.isnan(stored.map("bayes", "effectlow", label)).all():
             continue

@@ -7,7 +7,6 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from bidsapp.analyses.changes.figures import Charts
-from bidsapp.models.arrays import FloatArray
 from bidsapp.outputs.reader import Stored
 from bidsapp.report import plots, wording
 from bidsapp.report.comparisons import Compared, begin_contrast, show_in_order
@@ -17,6 +16,7 @@ from bidsapp.report.page import Detail, Section, numbers
 from bidsapp.report.result import Result
 
 _MOST_DESCRIBED, _MOST_BARS, _FEWEST_IN_HISTOGRAM = 3, 40, 5
+_PLACE, _TESTS = ("cluster", "region", "structure", "size", "x", "y", "z"), ("p", "q", "pfwe")
 _FIRST = " Times are those of the first episode."
 
 
@@ -51,7 +51,9 @@ def _show(section: Section, contrast: str | None) -> None:
     if len(clusters):
         text = "Click a heading to sort, and a row for its chart. Effects and times are medians."
         widget = _widget(charts) if charts else {}
-        section.table(text + first, clusters, _columns(units), **widget)
+        columns = wording.headings(*_PLACE, "onset", "onsetlow", "onsethigh", "duration")
+        columns |= {"effect": f"Effect ({units})", "t": "Peak t"} | wording.headings(*_TESTS)
+        section.table(text + first, clusters, columns, **widget)
     if charts:
         text = "The largest clusters' peaks." if len(clusters) else "The series with the least p."
         if charts.compared:
@@ -66,7 +68,7 @@ def _show(section: Section, contrast: str | None) -> None:
         section.figure(name + "people", text, charts.people_figure)
     if found.sum() >= _FEWEST_IN_HISTOGRAM:
         text = f"How many {stored.element_name} have each onset and duration.{first}"
-        section.figure(name + "timing", text, _histogram, stored, onset, duration, effect)
+        section.figure(name + "timing", text, _histogram, stored, result)
 
 
 def _findings(result: Result, clusters: pd.DataFrame) -> list[str]:
@@ -90,16 +92,6 @@ def _findings(result: Result, clusters: pd.DataFrame) -> list[str]:
             doubt = wording.shared_drift(keys, row.get("pdrift", 0))
             sentences.append(Detail(f"{where} {wording.verb(effect)} by {size} at {when}.{doubt}"))
     return sentences
-
-
-def _columns(units: str) -> dict[str, str]:
-    return {
-        **{"cluster": "Cluster", "region": "Region", "structure": "Structure", "size": "Size"},
-        **{axis: f"{axis} (mm)" for axis in "xyz"},
-        **{"onset": "Onset (s)", "onsetlow": "95% from", "onsethigh": "95% to"},
-        **{"duration": "Duration (s)", "effect": f"Effect ({units})"},
-        **{"t": "Peak t", "p": "p", "q": "q", "pfwe": "p (FWE)"},
-    }
 
 
 def _widget(charts: Charts) -> dict[str, Any]:
@@ -138,9 +130,8 @@ def _timeline(stored: Stored, clusters: pd.DataFrame) -> Figure:
     return plots.with_legend(figure, axes)
 
 
-def _histogram(
-    stored: Stored, onset: FloatArray, duration: FloatArray, effect: FloatArray
-) -> Figure:
+def _histogram(stored: Stored, result: Result) -> Figure:
+    onset, duration, effect = map(result.map, ("onset", "duration", "effect"))
     (first, last), step = stored.keys["AnalysedTimes"], stored.keys["RepetitionTime"]
     width, end = step * np.ceil((last - first) / step / 50), last + step
     onset_edges = np.arange(first - step / 2, end + width, width)
@@ -157,8 +148,7 @@ def _histogram(
         diagonal = [first, end], [end - first, 0]
         panel.plot(*diagonal, color=plots.FAINT, lw=0.8, ls="--", label="Lasts to the end")
         plots.time_axis(panel, stored)
-        panel.set(
-            title=title, xlabel=plots.time_label(stored, "Onset"), ylim=(0, 1.08 * bins[1][-1])
-        )
+        panel.set_xlabel(plots.time_label(stored, "Onset"))
+        panel.set(title=title, ylim=(0, 1.08 * bins[1][-1]))
     axes[0].set_ylabel("Duration (s)")
     return plots.with_legend(figure, axes[0])

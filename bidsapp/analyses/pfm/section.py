@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from bidsapp.data.geometry import Surface, Volume
 from bidsapp.models.arrays import FloatArray, IntArray
 from bidsapp.outputs.reader import Stored
-from bidsapp.report import plots
+from bidsapp.report import plots, wording
 from bidsapp.report.comparisons import Compared, begin_contrast, show_contrasts
 from bidsapp.report.maps import Layer, palette, show_maps, show_viewer
 from bidsapp.report.page import Section, counted, packed
@@ -19,10 +19,8 @@ from bidsapp.report.result import Result
 from bidsapp.runtime import memory
 
 _DESCRIBED, _DRAWN, _VIEWED, _MOVIE_PIXELS, _NAMED = 6, 3, 30, 110, 12
-_COLUMNS = {
-    **{"event": "Event", "onset": "Onset (s)", "duration": "Duration (s)", "trial_type": "Sign"},
-    **{"size": "Size", "p": "p", "displacement": "Displacement (mm)"},
-}
+_COLUMNS = wording.headings("event", "onset", "duration") | {"trial_type": "Sign"}
+_COLUMNS |= wording.headings("size", "p") | {"displacement": "Displacement (mm)"}
 _ASIDE_COLUMNS = {"Onset": "Onset (s)", "Sign": "Sign", "Size": "Participants", "P": "p"}
 _SIGNS = {"positive": "rise", "negative": "fall"}
 
@@ -94,15 +92,13 @@ def _finding(largest: pd.DataFrame, counting: str, is_group: bool) -> str:
 
 
 def _set_aside(aside: list[dict[str, Any]]) -> str:
-    listed = "; ".join(
+    phrases = [
         "part of " * note["PartlyListed"] + f"a {_SIGNS[note['Sign']]} at {note['Onset']:g} s"
         for note in aside[:_DESCRIBED]
-    )
-    more = f"; and {len(aside) - _DESCRIBED} more" * (len(aside) > _DESCRIBED)
-    return (
-        f"Set aside, since the signal was not seen to return: {listed}{more}. "
-        "The episodes method times lasting changes."
-    )
+    ]
+    phrases += [f"and {len(aside) - _DESCRIBED} more"] * (len(aside) > _DESCRIBED)
+    text = f"Set aside, since the signal was not seen to return: {'; '.join(phrases)}."
+    return f"{text} The episodes method times lasting changes."
 
 
 def _rates(section: Section, result: Result) -> None:

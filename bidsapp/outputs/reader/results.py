@@ -11,20 +11,11 @@ from urllib.parse import unquote
 import numpy as np
 import pandas as pd
 
+from bidsapp.data import names as descs
 from bidsapp.data.clock import Clock
 from bidsapp.data.geometry import Geometry, Mesh, Regions, Surface
 from bidsapp.data.methods import report_order, session_files, session_methods
-from bidsapp.data.names import (
-    BACKGROUND,
-    BRAIN,
-    COVERAGE,
-    KNOWN,
-    SCALED,
-    Name,
-    result_descs,
-    stem,
-    without,
-)
+from bidsapp.data.names import Name, result_descs, stem, without
 from bidsapp.inputs.events import spelled_alike
 from bidsapp.inputs.files import read_json
 from bidsapp.inputs.meshes import read_mesh
@@ -68,8 +59,8 @@ class Stored:
 
     @cached_property
     def methods(self) -> list[str]:
-        descs = {name.entities["desc"] for name in self.files.values()}
-        return [method for method in report_order() if method in descs]
+        found = {name.entities["desc"] for name in self.files.values()}
+        return [method for method in report_order() if method in found]
 
     def contrasts(self, method: str) -> list[str]:
         named = (name.entities for name in self.files.values() if name.entities["desc"] == method)
@@ -78,7 +69,7 @@ class Stored:
 
     def sidecar(self, desc: str | None = None, contrast: str | None = None) -> dict[str, Any]:
         """A method's sidecar, that of the contrast if there is one; by default, the series'."""
-        wanted = [desc] if desc else [SCALED, COVERAGE, *self.methods]
+        wanted = [desc] if desc else [descs.SCALED, descs.COVERAGE, *self.methods]
         found = [
             (wanted.index(name.entities["desc"]), name.entities.get("contrast") != contrast, path)
             for path, name in self.files.items()
@@ -134,7 +125,8 @@ class Stored:
         method = self.destination.method
         stat = session_files(method).coverage if method else "count"
         where = self._at(self.contrasts(method)[0]) if method else self.destination
-        grid, values = read_stat(where.map_path(self.element_name, method or COVERAGE, stat), stat)
+        path = where.map_path(self.element_name, method or descs.COVERAGE, stat)
+        grid, values = read_stat(path, stat)
         if isinstance(grid, Surface):
             grid = replace(grid, mesh=self._mesh(len(grid.mask)))
         return replace(grid, mask=np.isfinite(values) if method else values > 0)
@@ -167,7 +159,8 @@ class Stored:
     @cached_property
     def background(self) -> FloatArray | None:
         """The anatomy on the whole grid, averaged over some of its runs."""
-        paths = [run.destination.path("boldref", ".nii.gz", desc=BACKGROUND) for run in self.runs]
+        places = [run.destination for run in self.runs]
+        paths = [place.path("boldref", ".nii.gz", desc=descs.BACKGROUND) for place in places]
         found = [read_stat(path, "") for path in list(filter(Path.exists, paths))[:12]]
         alike = [image for grid, image in found if grid.same_grid(self.geometry)]
         images = [image / image.max() for image in alike if image.max() > 0]
@@ -194,7 +187,7 @@ class Stored:
     @cached_property
     def _known_events(self) -> dict[str, pd.DataFrame]:
         """By the label of each run that has any, with one spelling for each trial type."""
-        tables = {run.destination.label: run.table(KNOWN, "events") for run in self.runs}
+        tables = {run.destination.label: run.table(descs.KNOWN, "events") for run in self.runs}
         known = {label: table for label, table in tables.items() if table is not None}
         with muted():
             return dict(zip(known, spelled_alike(list(known.values())), strict=True))
@@ -212,7 +205,7 @@ class Stored:
         return any(name.entities == entities for name in named)
 
     def _mesh(self, places: int) -> Mesh | None:
-        paths = (run.destination.path(*names.MESH, desc=BRAIN) for run in self.runs)
+        paths = (run.destination.path(*names.MESH, desc=descs.BRAIN) for run in self.runs)
         meshes = map(read_mesh, filter(Path.exists, paths))
         return next((mesh for mesh in meshes if len(mesh.positions) == places), None)
 
@@ -220,10 +213,10 @@ class Stored:
 def find_results(root: Path, owner: str) -> list[Stored]:
     """Those of `sub-X`, or of `group`: runs first, and then what joins them."""
     files: dict[tuple[str, str], dict[Path, Name]] = defaultdict(dict)
-    descs, sessions = result_descs(), session_methods()
+    known, sessions = result_descs(), session_methods()
     for path in sorted(_paths(root / owner)):
         name = Name.parse(path.name)
-        if name and (desc := name.entities.get("desc")) in descs:
+        if name and (desc := name.entities.get("desc")) in known:
             entities = without(name.entities, *names.RESULT_KEYS)
             key = desc if desc in sessions else "", stem(entities)
             files[key][path] = name
@@ -246,9 +239,8 @@ def _source_entities(results: Iterable[Name]) -> dict[str, str]:
 
 
 def _runs_of(root: Path, label: str) -> list[Stored]:
-    return [
-        stored for stored in find_results(root, f"sub-{label}") if not stored.destination.method
-    ]
+    results = find_results(root, f"sub-{label}")
+    return [stored for stored in results if not stored.destination.method]
 
 
 @lru_cache(maxsize=2**14)

@@ -3,10 +3,10 @@
 import numpy as np
 import pandas as pd
 
-from bidsapp.analyses.episodes.section import figures, sentences
+from bidsapp.analyses.episodes.section import figures
 from bidsapp.analyses.episodes.section.compared import show_comparison
-from bidsapp.analyses.episodes.section.found import Found
-from bidsapp.report import plots
+from bidsapp.analyses.episodes.section.found import MOST_DESCRIBED, Found, cautions, findings
+from bidsapp.report import plots, wording
 from bidsapp.report.comparisons import begin_contrast, show_in_order
 from bidsapp.report.maps import Layer, show_maps
 from bidsapp.report.page import Section
@@ -24,17 +24,15 @@ def _show(section: Section, contrast: str | None) -> None:
         begin_contrast(section, found.keys)
         with section.guarded(f"sides of {found.contrast}"):
             show_comparison(section, found)
-    section.findings += sentences.findings(found)
+    section.findings += findings(found)
     if not len(found.clusters):
         found.show_evidence(section)
         return
-    section.cautions += sentences.cautions(found)
+    section.cautions += cautions(found)
     series = "The data" if stored.by_region else "The mean series of the largest clusters"
-    text = (
-        f"{series}, less drift and confounds, with the fitted curve. An episode starts at 10% of "
-        "its height, has its onset at half, and is shaded until it is back through half."
-    )
-    places = found.places(sentences.MOST_DESCRIBED)
+    text = f"{series}, less drift and confounds, with the fitted curve. An episode starts at 10% "
+    text += "of its height, has its onset at half, and is shaded until it is back through half."
+    places = found.places(MOST_DESCRIBED)
     section.figure(name + "curves", text, figures.curves, found, places)
     if len(places := found.places(_MOST_BARS)) > 1:
         text = "Each bar runs from an episode's onset for its duration. Whiskers are the onset's "
@@ -71,18 +69,13 @@ def _tables(section: Section, found: Found) -> None:
     rank = pd.Series(range(len(clusters)), index=clusters["region"])
     events = events.iloc[np.argsort(events["region"].map(rank).to_numpy(), kind="stable")]
     events = events.assign(unfinished=np.where(events["unfinished"] > 0, "yes", "no"))
-    columns = {
-        **{"episode": "Episode", "start": "Start (s)", "onset": "Onset (s)"},
-        **{"onsetlow": "95% from", "onsethigh": "95% to", "peak": "Peak (s)"},
-        **{"duration": "Duration (s)", "unfinished": "Unfinished"},
-        **{"height": f"Height ({units})", "area": f"Area ({units} s)", "retained": "Retained"},
-    }
+    times = "start", "onset", "onsetlow", "onsethigh", "peak", "duration"
+    columns = wording.headings("episode", *times, "unfinished")
+    columns |= {"height": f"Height ({units})", "area": f"Area ({units} s)", "retained": "Retained"}
     text = "Every episode. Retained is the share of its variance that drift and confounds leave."
     section.table(text, events, region | columns)
-    columns = {
-        **({} if found.stored.by_region else {"structure": "Structure", "size": "Size"}),
-        **{axis: f"{axis} (mm)" for axis in "xyz"},
-        **{"count": "Episodes", "misfit": "Misfit", "p": "p", "q": "q", "pfwe": "p (FWE)"},
-    }
+    extent = () if found.stored.by_region else ("structure", "size")
+    columns = wording.headings(*extent, "x", "y", "z") | {"count": "Episodes"}
+    columns |= wording.headings("misfit", "p", "q", "pfwe")
     text = "The tests. Misfit is the share of the variation beyond noise that the curve misses."
     section.table(text, clusters, region | columns)

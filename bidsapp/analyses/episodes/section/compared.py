@@ -23,8 +23,8 @@ _WORDS = {
     "height": ("height", "higher", "lower"),
     "area": ("area", "higher", "lower"),
 }
-"""Each measure's name, and what it is if it is more or less."""
-_BAND = 1.96
+"""Each measure's name, and the words for more and for less of it."""
+_BAND, _SIDES = 1.96, ("side1", "side2")
 
 Row = dict[Any, Any]
 
@@ -63,7 +63,7 @@ class _Comparison:
         verb = f"varied with {self.compared.covariate}" if self.compared.covariate else "differed"
         counts = [f"{name} in {count:,}" for name, count in passed.items() if count]
         what = f"these {verb}: {wording.listed(counts)}" if counts else f"none {verb}"
-        tested = found.count(np.sum(found.map("pooledepisode") > 0))
+        tested = found.count((found.map("pooledepisode") > 0).sum())
         text = f"{lead}The response's {wording.listed(passed)} were compared in {tested}. "
         text += f"At a false discovery rate of {found.alpha:g} for each, {what}."
         rows = large_clusters(self.table).to_dict("records")
@@ -73,9 +73,9 @@ class _Comparison:
     def places(self) -> list[tuple[str, pd.DataFrame, Row | None]]:
         """Titles, courses and measures to draw: of the pooled response, then of the difference."""
         courses, named = self.courses, self.found.stored.by_region
-        stored = large_clusters(self.table)
-        stored = stored[stored["region"].isin(courses["region"][courses["source"] == "pooled"])]
-        rows = {row["region"]: row for row in stored.to_dict("records")}
+        large = large_clusters(self.table)
+        large = large[large["region"].isin(courses["region"][courses["source"] == "pooled"])]
+        rows = {row["region"]: row for row in large.to_dict("records")}
         first = list(rows)[:_DESCRIBED]
         places = [(self._title(rows[x]), self._course(x, "pooled"), rows.get(x)) for x in first]
         for place in self.found.places(_DRAWN):
@@ -91,11 +91,8 @@ class _Comparison:
         stored, compared = self.found.stored, self.compared
         figure, axes = plots.grid_of(2 * len(places), 2, 1.8 + 0.4 * (len(places) < 2))
         for left, right, (title, course, row) in zip(axes[::2], axes[1::2], places, strict=True):
-            curves = {
-                name: (course[column], _BAND * course[f"{column}se"])
-                for name, column in zip(compared.sides, ("side1", "side2"), strict=True)
-            }
-            plots.sides(left, course["time"], curves)
+            curves = [(course[side], _BAND * course[f"{side}se"]) for side in _SIDES]
+            plots.sides(left, course["time"], dict(zip(compared.sides, curves, strict=True)))
             if row and not compared.interacting:
                 _mark_episodes(left, course, row)
             left.set_title(title, loc="left")
@@ -119,12 +116,10 @@ class _Comparison:
             part = part.assign(**{column: table[stat + end] for end, column in ends.items()})
             parts.append(part[part["difference"].notna()])
         first, second = self.compared.sides
-        columns = {
-            **{"region": "Region" if self.found.stored.by_region else "Pooled cluster"},
-            **{"episode": "Episode", "measure": "Measure", "first": first, "second": second},
-            **{"difference": "Slope, for each unit" if self.compared.covariate else "Difference"},
-            **{"low": "95% from", "high": "95% to", "p": "p", "q": "q"},
-        }
+        columns = {"region": "Region" if self.found.stored.by_region else "Pooled cluster"}
+        columns |= wording.headings("episode", "measure") | {"first": first, "second": second}
+        columns["difference"] = "Slope, for each unit" if self.compared.covariate else "Difference"
+        columns |= wording.headings("low", "high", "p", "q")
         text = "The measures of the first main episode of the response that the sides share."
         if self.compared.interacting:
             text += f" Each side's value is of {self.compared.interacting}."
@@ -191,7 +186,7 @@ class _Comparison:
 
 
 def _mark_episodes(axes: Axes, course: pd.DataFrame, row: Row) -> None:
-    for side, colour in zip(("side1", "side2"), plots.SIDES, strict=True):
+    for side, colour in zip(_SIDES, plots.SIDES, strict=True):
         times = row[f"onset{side}"] + np.array([0, row[f"duration{side}"]])
         levels = np.interp(times, course["time"], course[side])
         axes.plot(times, levels, "o", color=colour, mec="white", mew=0.6, ms=5)

@@ -12,7 +12,7 @@ from matplotlib.lines import Line2D
 
 from bidsapp.analyses.episodes.section.found import Found, Place
 from bidsapp.outputs.reader import Stored
-from bidsapp.report import plots, timelines, wording
+from bidsapp.report import plots, wording
 from bidsapp.report.page import Section
 from bidsapp.report.result import Result
 
@@ -33,7 +33,7 @@ def curves(found: Found, places: Sequence[Place]) -> Figure:
     onset = mark(label="Onset, 95% interval", marker="o", mfc=plots.INK)
     peak = mark(label="Peak", marker="D", mfc="white")
     heights = pd.concat([place.episodes["height"] for place in places])
-    return timelines.with_legend(figure, axes[0], heights, start, onset, peak)
+    return plots.with_sign_legend(figure, axes[0], heights, start, onset, peak)
 
 
 def timeline(found: Found, places: Sequence[Place]) -> Figure:
@@ -43,12 +43,12 @@ def timeline(found: Found, places: Sequence[Place]) -> Figure:
     figure, (axes,) = plots.panels(1, 1, 1.2 + 0.18 * len(places))
     episodes = pd.concat([place.episodes for place in places])
     rows = [row for row, place in enumerate(places) for _ in range(len(place.episodes))]
-    timelines.bars(axes, rows, episodes)
+    plots.episode_bars(axes, rows, episodes)
     axes.hlines(rows, episodes["onsetlow"], episodes["onsethigh"], color=plots.INK)
     names = [plots.short(x.name, 17) + " (poor fit)" if x.poorly_fitted else x.name for x in places]
     plots.name_rows(axes, names)
     plots.time_axis(axes, found.stored, shade=found.has_baseline)
-    return timelines.with_legend(figure, axes, episodes["height"])
+    return plots.with_sign_legend(figure, axes, episodes["height"])
 
 
 def _curve(axes: Axes, found: Found, place: Place, course: pd.DataFrame, width: int) -> None:
@@ -91,7 +91,7 @@ def shows_multipath(stored: Stored) -> bool:
 def show_people(section: Section, found: Found) -> None:
     """As multi-path times them or else, in named regions, as each run was fitted alone."""
     stored = section.stored
-    titles = {x.region: plots.short(x.name) for x in found.places(timelines.MOST_PANELS)}
+    titles = {x.region: plots.short(x.name) for x in found.places(plots.MOST_PANELS)}
     if shows_multipath(stored):
         episodes = Result(stored, "multipath").table("episodes")
         people = list(episodes["participant_id"].unique())
@@ -109,7 +109,7 @@ def show_people(section: Section, found: Found) -> None:
     else:
         return
     shade = found.has_baseline
-    section.figure("people", text, timelines.people_figure, stored, people, episodes, titles, shade)
+    section.figure("people", text, plots.people_figure, stored, people, episodes, titles, shade)
 
 
 def _run_events(stored: Stored) -> dict[str, pd.DataFrame]:
@@ -129,7 +129,7 @@ def _run_events(stored: Stored) -> dict[str, pd.DataFrame]:
 def multipath_titles(stored: Stored, regions: pd.Series, kind: str = "Cluster") -> dict[str, str]:
     """The first regions, or the largest of multi-path's clusters, each with its panel's title."""
     if stored.by_region:
-        return {name: plots.short(name) for name in regions.unique()[: timelines.MOST_PANELS]}
+        return {name: plots.short(name) for name in regions.unique()[: plots.MOST_PANELS]}
     clusters = Result(stored, "multipath").table("dseg")
-    largest = clusters.sort_values("size", ascending=False, kind="stable")[: timelines.MOST_PANELS]
+    largest = clusters.sort_values("size", ascending=False, kind="stable")[: plots.MOST_PANELS]
     return {str(index): f"{kind} {index}" for index in sorted(largest["index"])}

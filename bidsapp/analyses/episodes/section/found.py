@@ -1,17 +1,28 @@
-"""The regions or clusters that have episodes, read from the stored tables."""
+"""The regions or clusters that have episodes, read from the stored tables and put in words."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import pandas as pd
 
 from bidsapp.models.episodes.result import POOR_FIT
+from bidsapp.outputs.reader import Stored
 from bidsapp.report import plots, wording
+from bidsapp.report.designs import mean_of
+from bidsapp.report.page import Detail, counted
 from bidsapp.report.result import Result
 
 _FEWEST, _LEAST_SHARE = 5, 0.02
 """A cluster is small below so many voxels, or below this share of the largest one's."""
+MOST_DESCRIBED = 6
+_MOST_TIMES, _MOST_IN_TURN, _MOST_NAMES = 8, 4, 3
+_LEAST_RETAINED = 0.2
+_GRADUAL_SECONDS, _GRADUAL_VOLUMES = 20.0, 4
+"""From start to peak. A block's BOLD response takes about half as long, even in a group's mean."""
+_ALIKE = 1.25
+"""Values are given as one if the largest is at most this many times the least."""
 
 
 def large_clusters(table: pd.DataFrame) -> pd.DataFrame:
@@ -81,3 +92,112 @@ class Found(Result):
         episodes = self.events[self.events["region"] == region].sort_values("onset")
         poor = cluster["misfit"] > POOR_FIT
         return Place(region, name, where, poor, episodes, cluster.get("pdrift", 0))
+
+
+def findings(found: Found) -> list[str]:
+    """How much passes, and then a sentence for each of the first places."""
+    stored, keys, places = found.stored, found.keys, found.places(MOST_DESCRIBED)
+    lead = f"{keys['Contrast']}. " if found.contrast else ""
+    if not lead and (mean := mean_of(keys)):
+        lead = f"{mean[0].upper()}{mean[1:]}. "
+    what = "had episodes" if len(found.clusters) else "had an episode"
+    if found.contrast:
+        what = f"showed a {found.quantity}"
+    lines = [lead + found.headline(found.clusters, what + found.who)]
+    lines += [Detail(_sentence(found, x) + wording.shared_drift(keys, x.pdrift)) for x in places]
+    if len(sizes := found.clusters["size"][len(places) :]):
+        more = counted(len(sizes), f"more {stored.element_name}")
+        if not stored.by_region:
+            bound, each = "at most " * (sizes.nunique() > 1), " each" * (len(sizes) > 1)
+            more = f"{counted(len(sizes), 'more clusters')}, of {bound}{found.count(sizes.max())}"
+            more += each
+        lines.append(Detail(f"The tables hold {more}."))
+    return lines
+
+
+def cautions(found: Found) -> list[str]:
+    poor = found.large[found.large["misfit"] > POOR_FIT]["region"]
+    if not len(poor):
+        return []
+    names = [name if found.stored.by_region else f"cluster {name}" for name in poor[:_MOST_NAMES]]
+    names += [f"{len(poor) - _MOST_NAMES} more"] * (len(poor) > _MOST_NAMES)
+    lead = f"{found.keys['Contrast']}. " if found.contrast else ""
+    text = f"{lead}The fit of the episodes is poor in {wording.listed(names)}"
+    return [f"{text}, so the times may mislead. Compare the curve with the data"]
+
+
+def _sentence(found: Found, place: Place) -> str:
+    stored, episodes = found.stored, place.episodes
+    subject = f"{place.name}, {place.where}," if place.where else place.name
+    if found.contrast:
+        subject = f"In {subject[0].lower() + subject[1:] if place.where else subject + ','}"
+        subject += f" the {found.quantity}"
+    if not len(episodes):
+        return f"{subject} passed the test, but no episode could be timed."
+    if len(episodes) == 1:
+        text = _single(stored, episodes.iloc[0].to_dict())
+    else:
+        text = _several(stored, episodes) + "."
+        text += " The last lasted until the end of the run." * int(episodes["unfinished"].iloc[-1])
+    text += _like_drift(stored, episodes)
+    text += " The fit is poor, so these times may mislead." * place.poorly_fitted
+    return f"{subject} {text}"
+
+
+def _single(stored: Stored, episode: dict[Any, Any]) -> str:
+    time, height = partial(wording.seconds, stored), episode["height"]
+    when = wording.timing(stored, episode, episode["unfinished"])
+    text = f"{wording.verb(height)} by {wording.size(stored, height)} at {when}."
+    gradual = max(_GRADUAL_SECONDS, _GRADUAL_VOLUMES * stored.keys["RepetitionTime"])
+    if episode["peak"] - episode["start"] >= gradual:
+        extreme = "peaked" if height > 0 else "reached its trough"
+        text += f" It began at {time(episode['start'])} s, and {extreme} at"
+        text += f" {time(episode['peak'])} s."
+    return text
+
+
+def _several(stored: Stored, episodes: pd.DataFrame) -> str:
+    rising = episodes["height"] > 0
+    turns = [turn for _, turn in episodes.groupby((rising != rising.shift()).cumsum())]
+    if len(turns) <= _MOST_IN_TURN:
+        then = ", then " if len(turns) == len(episodes) else "; then "
+        return then.join(_same_sign(stored, turn) for turn in turns)
+    first = rising == rising.iloc[0]
+    return "; and ".join(_same_sign(stored, episodes[side]) for side in (first, ~first))
+
+
+def _same_sign(stored: Stored, episodes: pd.DataFrame) -> str:
+    time, onsets, height = partial(wording.seconds, stored), episodes["onset"], episodes["height"]
+    verb = wording.verb(height.iloc[0])
+    if (count := len(episodes)) == 1:
+        return f"{verb} at {time(onsets.iloc[0])} s by {wording.size(stored, height.iloc[0])}"
+    often = "twice" if count == 2 else f"{wording.number(count)} times"
+    when = f", at {wording.listed(map(time, onsets))} s"
+    if count > _MOST_TIMES:
+        when = f" between {time(onsets.iloc[0])} and {time(onsets.iloc[-1])} s"
+        if _alike(gaps := onsets.diff().dropna()):
+            when += f", about every {time(gaps.mean())} s"
+    size = _typical(height.abs(), wording.magnitude) + wording.signal_unit(stored)
+    lengths = episodes["duration"][episodes["unfinished"] == 0]
+    length = f", for {_typical(lengths, time)} s each" if len(lengths) > 1 else ""
+    return f"{verb} {often}{when}, by {size}{length}"
+
+
+def _like_drift(stored: Stored, episodes: pd.DataFrame) -> str:
+    onsets = episodes["onset"][episodes["retained"] < _LEAST_RETAINED]
+    if not len(onsets):
+        return ""
+    times = wording.listed(wording.seconds(stored, onset) for onset in onsets)
+    which = f"The episodes at {times} s are" if len(onsets) > 1 else f"The episode at {times} s is"
+    return f" {'The episode is' if len(episodes) == 1 else which} hard to tell from drift."
+
+
+def _typical(values: pd.Series, write: Callable[[float], str]) -> str:
+    least, most = write(values.min()), write(values.max())
+    if least == most:
+        return least
+    return f"about {write(values.mean())}" if _alike(values) else f"{least} to {most}"
+
+
+def _alike(values: pd.Series) -> bool:
+    return bool(values.max() <= _ALIKE * values.min())
