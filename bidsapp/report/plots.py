@@ -1,4 +1,4 @@
-"""The look that all figures share. Colours are perceptually uniform and colour-blind safe."""
+"""The look and parts that figures share. Colours are perceptually uniform and colour-blind safe."""
 
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
@@ -7,8 +7,12 @@ from typing import Any
 
 import matplotlib
 import numpy as np
+import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.collections import PolyCollection
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
 from bidsapp.data.events import is_task
@@ -25,7 +29,7 @@ EVENT = COLOURS[2]
 ORDERED, SIZE, SIGNED = "viridis", "plasma", "RdBu_r"
 SIDES = "#AA3377", "#44546A"
 """For A and B of a comparison. Orange, blue and green mean a rise, a fall and a known event."""
-_MOST_ONSET_LINES = 10
+MOST_PANELS, _MOST_ONSET_LINES, _PALEST = 8, 10, 0.12
 
 _STYLE: dict[Any, Any] = {
     "font.size": 8,
@@ -75,14 +79,12 @@ def short(text: object, most: int = 32) -> str:
 
 
 def units(stored: Stored) -> str:
-    own = (
-        stored.keys.get("SignalUnits") or stored.runs[0].keys.get("Units") if stored.runs else None
-    )
-    return "%" if own == PERCENT else "a.u."
+    name = stored.runs and (stored.keys.get("SignalUnits") or stored.runs[0].keys.get("Units"))
+    return "%" if name == PERCENT else "a.u."
 
 
-def legend(figure: Figure, axes: Axes, *more: Axes) -> None:
-    """Under the figure, from one panel's labels and what `more` panels add to them."""
+def with_legend(figure: Figure, axes: Axes, *more: Axes) -> Figure:
+    """The figure, with a legend under it of one panel's labels and any others in `more`."""
     handles, labels = axes.get_legend_handles_labels()
     for other in more:
         for handle, label in zip(*other.get_legend_handles_labels(), strict=True):
@@ -91,6 +93,7 @@ def legend(figure: Figure, axes: Axes, *more: Axes) -> None:
     if handles:
         columns = len(labels) if len(labels) <= 6 else min(-(-len(labels) // 2), 6)
         figure.legend(handles, labels, loc="outside lower center", ncols=columns)
+    return figure
 
 
 def legend_text(text: object) -> str:
@@ -111,7 +114,11 @@ def sides(axes: Axes, times: Any, curves: Mapping[str, tuple[Any, Any]]) -> None
     for number, (name, (middle, margin)) in enumerate(curves.items()):
         band(axes, times, middle, margin, SIDES[number], name)
         axes.lines[-1].set_linestyle("--" if number else "-")
-    axes.axhline(0, color=FAINT, lw=0.5)
+    zero_line(axes)
+
+
+def zero_line(axes: Axes, width: float = 0.5) -> None:
+    axes.axhline(0, color=FAINT, lw=width)
 
 
 def time_label(stored: Stored, what: str = "Time") -> str:
@@ -136,14 +143,10 @@ def time_axis(axes: Axes, stored: Stored, *, label: bool = True, shade: bool = T
         axes.axvspan(first, end, color="#000000", alpha=0.07, lw=0, label=f"Baseline{guess}")
     if events := known_events(stored):
         least = (last - first) / 400
-        within = np.clip([own for own in events if own[1] >= first and own[0] <= last], first, last)
+        within = np.clip([(a, b) for a, b in events if b >= first and a <= last], first, last)
         spans = [(onset, max(end - onset, least)) for onset, end in within]
-        along_top: dict[str, Any] = {
-            "transform": axes.get_xaxis_transform(),
-            "color": EVENT,
-            "lw": 0,
-        }
-        axes.broken_barh(spans, (1, 0.04), label="Known events", clip_on=False, **along_top)
+        along_top: dict[str, Any] = {"transform": axes.get_xaxis_transform(), "clip_on": False}
+        axes.broken_barh(spans, (1, 0.04), label="Known events", color=EVENT, lw=0, **along_top)
         for onset, _ in events if len(events) <= _MOST_ONSET_LINES else ():
             axes.axvline(onset, color=EVENT, lw=0.6, ls=":")
     axes.set_xlim(first, last)
@@ -176,3 +179,45 @@ def span_of(values: FloatArray, *, signed: bool = False) -> tuple[float, float]:
         return -(top or 1), top or 1
     low, high = map(float, np.percentile(known, [1, 99])) if len(known) else (0, 1)
     return (low, high) if high > low else (low - 1, high + 1)
+
+
+def episode_bars(axes: Axes, rows: Sequence[int], episodes: pd.DataFrame) -> None:
+    """From `onset` for `duration`, coloured by the sign of `height`, and pale if improbable."""
+    rising = episodes["height"].to_numpy() > 0
+    probability = episodes["probability"].fillna(0).clip(0, 1) if "probability" in episodes else 1
+    opacity = np.broadcast_to(_PALEST + (1 - _PALEST) * probability, len(episodes))
+    onsets, ends = episodes["onset"], episodes["onset"] + episodes["duration"]
+    outlines = [
+        [(onset, row - 0.35), (end, row - 0.35), (end, row + 0.35), (onset, row + 0.35)]
+        for row, onset, end in zip(rows, onsets, ends, strict=True)
+    ]
+    shades = [(RISE if up else FALL, x) for up, x in zip(rising, opacity, strict=True)]
+    axes.add_collection(PolyCollection(outlines, facecolors=shades, linewidths=0))
+
+
+def with_sign_legend(figure: Figure, axes: Axes, heights: pd.Series, *more: Line2D) -> Figure:
+    """The figure, with a legend of the signs that occur and then of one panel's labels."""
+    signs = (("Rise", RISE, heights > 0), ("Fall", FALL, heights <= 0))
+    handles = [Patch(color=shade, label=label) for label, shade, side in signs if side.any()]
+    if entries := [*handles, *more, *axes.get_legend_handles_labels()[0]]:
+        tight: dict[str, Any] = {"columnspacing": 1.2, "handlelength": 1.4, "handletextpad": 0.5}
+        figure.legend(handles=entries, loc="outside lower center", ncols=len(entries), **tight)
+    return figure
+
+
+def people_figure(
+    stored: Stored, people: list[str], episodes: pd.DataFrame, titles: dict[str, str], shade: bool
+) -> Figure:
+    """Episodes by person, in a panel for each titled `region`. `shade` is for the baseline."""
+    columns = 3 if len(titles) in (5, 6) else 4
+    height = min(0.7 + 0.11 * len(people), 4)
+    figure, axes = grid_of(len(titles), columns, height, sharey=True)
+    rows = {person: row for row, person in enumerate(people)}
+    episodes = episodes[episodes["region"].isin(list(titles))].dropna(subset=["onset", "duration"])
+    for panel, (region, title) in zip(axes, titles.items(), strict=True):
+        in_region = episodes[episodes["region"] == region]
+        episode_bars(panel, [rows[person] for person in in_region["participant_id"]], in_region)
+        panel.set_title(title)
+        time_axis(panel, stored, shade=shade)
+    name_rows(axes[0], people, 30)
+    return with_sign_legend(figure, axes[0], episodes["height"])
