@@ -6,8 +6,6 @@ import warnings
 import nibabel as nib
 import numpy as np
 import pandas as pd
-from bidsapp.models.pfm.hrf import canonical_hrf
-from bidsapp.prepare.recordings import event_course
 from nilearn.glm import OLSModel
 from nilearn.glm.first_level import FirstLevelModel, make_first_level_design_matrix
 from scipy.signal import find_peaks, savgol_filter
@@ -16,7 +14,9 @@ from sklearn.metrics import roc_auc_score
 
 from bidsapp.data.clock import Clock
 from bidsapp.models.nuisance import nuisance_basis, residuals
+from bidsapp.models.pfm.hrf import canonical_hrf
 from bidsapp.prepare.drift import drift
+from bidsapp.prepare.recordings import event_course
 from tests.studies import Study, read_all, read_one, succeed
 
 BLOCKS = "--pfm-model", "block"

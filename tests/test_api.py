@@ -5,10 +5,10 @@ import nibabel as nib
 import numpy as np
 import pandas as pd
 import pytest
-from bidsapp.errors import UserError
 from numpy.testing import assert_allclose
 
 from bidsapp import api
+from bidsapp.errors import UserError
 from bidsapp.options.values import option_actions
 from tests.studies import MOTION
 

@@ -6,8 +6,8 @@ from contextlib import suppress
 from pathlib import Path
 
 import pytest
-from bidsapp.errors import UsageError
 
+from bidsapp.errors import UsageError
 from bidsapp.options import build_parser, parse_settings
 from tests.studies import Study, boldwhen
 

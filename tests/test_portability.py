@@ -7,10 +7,10 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from bidsapp.parallel import Workers
-from bidsapp.prepare.scratch import scratch_series
 
 from bidsapp.outputs import atomic
+from bidsapp.parallel import Workers
+from bidsapp.prepare.scratch import scratch_series
 from tests.levels import test_bayes
 
 WITHOUT_POSIX = """

@@ -5,13 +5,13 @@ from contextlib import suppress
 
 import numpy as np
 import pytest
-from bidsapp.errors import UserError
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 from bidsapp.data.clock import Clock
 from bidsapp.data.names import Name, question_labels, stem
+from bidsapp.errors import UserError
 from bidsapp.inputs.events import read_events
 from bidsapp.inputs.regions import read_regions
 from bidsapp.inputs.tables import read_table

@@ -18,7 +18,6 @@ CASES = {
 
 def simulate(folder, people, voxels):
     from bidsapp.parallel import Workers
-
     from bidsapp.simulate.scenarios import SCENARIOS
     from bidsapp.simulate.studies import write_scenario
 

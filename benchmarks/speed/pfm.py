@@ -7,14 +7,14 @@ import tracemalloc
 from functools import partial
 
 import numpy as np
-from bidsapp.models.pfm.hrf import canonical_hrf
-from bidsapp.parallel import Workers
 from threadpoolctl import threadpool_limits
 
 from benchmarks.peers import PYSPFM, pyspfm
 from benchmarks.speed.study import BIN, cost
 from benchmarks.tables import print_table
 from bidsapp.models.pfm import fit_pfm, fit_sparse
+from bidsapp.models.pfm.hrf import canonical_hrf
+from bidsapp.parallel import Workers
 from tests.models.pfm import runs
 from tests.reference.noise import correlation_matrix
 from tests.reference.pfm import ridge_estimate

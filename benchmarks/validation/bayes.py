@@ -3,7 +3,6 @@
 from dataclasses import replace
 
 import numpy as np
-from bidsapp.parallel import Workers
 from scipy import stats
 
 from benchmarks.tables import print_table, rate
@@ -15,6 +14,7 @@ from bidsapp.models.inference.contrast import Contrast
 from bidsapp.models.inference.flips import sign_flips
 from bidsapp.models.inference.values import fit_values
 from bidsapp.models.noise.autoregressive import colour
+from bidsapp.parallel import Workers
 from tests import real
 from tests.models.bayes import draws
 from tests.reference.bayes import profile

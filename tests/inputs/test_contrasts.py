@@ -1,6 +1,6 @@
 import pytest
-from bidsapp.errors import UsageError
 
+from bidsapp.errors import UsageError
 from bidsapp.inputs.contrasts import parse_contrast
 
 CONDITIONS = ["go", "no-go", "2 back", "1"]

@@ -4,12 +4,12 @@ from dataclasses import fields
 
 import numpy as np
 import pytest
-from bidsapp.errors import DataError, UsageError
-from bidsapp.inputs.hypotheses import parse_hypothesis
-from bidsapp.inputs.priors import read_priors
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from bidsapp.errors import DataError, UsageError
+from bidsapp.inputs.hypotheses import parse_hypothesis
+from bidsapp.inputs.priors import read_priors
 from bidsapp.models.bayes import Gamma, Level, Priors, Uniform
 
 NAMES = ["easy", "hard", "2-back > 1", "max"]

@@ -3,9 +3,9 @@
 import numpy as np
 import pandas as pd
 import pytest
-from bidsapp.errors import DataError
 from numpy.testing import assert_array_equal
 
+from bidsapp.errors import DataError
 from bidsapp.inputs.regions import read_regions
 
 VALUES = np.random.default_rng(0).integers(3900, 4100, (10, 3)) / 4 + 0.125

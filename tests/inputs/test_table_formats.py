@@ -5,9 +5,9 @@ import io
 
 import numpy as np
 import pytest
-from bidsapp.errors import DataError
 from numpy.testing import assert_array_equal
 
+from bidsapp.errors import DataError
 from bidsapp.inputs.files import read_json
 from bidsapp.inputs.sidecars import sidecar_number
 from bidsapp.inputs.tables import read_table

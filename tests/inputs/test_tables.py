@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
-from bidsapp.errors import DataError
 
+from bidsapp.errors import DataError
 from bidsapp.inputs.events import end_of_rest, read_events
 from bidsapp.inputs.regions import read_regions
 from bidsapp.inputs.tables import read_table

@@ -5,8 +5,8 @@ import re
 import nibabel as nib
 import numpy as np
 import pytest
-from bidsapp.models.pfm.hrf import SPM
 
+from bidsapp.models.pfm.hrf import SPM
 from tests.studies import Study, find_one, grayordinates
 
 PEOPLE = [f"{number:02}" for number in range(1, 11)]

@@ -3,9 +3,9 @@ import shutil
 import numpy as np
 import pandas as pd
 import pytest
-from bidsapp.models.pfm.hrf import SPM
 from numpy.testing import assert_allclose
 
+from bidsapp.models.pfm.hrf import SPM
 from tests.outputs.test_dataset import validator_errors
 from tests.studies import SPACE, read
 

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
-from bidsapp.models.pfm.hrf import canonical_hrf
 
+from bidsapp.models.pfm.hrf import canonical_hrf
 from tests.studies import MOTION
 
 

@@ -3,8 +3,8 @@ import shutil
 
 import numpy as np
 import pytest
-from bidsapp.models.pfm.hrf import SPM
 
+from bidsapp.models.pfm.hrf import SPM
 from tests.models.pfm.runs import response
 from tests.studies import MOTION, SPACE, find_one, read_all
 

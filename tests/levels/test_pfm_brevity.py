@@ -2,8 +2,8 @@
 
 import numpy as np
 import pytest
-from bidsapp.models.pfm.hrf import SPM
 
+from bidsapp.models.pfm.hrf import SPM
 from bidsapp.models.pfm.recovery import PersonEvent, Windows, recovery
 from tests.models.pfm.runs import response
 from tests.studies import REPORT, read

@@ -1,8 +1,8 @@
 import numpy as np
-from bidsapp.models.pfm.hrf import canonical_hrf
 from sklearn.linear_model import Lasso
 
 from bidsapp.models import echoes
+from bidsapp.models.pfm.hrf import canonical_hrf
 from tests.models.pfm.runs import response
 from tests.reference.pfm import convolution
 

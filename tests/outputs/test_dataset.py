@@ -11,12 +11,12 @@ import nibabel as nib
 import numpy as np
 import pytest
 from bids import BIDSLayout
-from bidsapp.parallel import Workers
 
 from bidsapp.data.clock import Clock
 from bidsapp.data.geometry import Volume
 from bidsapp.inputs.index import PYBIDS_CONFIG
 from bidsapp.outputs.formats import write_volumes
+from bidsapp.parallel import Workers
 from tests.studies import AFFINE, SPACE, Study, find_one, read, read_one
 
 CHANGES = "t p q tthresh effect onset onsetlow onsethigh duration retained"

@@ -5,8 +5,8 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from bidsapp.errors import UsageError
 
+from bidsapp.errors import UsageError
 from bidsapp.platforms import brainlife
 from bidsapp.platforms.staging import stage
 from tests.platforms.commands import ON_PATH, ROOT, stand_in

@@ -83,9 +83,8 @@ def python_names():
 
 def options():
     """For each option of the command, its flags, how many values it takes, and its choices."""
-    from bidsapp.settings import Settings
-
     from bidsapp.options import build_parser
+    from bidsapp.settings import Settings
 
     for action in build_parser()._actions:
         default = getattr(Settings, action.dest, None)

@@ -5,9 +5,9 @@ import shutil
 
 import numpy as np
 import pytest
-from bidsapp.report.reading import find_results
 
 from bidsapp.report import plots
+from bidsapp.report.reading import find_results
 from bidsapp.simulate.crossover import INTERACTIONS, OPTIONS
 from bidsapp.simulate.shapes import ShortBlock
 from tests.report.pages import HOSTILE, figures, text_of

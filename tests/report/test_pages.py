@@ -5,8 +5,8 @@ import nibabel as nib
 import numpy as np
 import pandas as pd
 import pytest
-from bidsapp.report.sections import changes
 
+from bidsapp.report.sections import changes
 from tests.levels import test_bayes
 from tests.report.pages import HOSTILE, figures, text_of
 from tests.studies import MOTION, REPORT, boldwhen, files, grayordinates, succeed, write_sheet

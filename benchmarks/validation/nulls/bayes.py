@@ -8,19 +8,19 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
-from bidsapp.data.posteriors import PosteriorGroup
-from bidsapp.parallel import SERIAL
-from bidsapp.settings import Settings
 
 from benchmarks.validation.nulls.designs import PEOPLE
 from bidsapp.analyses.base import Job
 from bidsapp.analyses.bayes import GROUP_BAYES
+from bidsapp.data.posteriors import PosteriorGroup
 from bidsapp.data.series import Comparison
 from bidsapp.models.bayes import BayesRun, Model
 from bidsapp.models.bayes.estimates import estimate_contrasts
 from bidsapp.models.bayes.population import Members
 from bidsapp.models.bayes.questions import Linear
 from bidsapp.models.noise.autoregressive import colour
+from bidsapp.parallel import SERIAL
+from bidsapp.settings import Settings
 from tests.reference.bayes import profile
 
 VOLUMES, STEP = 120, 2.0

@@ -1,9 +1,9 @@
 """Group `fir`: the test of ten delays, whose errors are correlated."""
 
 import numpy as np
-from bidsapp.models.pfm.hrf import canonical_hrf
 
 from bidsapp.models.fir import fit_group_curves
+from bidsapp.models.pfm.hrf import canonical_hrf
 from tests.reference.noise import ar_noise
 
 DELAYS = 10

@@ -7,7 +7,6 @@ the count of one region in one such run, so a few hundred runs serve any number 
 from functools import cache
 
 import numpy as np
-from bidsapp.models.pfm.hrf import SPM
 
 from benchmarks.validation.nulls.designs import PEOPLE
 from bidsapp.analyses.pfm.rates import confounded, noise_adjusted, weighted_rates
@@ -15,6 +14,7 @@ from bidsapp.models.inference.flips import sign_flips
 from bidsapp.models.inference.values import fit_values
 from bidsapp.models.nuisance import nuisance_basis
 from bidsapp.models.pfm import fit_pfm
+from bidsapp.models.pfm.hrf import SPM
 from bidsapp.models.pfm.trials import trial
 from tests.models.pfm.runs import as_bold, paper_drift, region_noise, response
 

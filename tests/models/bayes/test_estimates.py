@@ -2,11 +2,11 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from bidsapp.inputs.hypotheses import parse_hypothesis
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse
 from scipy.linalg import block_diag
 
+from bidsapp.inputs.hypotheses import parse_hypothesis
 from bidsapp.models.bayes import Gamma, Model, Priors
 from bidsapp.models.bayes.estimates import estimate_contrasts, region_means
 from bidsapp.models.bayes.population import Members, combine, pool_estimates

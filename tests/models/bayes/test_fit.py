@@ -2,12 +2,12 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from bidsapp.parallel import Workers
 from numpy.testing import assert_allclose, assert_array_equal
 
 from bidsapp.models.bayes import fit_bayes
 from bidsapp.models.bayes.population import pool
 from bidsapp.models.bayes.questions import Linear, Response, answer
+from bidsapp.parallel import Workers
 from tests.models.bayes.draws import calibration, covered, design, many_from_prior, model_for
 
 

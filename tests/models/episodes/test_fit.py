@@ -1,6 +1,5 @@
 import numpy as np
 import pytest
-from bidsapp.parallel import Workers
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.signal import butter, filtfilt
 
@@ -10,6 +9,7 @@ from bidsapp.models.episodes.result import POOR_FIT
 from bidsapp.models.ewma import fit_ewma
 from bidsapp.models.hewma import fit_hewma
 from bidsapp.models.neighbours import Reach, grid_adjacency
+from bidsapp.parallel import Workers
 from tests.models.changes import BASELINE, VOLUMES, epoch, three_errors, trend, trend_and_motion
 from tests.models.shapes import SHAPES, response, true_episodes
 from tests.reference.noise import NOISES, ar_noise

@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
-from bidsapp.parallel import Workers
 from numpy.testing import assert_allclose, assert_array_equal
 
 from bidsapp.models.ewma import fit_ewma, obstacle
+from bidsapp.parallel import Workers
 from tests.models.changes import BASELINE, VOLUMES, epoch, three_errors, trend, trend_and_motion
 from tests.reference import ewma as dense
 from tests.reference.noise import NOISES, ar_noise, correlation_matrix

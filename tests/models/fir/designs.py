@@ -1,10 +1,10 @@
 """The paper's simulation, for the tests and benchmarks of FIR."""
 
 import numpy as np
-from bidsapp.models.pfm.hrf import canonical_hrf
 
 from bidsapp.models.fir import FirRun, Restriction, fit_fir
 from bidsapp.models.neighbours import Reach, grid_adjacency
+from bidsapp.models.pfm.hrf import canonical_hrf
 from tests.reference.fir import convolution_matrix, covariance
 
 VOLUMES, DELAYS = 128, 10

@@ -2,7 +2,6 @@ from dataclasses import asdict
 
 import numpy as np
 import pytest
-from bidsapp.parallel import Workers
 from numpy.testing import assert_allclose
 from scipy import stats
 from scipy.fft import dct
@@ -13,6 +12,7 @@ from bidsapp.models.fir.noise import candidate_processes
 from bidsapp.models.fir.ols import Ols
 from bidsapp.models.fir.process import autocorrelation, whitened
 from bidsapp.models.fir.spectrum import Bands
+from bidsapp.parallel import Workers
 from tests.models.fir.designs import (
     DELAYS,
     SHAPE,

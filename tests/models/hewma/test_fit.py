@@ -2,11 +2,11 @@ from unittest.mock import Mock
 
 import numpy as np
 import pytest
-from bidsapp.parallel import Workers
 from numpy.testing import assert_allclose, assert_array_equal
 
 from bidsapp.models.hewma import fit_hewma, obstacle
 from bidsapp.models.hewma.noise import baseline_suffices
+from bidsapp.parallel import Workers
 from tests.models.changes import BASELINE, VOLUMES, epoch, three_errors, trend, trend_and_motion
 from tests.reference.ewma import recursion
 from tests.reference.noise import NOISES, ar_noise

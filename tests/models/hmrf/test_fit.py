@@ -2,11 +2,11 @@ from dataclasses import asdict, replace
 
 import numpy as np
 import pytest
-from bidsapp.parallel import Workers
 from sklearn.metrics import adjusted_rand_score
 
 from bidsapp.models.hmrf import fit_hmrf
 from bidsapp.models.neighbours import Reach, grid_adjacency, no_adjacency
+from bidsapp.parallel import Workers
 from bidsapp.simulate.phantoms import PHANTOMS
 from tests.models.hmrf.designs import blobs, screened
 

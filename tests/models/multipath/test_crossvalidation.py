@@ -2,13 +2,13 @@
 
 import numpy as np
 import pytest
-from bidsapp.parallel import Workers
 from numpy.testing import assert_allclose
 
 from bidsapp.models.multipath import Model, Smoothness, choose_smoothness, fit_multipath
 from bidsapp.models.multipath.crossvalidation import refits, surest_gain
 from bidsapp.models.multipath.fit import prepare
 from bidsapp.models.multipath.folds import leave_each_out
+from bidsapp.parallel import Workers
 from tests.models.multipath import studies
 from tests.models.multipath.studies import rounded_normal, simulate
 from tests.reference.multipath import left_out_log_likelihood

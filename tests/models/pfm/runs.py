@@ -3,11 +3,11 @@
 import nibabel as nib
 import numpy as np
 import pandas as pd
-from bidsapp.models.pfm.hrf import canonical_hrf
 from scipy.ndimage import gaussian_filter
 
 from bidsapp.models.neighbours import Reach, grid_adjacency
 from bidsapp.models.pfm import Neighbourhoods
+from bidsapp.models.pfm.hrf import canonical_hrf
 from tests.reference.noise import ar_noise
 
 

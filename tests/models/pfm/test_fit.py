@@ -1,13 +1,13 @@
 import numpy as np
 import pytest
-from bidsapp.models.pfm.hrf import canonical_hrf
-from bidsapp.parallel import Workers
 from numpy.testing import assert_allclose, assert_array_equal
 
 from bidsapp.models.noise.autoregressive import ar_coefficients
 from bidsapp.models.nuisance import nuisance_basis, residuals
 from bidsapp.models.pfm import fit_pfm, obstacle
+from bidsapp.models.pfm.hrf import canonical_hrf
 from bidsapp.models.pfm.noise import neighbourhood_noise, noise_classes
+from bidsapp.parallel import Workers
 from tests.models.pfm import runs
 from tests.reference import pfm as dense
 from tests.reference.noise import NOISES, correlation_matrix

@@ -1,11 +1,11 @@
 import numpy as np
 import pytest
-from bidsapp.models.pfm.hrf import canonical_hrf, observable
 from numpy.testing import assert_allclose
 from sklearn.linear_model import Lasso, lars_path
 
 from bidsapp.models.noise.autoregressive import ar_reflection
 from bidsapp.models.nuisance import nuisance_basis
+from bidsapp.models.pfm.hrf import canonical_hrf, observable
 from bidsapp.models.pfm.sparse.atoms import Atoms
 from bidsapp.models.pfm.sparse.path import lasso
 from bidsapp.models.pfm.sparse.problem import Problem

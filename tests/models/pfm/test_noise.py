@@ -1,6 +1,5 @@
 import numpy as np
 import pytest
-from bidsapp.models.pfm.hrf import canonical_hrf
 from numpy.testing import assert_allclose
 from scipy.linalg import toeplitz
 from scipy.special import softmax
@@ -8,6 +7,7 @@ from scipy.special import softmax
 from bidsapp.models.neighbours import Reach, grid_adjacency
 from bidsapp.models.noise.autoregressive import ar_coefficients
 from bidsapp.models.nuisance import nuisance_basis, residuals
+from bidsapp.models.pfm.hrf import canonical_hrf
 from bidsapp.models.pfm.noise import neighbourhood_noise, noise_classes
 from bidsapp.models.pfm.penalty import choose_penalty
 from bidsapp.models.pfm.uncertainty import baseline_freedom, baseline_model, learn_prior

@@ -1,12 +1,12 @@
 import numpy as np
 import pytest
-from bidsapp.models.pfm.hrf import canonical_hrf, observable
 from nilearn.glm.first_level import spm_hrf
 from numpy.testing import assert_allclose
 
 from bidsapp.models.noise.autoregressive import ar_reflection
 from bidsapp.models.nuisance import nuisance_basis
 from bidsapp.models.pfm.contrast import make_contrast
+from bidsapp.models.pfm.hrf import canonical_hrf, observable
 from bidsapp.models.pfm.ridge import make_deconvolver, make_ridge
 from tests.models.pfm.runs import drift_and_motion
 from tests.reference import pfm as dense

@@ -2,10 +2,10 @@ from dataclasses import asdict
 
 import numpy as np
 import pytest
-from bidsapp.parallel import Workers
 
 from bidsapp.models.neighbours import Reach, grid_adjacency
 from bidsapp.models.pfm import GLOVER, Hrf, fit_sparse
+from bidsapp.parallel import Workers
 from tests.models.pfm import runs
 from tests.reference.noise import NOISES
 

@@ -1,6 +1,5 @@
 import numpy as np
 import pytest
-from bidsapp.parallel import Workers
 from scipy.stats import false_discovery_control
 
 from bidsapp.models.noise.autoregressive import colour
@@ -11,6 +10,7 @@ from bidsapp.models.published import (
     hewma_obstacle,
 )
 from bidsapp.models.published.hewma import holm
+from bidsapp.parallel import Workers
 from tests.reference import published as paper
 
 VOLUMES, BASELINE = 90, 40

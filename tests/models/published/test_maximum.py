@@ -1,11 +1,11 @@
 import numpy as np
 import pytest
-from bidsapp.parallel import SERIAL
 from scipy.linalg import toeplitz
 from scipy.special import chdtr, ndtr
 
 from bidsapp.models.noise.autoregressive import ar_autocorrelation
 from bidsapp.models.published.maximum import DRAWS, max_t_test
+from bidsapp.parallel import SERIAL
 from tests.reference import published as paper
 
 
