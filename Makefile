@@ -2,8 +2,9 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 OLDEST ?= .venv-oldest
+PYTEST := $(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 --dist worksteal
 
-.PHONY: demo figure test test-oldest lint validate bench clean
+.PHONY: demo figure test simulations test-oldest lint validate bench clean
 
 demo: $(VENV)/.runtime  ## Simulate a small study, analyse it, and compare with the truth
 	rm -rf demo
@@ -16,7 +17,10 @@ figure: demo  ## The README's figure
 	cp demo/results/group/figures/*_desc-episodes_curves.png docs/demo.png
 
 test: $(VENV)/.test
-	$(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 --dist worksteal
+	$(PYTEST)
+
+simulations: $(VENV)/.test  ## The long checks: error rates, power, whole studies and real data
+	$(PYTEST) benchmarks/simulations
 
 test-oldest: $(OLDEST)/.pinned  ## Test the inputs with the oldest version of each dependency
 	NUMBA_CACHE_DIR=$(OLDEST)/kernels $(OLDEST)/bin/python -m pytest tests/inputs tests/prepare

@@ -1,9 +1,13 @@
+from dataclasses import replace
 from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
-from bidsapp.simulate.cli import main as simulate
+from bidsapp.parallel import SERIAL
+from bidsapp.simulate.scenarios import SCENARIOS
+from bidsapp.simulate.studies import write_scenario
+from tests.harness import made_once, quick_process  # noqa: F401  (a fixture)
 from tests.studies import Study, real_data, succeed
 
 
@@ -33,12 +37,29 @@ def data():
     return real_data() or pytest.skip("BOLDWHEN_TEST_DATA does not name the folder of real data")
 
 
+def analysed_once(tmp_path_factory, name, people, write):
+    """The study that `write(root)` makes, analysed with the three positional arguments alone."""
+
+    def make(folder):
+        write(folder / "study")
+        for level in ("participant", "group"):
+            succeed(folder / "study", folder / "results", level)
+
+    folder = made_once(tmp_path_factory, name, make)
+    return SimpleNamespace(root=folder / "study", results=folder / "results", people=people)
+
+
 @pytest.fixture(scope="session")
 def demo(tmp_path_factory):
-    """The demo study, analysed with the three positional arguments alone. Do not change it."""
-    folder = tmp_path_factory.mktemp("demo")
-    root, results = folder / "study", folder / "results"
-    assert simulate(["demo", str(root)]) == 0
-    for level in ("participant", "group"):
-        succeed(root, results, level)
-    return SimpleNamespace(root=root, results=results)
+    """The demo with fewer people and voxels. The simulations have all of it. Do not change it."""
+    small = replace(SCENARIOS["demo"], people=10, voxels=700, voxel_size=13)
+
+    def write(root):
+        write_scenario(root, "A small demo", small, 0, SERIAL)
+
+    return analysed_once(tmp_path_factory, "small-demo", small.people, write)
+
+
+def pytest_collection_modifyitems(items):
+    """The workers then begin with different methods, and compile their kernels side by side."""
+    items.sort(key=lambda item: not item.nodeid.startswith("tests/models/"))

@@ -3,17 +3,21 @@
 import json
 import os
 from pathlib import Path
+from unittest.mock import patch
 
 import nibabel as nib
 import numpy as np
 import pandas as pd
 
 from bidsapp.cli import main
+from bidsapp.levels import participant
 
 AFFINE = np.array([[3.0, 0, 0, -12], [0, 3, 0, -9], [0, 0, 3, -6], [0, 0, 0, 1]])
 SPACE = "space-MNI152NLin2009cAsym"
 REPORT = object()
 MOTION = [f"{kind}_{axis}" for kind in ("trans", "rot") for axis in "xyz"]
+SHORT = "--baseline", 12, "--pfm-solver", "ridge"
+"""A baseline too short for `ewma` and `pfm`."""
 
 
 def boldwhen(*arguments):
@@ -103,7 +107,14 @@ class Study:
 
     def store(self, *options):
         """The participant level with a baseline too short for its own tests, which is quick."""
-        self.analyse("participant", "--baseline", 12, "--pfm-solver", "ridge", *options)
+        others = tuple(method for method in participant.ANALYSES if method.name != "episodes")
+        with patch.object(participant, "ANALYSES", others):  # it needs no baseline, and would run
+            self.analyse("participant", *SHORT, *options)
+
+    def store_series(self, *options):
+        """The participant level with no method, for a group that needs only the series."""
+        with patch.object(participant, "ANALYSES", ()):
+            self.analyse("participant", *options)
 
     def read(self, pattern):
         return read_one(self.results, pattern)

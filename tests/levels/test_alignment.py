@@ -34,7 +34,7 @@ def injected(tmp_path_factory):
         values[:2] += 40 * response(onset)
         study.regions(person, values)
         inject(study, person, onset)
-    study.analyse("participant", "--methods", "pfm")
+    study.store_series()
     return study
 
 
@@ -97,7 +97,7 @@ def test_every_run_needs_the_event(study, noise, capsys):
         study.regions(person, noise(2, 150))
     inject(study, "01", 100)
     inject(study, "02", 120, name="saline")
-    study.analyse("participant", "--methods", "pfm")
+    study.store_series()
     assert study.run("group", "--align", "injection") == 66
     assert re.search("sub-03.*--align needs events", capsys.readouterr().err)
     assert study.run("group", "--align", "injection", "--participant-label", "01", "02") == 65
@@ -119,7 +119,7 @@ def test_only_an_event_worth_aligning_on_is_named(study, noise, capsys, schedule
         rows = [(onset, 1, name) for name, onsets in schedule.items() for onset in onsets]
         columns = zip(("onset", "duration", "trial_type"), zip(*rows, strict=True), strict=True)
         study.table(f"sub-{person}_task-a_events.tsv", dict(columns))
-    study.analyse("participant", "--methods", "pfm")
+    study.store_series()
     study.analyse("group", "--dry-run")
     assert re.findall(r"Give --align (\w+)", capsys.readouterr().err) == [named] * bool(named)
 
@@ -136,7 +136,7 @@ def test_pairs_are_aligned_between_volumes_despite_censoring_and_their_own_optio
             inject(study, person, onset, f"task-{task}")
         own = ("--participant-label", person, "--baseline", first - 15, "--crop", 10, 290)
         censor = ("--confounds", "none", "--fd-threshold", 1)
-        study.analyse("participant", "--methods", "pfm", *own, *censor)
+        study.store_series(*own, *censor)
     design = ("--align", "injection", "--within", "task", "drug", "placebo")
     study.analyse("group", *design, "--methods", "hewma", "--ewma-lambda", 1, *QUICK)
     name = "contrast-drugVsPlacebo_stat-{}_desc-hewma_statmap.nii.gz".format
@@ -171,7 +171,7 @@ def test_a_surface_keeps_the_aligned_clock_in_its_header(study, rng):
         values[:4, injected + 10 : injected + 30] += 60
         study.cifti(f"{person:02}", values, axis)
         inject(study, f"{person:02}", 2 * injected)
-    study.analyse("participant", "--methods", "pfm")
+    study.store_series()
     study.analyse("group", "--methods", "hewma", "--align", "injection")
     np.testing.assert_allclose(study.read("group/*stat-onset_desc-hewma*.nii")[:4], 20, atol=0.5)
     chart = nib.load(find_one(study.results, "*stat-chart_desc-hewma*.nii"))

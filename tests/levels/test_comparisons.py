@@ -18,7 +18,7 @@ def cohort(tmp_path_factory):
         values[1, 45 + score : 75 + score] += 50
         values[2, 50:80] += 50
         study.regions(person, values)
-    study.analyse("participant", "--baseline", 30)
+    study.store_series("--baseline", 30)
     return study
 
 

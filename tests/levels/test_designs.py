@@ -33,7 +33,7 @@ def crossover(tmp_path_factory):
                 values[:2, 50:75] += [[20], [40 * patient]]
             study.regions(person, values, f"ses-{session}_task-a")
     study.regions("13", 1000 + 10 * rng.standard_normal((4, 100)), "ses-1_task-a")
-    study.analyse("participant", "--methods", "pfm", "--baseline", 80)
+    study.store_series("--baseline", 80)
     return study
 
 
@@ -221,7 +221,7 @@ def test_tasks_pair_across_sessions_with_their_runs_masks_and_confounds(study, n
                 name = f"ses-{session}_task-{task}_run-{run}"
                 study.bold(person, values, f"{name}_{SPACE}")
                 study.confounds(person, dict(zip(MOTION, motion, strict=True)), name)
-    study.analyse("participant", "--methods", "pfm", "--baseline", 80)
+    study.store_series("--baseline", 80)
     within = ("--within", "task", "drug", "placebo", *HEWMA)
     study.analyse("group", *within)
     name = f"{SPACE}_contrast-drugVsPlacebo_stat-effect_desc-hewma_statmap"

@@ -103,7 +103,7 @@ def test_clusters_of_like_timing_get_their_episodes(study, noise, kind):
         study.bold("01", values.reshape(17, 4, 2, VOLUMES))
     else:
         study.cifti("01", values, grayordinates())
-    study.analyse("participant", "--baseline", 120)
+    study.analyse("participant", "--baseline", 120, "--methods", "episodes")
     labels = study.read("*episodes_dseg.*nii*").ravel()
     assert labels[:40].tolist() == [1] * 24 + [2] * 16
     events = (

@@ -53,7 +53,7 @@ def test_runs_align_by_their_clocks_over_the_common_span(study, responding):
         dropped = number % 4
         values = responding(2, volumes=100 + number)[:, dropped:]
         study.regions(person, values, StartTime=2 * dropped)
-    study.analyse("participant", "--baseline", 30)
+    study.store_series("--baseline", 30)
     study.analyse("group")
     found = study.read("*hewma_stats.tsv").iloc[0]
     assert (found["onsetlow"], found["onsethigh"], found["duration"]) == (100, 100, 60)
@@ -66,7 +66,7 @@ def test_the_shortest_inferred_baseline_is_used(study, responding):
     for number, person in enumerate(PEOPLE):
         study.regions(person, responding(2))
         study.table(f"sub-{person}_task-a_events.tsv", {"onset": [30 - number], "duration": 1})
-    study.analyse("participant")
+    study.store_series()
     study.analyse("group", "--methods", "hewma")
     assert study.read("*hewma_stats.json")["BaselineEnd"] == 21
 

@@ -1,9 +1,8 @@
 import re
 
 import numpy as np
-import pytest
 
-from tests.models.changes import VOLUMES, epoch, three_errors
+from tests.models.changes import VOLUMES, epoch
 from tests.reference.noise import ar_noise
 from tests.studies import REPORT, Study
 
@@ -18,19 +17,6 @@ def stored(folder, rng, shared, names=None):
         study.regions(f"{person:02}", 1000 + 10 * (noise + shared), names=names)
     study.store()
     return study
-
-
-def test_settling_that_people_share_is_no_response(tmp_path, rng):
-    study = stored(tmp_path, rng, np.tile(1.5 * np.exp(-TIME / 0.12), (400, 1)))
-
-    def rates(*options):
-        fixed = "--baseline", 120, "--alpha", 1e-9, "--permutations", 500, "--methods", *METHODS
-        study.analyse("group", *fixed, *options)
-        return [np.mean(study.read(f"task-a_desc-{x}_stats.tsv")["p"] <= 0.05) for x in METHODS]
-
-    assert rates() == pytest.approx([0.05, 0.05], abs=three_errors(0.05, 400))
-    assert study.read("task-a_desc-hewma_stats.json")["Drift"] == "settling"
-    assert min(rates("--detrend", "linear")) > 0.3
 
 
 def test_a_finding_that_drowsiness_could_explain_is_named(tmp_path, rng, capsys):

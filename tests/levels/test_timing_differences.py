@@ -95,7 +95,7 @@ def test_paired_timing_counts_from_each_runs_injection(study, rng):
             study.regions(person, values, run)
             events = {"onset": [2 * injected], "duration": [1], "trial_type": ["injection"]}
             study.table(f"sub-{person}_{run}_events.tsv", events)
-    study.analyse("participant", "--methods", "ewma")
+    study.store_series()
     study.analyse("group", *WITHIN, *OPTIONS, "--align", "injection")
     name = "task-a_contrast-drugVsPlacebo_desc-multipath_{}.tsv".format
     onsets = study.read(name("participants")).groupby("side")["onset"].mean()

@@ -2,11 +2,8 @@ import numpy as np
 import pytest
 from scipy.signal import lfilter
 
-from bidsapp.models.ewma import fit_ewma
-from bidsapp.models.hewma import fit_hewma
 from bidsapp.models.noise.arma import arma_reflection, fit_arma
 from bidsapp.models.noise.autoregressive import ar_autocorrelation
-from tests.models.changes import BASELINE, VOLUMES, three_errors, trend
 
 
 def arma(innovations, decay, moving):
@@ -20,12 +17,3 @@ def test_the_stand_in_has_the_autocorrelation_of_the_process(decay, moving):
     reflection = arma_reflection(np.array(decay), np.array(moving))
     np.testing.assert_allclose(ar_autocorrelation(reflection, 60), exact, atol=0.01)
     np.testing.assert_allclose(fit_arma(3 * exact[:4]), reflection, atol=1e-9)
-
-
-def test_both_tests_are_calibrated_on_arma_noise(rng):
-    series = arma(rng.standard_normal((1000, 10, VOLUMES + 100)), 0.88, -0.6)[..., 100:]
-    options = {"order": 1, "moving_average": True}
-    single = fit_ewma(series.reshape(-1, VOLUMES), BASELINE, nuisance=trend(), **options)
-    assert np.mean(single.p <= 0.05) == pytest.approx(0.05, abs=0.015)
-    group = fit_hewma(series, BASELINE, nuisance=[trend()] * 10, **options)
-    assert np.mean(group.p <= 0.05) == pytest.approx(0.05, abs=three_errors(0.05, 1000))

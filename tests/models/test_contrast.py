@@ -83,15 +83,6 @@ def unequal_groups(rng, count, difference=0):
     return noise + epoch(80, 130) + difference * SMALL[:, None] * epoch(140, 180)
 
 
-def test_a_small_noisy_group_with_the_same_response_seldom_differs(rng):
-    series = unequal_groups(rng, 2000)
-    fit = fit_hewma(series, BASELINE, nuisance=[trend()] * 28, contrast=GROUPS, permutations=500)
-    assert np.mean(fit.p <= 0.05) == pytest.approx(0.05, abs=three_errors(0.05, 2000))
-    values = series[:, :, 100]
-    _, p = compare_values(values, np.ones_like(values), GROUPS, sign_flips(28, 500, rng))
-    assert np.mean(p <= 0.05) == pytest.approx(0.05, abs=three_errors(0.05, 2000))
-
-
 def test_a_difference_has_its_own_timing_and_size(rng):
     series = unequal_groups(rng, 200, -4)
     series[0, :8] = np.nan
@@ -100,14 +91,6 @@ def test_a_difference_has_its_own_timing_and_size(rng):
     assert fit.significant[1:].all()
     assert (np.median(fit.onset[1:]), np.median(fit.duration[1:])) == (140, 40)
     assert abs(fit.effect[1:].mean() + 4) < 3 * fit.effect[1:].std() / 199**0.5
-
-
-def test_the_effects_interval_allows_for_unequal_amplitudes(rng):
-    amplitudes = rng.normal(1, 0.7, (600, 20, 1))
-    series = ar_noise(rng, (600, 20, VOLUMES), (0.4, 0.1)) + amplitudes * epoch(60, 110)
-    fit = fit_hewma(series, BASELINE, nuisance=[trend()] * 20, permutations=100)
-    covered = (fit.effect_low <= 1) & (fit.effect_high >= 1)
-    assert covered.mean() == pytest.approx(0.95, abs=three_errors(0.05, 600))
 
 
 @pytest.mark.parametrize("runs", [2, 5])

@@ -17,7 +17,7 @@ from bidsapp.data.geometry import Volume
 from bidsapp.inputs.index import PYBIDS_CONFIG
 from bidsapp.outputs.formats import write_volumes
 from bidsapp.parallel import Workers
-from tests.studies import AFFINE, SPACE, Study, find_one, read, read_one
+from tests.studies import AFFINE, SHORT, SPACE, Study, find_one, read, read_one
 
 CHANGES = "t p q tthresh effect onset onsetlow onsethigh duration retained"
 STATES = "state episodes longest"
@@ -107,8 +107,8 @@ def test_sources_lead_to_files(demo):
     for pattern, count in (
         ("sub-01*stat-p_desc-ewma*.json", 4),
         ("sub-01*stat-p_desc-episodes*.json", 4),
-        ("task*stat-p_desc-hewma*.json", 16),
-        ("task*stat-p_desc-episodes*.json", 16),
+        ("task*stat-p_desc-hewma*.json", demo.people),
+        ("task*stat-p_desc-episodes*.json", demo.people),
     ):
         sources = [uri.split(":") for uri in read_one(demo.results, pattern)["Sources"]]
         assert len(sources) == count
@@ -122,7 +122,7 @@ def test_the_validator_accepts_the_demo(demo):
 
 def test_the_validator_accepts_other_spaces_and_can_refuse(study, noise):
     study.bold("01", noise(3, 3, 3, 30), "ses-1_task-a_space-T1w_res-2")
-    study.store()
+    study.analyse("participant", *SHORT)
     assert validator_errors(study.results) == []
     (study.results / ".bidsignore").unlink()
     assert validator_errors(study.results) != []
@@ -146,11 +146,11 @@ def test_found_events_are_valid_in_a_raw_data_set(demo, tmp_path, noise, method)
 def test_pybids_reads_the_results(demo):
     config = ["bids", "derivatives", str(PYBIDS_CONFIG)]
     layout = BIDSLayout(demo.results, validate=False, is_derivative=True, config=config)
-    assert len(layout.get_subjects()) == 16
+    assert len(layout.get_subjects()) == demo.people
     (onset,) = layout.get(subject="02", stat="onset", desc="ewma", extension=".nii.gz")
     assert onset.get_metadata()["Units"] == "s"
     (group,) = layout.get(stat="pfwe", desc="episodes", extension=".nii.gz")
-    assert len(group.get_metadata()["Participants"]) == 16
+    assert len(group.get_metadata()["Participants"]) == demo.people
 
 
 def test_chunks_make_one_gzip_stream_that_nibabel_reads(tmp_path, rng):

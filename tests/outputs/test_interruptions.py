@@ -90,7 +90,7 @@ def test_eight_jobs_at_once_make_one_valid_data_set(study, noise, tmp_path):
     assert [job.wait() for job in jobs] == [0] * 8
     assert validator_errors(study.results) == []
     together, study.results = study.files(), tmp_path / "alone"
-    study.store()
+    study.analyse(*options)
     assert together == study.files()
 
 

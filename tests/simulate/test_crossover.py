@@ -1,5 +1,6 @@
 """The crossover study, and its truth."""
 
+import nibabel as nib
 import numpy as np
 import pandas as pd
 import pytest
@@ -7,10 +8,9 @@ import pytest
 from bidsapp.simulate import compare, layout
 from bidsapp.simulate.anatomy import Anatomy
 from bidsapp.simulate.cli import main
-from bidsapp.simulate.crossover import OPTIONS
 from bidsapp.simulate.scenarios import CROSSOVER
 from tests.outputs.test_dataset import validator_errors
-from tests.studies import read, read_one, succeed
+from tests.studies import read, read_one
 
 
 @pytest.fixture(scope="module")
@@ -76,18 +76,24 @@ def test_the_true_contrasts_are_those_of_the_people(root):
     assert not found["injection"].any()
 
 
-def test_results_are_compared_with_the_truth_on_the_aligned_clock(root, tmp_path, capsys):
+def test_maps_are_compared_with_the_truth_only_on_the_aligned_clock(root, tmp_path, capsys):
     with pytest.raises(SystemExit, match="no results of the group level with --within"):
         compare.main(root, tmp_path)
-    succeed(root, tmp_path, "participant", "--methods", "fir", "--nprocs", 1)
-    succeed(root, tmp_path, "group", *OPTIONS, "--methods", "hewma", "--nprocs", 1)
-    table = compare.crossover_table(root, tmp_path).set_index("region").loc[["injection", "drug"]]
-    assert table["contrast"].tolist() == ["(mean)", "drugVsPlacebo"]
-    np.testing.assert_allclose(table["onset"], table["true onset"], atol=4)
+    labels = read(root / layout.TRUTH_IMAGE)
+    drug = read(root / layout.TRUTH_LABELS).set_index("name")["index"]["drug"]
+    (tmp_path / "group").mkdir()
+    name = f"{layout.TASK}_{layout.SPACE}_contrast-drugVsPlacebo_stat-{{}}_desc-hewma_statmap"
+    for stat, value in (("onset", 30), ("duration", 90), ("effect", 2.5)):
+        image = nib.Nifti1Image(np.where(labels == drug, value, np.nan), np.eye(4))
+        nib.save(image, tmp_path / "group" / f"{name.format(stat)}.nii.gz")
+    sidecar = tmp_path / "group" / f"{name.format('onset')}.json"
+    sidecar.write_text('{"AlignedOn": "injection"}')
+    table = compare.crossover_table(root, tmp_path).set_index("region")
+    assert table["share found"].to_dict() == {"drug": 1, "patients": 0, "weak": 0}
+    assert table.loc["drug", ["onset", "duration", "effect"]].tolist() == [30, 90, 2.5]
+    assert table.loc["drug", "true effect"] == pytest.approx(3, abs=0.01)
     compare.main(root, tmp_path)
     assert "seconds from the injection" in capsys.readouterr().out
-
-    for path in tmp_path.glob("group/*stat-onset_desc-hewma*.json"):
-        path.write_text("{}")
+    sidecar.write_text("{}")
     with pytest.raises(SystemExit, match="it needs --align injection"):
         compare.main(root, tmp_path)

@@ -8,30 +8,13 @@ from bidsapp.models.bayes import fit_bayes
 from bidsapp.models.bayes.population import pool
 from bidsapp.models.bayes.questions import Linear, Response, answer
 from bidsapp.parallel import Workers
-from tests.models.bayes.draws import calibration, covered, design, many_from_prior, model_for
+from tests.models.bayes.draws import design, many_from_prior, model_for
 
 
 def simulated(rng, count, volumes=120, conditions=2, **form):
     run = design(rng, volumes, conditions)
     model = model_for(run, **form)
     return model, *many_from_prior(run, model, count, rng)
-
-
-def test_the_modes_probabilities_and_intervals_are_near_their_word(rng):
-    model, run, truth = simulated(rng, 2500, 200, 4)
-    fit = fit_bayes([run], model, sample=0)
-    assert fit.failed.mean() < 0.002
-    for hits, low, high in (
-        (calibration(fit, truth)[1], 0.75, 0.85),
-        (covered(fit, truth), 0.86, 0.94),
-    ):
-        error = hits.std() / np.sqrt(len(hits))
-        assert low - 2 * error < hits.mean() < high + 2 * error
-    own = fit.answers
-    errors = (own.effect - truth[:, -own.effect.shape[1] - 1 : -1])[own.low > 0] / own.sd[
-        own.low > 0
-    ]
-    assert abs(errors.mean()) < 0.1 + 2 / np.sqrt(len(errors))  # a tenth of an SD is negligible
 
 
 @pytest.mark.parametrize("form", [{}, {"distributed": True}, {"negative": True}])

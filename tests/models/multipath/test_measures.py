@@ -28,34 +28,11 @@ from tests.models.multipath.studies import co2
 
 SECOND = np.arange(24) % 2
 GROUPS, QUIET = Contrast(1.0 * SECOND, np.ones((24, 1))), np.ones((1, 24))
-COUNT = 100
-MOST = 0.05 + three_errors(0.05, COUNT)
-
-
-def compared(rng, population, count=COUNT):
-    return differences(population.fit(rng, count), GROUPS, rng)
 
 
 def assert_mean(estimates, truth, bias):
     """Within three standard errors and this `bias`."""
     assert abs(estimates.mean() - truth) <= bias + 3 * estimates.std() / len(estimates) ** 0.5
-
-
-@pytest.mark.parametrize("width", [0, 4])
-def test_lasting_steps_at_different_times_have_no_durations_to_compare(rng, width):
-    late = Population(QUIET, onset=45 + 10 * SECOND, duration=999, share=1, width=width)
-    found = compared(rng, late, 40)
-    assert np.mean(found["duration"].p <= 0.05) <= 0.05 + three_errors(0.05, 40)
-    assert np.mean(np.isnan(found["duration"].estimate)) >= 0.8
-    assert_mean(found["onset"].estimate, 10, bias=1)
-
-
-def test_durations_on_both_sides_of_the_horizon_do_not_differ_with_the_onset(rng):
-    fit = Population(QUIET, onset=45 + 10 * SECOND, duration=53, share=1).fit(rng, COUNT)
-    assert np.median(fit.horizon) == pytest.approx(53, abs=2)
-    p = differences(fit, GROUPS, rng)["duration"].p
-    assert np.isfinite(p).mean() > 0.8
-    assert np.mean(p <= 0.05) <= MOST
 
 
 def test_a_response_that_ends_differs_from_one_that_lasts(rng):
@@ -65,27 +42,6 @@ def test_a_response_that_ends_differs_from_one_that_lasts(rng):
     assert_mean(found.estimate - (fit.horizon - 35), 0, bias=1)
 
 
-@pytest.mark.parametrize("share", [1, 0.75])
-def test_a_noisier_group_does_not_differ(rng, share):
-    found = compared(rng, Population(QUIET + SECOND, height=2, share=share))
-    for coefficient in found.values():
-        assert np.mean(coefficient.p <= 0.05) <= MOST
-    assert_mean(found["responders"].estimate, 0, bias=0.02)
-
-
-def test_a_weak_responses_difference_is_not_shrunk_nor_taken_for_another(rng):
-    found = compared(rng, Population(QUIET, height=1.5, duration=35 + 6 * SECOND, share=1))
-    assert_mean(found["duration"].estimate, 6, bias=0.6)
-    assert_mean(found["onset"].estimate, 0, bias=0.1)
-
-
-def test_a_difference_in_the_share_who_respond_is_estimated(rng):
-    found = compared(rng, Population(QUIET + SECOND, share=0.9 - 0.6 * SECOND))["responders"]
-    assert_mean(found.estimate, -0.6, bias=0.03)
-    assert np.mean((found.low > -0.6) | (found.high < -0.6)) <= MOST
-    assert np.mean(found.p <= 0.05) > 0.5
-
-
 def test_a_stray_time_is_drawn_in_but_a_small_group_is_not():
     usual = np.append(np.linspace(-2, 2, 24), np.nan)
     values = np.array([usual, usual + 50 * (np.arange(25) < 4), usual * np.nan])
@@ -93,18 +49,6 @@ def test_a_stray_time_is_drawn_in_but_a_small_group_is_not():
     held = winsorised(values, 1.0 * np.isfinite(values))
     assert -5 < held[0, 0] < -4
     assert_allclose(held.ravel()[1:], values.ravel()[1:])
-
-
-def test_intervals_hold_the_mean_onset_and_the_share(rng):
-    """The second onset is just after the baseline, where the fit's own prior is cut off."""
-    for onset in (45, 36):
-        fit = Population(QUIET + SECOND, onset=onset).fit(rng, COUNT)
-        for (low, high), truth in (
-            (fit.onset_interval.T, onset),
-            (fit.responders_interval.T, 0.75),
-        ):
-            assert np.mean((low > truth) | (high < truth)) <= MOST
-        assert np.median(np.diff(fit.onset_interval)) < 4.5  # 3.0 if onsets were seen exactly
 
 
 @pytest.mark.parametrize("information", [1, 9])

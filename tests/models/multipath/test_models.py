@@ -10,22 +10,9 @@ from numpy.testing import assert_allclose, assert_array_equal
 from bidsapp.models.multipath import ESTIMATORS, Model, Smoothness, fit_multipath, obstacle, voxel
 from bidsapp.models.multipath.epochs import epoch_grid
 from tests.models.multipath import studies
-from tests.models.multipath.studies import ROBINSON, rounded_normal, simulate
+from tests.models.multipath.studies import rounded_normal, simulate
 
 MODELS = pytest.mark.parametrize(("estimator", "states"), list(product(ESTIMATORS, (2, 3))))
-
-
-@pytest.mark.parametrize("snr", [0.5, 1, 2])
-def test_the_penalty_brings_the_onset_distribution_closer(rng, snr):
-    gains = []
-    for area in ROBINSON.areas:
-        series = studies.robinson(rng, area, snr, 10).series
-        plain, penalised = (
-            studies.distances(fit_multipath(series, 50, model=model).onset_distribution, area.onset)
-            for model in (Model("mle"), Model("mple"))
-        )
-        gains.append(plain - penalised)
-    assert (np.hstack(gains).mean(axis=1) > 0).all()
 
 
 @pytest.mark.parametrize("after", [0, 1, -2, 6])

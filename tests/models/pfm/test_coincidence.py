@@ -9,12 +9,6 @@ def bursts(rng, people=12, volumes=200):
     return onsets | np.roll(onsets, 1, -1) | np.roll(onsets, 2, -1)
 
 
-def test_at_most_alpha_of_null_groups_have_a_coincidence(rng):
-    least = np.array([coincidences(bursts(rng), 1, 99, rng).p.min() for _ in range(600)])
-    for alpha in (0.05, 0.5):
-        assert 0 < np.mean(least <= alpha) <= alpha + 3 * np.sqrt(alpha * (1 - alpha) / 600)
-
-
 def test_a_shared_event_is_found_despite_jitter(rng):
     active = bursts(rng)
     active[1, range(12), 70 + rng.integers(-1, 2, 12)] = True

@@ -16,20 +16,6 @@ def noise(rng, count, volumes=VOLUMES, coefficients=NOISE):
     return runs.as_bold(runs.region_noise(rng, count, volumes, coefficients))
 
 
-@pytest.mark.parametrize("blocks", [False, True])
-@pytest.mark.parametrize("name", NOISES)
-def test_alpha_of_null_series_get_any_activity(rng, name, blocks):
-    nuisance = runs.drift_and_motion(rng, VOLUMES)
-    fit = fit_sparse(noise(rng, 8000, VOLUMES, NOISES[name]), 2.0, nuisance=nuisance, blocks=blocks)
-    # The sample and the bootstrap each give a standard error of 0.25%.
-    assert 0.035 <= fit.activity.any(axis=1).mean() <= 0.065
-
-
-def test_a_smaller_alpha_holds_too(rng):
-    fit = fit_sparse(noise(rng, 30_000, 100), 2.0, alpha=0.005)
-    assert 0.003 <= fit.activity.any(axis=1).mean() <= 0.007
-
-
 @pytest.mark.parametrize("penalty", ["alpha", "bic", "aic", "stability"])
 @pytest.mark.parametrize("step", [2.0, 0.5])
 def test_events_are_found_with_their_time_sign_and_size(rng, penalty, step):
@@ -54,19 +40,6 @@ def test_the_block_model_gives_a_block_its_length_and_level(rng):
     found = [(event.onset, event.onset + event.duration) for event in fit.events]
     np.testing.assert_allclose(found, [(50, 63), (140, 147)], atol=1)
     assert fit.activity[:20, activity > 0].mean() == pytest.approx(2, rel=0.15)
-
-
-def test_criteria_find_more_and_stability_no_more_than_alpha(rng):
-    series = noise(rng, 1500, 100)
-    fits = {
-        one: fit_sparse(series, 2.0, penalty=one) for one in ("alpha", "bic", "aic", "stability")
-    }
-    share = {name: fit.activity.any(axis=1).mean() for name, fit in fits.items()}
-    assert share["alpha"] < share["bic"] < share["aic"]
-    assert 0 < share["stability"] <= 0.05 + 3 * np.sqrt(0.05 * 0.95 / len(series))
-    stable = fits["stability"]
-    spans = zip(stable.responses.row, stable.responses.start, stable.responses.stop, strict=True)
-    assert all(0.6 <= stable.stability[row, start:stop].max() <= 1 for row, start, stop in spans)
 
 
 def test_a_small_cluster_keeps_its_activity_but_is_no_event(rng):

@@ -72,13 +72,6 @@ def test_hewma_matches_the_dense_equations(rng, order, tolerance):
         assert abs(np.mean(null > fit.critical[row]) - 0.05) < 4 * np.sqrt(2 * 0.0475 / 10_000)
 
 
-def test_the_published_tests_reject_too_often(rng):
-    one = fit_published_ewma(ar_noise(rng, 500), BASELINE)
-    group = fit_published_hewma(ar_noise(rng, 500, 8), BASELINE)
-    for fit in (one, group):
-        assert np.mean(fit.p <= 0.05) > 0.05 + 4 * np.sqrt(0.0475 / 500)
-
-
 @pytest.mark.parametrize("model", MODELS)
 def test_hewma_times_a_clear_decrease(rng, model):
     fit = fit_published_hewma(0.2 * ar_noise(rng, 40, 12) - 2 * STEP, BASELINE, alpha=1e-6, **model)
