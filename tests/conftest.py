@@ -1,9 +1,11 @@
 from dataclasses import replace
+from inspect import getmodule
 from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
+from bidsapp.models.ewma import fit_ewma
 from bidsapp.parallel import SERIAL
 from bidsapp.simulate.scenarios import SCENARIOS
 from bidsapp.simulate.studies import write_scenario
@@ -30,6 +32,12 @@ def out(tmp_path):
 def noise(rng):
     """Makes white noise of a shape, about an intensity of 1000."""
     return lambda *shape: 1000 + 10 * rng.standard_normal(shape)
+
+
+@pytest.fixture
+def short_null(monkeypatch):
+    """Fewer draws of EWMA's null, for tests that do not look at how exact its p-values are."""
+    monkeypatch.setattr(getmodule(fit_ewma), "_NULL_DRAWS", 1000)
 
 
 @pytest.fixture(scope="session")

@@ -145,7 +145,7 @@ def test_a_dry_run_lists_the_files_and_writes_nothing(study, noise, capsys):
 
 def test_a_terminal_gets_bars_and_a_pipe_gets_plain_lines(study, noise):
     study.regions("01", noise(2, 90))
-    command = [*COMMAND, study.root, study.results, "participant", "--overwrite"]
+    command = [*COMMAND, study.root, study.results, "participant", "--overwrite", "--no-report"]
     environment = {**os.environ, "TERM": "xterm"}
     piped = subprocess.run(command, capture_output=True, check=True, env=environment).stderr
     assert b"\x1b" not in piped

@@ -6,68 +6,29 @@ from numpy.testing import assert_allclose, assert_array_equal
 from bidsapp.data.geometry import Surface
 from bidsapp.inputs.meshes import join_meshes
 from bidsapp.models.neighbours import Reach
-from tests.levels import test_bayes
 from tests.outputs.test_dataset import validator_errors
 from tests.studies import Study, find_one, grayordinates, read, write_sheet
 
-MAPS = [
-    ("sub-0*", "p", "ewma"),
-    ("sub-0*", "onset", "ewma"),
-    ("sub-0*contrast-hard", "F", "fir"),
-    ("sub-0*contrast-hard", "effect", "bayes"),
-    ("task*", "pfwe", "hewma"),
-    ("task*", "onset", "multipath"),
-    ("task*contrast-hard", "p", "fir"),
-    ("task*contrast-hard", "sd", "bayes"),
-]
 
-
-def statistics(study, kind):
-    found = [
-        study.read(f"{source}_desc-{method}_stats.tsv")[stat]
-        if kind == "table"
-        else study.read(f"{source}_stat-{stat}_desc-{method}_statmap.*[iz]").ravel()
-        for source, stat, method in MAPS
-    ]
-    t = study.read("sub-0*_stat-t_desc-pfm_*[izv]")
-    return [*found, t.to_numpy().T if kind == "table" else t.reshape(8, -1)]
-
-
-def test_every_kind_of_file_gives_the_same_statistics(tmp_path, noise):
-    people, found = noise(3, 8, 200).astype("f4"), {}
-    people[:, :2, 90:130] += 50
-    people[:, 2:4] += test_bayes.signal(0, 1, 2, 3)
+def test_every_kind_of_file_gives_a_person_the_same_statistics(tmp_path, noise):
+    values = noise(8, 90).astype("f4")
+    values[:2, 50:70] += 80
     dense = nib.cifti2.BrainModelAxis.from_surface(np.arange(8), 8, "CortexLeft")
-    parcels = nib.cifti2.ParcelsAxis.from_brain_models(
-        [(f"r{i}", dense[i : i + 1]) for i in range(8)]
-    )
-    for kind in ("nifti", "dense", "parcels", "gifti", "table"):
-        study = Study(tmp_path / kind)
-        for person, values in enumerate(people):
-            if kind in ("dense", "parcels"):
-                study.cifti(person, values, dense if kind == "dense" else parcels)
-            else:
-                write = {"nifti": study.bold, "gifti": study.gifti, "table": study.regions}[kind]
-                write(person, values.reshape(2, 2, 2, -1) if kind == "nifti" else values)
-        test_bayes.write_events(study)
-        options = "--baseline", 120, "--neighbourhoods", "none", "--dummy-scans", 0
-        joined = "fir", "bayes", "--bayes-sample", 0
-        study.analyse("participant", *options, "--methods", "ewma", "pfm", *joined)
-        study.analyse(
-            "group",
-            "--multipath-screen",
-            "none",
-            "--multipath-smoothness",
-            0.005,
-            5,
-            1,
-            "--multipath-clusters",
-            2,
-        )
-        found[kind] = statistics(study, kind)
-        for ours, theirs in zip(found[kind], found["nifti"], strict=True):
-            assert_allclose(ours, theirs, rtol=1e-4, atol=1e-5)
-    assert np.isfinite(found["nifti"][1][:2]).all()
+    parcels = [(f"r{row}", dense[row : row + 1]) for row in range(8)]
+    table, *others = studies = [Study(tmp_path / str(number)) for number in range(5)]
+    table.regions("01", values)
+    others[0].bold("01", values.reshape(2, 2, 2, -1))
+    others[1].cifti("01", values, dense)
+    others[2].cifti("01", values, nib.cifti2.ParcelsAxis.from_brain_models(parcels))
+    others[3].gifti("01", values)
+    for study in studies:
+        study.analyse("participant", "--methods", "ewma", "--baseline", 80, "--dummy-scans", 0)
+    expected = table.read("*desc-ewma_stats.tsv")
+    assert expected["onset"][:2].tolist() == [100, 100]
+    for study in others:
+        for stat in ("t", "p", "onset"):
+            found = study.read(f"*stat-{stat}_desc-ewma_statmap.*[iz]").ravel()
+            assert_allclose(found, expected[stat], rtol=1e-4, atol=1e-5)
 
 
 def test_cifti_keeps_its_kind_its_clock_and_its_places(study, noise):

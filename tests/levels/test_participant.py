@@ -14,6 +14,7 @@ from tests.studies import MOTION
     ],
 )
 @pytest.mark.parametrize("start", [0, 0.9])
+@pytest.mark.usefixtures("short_null")
 def test_times_stay_on_the_runs_clock(study, noise, options, start):
     values = noise(3, 200)
     values[0, 90:130] += 150

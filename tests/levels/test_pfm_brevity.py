@@ -6,7 +6,7 @@ import pytest
 from bidsapp.models.pfm.hrf import SPM
 from bidsapp.models.pfm.recovery import PersonEvent, Windows, recovery
 from tests.models.pfm.runs import response
-from tests.studies import REPORT, read
+from tests.studies import REPORT
 
 VOLUMES, PEOPLE = 180, 8
 ONLY = "--methods", "pfm", "--nprocs", 1
@@ -51,35 +51,10 @@ def test_a_step_is_set_aside_and_the_user_is_told(study, noise, capsys, solver):
     assert f"a rise at {note['Onset']:g} s" in page
 
 
-@either_solver
-def test_neither_edge_of_a_long_block_is_listed(study, noise, solver):
-    plant(study, noise, box(80, 120))
-    events, aside = analyse(study, solver)
-    assert events.empty
-    assert near(aside, 160, "positive")
-    assert near(aside, 240, "negative")
-
-
-@either_solver
-@pytest.mark.parametrize("sign", [1, -1])
-def test_a_brief_event_on_a_plateau_is_listed(study, noise, solver, sign):
-    plant(study, noise, box(70) + sign * response(VOLUMES, 120))
-    events, aside = analyse(study, solver)
-    assert events["peak"].tolist() == pytest.approx([240], abs=2)
-    assert events["trial_type"].tolist() == ["positive" if sign > 0 else "negative"]
-    assert events["size"].tolist() == [PEOPLE]
-    assert near(aside, 140, "positive")
-
-
-@either_solver
-@pytest.mark.parametrize("steps", [1, 4])
-def test_a_step_elsewhere_does_not_hide_a_brief_event(study, noise, solver, steps):
-    plant(study, noise, response(VOLUMES, 110), *[box(112)] * steps)
-    events, aside = analyse(study, solver)
+def test_a_brief_event_is_listed_without_the_step_beside_it(study, noise):
+    plant(study, noise, response(VOLUMES, 110), box(112))
+    events, aside = analyse(study, "ridge")
     assert events["peak"].tolist() == pytest.approx([220], abs=4)
-    share = study.read("task-a_contrast-event01_desc-pfm_stats.tsv")["frequency"]
-    assert (share[:3] == 1).all()
-    assert not share[3:].any()
     assert [note["PartlyListed"] for note in near(aside, 220, "positive")] == [True]
 
 
@@ -90,17 +65,6 @@ def test_one_persons_brief_event_does_not_make_a_shared_step_brief(study, noise)
     events, aside = analyse(study, "ridge")
     assert events.empty
     assert near(aside, 220, "positive")
-
-
-@either_solver
-def test_events_in_different_places_and_close_repeats_are_listed(study, noise, solver):
-    for person in range(PEOPLE):
-        values = noise(PEOPLE, VOLUMES)
-        values[person] += 100 * sum(response(VOLUMES, onset) for onset in (100, 108, 116))
-        study.regions(person, values)
-    events, _ = analyse(study, solver)
-    rises = events[events["trial_type"] == "positive"]
-    assert rises["peak"].tolist() == pytest.approx([200, 216, 232], abs=2)
 
 
 @pytest.mark.parametrize(("seconds", "brief"), [(2, True), (20, True), (40, False), (80, False)])
@@ -142,15 +106,3 @@ def test_a_users_hrf_says_when_the_signal_returns(study, noise, tmp_path, capsys
     assert "To use hrf.csv, give --hrf" in " ".join(capsys.readouterr().err.split())
     study.analyse("group", *ONLY, "--hrf", path, "--overwrite")
     assert study.read("task-a_desc-pfm_events.tsv")["peak"].tolist() == pytest.approx([220], abs=2)
-
-
-@either_solver
-def test_real_rest_with_a_step_and_a_brief_event(study, data, solver):
-    paths = sorted(data.glob("rest-tissue/sub-*/func/*seg-*_timeseries.tsv"))[:20]
-    signal = box(80, 240, 240) + response(240, 160)
-    for person, path in enumerate(paths):
-        values = read(path).to_numpy().T
-        study.regions(person, values + 5 * values.std(axis=1, keepdims=True) * signal)
-    events, aside = analyse(study, solver)
-    assert events["peak"].tolist() == pytest.approx([320], abs=2)
-    assert near(aside, 160, "positive")

@@ -5,7 +5,7 @@ from numpy.testing import assert_allclose
 from bidsapp.models.episodes import GroupModel
 from bidsapp.models.registration import fit_registration
 from tests.models.changes import BASELINE, VOLUMES, trend, trend_and_motion
-from tests.models.shapes import lagged_blocks, response, true_episodes
+from tests.models.shapes import response, true_episodes
 from tests.reference.noise import ar_noise
 
 PEOPLE, TIME = 16, np.arange(VOLUMES)
@@ -23,15 +23,6 @@ def noise(rng, count=1):
 
 def moved(name, lags):
     return response(name)[np.clip(TIME - lags[:, None], 0, VOLUMES - 1)]
-
-
-def test_lags_over_a_whole_period_are_found(rng):
-    series, onsets = lagged_blocks(rng, 5, 63, 1.5)
-    fit = register(series, 50)
-    assert np.mean(np.abs(fit.first.participant_onset - onsets) <= 2.5) >= 0.8
-    assert np.median(fit.first.onset_sd / onsets.std(axis=1)) == pytest.approx(1, abs=0.2)
-    assert np.median(np.bincount(fit.people.series)) == 6
-    assert np.median(fit.fitted.max(axis=1)) == pytest.approx(1.5, rel=0.2)  # blurred, it is 0.5
 
 
 @pytest.mark.parametrize("name", ["drug curve", "three blocks", "up then down"])

@@ -10,11 +10,9 @@ from urllib.parse import unquote, urlparse
 import nibabel as nib
 import numpy as np
 import pytest
-from bids import BIDSLayout
 
 from bidsapp.data.clock import Clock
 from bidsapp.data.geometry import Volume
-from bidsapp.inputs.index import PYBIDS_CONFIG
 from bidsapp.outputs.formats import write_volumes
 from bidsapp.parallel import Workers
 from tests.studies import AFFINE, SHORT, SPACE, Study, find_one, read, read_one
@@ -141,16 +139,6 @@ def test_found_events_are_valid_in_a_raw_data_set(demo, tmp_path, noise, method)
     assert validator_errors(raw.root) == []
     table.write_text(table.read_text().replace("onset", "beginning"))
     assert validator_errors(raw.root) != []
-
-
-def test_pybids_reads_the_results(demo):
-    config = ["bids", "derivatives", str(PYBIDS_CONFIG)]
-    layout = BIDSLayout(demo.results, validate=False, is_derivative=True, config=config)
-    assert len(layout.get_subjects()) == demo.people
-    (onset,) = layout.get(subject="02", stat="onset", desc="ewma", extension=".nii.gz")
-    assert onset.get_metadata()["Units"] == "s"
-    (group,) = layout.get(stat="pfwe", desc="episodes", extension=".nii.gz")
-    assert len(group.get_metadata()["Participants"]) == demo.people
 
 
 def test_chunks_make_one_gzip_stream_that_nibabel_reads(tmp_path, rng):

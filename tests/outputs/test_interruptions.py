@@ -3,6 +3,7 @@
 import errno
 import gzip
 import itertools
+import json
 import resource
 import subprocess
 import sys
@@ -15,17 +16,36 @@ import pytest
 from bidsapp import memory
 from tests.levels import test_bayes
 from tests.outputs.test_dataset import validator_errors
-from tests.studies import SPACE
+from tests.studies import SPACE, Study
 
 OPTIONS = "--baseline", 12, "--methods", "fir"
+FORKING = """
+import json, multiprocessing, os, sys
+os.environ["OPENBLAS_NUM_THREADS"] = "1"  # as the command does before it imports NumPy
+from bidsapp.cli import main
+from bidsapp.levels import participant
+start = multiprocessing.get_context("fork").Process
+jobs = [start(target=lambda x: sys.exit(main(x)), args=[x]) for x in json.loads(sys.argv[1])]
+for job in jobs:
+    job.start()
+for job in jobs:
+    job.join()
+print([job.exitcode for job in jobs])
+"""
 
 
 class Killed(BaseException):
     pass
 
 
-def command(study, *options):
-    return [sys.executable, "run.py", *map(str, (study.root, study.results, *options))]
+def at_once(jobs, **options):
+    """The exit codes and the log of jobs, each in its process. They share only their imports."""
+    words = json.dumps([list(map(str, job)) for job in jobs])
+    done = subprocess.run(
+        [sys.executable, "-c", FORKING, words], capture_output=True, text=True, **options
+    )
+    assert done.returncode == 0, done.stderr
+    return json.loads(done.stdout), done.stderr
 
 
 @pytest.mark.parametrize("fault", [Killed(), OSError(errno.ENOSPC, "No space left on device")])
@@ -86,47 +106,50 @@ def test_eight_jobs_at_once_make_one_valid_data_set(study, noise, tmp_path):
     for person in range(8):
         study.bold(person, noise(3, 3, 3, 30))
     options = "participant", "--baseline", 12, "--pfm-solver", "ridge", "--no-report"
-    jobs = [subprocess.Popen(command(study, *options, "--participant-label", x)) for x in range(8)]
-    assert [job.wait() for job in jobs] == [0] * 8
+    jobs = [(study.root, study.results, *options, "--participant-label", x) for x in range(8)]
+    codes, told = at_once(jobs)
+    assert codes == [0] * 8, told
     assert validator_errors(study.results) == []
     together, study.results = study.files(), tmp_path / "alone"
     study.analyse(*options)
     assert together == study.files()
 
 
-@pytest.mark.parametrize("shape", [(30000, 30000, 30000, 100), (150, 150, 150, 20000)])
-@pytest.mark.parametrize(
-    "name", ["desc-preproc_bold.nii.gz", "desc-preproc_bold.nii", "desc-brain_mask.nii.gz"]
-)
-def test_a_header_that_claims_a_huge_image_is_refused_in_little_memory(study, noise, shape, name):
-    run, header = study.bold("01", noise(2, 2, 2, 30)), nib.Nifti1Header()
-    header.set_data_shape(shape)
-    header.set_data_offset(352)
-    content = header.binaryblock + bytes(1000)
-    if "bold" in name:
-        run.unlink()
-    path = study.path(f"sub-01_task-a_{SPACE}_{name}")
-    path.write_bytes(gzip.compress(content) if name.endswith("gz") else content)
-    job = subprocess.run(
-        command(study, "participant"),
-        preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_DATA, (10**9, 10**9)),
-        capture_output=True,
-        text=True,
+def test_a_header_that_claims_a_huge_image_is_refused_in_little_memory(tmp_path, noise):
+    shapes = (30000, 30000, 30000, 100), (150, 150, 150, 20000)
+    names = "desc-preproc_bold.nii.gz", "desc-preproc_bold.nii", "desc-brain_mask.nii.gz"
+    jobs, paths = [], []
+    for number, (shape, name) in enumerate(itertools.product(shapes, names)):
+        study = Study(tmp_path / str(number))
+        run, header = study.bold("01", noise(2, 2, 2, 30)), nib.Nifti1Header()
+        header.set_data_shape(shape)
+        header.set_data_offset(352)
+        content = header.binaryblock + bytes(1000)
+        if "bold" in name:
+            run.unlink()
+        path = study.path(f"sub-01_task-a_{SPACE}_{name}")
+        path.write_bytes(gzip.compress(content) if name.endswith("gz") else content)
+        jobs.append((study.root, study.results, "participant"))
+        paths.append(path)
+    codes, told = at_once(
+        jobs, preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_DATA, (10**9, 10**9))
     )
-    assert job.returncode == 65
-    assert any(f"{path.name}: {x}" in job.stderr for x in ("it has", "the image is cut short"))
+    assert codes == [65] * 6
+    for path in paths:
+        assert any(f"{path}: {x}" in told for x in ("it has", "the image is cut short"))
 
 
-def test_a_limit_on_memory_changes_no_byte(study, noise, tmp_path, monkeypatch):
-    for person in range(3):
-        values = noise(12, 12, 12, 70)
-        values[:3, :, :, 45:60] += 50
+@pytest.mark.usefixtures("short_null")
+def test_a_small_study_is_the_same_with_its_arrays_on_disk(study, noise, tmp_path, monkeypatch):
+    for person in range(2):
+        values = noise(5, 5, 4, 70)
+        values[0, 0, :, 45:60] += 150
         study.bold(person, values)
-    monkeypatch.setattr(memory, "_SMALL_BYTES", 10**4)
+    monkeypatch.setattr(memory, "_SMALL_BYTES", 100)
     found = []
     for limit in ([], ["--mem-mb", 1, "-w", tmp_path / "work"]):
         study.results = tmp_path / str(len(limit))
-        study.analyse("participant", "--baseline", 70, "--smoothing-fwhm", 4, *limit)
+        study.analyse("participant", "--baseline", 70, "--smoothing-fwhm", 2, *limit)
         study.analyse("group", *limit)
         found.append(study.files())
     assert found[0] == found[1]

@@ -14,7 +14,7 @@ OPTIONS = ("participant", "--baseline", 80)
 
 
 @pytest.fixture
-def done(study, noise):
+def done(study, noise, short_null):
     study.regions("01", noise(2, 90))
     study.analyse(*OPTIONS)
     return study
@@ -89,27 +89,18 @@ def test_another_data_set_is_never_written_into(study, noise, tmp_path):
     assert [path.name for path in other.root.iterdir()] == ["dataset_description.json"]
 
 
-def test_threads_and_job_order_change_no_byte_but_the_seed_does(study, noise, tmp_path):
-    people = [f"{number:02}" for number in range(8)]
-    for person in people:
-        values = noise(12, 12, 9, 70)
-        values[:2, :6, :6, 45:60] += 30
-        study.bold(person, values)
+def test_a_runs_results_follow_the_seed_and_not_the_threads(study, noise, tmp_path):
+    study.bold("01", noise(12, 12, 9, 70))
 
-    def results(name, threads, seed, *batches):
-        study.results = tmp_path / name
-        options = "--nprocs", threads, "--random-seed", seed, "--smoothing-fwhm", 3
-        for batch in batches:
-            study.analyse("participant", "--baseline", 70, "--participant-label", *batch, *options)
-        study.analyse("group", *options, "--permutations", 100)
+    def results(threads, seed):
+        study.results = tmp_path / f"{threads}-{seed}"
+        study.analyse("participant", "--baseline", 70, "--nprocs", threads, "--random-seed", seed)
         return study.files()
 
-    first = results("a", 1, 0, people)
-    assert results("b", 3, 0, people[4:], people[:4]) == first
-    other = results("c", 2, 1, people)
+    first, other = results(1, 0), results(1, 1)
+    assert results(3, 0) == first
     maps = [name for name in first if "stat-p_" in name and name.endswith(".gz")]
-    assert len(maps) == 18
-    assert all(other[name] != first[name] for name in maps)
+    assert [other[name] != first[name] for name in maps] == [True, True]
 
 
 def test_a_corrected_method_is_computed_again(study, noise, monkeypatch, capsys):

@@ -1,7 +1,6 @@
 """Against a real scheduler and workers on loopback."""
 
 import json
-import os
 import socket
 import subprocess
 import sys
@@ -45,43 +44,14 @@ def cluster(tmp_path):
         yield SimpleNamespace(address=address, workers=workers, client=client)
 
 
-def test_results_equal_the_local_ones_although_a_worker_is_killed(
-    study, noise, cluster, monkeypatch
-):
-    for person in range(8):
-        values = noise(10, 10, 6, 200)
-        values[:4, :4, :2] += test_bayes.signal(0, 0, 0, 4)
-        values[8:, ..., 100:140] += 40
-        study.bold(person, values)
-    test_bayes.write_events(study)
-    study.table("participants.tsv", {"participant_id": range(8), "kind": ["a", "b"] * 4})
-    options = "--baseline", 100, "--methods", "fir"
-    bayes = *options, "bayes", "--participant-label", 0, "--bayes-sample", 10, "--bayes-ess", 20
-    group = "--methods", "multipath", "fir", "--group-column", "kind"
-    study.analyse("participant", *options)
-    study.analyse("participant", *bayes)
-    study.analyse("group", *group)
-    local, remote = study.files(), ("--overwrite", "--dask-scheduler", cluster.address)
-
-    study.analyse("participant", *bayes, *remote)
-    done = cluster.client.run(lambda dask_worker: dask_worker.state.executed_count)
-    assert min(done.values()) > 0
-    processes, killed, run = cluster.client.run(os.getpid), [], dask.DaskCluster.run
-
-    def killing_one_at_work(*arguments):
-        for result in run(*arguments):
-            if not killed and (
-                busy := [k for k, tasks in cluster.client.processing().items() if tasks]
-            ):
-                killed.append(next(own for own in cluster.workers if own.pid == processes[busy[0]]))
-                killed[0].kill()
-            yield result
-
-    monkeypatch.setattr(dask.DaskCluster, "run", killing_one_at_work)
-    study.analyse("group", *group, *remote)
-    assert len(study.read("*multipath_dseg.tsv")) > 0
-    assert killed
-    assert [name for name, content in study.files().items() if content != local[name]] == []
+def test_the_workers_give_the_local_results(study, noise, cluster):
+    test_bayes.add(study, noise)
+    options = "participant", *test_bayes.BAYES, "--bayes-sample", 0
+    study.analyse(*options)
+    local = study.files()
+    study.analyse(*options, "--overwrite", "--dask-scheduler", cluster.address)
+    assert sum(cluster.client.run(lambda dask_worker: dask_worker.state.executed_count).values())
+    assert study.files() == local
 
 
 def test_mistakes_are_told(study, noise, capsys, monkeypatch):

@@ -102,24 +102,39 @@ def test_names_stay_text(study, noise, visit):
     }
 
 
-@pytest.mark.parametrize("kind", ["regions", "mesh", "no mesh", "slice", "parcels", "gifti"])
+def write_person(study, noise, person, kind):
+    values = noise(136, 90)
+    values[:32, 45:65] += 40 + 20 * (person % 2)
+    if kind == "regions":
+        study.regions(person, values[29:35], names=[*EVIL[1:], "NA", "5", "n/a"])
+    elif kind == "slice":
+        study.bold(person, values.reshape(1, 17, 8, 90))
+    elif kind == "parcels":
+        places = grayordinates()
+        parcels = [(name, places[row : row + 1]) for row, name in enumerate("abcdef")]
+        study.cifti(person, values[29:35], nib.cifti2.ParcelsAxis.from_brain_models(parcels))
+    elif kind == "gifti":
+        study.gifti(person, values[:64])
+    else:
+        study.cifti(person, values, grayordinates())
+
+
+@pytest.mark.parametrize("kind", ["no mesh", "slice", "parcels", "gifti"])
+@pytest.mark.usefixtures("short_null")
+def test_a_person_has_figures_in_each_other_geometry(study, noise, kind):
+    write_person(study, noise, 0, kind)
+    study.analyse("participant", "--baseline", 70, REPORT)
+    assert re.search(r"rose by [\d.]+% at (88|89|90|91|92) s", text_of(study.results, "sub-0"))
+    where = "timeline" if kind == "parcels" else "maps"
+    assert figures(study.results, "sub-0") >= {f"ewma_{where}", f"episodes_{where}"}
+
+
+@pytest.mark.parametrize("kind", ["regions", "mesh"])
 def test_each_geometry_has_its_figures(study, noise, visit, kind):
-    count, mesh = 136, []
+    """The simulations run it for the other kinds."""
+    mesh = []
     for person in range(8):
-        values = noise(count, 90)
-        values[:32, 45:65] += 40 + 20 * (person % 2)
-        if kind == "regions":
-            study.regions(person, values[29:35], names=[*EVIL[1:], "NA", "5", "n/a"])
-        elif kind == "slice":
-            study.bold(person, values.reshape(1, 17, 8, 90))
-        elif kind == "parcels":
-            places = grayordinates()
-            parcels = [(name, places[row : row + 1]) for row, name in enumerate("abcdef")]
-            study.cifti(person, values[29:35], nib.cifti2.ParcelsAxis.from_brain_models(parcels))
-        elif kind == "gifti":
-            study.gifti(person, values[:64])
-        else:
-            study.cifti(person, values, grayordinates())
+        write_person(study, noise, person, kind)
     if kind == "mesh":
         mesh = ["--mesh", *(write_sheet(study.root / f"{side}.surf.gii") for side in "LR")]
     study.table("participants.tsv", {"participant_id": range(8), "kind": ["<b>", "&"] * 4})

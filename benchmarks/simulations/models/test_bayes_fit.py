@@ -1,4 +1,5 @@
 import numpy as np
+import pytest
 
 from bidsapp.models.bayes import fit_bayes
 from tests.models.bayes.draws import calibration, covered
@@ -20,3 +21,15 @@ def test_the_modes_probabilities_and_intervals_are_near_their_word(rng):
         own.low > 0
     ]
     assert abs(errors.mean()) < 0.1 + 2 / np.sqrt(len(errors))  # a tenth of an SD is negligible
+
+
+@pytest.mark.parametrize("form", [{}, {"distributed": True}, {"negative": True}])
+def test_modes_agree_with_chains(rng, form):
+    model, run, _ = simulated(rng, 20, 200, **form)
+    modes = fit_bayes([run], model, sample=0).answers
+    chains = fit_bayes([run], model, ess=100)
+    sampled = np.isfinite(chains.ess)
+    assert (chains.ess[sampled] >= 100).all()
+    assert sampled.sum() >= 5
+    gaps = (modes.effect - chains.answers.effect)[sampled] / chains.answers.sd[sampled]
+    assert np.sqrt(np.mean(gaps**2)) < 0.5

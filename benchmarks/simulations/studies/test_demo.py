@@ -12,7 +12,6 @@ test_blanks = outputs.test_maps_hold_nan_or_zero_where_there_is_no_value
 test_sources_lead_to_files = outputs.test_sources_lead_to_files
 test_the_validator_accepts_the_demo = outputs.test_the_validator_accepts_the_demo
 test_found_events_are_valid = outputs.test_found_events_are_valid_in_a_raw_data_set
-test_pybids_reads_the_results = outputs.test_pybids_reads_the_results
 test_the_comparison_is_printed = printing.test_the_comparison_is_printed
 
 

@@ -17,18 +17,6 @@ def simulated(rng, count, volumes=120, conditions=2, **form):
     return model, *many_from_prior(run, model, count, rng)
 
 
-@pytest.mark.parametrize("form", [{}, {"distributed": True}, {"negative": True}])
-def test_modes_agree_with_chains(rng, form):
-    model, run, _ = simulated(rng, 20, 200, **form)
-    modes = fit_bayes([run], model, sample=0).answers
-    chains = fit_bayes([run], model, ess=100)
-    sampled = np.isfinite(chains.ess)
-    assert (chains.ess[sampled] >= 100).all()
-    assert sampled.sum() >= 5
-    gaps = (modes.effect - chains.answers.effect)[sampled] / chains.answers.sd[sampled]
-    assert np.sqrt(np.mean(gaps**2)) < 0.5
-
-
 def test_many_conditions_are_searched_not_listed(rng):
     model, run, truth = simulated(rng, 30, 600, 12)
     fit, effects = fit_bayes([run], model, sample=0), truth[:, -13:-1]

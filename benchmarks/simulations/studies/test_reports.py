@@ -1,5 +1,8 @@
 import re
 
+import pytest
+
+from tests.report import test_pages as pages
 from tests.report.pages import figures, text_of
 from tests.report.test_pages import reported as reported
 
@@ -29,3 +32,12 @@ def test_a_report_opens_with_the_finding(reported):
     assert "multipath_timelines" not in figures(reported, "group")
     assert "rose by" in text_of(reported, "sub-01")
     assert figures(reported, "sub-01") >= {"ewma_maps", "pfm_activation", "quality_noise"}
+
+
+# `make test` runs it on a smaller demo.
+test_the_viewer_table_and_slider_respond = pages.test_the_viewer_table_and_slider_respond
+
+
+@pytest.mark.parametrize("kind", ["no mesh", "slice", "parcels", "gifti"])
+def test_each_geometry_has_its_figures(study, noise, visit, kind):
+    pages.test_each_geometry_has_its_figures(study, noise, visit, kind)
