@@ -2,11 +2,13 @@ import os
 import pty
 import subprocess
 import sys
+import time
 from contextlib import suppress
 from pathlib import Path
 
 import pytest
 
+from bidsapp.console import console
 from bidsapp.errors import UsageError
 from bidsapp.options import build_parser, parse_settings
 from tests.studies import Study, boldwhen
@@ -163,3 +165,12 @@ def test_a_terminal_gets_bars_and_a_pipe_gets_plain_lines(study, noise):
                 shown += part
     assert b"EWMA null" in shown
     assert b"\x1b[" in shown
+
+
+def test_a_pipe_is_told_of_progress_only_after_a_long_silence(monkeypatch, capsys):
+    with console(False) as progress, monkeypatch.context() as patch:
+        for done, seconds in enumerate((0, 1, 3600, 3601), start=1):
+            patch.setattr(time, "monotonic", lambda seconds=seconds: seconds)
+            progress("Fitting", done, 9)
+    shown = capsys.readouterr().err
+    assert [f"Fitting: {done} of 9" in shown for done in range(1, 5)] == [False, False, True, False]

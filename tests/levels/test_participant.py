@@ -48,6 +48,17 @@ def test_a_motion_artefact_is_no_response(study, noise, rng):
     assert found["motion"] <= 1
 
 
+@pytest.mark.parametrize("confounded", [False, True])
+def test_confounds_that_resemble_the_response_are_warned_of(study, noise, rng, confounded):
+    motion, box = rng.standard_normal((6, 150)) / 10, (np.arange(150) // 30 == 3)
+    motion[0] += confounded * box
+    study.regions("01", noise(4, 150) + 600 * box)
+    study.confounds("01", dict(zip(MOTION, motion, strict=True)))
+    study.analyse("participant", "--baseline", 120, "--methods", "episodes")
+    warnings = " ".join(study.read("*desc-episodes_stats.json")["Warnings"])
+    assert ("Drift and confounds leave only" in warnings) == confounded
+
+
 def test_region_names_stay_text_and_dead_regions_keep_their_rows(study, noise):
     names = ["=SUM(A1)", "<b>left/right</b>", "007", "dead"]
     values = noise(4, 90)

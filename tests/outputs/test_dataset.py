@@ -57,7 +57,9 @@ def test_output_names(demo):
         desc-ewma_charts.tsv desc-quality_timeseries.tsv desc-known_events.tsv
         desc-background_boldref.nii.gz""",
     ) | names(f"sub-01_{RUN}_contrast-event01", {"pfm": "peak delay"}, "")
-    assert listing("group") == names(
+    coincide = not read_one(demo.results, "task*desc-pfm_events.tsv").empty
+    shared = names(f"{RUN}_contrast-event01", {"pfm": "frequency"}, "") if coincide else set()
+    assert listing("group") == shared | names(
         RUN,
         {
             "hewma": f"{CHANGES} {STATES} pfwe pdrift chart effectlow effecthigh",

@@ -52,6 +52,8 @@ def test_the_workers_give_the_local_results(study, noise, cluster):
     study.analyse(*options, "--overwrite", "--dask-scheduler", cluster.address)
     assert sum(cluster.client.run(lambda dask_worker: dask_worker.state.executed_count).values())
     assert study.files() == local
+    remote = dask.DaskCluster(cluster.client, cluster.address)
+    assert list(remote.run(pow, [(x, 2) for x in range(12)])) == [x**2 for x in range(12)]
 
 
 def test_mistakes_are_told(study, noise, capsys, monkeypatch):

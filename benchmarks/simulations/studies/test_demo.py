@@ -4,7 +4,7 @@ from bidsapp.simulate import compare
 from bidsapp.simulate.cli import main
 from tests.outputs import test_dataset as outputs
 from tests.simulate import test_demo as printing
-from tests.studies import files
+from tests.studies import files, read_one
 
 # `make test` runs these on a smaller demo.
 test_output_names = outputs.test_output_names
@@ -35,3 +35,8 @@ def test_the_seed_decides_the_study(demo, tmp_path):
     first, other = files(demo.root), files(tmp_path / "1")
     assert files(tmp_path / "0") == first
     assert all(other[name] != first[name] for name in first if name.endswith("bold.nii.gz"))
+
+
+def test_bursts_at_each_persons_times_are_no_event_of_the_group(demo):
+    assert read_one(demo.results, "task*desc-pfm_events.tsv").empty
+    assert not list(demo.results.glob("group/*contrast-event*"))
