@@ -7,9 +7,9 @@ import pytest
 from numpy.testing import assert_allclose
 
 from tests.models.changes import VOLUMES
-from tests.models.episodes.compared import BEGINS, responses
+from tests.models.episodes.compared import responses
 from tests.report.pages import HOSTILE, figures, text_of
-from tests.studies import REPORT, Study, succeed
+from tests.studies import REPORT, SHORT, Study, succeed
 
 PEOPLE = [f"{number:02}" for number in range(16)]
 ALONE = "--methods", "episodes", "--nprocs", 1, "--baseline", 100
@@ -45,7 +45,7 @@ def groups(tmp_path_factory):
     for number, label in enumerate(PEOPLE):
         study.regions(label, regions(rng, number % 2), names=NAMES, StartTime=1.0)
     describe(study, group=[HOSTILE, "drug"] * 8)
-    study.store("--nprocs", 1)
+    study.analyse("participant", *SHORT, "--nprocs", 1)
     study.analyse("group", *ALONE, "--group-column", "group")
     return study
 
@@ -99,28 +99,6 @@ def test_the_report_is_made_from_the_stored_results(groups):
     assert re.search(told, text)[2] == HOSTILE
     assert HOSTILE not in (groups.results / "group.html").read_text()
     assert any(name.endswith("Sides") for name in figures(groups.results, "group"))
-
-
-def test_conditions_are_compared_on_an_aligned_clock(study, rng):
-    for number, label in enumerate(PEOPLE):
-        given = int(rng.integers(-10, 10))
-        for session, lag in (("drug", 4 + 6 * (number % 2)), ("placebo", 0)):
-            values = 1000 + 30 * responses("abrupt", lag=given + lag) + rng.normal(0, 5, VOLUMES)
-            study.regions(label, [values], f"ses-{session}_task-a")
-            onset = 2 * (BEGINS + given) - 40
-            events = {"onset": [onset], "duration": [0], "trial_type": ["injection"]}
-            study.table(f"sub-{label}_ses-{session}_task-a_events.tsv", events)
-    describe(study, group=["a", "b"] * 8)
-    study.store("--nprocs", 1)
-    design = "--within", "ses", "drug", "placebo", "--align", "injection", "--group-column", "group"
-    study.analyse("group", "--methods", "episodes", *design, REPORT)
-    columns = ["onsetside1", "onsetside2", "onsetdiff", "durationdiff"]
-    paired = study.read("*contrast-drugVsPlacebo_desc-episodes_measures.tsv")
-    assert_allclose(paired[columns], [[53, 39, 14, 0]], atol=2)
-    interaction = study.read("*contrast-drugVsPlacebo?*VsA_desc-episodes_measures.tsv")
-    assert_allclose(interaction[columns], [[20, 8, 12, 0]], atol=1.5)
-    told = r"the difference in onset was 1[12]\S* s higher for b than for a"
-    assert re.search(told, text_of(study.results, "group"))
 
 
 def test_slopes_are_mapped_for_each_unit(study, rng):

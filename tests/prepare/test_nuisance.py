@@ -12,7 +12,7 @@ from scipy.signal import lfilter
 from bidsapp.models.filtering import Filtering, find_filtering
 from tests import real
 from tests.levels import test_bayes
-from tests.studies import read_all, succeed
+from tests.studies import SHORT, read_all, succeed
 
 
 @pytest.mark.filterwarnings("ignore")
@@ -165,7 +165,7 @@ def test_filtered_input_gets_a_warning(study, rng):
             rng.standard_normal((200, 9)), t_r=2, high_pass=0.01, low_pass=0.08, standardize=None
         ).T,
     )
-    study.store()
+    study.analyse("participant", *SHORT)
     keys = study.read("*scaled*.json")
     assert keys["Filtered"] == ["high-pass", "low-pass"]
     assert "p-values can be far off" in keys["Warnings"][0]
