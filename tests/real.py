@@ -12,11 +12,11 @@ from scipy.signal import find_peaks, savgol_filter
 from scipy.stats import zscore
 from sklearn.metrics import roc_auc_score
 
+from bidsapp.analyses.pfm.recordings import event_course
 from bidsapp.data.clock import Clock
+from bidsapp.models.hrf import canonical_hrf
 from bidsapp.models.nuisance import nuisance_basis, residuals
-from bidsapp.models.pfm.hrf import canonical_hrf
 from bidsapp.prepare.drift import drift
-from bidsapp.prepare.recordings import event_course
 from tests.studies import Study, read_all, read_one, succeed
 
 BLOCKS = "--pfm-model", "block"

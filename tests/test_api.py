@@ -8,8 +8,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 from bidsapp import api
-from bidsapp.errors import UserError
 from bidsapp.options.values import option_actions
+from bidsapp.runtime.errors import UserError
 from tests.studies import MOTION
 
 MANUAL = Path(__file__).parents[1] / "docs/python.md"

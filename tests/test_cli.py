@@ -2,13 +2,15 @@ import os
 import pty
 import subprocess
 import sys
+import time
 from contextlib import suppress
 from pathlib import Path
 
 import pytest
 
-from bidsapp.errors import UsageError
 from bidsapp.options import build_parser, parse_settings
+from bidsapp.runtime.console import console
+from bidsapp.runtime.errors import UsageError
 from tests.studies import Study, boldwhen
 
 ROOT = Path(__file__).parent.parent
@@ -145,7 +147,7 @@ def test_a_dry_run_lists_the_files_and_writes_nothing(study, noise, capsys):
 
 def test_a_terminal_gets_bars_and_a_pipe_gets_plain_lines(study, noise):
     study.regions("01", noise(2, 90))
-    command = [*COMMAND, study.root, study.results, "participant", "--overwrite"]
+    command = [*COMMAND, study.root, study.results, "participant", "--overwrite", "--no-report"]
     environment = {**os.environ, "TERM": "xterm"}
     piped = subprocess.run(command, capture_output=True, check=True, env=environment).stderr
     assert b"\x1b" not in piped
@@ -163,3 +165,12 @@ def test_a_terminal_gets_bars_and_a_pipe_gets_plain_lines(study, noise):
                 shown += part
     assert b"EWMA null" in shown
     assert b"\x1b[" in shown
+
+
+def test_a_pipe_is_told_of_progress_only_after_a_long_silence(monkeypatch, capsys):
+    with console(False) as progress, monkeypatch.context() as patch:
+        for done, seconds in enumerate((0, 1, 3600, 3601), start=1):
+            patch.setattr(time, "monotonic", lambda seconds=seconds: seconds)
+            progress("Fitting", done, 9)
+    shown = capsys.readouterr().err
+    assert [f"Fitting: {done} of 9" in shown for done in range(1, 5)] == [False, False, True, False]

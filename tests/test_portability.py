@@ -9,8 +9,8 @@ import numpy as np
 import pytest
 
 from bidsapp.outputs import atomic
-from bidsapp.parallel import Workers
-from bidsapp.prepare.scratch import scratch_series
+from bidsapp.runtime.parallel import Workers
+from bidsapp.runtime.scratch import scratch_series
 from tests.levels import test_bayes
 
 WITHOUT_POSIX = """
@@ -26,7 +26,7 @@ for module, names in lacking.items():
         vars(module).pop(name, None)
 sys.modules.update(dict.fromkeys(["fcntl", "resource", "pwd", "grp", "termios"]))
 # These two read only ASCII, such as the system's files.
-warnings.filterwarnings("error", "", EncodingWarning, "bidsapp.(?!caches|resources)")
+warnings.filterwarnings("error", "", EncodingWarning, "bidsapp.(?!runtime.caches|runtime.resources)")
 from bidsapp.cli import main
 sys.exit(main(sys.argv[1:]))
 """

@@ -11,7 +11,6 @@ from numpy.testing import assert_allclose
 
 from bidsapp.data.clock import Clock
 from bidsapp.data.names import Name, question_labels, stem
-from bidsapp.errors import UserError
 from bidsapp.inputs.events import read_events
 from bidsapp.inputs.regions import read_regions
 from bidsapp.inputs.tables import read_table
@@ -21,6 +20,7 @@ from bidsapp.models.fir import FirRun, Restriction, fit_fir
 from bidsapp.models.hewma import fit_hewma
 from bidsapp.models.multipath import fit_multipath
 from bidsapp.models.pfm import fit_pfm, fit_sparse
+from bidsapp.runtime.errors import UserError
 
 
 def seeded(count):

@@ -14,7 +14,7 @@ from bidsapp.models.inference.contrast import Contrast
 from bidsapp.models.inference.flips import sign_flips
 from bidsapp.models.inference.values import fit_values
 from bidsapp.models.noise.autoregressive import colour
-from bidsapp.parallel import Workers
+from bidsapp.runtime.parallel import Workers
 from tests import real
 from tests.models.bayes import draws
 from tests.reference.bayes import profile

@@ -1,7 +1,7 @@
 import pytest
 
-from bidsapp.errors import UsageError
 from bidsapp.inputs.contrasts import parse_contrast
+from bidsapp.runtime.errors import UsageError
 
 CONDITIONS = ["go", "no-go", "2 back", "1"]
 

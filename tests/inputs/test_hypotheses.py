@@ -7,10 +7,10 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from bidsapp.errors import DataError, UsageError
-from bidsapp.inputs.hypotheses import parse_hypothesis
-from bidsapp.inputs.priors import read_priors
+from bidsapp.analyses.bayes.priors import read_priors
+from bidsapp.analyses.bayes.queries import parse_hypothesis
 from bidsapp.models.bayes import Gamma, Level, Priors, Uniform
+from bidsapp.runtime.errors import DataError, UsageError
 
 NAMES = ["easy", "hard", "2-back > 1", "max"]
 EFFECTS = np.random.default_rng(0).integers(0, 3, (200, 4)).astype(float)

@@ -5,8 +5,8 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_array_equal
 
-from bidsapp.errors import DataError
 from bidsapp.inputs.regions import read_regions
+from bidsapp.runtime.errors import DataError
 
 VALUES = np.random.default_rng(0).integers(3900, 4100, (10, 3)) / 4 + 0.125
 

@@ -7,10 +7,10 @@ import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
 
-from bidsapp.errors import DataError
 from bidsapp.inputs.files import read_json
 from bidsapp.inputs.sidecars import sidecar_number
 from bidsapp.inputs.tables import read_table
+from bidsapp.runtime.errors import DataError
 
 EVENTS = "onset\tduration\ttrial_type\n1.5\t2\tgo\n30\t1\tstop\n"
 

@@ -1,10 +1,11 @@
 import numpy as np
 import pytest
 
-from bidsapp.errors import DataError
-from bidsapp.inputs.events import end_of_rest, read_events
+from bidsapp.data.events import end_of_rest
+from bidsapp.inputs.events import read_events
 from bidsapp.inputs.regions import read_regions
 from bidsapp.inputs.tables import read_table
+from bidsapp.runtime.errors import DataError
 
 CLEAN = "left é\tright\n1.5\t-2.25\n1000.0\tn/a\n3.0\t4.5\n"
 

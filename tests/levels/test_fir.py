@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
-from bidsapp.models.pfm.hrf import SPM
+from bidsapp.models.hrf import SPM
 from tests.outputs.test_dataset import validator_errors
 from tests.studies import SPACE, read
 

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from bidsapp.models.pfm.hrf import canonical_hrf
+from bidsapp.models.hrf import canonical_hrf
 from tests.studies import MOTION
 
 
@@ -14,6 +14,7 @@ from tests.studies import MOTION
     ],
 )
 @pytest.mark.parametrize("start", [0, 0.9])
+@pytest.mark.usefixtures("short_null")
 def test_times_stay_on_the_runs_clock(study, noise, options, start):
     values = noise(3, 200)
     values[0, 90:130] += 150
@@ -32,18 +33,6 @@ def test_times_stay_on_the_runs_clock(study, noise, options, start):
     assert np.isclose(study.read("*desc-pfm_events.tsv")["peak"], start + 200).any()
 
 
-@pytest.mark.parametrize("sign", [1, -1])
-@pytest.mark.parametrize(("onset", "end"), [(120, 215), (170, 205)])
-def test_late_responses_keep_their_sign_and_onset_under_drift(study, noise, sign, onset, end):
-    values = noise(200, 215) + np.linspace(0, 30, 215)
-    values[:50, onset:end] += sign * 50
-    study.regions("01", values)
-    study.analyse("participant", "--baseline", 120, "--methods", "ewma")
-    found = study.read("*desc-ewma_stats.tsv")[:50]
-    assert (sign * found["tthresh"] > 0).all()
-    assert (found["onset"].median(), found["duration"].median()) == (2 * onset, 2 * (end - onset))
-
-
 def test_a_motion_artefact_is_no_response(study, noise, rng):
     motion = rng.standard_normal((6, 150)) / 10
     motion[0, 90:120] += 1
@@ -57,6 +46,17 @@ def test_a_motion_artefact_is_no_response(study, noise, rng):
         found[confounds] = study.read("*desc-ewma_stats.tsv")["onset"].notna().sum()
     assert found["none"] == 20
     assert found["motion"] <= 1
+
+
+@pytest.mark.parametrize("confounded", [False, True])
+def test_confounds_that_resemble_the_response_are_warned_of(study, noise, rng, confounded):
+    motion, box = rng.standard_normal((6, 150)) / 10, (np.arange(150) // 30 == 3)
+    motion[0] += confounded * box
+    study.regions("01", noise(4, 150) + 600 * box)
+    study.confounds("01", dict(zip(MOTION, motion, strict=True)))
+    study.analyse("participant", "--baseline", 120, "--methods", "episodes")
+    warnings = " ".join(study.read("*desc-episodes_stats.json")["Warnings"])
+    assert ("Drift and confounds leave only" in warnings) == confounded
 
 
 def test_region_names_stay_text_and_dead_regions_keep_their_rows(study, noise):

@@ -6,9 +6,9 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from bidsapp.errors import UsageError
 from bidsapp.platforms import brainlife
 from bidsapp.platforms.staging import stage
+from bidsapp.runtime.errors import UsageError
 from tests.platforms.commands import ON_PATH, ROOT, stand_in
 from tests.studies import MOTION, read_one
 

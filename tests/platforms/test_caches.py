@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 
-from bidsapp import caches
+from bidsapp.runtime import caches
 from tests.platforms.commands import ROOT
 
 

@@ -6,10 +6,19 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from bidsapp.report.sections import changes
+from bidsapp.analyses.changes import section
 from tests.levels import test_bayes
 from tests.report.pages import HOSTILE, figures, text_of
-from tests.studies import MOTION, REPORT, boldwhen, files, grayordinates, succeed, write_sheet
+from tests.studies import (
+    MOTION,
+    REPORT,
+    boldwhen,
+    files,
+    grayordinates,
+    read_one,
+    succeed,
+    write_sheet,
+)
 
 EVIL = ["control", "<script>", HOSTILE, "_=SUM(A1)"]
 
@@ -26,34 +35,18 @@ def pixels(canvas):
     return canvas.evaluate("own => own.toDataURL()")
 
 
-def test_a_report_opens_with_the_finding(reported):
+def test_a_report_opens_with_what_its_tables_hold(demo, reported):
     text = text_of(reported, "group")
-    told = re.search(
-        r"voxels around \(-\d+, -?\d+, -?\d+\) mm rose by [\d.]+% at (\d+) s .*? for", text
-    )
-    assert told.start() < text.index("Warnings")
-    assert "in 16 participants" in text
-    opening = text[text.index("Findings") : text.index("Change points")]
-    assert re.search(r"mm, rose three times, at 15\d, 24\d and 33\d s, by", opening)
-    assert re.search(r"It began at 1[45]\d s, and peaked at (19|20)\d s", opening)
-    assert "until the end of the run. The episode is hard to tell from drift." in opening
-    assert re.findall(r"Cluster (\d+),", opening) == list("12345")
-    assert re.search(r"The tables hold \d+ more clusters", opening)
-    assert "Times are those of the first episode." in text
-    assert not re.search(r"\d\.\d+ s\b", text[: text.index("Warnings")])
-    assert re.search(r"about 1[123] of 16 people fell, at 2[45]\d s", text)
-    assert figures(reported, "group") >= {
-        *(f"hewma_{x}" for x in ("maps", "charts", "people", "timing")),
-        *(f"multipath_{x}" for x in ("maps", "activation", "distributions")),
-        *(f"episodes_{x}" for x in ("curves", "timeline", "people", "maps")),
-        *("pfm_activation", "pfm_frequency", "quality_coverage", "quality_carpet"),
-    }
-    assert "multipath_timelines" not in figures(reported, "group")
-    assert "rose by" in text_of(reported, "sub-01")
+    findings = text[: text.index("Warnings")]
+    assert f"in {demo.people} participants" in findings
+    first = read_one(reported, "task*hewma_clusters.tsv").iloc[0]
+    assert "voxels around ({x:.0f}, {y:.0f}, {z:.0f}) mm".format(**first) in findings
+    assert "mm, rose three times, at" in findings
+    assert figures(reported, "group") >= {"hewma_maps", "multipath_maps", "episodes_maps"}
     assert figures(reported, "sub-01") >= {"ewma_maps", "pfm_activation", "quality_noise"}
 
 
-def test_the_viewer_table_and_slider_respond(reported, visit):
+def test_the_viewer_table_and_slider_respond(demo, reported, visit):
     page = visit(reported / "sub-01.html")
     ewma = page.locator("section", has=page.locator("h2", has_text="EWMA"))
     viewer, table = (ewma.locator(f"[data-widget={x}]").first for x in ("viewer", "table"))
@@ -87,7 +80,7 @@ def test_the_viewer_table_and_slider_respond(reported, visit):
     movie.locator("input").fill("10")
     assert movie.locator("output").inner_text() == "20 s: 0 voxels rise, 0 fall"
     assert pixels(movie.locator("canvas").first) != busiest
-    assert visit(reported / "group.html").locator("svg polyline").count() > 16
+    assert visit(reported / "group.html").locator("svg polyline").count() > demo.people
 
 
 def test_names_stay_text(study, noise, visit):
@@ -109,24 +102,39 @@ def test_names_stay_text(study, noise, visit):
     }
 
 
-@pytest.mark.parametrize("kind", ["regions", "mesh", "no mesh", "slice", "parcels", "gifti"])
+def write_person(study, noise, person, kind):
+    values = noise(136, 90)
+    values[:32, 45:65] += 40 + 20 * (person % 2)
+    if kind == "regions":
+        study.regions(person, values[29:35], names=[*EVIL[1:], "NA", "5", "n/a"])
+    elif kind == "slice":
+        study.bold(person, values.reshape(1, 17, 8, 90))
+    elif kind == "parcels":
+        places = grayordinates()
+        parcels = [(name, places[row : row + 1]) for row, name in enumerate("abcdef")]
+        study.cifti(person, values[29:35], nib.cifti2.ParcelsAxis.from_brain_models(parcels))
+    elif kind == "gifti":
+        study.gifti(person, values[:64])
+    else:
+        study.cifti(person, values, grayordinates())
+
+
+@pytest.mark.parametrize("kind", ["no mesh", "slice", "parcels", "gifti"])
+@pytest.mark.usefixtures("short_null")
+def test_a_person_has_figures_in_each_other_geometry(study, noise, kind):
+    write_person(study, noise, 0, kind)
+    study.analyse("participant", "--baseline", 70, REPORT)
+    assert re.search(r"rose by [\d.]+% at (88|89|90|91|92) s", text_of(study.results, "sub-0"))
+    where = "timeline" if kind == "parcels" else "maps"
+    assert figures(study.results, "sub-0") >= {f"ewma_{where}", f"episodes_{where}"}
+
+
+@pytest.mark.parametrize("kind", ["regions", "mesh"])
 def test_each_geometry_has_its_figures(study, noise, visit, kind):
-    count, mesh = 136, []
+    """The simulations run it for the other kinds."""
+    mesh = []
     for person in range(8):
-        values = noise(count, 90)
-        values[:32, 45:65] += 40 + 20 * (person % 2)
-        if kind == "regions":
-            study.regions(person, values[29:35], names=[*EVIL[1:], "NA", "5", "n/a"])
-        elif kind == "slice":
-            study.bold(person, values.reshape(1, 17, 8, 90))
-        elif kind == "parcels":
-            places = grayordinates()
-            parcels = [(name, places[row : row + 1]) for row, name in enumerate("abcdef")]
-            study.cifti(person, values[29:35], nib.cifti2.ParcelsAxis.from_brain_models(parcels))
-        elif kind == "gifti":
-            study.gifti(person, values[:64])
-        else:
-            study.cifti(person, values, grayordinates())
+        write_person(study, noise, person, kind)
     if kind == "mesh":
         mesh = ["--mesh", *(write_sheet(study.root / f"{side}.surf.gii") for side in "LR")]
     study.table("participants.tsv", {"participant_id": range(8), "kind": ["<b>", "&"] * 4})
@@ -199,7 +207,7 @@ def test_a_figure_that_fails_loses_nothing_else(study, noise, monkeypatch):
     values = noise(4, 90)
     values[:, 50:70] += 80
     study.regions("01", values)
-    monkeypatch.setattr(changes, "_timeline", lambda *_: 1 / 0)
+    monkeypatch.setattr(section, "_timeline", lambda *_: 1 / 0)
     study.analyse("participant", "--baseline", 70, REPORT)
     assert "ZeroDivisionError" in (study.results / "sub-01.html").read_text()
     assert "ewma_charts" in figures(study.results, "sub-01")

@@ -10,17 +10,17 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.validation.nulls.designs import PEOPLE
+from bidsapp.analyses import JobSettings
 from bidsapp.analyses.base import Job
-from bidsapp.analyses.bayes import GROUP_BAYES
-from bidsapp.data.posteriors import PosteriorGroup
+from bidsapp.analyses.bayes.group import fit_group
+from bidsapp.analyses.bayes.posteriors import PosteriorGroup
 from bidsapp.data.series import Comparison
 from bidsapp.models.bayes import BayesRun, Model
 from bidsapp.models.bayes.estimates import estimate_contrasts
 from bidsapp.models.bayes.population import Members
 from bidsapp.models.bayes.questions import Linear
 from bidsapp.models.noise.autoregressive import colour
-from bidsapp.parallel import SERIAL
-from bidsapp.settings import Settings
+from bidsapp.runtime.parallel import SERIAL
 from tests.reference.bayes import profile
 
 VOLUMES, STEP = 120, 2.0
@@ -61,6 +61,6 @@ def p_values(design, count, rng):
         conditions={"a": 1.0 - side, "b": 1.0 * side} if design.paired else {},
         estimated=np.ones(len(found), dtype=bool),
     )
-    settings = Settings(Path(), Path(), "group", random_seed=int(rng.integers(2**31)))
-    results = GROUP_BAYES.run(Job(group, settings, SERIAL, {})).contrasts
+    settings = JobSettings(Path(), Path(), "group", random_seed=int(rng.integers(2**31)))
+    results = fit_group(Job(group, settings, SERIAL, {})).contrasts
     return {name: results[name + "X" * design.compares].maps["p"] for name in questions}

@@ -3,7 +3,7 @@
 import numpy as np
 
 from bidsapp.models.fir import fit_group_curves
-from bidsapp.models.pfm.hrf import canonical_hrf
+from bidsapp.models.hrf import canonical_hrf
 from tests.reference.noise import ar_noise
 
 DELAYS = 10

@@ -10,11 +10,11 @@ import numpy as np
 
 from benchmarks.validation.nulls.designs import PEOPLE
 from bidsapp.analyses.pfm.rates import confounded, noise_adjusted, weighted_rates
+from bidsapp.models.hrf import SPM
 from bidsapp.models.inference.flips import sign_flips
 from bidsapp.models.inference.values import fit_values
 from bidsapp.models.nuisance import nuisance_basis
 from bidsapp.models.pfm import fit_pfm
-from bidsapp.models.pfm.hrf import SPM
 from bidsapp.models.pfm.trials import trial
 from tests.models.pfm.runs import as_bold, paper_drift, region_noise, response
 

@@ -3,8 +3,8 @@
 import numpy as np
 
 from bidsapp.models.fir import FirRun, Restriction, fit_fir
+from bidsapp.models.hrf import canonical_hrf
 from bidsapp.models.neighbours import Reach, grid_adjacency
-from bidsapp.models.pfm.hrf import canonical_hrf
 from tests.reference.fir import convolution_matrix, covariance
 
 VOLUMES, DELAYS = 128, 10

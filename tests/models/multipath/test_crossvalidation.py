@@ -8,7 +8,7 @@ from bidsapp.models.multipath import Model, Smoothness, choose_smoothness, fit_m
 from bidsapp.models.multipath.crossvalidation import refits, surest_gain
 from bidsapp.models.multipath.fit import prepare
 from bidsapp.models.multipath.folds import leave_each_out
-from bidsapp.parallel import Workers
+from bidsapp.runtime.parallel import Workers
 from tests.models.multipath import studies
 from tests.models.multipath.studies import rounded_normal, simulate
 from tests.reference.multipath import left_out_log_likelihood

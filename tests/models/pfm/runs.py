@@ -5,9 +5,9 @@ import numpy as np
 import pandas as pd
 from scipy.ndimage import gaussian_filter
 
+from bidsapp.models.hrf import canonical_hrf
 from bidsapp.models.neighbours import Reach, grid_adjacency
 from bidsapp.models.pfm import Neighbourhoods
-from bidsapp.models.pfm.hrf import canonical_hrf
 from tests.reference.noise import ar_noise
 
 

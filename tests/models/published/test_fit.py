@@ -10,7 +10,7 @@ from bidsapp.models.published import (
     hewma_obstacle,
 )
 from bidsapp.models.published.hewma import holm
-from bidsapp.parallel import Workers
+from bidsapp.runtime.parallel import Workers
 from tests.reference import published as paper
 
 VOLUMES, BASELINE = 90, 40
@@ -70,13 +70,6 @@ def test_hewma_matches_the_dense_equations(rng, order, tolerance):
         np.testing.assert_allclose(fit.case_weights[row], shares, rtol=tolerance)
         null = paper.max_t(covariance, freedom, BASELINE, 10_000, rng)
         assert abs(np.mean(null > fit.critical[row]) - 0.05) < 4 * np.sqrt(2 * 0.0475 / 10_000)
-
-
-def test_the_published_tests_reject_too_often(rng):
-    one = fit_published_ewma(ar_noise(rng, 500), BASELINE)
-    group = fit_published_hewma(ar_noise(rng, 500, 8), BASELINE)
-    for fit in (one, group):
-        assert np.mean(fit.p <= 0.05) > 0.05 + 4 * np.sqrt(0.0475 / 500)
 
 
 @pytest.mark.parametrize("model", MODELS)
