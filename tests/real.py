@@ -61,7 +61,10 @@ def sparse(folder, results, *options):
     def rows(pattern):
         found = [*read_all(results, f"{pattern}*.nii.gz"), *read_all(results, f"{pattern}*.tsv")]
         return np.array(
-            [own.reshape(-1, own.shape[-1]) if own.ndim == 4 else own.T for own in found]
+            [
+                values.reshape(-1, values.shape[-1]) if values.ndim == 4 else values.T
+                for values in found
+            ]
         )
 
     series, activity = rows("*desc-scaled"), rows("*stat-activity")
@@ -114,7 +117,9 @@ def haxby_halves(data, folder, *options):
         events = read_all(data / "haxby", "*_events.tsv")[first - 1 :: 2]
         paths = sorted((data / "haxby").rglob("*_bold.nii*"))[first - 1 :: 2]
         confounds = read_all(study.results, "*nuisance_design.tsv")
-        confounds = [own.iloc[:, :-2] for own in confounds] if confounds[0].shape[1] > 2 else None
+        confounds = (
+            [table.iloc[:, :-2] for table in confounds] if confounds[0].shape[1] > 2 else None
+        )
         mask = nib.Nifti1Image(inside.astype("u1"), nib.load(paths[0]).affine)
         model = FirstLevelModel(t_r=2.5, hrf_model="spm", mask_img=mask)
         with warnings.catch_warnings(action="ignore"):  # that the mask given is used
@@ -131,9 +136,9 @@ def rest_with_blocks(data, name, folder, period, *options):
     events = Study(folder).table("events.tsv", {"onset": onsets, "duration": period / 2})
     results = folder / "results"
     succeed(data / name, results, "participant", "--methods", "bayes", "--events", events, *options)
-    found = [own.ravel() for own in read_all(results, "*contrast-event_stat-probability*.gz")]
-    found += [own["probability"] for own in read_all(results, "*contrast-event*_stats.tsv")]
-    return np.concatenate([own[np.isfinite(own)] for own in found])
+    found = [image.ravel() for image in read_all(results, "*contrast-event_stat-probability*.gz")]
+    found += [table["probability"] for table in read_all(results, "*contrast-event*_stats.tsv")]
+    return np.concatenate([probabilities[np.isfinite(probabilities)] for probabilities in found])
 
 
 def retroicor(data, folder, person):
@@ -152,7 +157,7 @@ def retroicor(data, folder, person):
     counts, edges = np.histogram(belt, 100)
     rising = np.sign(savgol_filter(belt, 39, 2, deriv=1))[samples]
     breath = np.pi * np.interp(belt[samples], edges[1:], counts.cumsum() / len(belt)) * rising
-    locked = [np.cos(own + 1) + 0.5 * np.cos(2 * own - 0.5) for own in (heart, breath)]
+    locked = [np.cos(phase + 1) + 0.5 * np.cos(2 * phase - 0.5) for phase in (heart, breath)]
     locked = np.array([*locked, sum(locked)])
     study.regions(
         person,
@@ -173,7 +178,9 @@ def motion_against_nilearn(data, results):
         data / "motion-mt", results, "participant", "--methods", "fir", "--fir-estimator", "ols"
     )
     ours = np.array([table["MT"] for table in read_all(results, "*stat-effect_desc-fir*.tsv")])
-    series, events = (read_one(data / "motion-mt", f"*{one}.tsv") for one in ("series", "events"))
+    series, events = (
+        read_one(data / "motion-mt", f"*{suffix}.tsv") for suffix in ("series", "events")
+    )
     # With a duration of one volume and no oversampling, its regressors are 0 or 1.
     design = make_first_level_design_matrix(
         2.0 * np.arange(len(series)),

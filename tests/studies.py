@@ -143,7 +143,9 @@ def write_sheet(path, side=8):
     points = np.column_stack([np.zeros(side**2), *np.divmod(np.arange(side**2), side)])
     arrays = (points.astype("f4"), "pointset"), (faces.astype("i4"), "triangle")
     path.parent.mkdir(parents=True, exist_ok=True)
-    nib.GiftiImage(darrays=[nib.gifti.GiftiDataArray(*own) for own in arrays]).to_filename(path)
+    nib.GiftiImage(
+        darrays=[nib.gifti.GiftiDataArray(*array_and_intent) for array_and_intent in arrays]
+    ).to_filename(path)
     return path
 
 

@@ -52,7 +52,7 @@ def test_a_table_reads_the_same_however_it_is_saved(tmp_path, names, rows, marks
     with path.open("w", encoding=encoding, newline="") as file:
         writer = csv.writer(file, delimiter=marks[0], lineterminator=ending)
         writer.writerows(
-            [names, *([f"{x:.4f}".replace(".", marks[1]) for x in own] for own in values)]
+            [names, *([f"{x:.4f}".replace(".", marks[1]) for x in row] for row in values)]
         )
     table = read_table(path)
     assert table.columns == names
@@ -153,8 +153,8 @@ def test_scale_offset_and_sign_change_only_the_effects(method, power, offset, si
     for before, after, change in zip(
         method(PEOPLE), method(factor * (PEOPLE + offset)), (1, sign, factor), strict=True
     ):
-        for one, other in zip(before, after, strict=True):
-            assert_allclose(np.divide(other, change), one, rtol=0.01, atol=0.01)
+        for original, other in zip(before, after, strict=True):
+            assert_allclose(np.divide(other, change), original, rtol=0.01, atol=0.01)
 
 
 @seeded(3)
@@ -174,5 +174,5 @@ def test_bayes_follows_the_unit_of_its_priors(power, offset):
 @given(st.permutations(range(8)))
 def test_the_order_of_participants_changes_nothing(method, order):
     for before, after in zip(method(PEOPLE), method(PEOPLE[:, order]), strict=True):
-        for one, other in zip(before, after, strict=True):
-            assert_allclose(other, one, rtol=0.01, atol=0.01)
+        for original, other in zip(before, after, strict=True):
+            assert_allclose(other, original, rtol=0.01, atol=0.01)

@@ -107,6 +107,6 @@ def test_rest_does_not_respond_to_made_up_blocks(data, tmp_path, name):
 @pytest.mark.parametrize("method", ["ewma", "episodes"])
 def test_one_persons_tests_keep_their_level_on_real_rest(data, tmp_path, name, method):
     succeed(data / name, tmp_path, "participant", "--methods", method, "--baseline", 120)
-    p = [own.ravel() for own in read_all(tmp_path, "*stat-p_*.gz")]
-    p = np.concatenate(p or [own["p"] for own in read_all(tmp_path, f"*{method}_stats.tsv")])
+    p = [image.ravel() for image in read_all(tmp_path, "*stat-p_*.gz")]
+    p = np.concatenate(p or [table["p"] for table in read_all(tmp_path, f"*{method}_stats.tsv")])
     assert np.mean(p[np.isfinite(p)] < 0.05) <= 0.08

@@ -37,7 +37,7 @@ def against_the_twin(run, rng):
     )
     few = replace(run, series=run.series[:3])
     fit_bayes([few], model, ess=20)  # compiles
-    twins = [twin.Posterior([run], model, own, 1.0) for own in few.series]
+    twins = [twin.Posterior([run], model, voxel_series, 1.0) for voxel_series in few.series]
     ours = timed(lambda: fit_bayes([run], model, sample=0))[1] / 512
     theirs = timed(
         lambda: [
@@ -49,7 +49,7 @@ def against_the_twin(run, rng):
     )
     fit, seconds = timed(lambda: fit_bayes([few], model))
     drawn, slow = timed(lambda: [p.sample(submodel_prior(model), 800, 100, rng) for p in twins])
-    sizes = [mixing(own[None])[0].min() for own in drawn]
+    sizes = [mixing(chain[None])[0].min() for chain in drawn]
     yield _row(
         "Effective samples a second, warm-up included",
         np.nansum(fit.ess) / seconds,

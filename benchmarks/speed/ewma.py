@@ -44,10 +44,10 @@ def main():
     rows = [
         {
             "Method": name,
-            "µs a series": f"{1e6 * own:.0f}",
-            "Over boldwhen's": f"{own / taken[0]:.1f}",
+            "µs a series": f"{1e6 * duration:.0f}",
+            "Over boldwhen's": f"{duration / taken[0]:.1f}",
         }
-        for name, own in zip(tasks, taken, strict=True)
+        for name, duration in zip(tasks, taken, strict=True)
     ]
     print_table(f"EWMA: {VOLUMES} volumes", rows)
 

@@ -41,15 +41,18 @@ def main():
     for method in [*found] * ROUNDS:
         printed = subprocess.check_output([sys.executable, "-m", __spec__.name, method])
         found[method].append([float(word) for word in printed.split()])
-    cpu = {method: statistics.median(one[0] for one in own) for method, own in found.items()}
+    cpu = {
+        method: statistics.median(timing[0] for timing in timings)
+        for method, timings in found.items()
+    }
     rows = [
         {
             "Method": method,
             "CPU (s)": f"{cpu[method]:.2f}",
             "Over nilearn's": f"{cpu[method] / cpu['nilearn']:.2f}",
-            "Peak memory (MB)": f"{max(one[1] for one in own):.0f}",
+            "Peak memory (MB)": f"{max(timing[1] for timing in timings):.0f}",
         }
-        for method, own in found.items()
+        for method, timings in found.items()
     ]
     print_table("FIR: 50,000 voxels, 300 volumes, 2 conditions by 10 delays, 2 F tests", rows)
 

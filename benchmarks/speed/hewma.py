@@ -46,9 +46,11 @@ def simulate(rng):
 
 def dense_problems(series, nuisance):
     """Each voxel's residuals and its Sigma_i, made beforehand so that only ReML is timed."""
-    bases = [nuisance_basis(own, VOLUMES) for own in nuisance]
-    cleaned = np.stack([residuals(series[:, i].astype(float), own) for i, own in enumerate(bases)])
-    rest = [nuisance_basis(own[:BASELINE], BASELINE) for own in nuisance]
+    bases = [nuisance_basis(regressors, VOLUMES) for regressors in nuisance]
+    cleaned = np.stack(
+        [residuals(series[:, i].astype(float), basis) for i, basis in enumerate(bases)]
+    )
+    rest = [nuisance_basis(regressors[:BASELINE], BASELINE) for regressors in nuisance]
     noise = group_noise(cleaned, np.ones(cleaned.shape[:2], dtype=bool), rest, 2)
     return [
         (cleaned[:, row], correlation_matrix(each, VOLUMES) / noise.precision[row, :, None, None])
@@ -64,8 +66,12 @@ def dense_seconds_on_study(results):
     sample = geometry.keep(np.isin(rows, even_sample(len(rows), DENSE_VOXELS)))
     series = np.stack([BoldImage.open(path).read(sample) for path in images], axis=1)
     designs = read_all(Path(results), "*nuisance_design.tsv")
-    problems = dense_problems(series, [np.hstack([trend(), own[MOTION]]) for own in designs])
-    (taken,) = seconds([lambda: [dense_reml(*one, TOLERANCE) for one in problems]], rounds=1)
+    problems = dense_problems(
+        series, [np.hstack([trend(), confounds[MOTION]]) for confounds in designs]
+    )
+    (taken,) = seconds(
+        [lambda: [dense_reml(*problem, TOLERANCE) for problem in problems]], rounds=1
+    )
     return taken / DENSE_VOXELS
 
 
@@ -95,8 +101,8 @@ def product_peaks(shares, signs):
     for start in range(0, signs.shape[1], 500):
         piece = np.ascontiguousarray(signs[:, start : start + 500])
         product = np.empty((shares.shape[1], piece.shape[1]), dtype=np.float32)
-        for own, peak in zip(shares, peaks, strict=True):
-            np.abs(np.matmul(own, piece, out=product), out=product)
+        for voxel_shares, peak in zip(shares, peaks, strict=True):
+            np.abs(np.matmul(voxel_shares, piece, out=product), out=product)
             product.max(axis=0, out=peak[start : start + 500])
     return peaks
 

@@ -70,14 +70,14 @@ def measure(rng, count, volumes, baseline, repetition_time):
     fit = prepare(rng, count, volumes, baseline, repetition_time)
     memory = peak_megabytes(fit)  # this first call also compiles the kernels
     cpu, dense = seconds(fit), dense_seconds(rng, volumes, repetition_time)
-    one, two = (seconds(partial(fit, workers=Workers(n)), time.perf_counter) for n in (1, 2))
+    serial, two = (seconds(partial(fit, workers=Workers(n)), time.perf_counter) for n in (1, 2))
     return {
         "Voxels": f"{count:,}",
         "Volumes": f"{volumes:,}",
         "TR (s)": repetition_time,
         "CPU (s)": f"{cpu:.2f}",
         "Times faster than dense": f"{dense * count / cpu:,.0f}",
-        "Gain from two threads": f"{one / two:.1f}",
+        "Gain from two threads": f"{serial / two:.1f}",
         "Extra memory (MB)": f"{memory:.0f}",
     }
 
@@ -88,7 +88,9 @@ def sparse(rng):
     for share in (0.1, 1):
         series = runs.region_noise(rng, 5000, 300, (0.4, 0.1))
         for row in np.flatnonzero(rng.random(5000) < share):
-            series[row] += 4 * sum(runs.response(300, one, 2) for one in rng.integers(280, size=5))
+            series[row] += 4 * sum(
+                runs.response(300, onset, 2) for onset in rng.integers(280, size=5)
+            )
         peer = pyspfm(series[:100], 2.0)[1] / 100 if PYSPFM else np.nan
         fit_sparse(runs.as_bold(series[:100]), 2.0)  # compiles the kernels
         row = {"Voxels with events": f"{share:.0%}", "pySPFM (ms a voxel)": f"{1e3 * peer:.0f}"}
@@ -97,8 +99,10 @@ def sparse(rng):
             "BIC": {"penalty": "bic"},
             "Block": {"blocks": True},
         }.items():
-            own = seconds(partial(fit_sparse, runs.as_bold(series), 2.0, nuisance=drift, **options))
-            row[f"{name}: times faster"] = f"{peer * len(series) / own:.0f}"
+            elapsed = seconds(
+                partial(fit_sparse, runs.as_bold(series), 2.0, nuisance=drift, **options)
+            )
+            row[f"{name}: times faster"] = f"{peer * len(series) / elapsed:.0f}"
         yield row
 
 

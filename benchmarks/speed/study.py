@@ -65,35 +65,42 @@ def printed_seconds(script, path):
 
 
 def row(job, costs, ratio):
-    cpu = statistics.median(one.cpu for one in costs)
-    wall = statistics.median(one.wall for one in costs)
+    cpu = statistics.median(usage.cpu for usage in costs)
+    wall = statistics.median(usage.wall for usage in costs)
     return {
         "Job": job,
         "CPU (s)": f"{cpu:.1f}",
         "Wall (s)": f"{wall:.1f}",
         "Cores used": f"{cpu / wall:.2f}",
-        "Peak memory (MB)": f"{max(one.megabytes for one in costs):.0f}",
+        "Peak memory (MB)": f"{max(usage.megabytes for usage in costs):.0f}",
         "CPU time against the reference": ratio(cpu),
     }
 
 
 def participant_rows(study, command):
     image = next(study.glob("sub-01/func/*_bold.nii.gz"))
-    one = [*command, "participant", "--participant-label", "01", "--overwrite", "--methods"]
-    cost(*one, "ewma", "pfm")  # compiles the kernels, if they are not cached
+    participant_command = [
+        *command,
+        "participant",
+        "--participant-label",
+        "01",
+        "--overwrite",
+        "--methods",
+    ]
+    cost(*participant_command, "ewma", "pfm")  # compiles the kernels, if they are not cached
     loads, costs = [], {"ewma": [], "ewma pfm": []}
     for _ in range(ROUNDS):
         loads.append(printed_seconds(LOAD, image))
-        for methods, own in costs.items():
-            own.append(cost(*one, *methods.split()))
+        for methods, method_costs in costs.items():
+            method_costs.append(cost(*participant_command, *methods.split()))
     load = statistics.median(loads)
     return [
         row(
             f"One participant, `{methods}`",
-            own,
+            method_costs,
             lambda cpu: f"{cpu / load:.1f} loads of {load:.2f} s",
         )
-        for methods, own in costs.items()
+        for methods, method_costs in costs.items()
     ]
 
 

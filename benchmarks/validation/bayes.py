@@ -55,9 +55,11 @@ def prior_row():
         {
             "Number of": name,
             "Prior": np.round(prior, 3).tolist(),
-            "Chains": np.round(np.bincount(own.ravel()) / own.size, 3).tolist(),
+            "Chains": np.round(np.bincount(sampled.ravel()) / sampled.size, 3).tolist(),
         }
-        for name, own, prior in zip(("responding conditions", "knots"), counts, priors, strict=True)
+        for name, sampled, prior in zip(
+            ("responding conditions", "knots"), counts, priors, strict=True
+        )
     ]
 
 
@@ -109,8 +111,8 @@ def group_rows():
             drawn = np.dstack([rng.choice(people[x], (2000, 12), axis=1) for x in pair])
             means, probability, estimates = drawn
             found = (
-                fit_values(own, 1.0 * np.isfinite(probability), contrast, signs).p <= 0.05
-                for own in (means, estimates)
+                fit_values(values, 1.0 * np.isfinite(probability), contrast, signs).p <= 0.05
+                for values in (means, estimates)
             )
             yield {
                 "Design": name,

@@ -43,10 +43,10 @@ def rows(study, name, options, onset, contrast=""):
 def crossover(rng, people=24, onset=200.0):
     with quiet_study() as study:
         for person in range(people):
-            own, order = rng.normal(0, 2, (RESPONDING + QUIET, 1)), ["drug", "placebo"]
+            person_height, order = rng.normal(0, 2, (RESPONDING + QUIET, 1)), ["drug", "placebo"]
             order = order[:: 1 if person % 2 else -1]
             for session, treatment in enumerate(order, start=1):
-                series = scan(rng) + own * response(onset)
+                series = scan(rng) + person_height * response(onset)
                 series[:RESPONDING] += (treatment == "drug") * response(onset)
                 study.regions(f"{person:02}", 1000 + 10 * series, f"ses-{session}_task-a")
             table = f"session_id\ttreatment\nses-1\t{order[0]}\nses-2\t{order[1]}\n"

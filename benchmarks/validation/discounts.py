@@ -24,11 +24,11 @@ RESPONSES = {
     "2 SD up for 50, then as far down": np.repeat([0, 2.0, -2, 0], [60, 50, 50, 55]),
 }
 CUTS = {
-    "As they are": lambda own: (own, 60),
-    "Reversed in time": lambda own: (own[:, ::-1], 60),
-    "Without their first fifth": lambda own: (own[:, own.shape[1] // 5 :], 60),
-    "Baseline of 40": lambda own: (own, 40),
-    "Baseline of 90": lambda own: (own, 90),
+    "As they are": lambda series: (series, 60),
+    "Reversed in time": lambda series: (series[:, ::-1], 60),
+    "Without their first fifth": lambda series: (series[:, series.shape[1] // 5 :], 60),
+    "Baseline of 40": lambda series: (series, 40),
+    "Baseline of 90": lambda series: (series, 90),
 }
 KINDS = ("Default", "`--ewma-swings signal`", "No discount")
 

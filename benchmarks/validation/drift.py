@@ -48,7 +48,9 @@ def simulated(rng):
     models = line, settling, np.hstack([settling, drift("cubic", VOLUMES)])
     for name, course in SHARED.items():
         series = (ar_noise(rng, (SERIES, PEOPLE, VOLUMES), (0.4, 0.1)) + course).astype("f4")
-        linear, default, cubic = (p_values(series, BASELINE, [own] * PEOPLE) for own in models)
+        linear, default, cubic = (
+            p_values(series, BASELINE, [regressors] * PEOPLE) for regressors in models
+        )
         found = default <= 0.05
         yield {
             "People share": name,
@@ -60,14 +62,19 @@ def simulated(rng):
 
 def real_rest(data, rng):
     series = percent_tables(data, "rest-tissue").astype("f4").transpose(1, 0, 2)
-    motion = [own[MOTION].to_numpy() for own in read_all(data / "rest-tissue", "*confounds*.tsv")]
+    motion = [
+        table[MOTION].to_numpy() for table in read_all(data / "rest-tissue", "*confounds*.tsv")
+    ]
     groups = [rng.choice(len(motion), PEOPLE, replace=False) for _ in range(GROUPS)]
     for name, baseline in {"Not stated": -60, "60 s": 30, "30 s": 15}.items():
         row = {"Baseline": name}
         for model in ("linear", "settling"):
-            nuisance = [np.hstack([drift(model, len(own)), own]) for own in motion]
+            nuisance = [
+                np.hstack([drift(model, len(person_motion)), person_motion])
+                for person_motion in motion
+            ]
             p = [
-                p_values(series[:, people], baseline, [nuisance[one] for one in people], seed)
+                p_values(series[:, people], baseline, [nuisance[person] for person in people], seed)
                 for seed, people in enumerate(groups)
             ]
             row[f"`{model}`"] = both(np.mean(np.array(p) <= 0.05, axis=(0, 2)))

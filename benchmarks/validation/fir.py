@@ -41,14 +41,16 @@ def methods(adjacency):
         "Paper, global": ours(False, published=True),
         "OLS": ours(estimator="ols"),
         "Newey-West": ours(estimator="newey-west"),
-        "nilearn, AR(1)": lambda y, x: nilearn_p(y, x, [one.matrix for one in TESTS.values()]),
+        "nilearn, AR(1)": lambda y, x: nilearn_p(
+            y, x, [restriction.matrix for restriction in TESTS.values()]
+        ),
     }
 
 
 def rates(p):
     return {
-        name: ", ".join(f"{100 * np.mean(own <= level):.3g}" for level in LEVELS)
-        for name, own in zip(TESTS, p, strict=True)
+        name: ", ".join(f"{100 * np.mean(test_p <= level):.3g}" for level in LEVELS)
+        for name, test_p in zip(TESTS, p, strict=True)
     }
 
 
@@ -91,7 +93,7 @@ def power(pool, draw, adjacency, repeats):
             found.append((methods(adjacency)[name](y.astype("f4"), x), active))
         p, active = map(np.hstack, zip(*found, strict=True))
         hits = p[:, active] <= np.quantile(p[:, ~active], 0.01, axis=1, keepdims=True)
-        cells = {test: f"{own.mean():.1%}" for test, own in zip(TESTS, hits, strict=True)}
+        cells = {test: f"{rejected.mean():.1%}" for test, rejected in zip(TESTS, hits, strict=True)}
         yield {"Noise": pool, "Method": name, **cells}
 
 
@@ -121,7 +123,7 @@ def main():
         for pool, people, adjacency in real_pools(data):
             rows += power(
                 pool,
-                lambda rng, own=people: own[rng.integers(len(own))],
+                lambda rng, recordings=people: recordings[rng.integers(len(recordings))],
                 adjacency,
                 40 * len(people),
             )

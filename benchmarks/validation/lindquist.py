@@ -100,7 +100,7 @@ def groups(phantom, pool, rng):
     phantom = replace(phantom, volumes=pool.shape[1], shape=(2 * REPLICATIONS, 1), areas=(area,))
     size = phantom.people, 2 * REPLICATIONS
     noise = pool[rng.integers(len(pool), size=size)] * rng.choice([-1, 1], (*size, 1))
-    draws = [phantom.draw(person, rng, own) for person, own in enumerate(noise)]
+    draws = [phantom.draw(person, rng, person_noise) for person, person_noise in enumerate(noise)]
     return np.stack([draw.series for draw in draws], axis=1), draws[0].duration > 0
 
 

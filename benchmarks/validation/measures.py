@@ -18,7 +18,7 @@ CHANGES = {
     "40% longer": {"stretch": 0.4},
     "50% higher": {"height": 1.0},
 }
-_USUAL = {"height": 2.0, "lag": 0.0, "stretch": 1.0}
+_DEFAULT_RESPONSE = {"height": 2.0, "lag": 0.0, "stretch": 1.0}
 _DESIGNS = {design.name: design for design in DESIGNS if design.ratio == 1}
 
 
@@ -38,13 +38,18 @@ def cells(found, truth):
 
 def simulated_row(rng, design, name, change):
     side = np.array([[1], [0]]) if design.paired else design.contrast.tested
-    own = {key: _USUAL[key] + more * side for key, more in CHANGES[change].items()}
-    series = group(rng, SERIES, name, design.noise, **own)
+    parameters = {
+        key: _DEFAULT_RESPONSE[key] + more * side for key, more in CHANGES[change].items()
+    }
+    series = group(rng, SERIES, name, design.noise, **parameters)
     measures = measured(series, design.contrast)
     found = compare(measures, design.contrast, rng)
-    changed = _USUAL | {key: _USUAL[key] + more for key, more in CHANGES[change].items()}
+    changed = _DEFAULT_RESPONSE | {
+        key: _DEFAULT_RESPONSE[key] + more for key, more in CHANGES[change].items()
+    }
     truths = [
-        true_measures(name, **changed, plateau=flat) - true_measures(name, **_USUAL, plateau=flat)
+        true_measures(name, **changed, plateau=flat)
+        - true_measures(name, **_DEFAULT_RESPONSE, plateau=flat)
         for flat in (False, True)
     ]
     truth = np.array(truths)[measures.plateau.astype(int)].T
@@ -80,7 +85,7 @@ def rest_row(rng, data, name, lag):
         series = (tissue[people].swapaxes(0, 1) + planted).astype(np.float32)[:, None]
         measures = measured(series, contrast, [[nuisance[person] for person in people]])
         found.append(compare(measures, contrast, rng))
-    joined = {measure: np.hstack([own[measure] for own in found]) for measure in COMPARED}
+    joined = {measure: np.hstack([batch[measure] for batch in found]) for measure in COMPARED}
     label = f"`rest-tissue`, {name}, {lag} volumes later"
     return {"Data": label, **cells(joined, [lag, lag, 0, 0, 0])}
 

@@ -15,7 +15,7 @@ RUNS, SERIES, VOLUMES, PEOPLE, GROUP_SERIES = 20, 200, 215, 20, 2000
 def rejected(method, data, inference):
     if method is api.hewma:
         # Only p is read, and this alpha spares the timing of each finding.
-        runs = [api.Run(own, 2.0) for own in data]
+        runs = [api.Run(run_series, 2.0) for run_series in data]
         options = {"baseline": 120, "detrend": "linear", "alpha": 1e-30}
         return method(runs, inference=inference, **options)["p"] <= 0.05
     return [
@@ -33,9 +33,9 @@ def _p(result):
 
 def noises(rng):
     """Each one's name, runs, and group (people, series, volumes)."""
-    for name, own in NOISES.items():
+    for name, coefficients in NOISES.items():
         shapes = (RUNS, SERIES, VOLUMES), (PEOPLE, GROUP_SERIES, VOLUMES)
-        yield name, *(ar_noise(rng, shape, own) for shape in shapes)
+        yield name, *(ar_noise(rng, shape, coefficients) for shape in shapes)
     for name, pool in real_noise(data) if (data := real_data()) else ():
         # What a pool's series share would be a true group response, so each gets a random sign.
         size = PEOPLE, GROUP_SERIES

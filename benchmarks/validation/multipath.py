@@ -152,7 +152,10 @@ def covers(low, high, truth):
 def comparisons(rng, count=300):
     """The second of two groups of 12 differs as named. Everyone responds, unless a share is."""
     second, quiet = np.arange(PEOPLE) % 2, np.ones((1, PEOPLE))
-    groups, usual = Contrast(1.0 * second, np.ones((PEOPLE, 1))), Population(quiet, share=1)
+    groups, default_population = (
+        Contrast(1.0 * second, np.ones((PEOPLE, 1))),
+        Population(quiet, share=1),
+    )
     cases = {
         "Onset 4 later, 1.5 SD": {"onset": 45 + 4 * second, "height": 1.5},
         "Duration 6 longer, 1.5 SD": {"duration": 35 + 6 * second, "height": 1.5},
@@ -165,7 +168,7 @@ def comparisons(rng, count=300):
         "No difference, share 0.75, 1 SD": {"height": 1, "share": 0.75},
     }
     for name, changes in cases.items():
-        people = replace(usual, **changes)
+        people = replace(default_population, **changes)
         fit, row = people.fit(rng, count), {"Second group": name}
         truths = (np.broadcast_to(x, PEOPLE) for x in (people.onset, people.duration, people.share))
         for (stat, found), truth in zip(differences(fit, groups, rng).items(), truths, strict=True):

@@ -19,7 +19,7 @@ NUISANCE = {
     "drift": lambda rng, volumes: runs.paper_drift(volumes),
     "drift, motion": runs.drift_and_motion,
 }
-USUAL = (215, 60, 2.0)
+DEFAULT_TIMING = (215, 60, 2.0)
 """Volumes, baseline volumes and repetition time."""
 
 
@@ -56,7 +56,7 @@ def unequal(layout):
     return make_unequal, near
 
 
-def null_rates(rng, count, layout, noises=NOISES, nuisances=NUISANCE, timing=USUAL):
+def null_rates(rng, count, layout, noises=NOISES, nuisances=NUISANCE, timing=DEFAULT_TIMING):
     """Error rates over `count` null runs, which take the noises and nuisance models in turn."""
     (make, near), (volumes, baseline, repetition_time) = layout, timing
     outcomes = []

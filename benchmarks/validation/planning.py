@@ -25,7 +25,11 @@ def scans(rng, people, baseline=60):
 def p_values(series, model="linear", contrast=None, motion=None):
     _, people, volumes = series.shape
     trend = drift(model, volumes)
-    nuisance = [np.hstack([trend, own]) for own in motion] if motion else [trend] * people
+    nuisance = (
+        [np.hstack([trend, person_motion]) for person_motion in motion]
+        if motion
+        else [trend] * people
+    )
     values = series.astype(np.float32)
     return fit_hewma(values, volumes - AFTER, nuisance=nuisance, contrast=contrast, alpha=0).p
 

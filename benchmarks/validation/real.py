@@ -13,14 +13,16 @@ def co2(data):
         hewma, multipath = real.co2(data, study.results)
         events = study.read("task*episodes_events.tsv").sort_values("episode")
         alone = np.sum(real.co2_alone(study.results) == 3)
-    for region, own in hewma.iterrows():
+    for region, region_stats in hewma.iterrows():
         timing, found = multipath.loc[region], events[events["region"] == region]
         yield {
             "Region": region,
             "Onsets, s": ", ".join(f"{time:.1f}" for time in found["onset"]),
             "Heights, %": ", ".join(f"{height:.1f}" for height in found["height"]),
-            "HEWMA p": f"{own['p']:.0e}",
-            "Onset (interval), s": "{onset:.1f} ({onsetlow:.1f} to {onsethigh:.1f})".format(**own),
+            "HEWMA p": f"{region_stats['p']:.0e}",
+            "Onset (interval), s": "{onset:.1f} ({onsetlow:.1f} to {onsethigh:.1f})".format(
+                **region_stats
+            ),
             "Multi-path onset (SD), s": "{onset:.1f} ({onsetsd:.1f})".format(**timing),
             "Duration (SD), s": "{duration:.1f} ({durationsd:.1f})".format(**timing),
             "People with three rises": alone if region == "global_signal" else "",

@@ -45,11 +45,13 @@ def epochs(rng, method, people, size, motion):
     signal = np.vstack([signal, 0 * signal])
     with quiet_study() as study:
         for number in range(people):
-            own = motion[number] if motion else None
-            slow = np.column_stack([np.arange(VOLUMES), *([own] if motion else [])])
+            person_motion = motion[number] if motion else None
+            slow = np.column_stack([np.arange(VOLUMES), *([person_motion] if motion else [])])
             slow = (slow - slow.mean(axis=0)) / slow.std(axis=0)
             nuisance = rng.normal(0, 0.3, (len(signal), slow.shape[1])) @ slow.T
-            add_person(study, number, signal + nuisance + ar_noise(rng, signal.shape, NOISE), own)
+            add_person(
+                study, number, signal + nuisance + ar_noise(rng, signal.shape, NOISE), person_motion
+            )
         (participants if method == "ewma" else group_alone)(study, "--methods", method)
         for place, (name, (onset, _)) in enumerate(EPOCHS.items()):
             yield {

@@ -83,8 +83,10 @@ def paper_design(rng, step):
     series = runs.region_noise(rng, nulls + each * len(SNRS), volumes, NOISE)
     slots = np.linspace(145 / step, volumes - 15 / step, 5).astype(int)
     onsets = rng.integers(slots[:-1], slots[1:] - int(25 / step), (len(series) - nulls, 4))
-    for row, (own, snr) in enumerate(zip(onsets, np.repeat(SNRS, each), strict=True), nulls):
-        series[row] += snr * sum(runs.response(volumes, one, round(4 / step), step) for one in own)
+    for row, (row_onsets, snr) in enumerate(zip(onsets, np.repeat(SNRS, each), strict=True), nulls):
+        series[row] += snr * sum(
+            runs.response(volumes, onset, round(4 / step), step) for onset in row_onsets
+        )
     series *= rng.lognormal(0, 0.3, (len(series), 1))
     return runs.as_bold(series), onsets + (round(4 / step) - 1) / 2
 
@@ -108,7 +110,7 @@ def detection(score, activity, centres, step):
     found = np.where(near, score[nulls:, None], 0).max(axis=2) > threshold
     error = step * np.abs(offsets(activity[nulls:], centres + lag, step))
     by_snr = zip(found.reshape(len(SNRS), -1), error.reshape(len(SNRS), -1), strict=True)
-    return [f"{rate(own, 0)}, {np.nanmean(off[own]):.2f} s" for own, off in by_snr]
+    return [f"{rate(detected, 0)}, {np.nanmean(off[detected]):.2f} s" for detected, off in by_snr]
 
 
 def comparison(rng):
@@ -123,19 +125,25 @@ def comparison(rng):
             some = detrended(series[-len(centres) - DESIGNS[step][1] :])
             activity, noise = pyspfm(some, step)[0], np.diff(some).std(axis=1, keepdims=True)
             methods["pySPFM"] = uniform_filter1d(activity / noise, round(4 / step)), activity
-        cells = {name: detection(*own, centres, step) for name, own in methods.items()}
+        cells = {name: detection(*outputs, centres, step) for name, outputs in methods.items()}
         for row, snr in enumerate(SNRS):
-            yield {"TR (s)": step, "SNR": snr, **{name: own[row] for name, own in cells.items()}}
+            yield {
+                "TR (s)": step,
+                "SNR": snr,
+                **{name: by_snr[row] for name, by_snr in cells.items()},
+            }
 
 
 def real_rest():
     series, mask = runs.rest_slice(real_data())
     cases = {"rest-slice": [(series, runs.neighbourhoods(mask).cluster)]}
-    cases["rest-regions"] = [(own, None) for own in runs.rest_regions(real_data()).values()]
-    for name, own in cases.items():
+    cases["rest-regions"] = [
+        (region_series, None) for region_series in runs.rest_regions(real_data()).values()
+    ]
+    for name, recordings in cases.items():
         fits = [
             fit_sparse(values, 2.0, nuisance=runs.paper_drift(values.shape[1]), adjacency=near)
-            for values, near in own
+            for values, near in recordings
         ]
         shares = ", ".join(f"{fit.activity.any(axis=1).mean():.0%}" for fit in fits)
         yield {

@@ -22,7 +22,9 @@ def haxby(data):
     for name, options in OPTIONS.items():
         with quiet_study() as study:
             series, activity = real.sparse(data / "haxby", study.results, *real.BLOCKS, *options)
-        areas = real.haxby_areas(data, series, lambda run, rows, own=activity: own[run][rows])
+        areas = real.haxby_areas(
+            data, series, lambda run, rows, estimates=activity: estimates[run][rows]
+        )
         yield name, f"{np.mean(areas):.2f} ({min(areas):.2f})"
     if PYSPFM:
         areas = real.haxby_areas(

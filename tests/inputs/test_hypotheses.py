@@ -84,7 +84,7 @@ def test_priors_are_read(tmp_path):
     assert found.silent == ("cue",)
 
 
-@pytest.mark.parametrize("name", [one.name for one in fields(Priors)])
+@pytest.mark.parametrize("name", [field.name for field in fields(Priors)])
 @pytest.mark.parametrize("value", [-7, "x", None, True, [], {"mean": 1}, float("nan"), 10**400])
 def test_every_prior_can_be_set_and_refuses_nonsense(tmp_path, name, value):
     with pytest.raises(DataError, match=f"priors.json: {name} is .* Make it"):

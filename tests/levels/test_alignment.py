@@ -134,9 +134,17 @@ def test_pairs_are_aligned_between_volumes_despite_censoring_and_their_own_optio
             study.bold(person, values + 3000 * spike, f"task-{task}", StartTime=1)
             study.confounds(person, {"framewise_displacement": 2.0 * spike}, f"task-{task}")
             inject(study, person, onset, f"task-{task}")
-        own = ("--participant-label", person, "--baseline", first - 15, "--crop", 10, 290)
+        person_options = (
+            "--participant-label",
+            person,
+            "--baseline",
+            first - 15,
+            "--crop",
+            10,
+            290,
+        )
         censor = ("--confounds", "none", "--fd-threshold", 1)
-        study.store_series(*own, *censor)
+        study.store_series(*person_options, *censor)
     design = ("--align", "injection", "--within", "task", "drug", "placebo")
     study.analyse("group", *design, "--methods", "hewma", "--ewma-lambda", 1, *QUICK)
     name = "contrast-drugVsPlacebo_stat-{}_desc-hewma_statmap.nii.gz".format

@@ -112,7 +112,9 @@ def test_images_regions_and_every_form_of_the_model(study, noise):
 )
 def test_mistakes_come_before_any_work(study, noise, capsys, options, code, cause):
     add(study, noise)
-    options = [study.json("p.json", own) if isinstance(own, dict) else own for own in options]
+    options = [
+        study.json("p.json", option) if isinstance(option, dict) else option for option in options
+    ]
     assert study.run("participant", *BAYES, *options) == code
     assert cause in capsys.readouterr().err
     assert not study.results.exists()

@@ -78,11 +78,11 @@ def test_older_results_get_their_estimates_from_the_stored_series(study, noise, 
         study.analyse("group", *GROUP, "--group-column", "group")
     assert files(old / "group").keys() == files(new / "group").keys()
     for path in (new / "group").glob("*[vz]"):
-        one, other = (read(root / "group" / path.name) for root in (new, old))
+        current, other = (read(root / "group" / path.name) for root in (new, old))
         if path.suffix == ".tsv":
-            pd.testing.assert_frame_equal(one, other, atol=1e-4)
+            pd.testing.assert_frame_equal(current, other, atol=1e-4)
         else:
-            assert_allclose(one, other, atol=1e-4)
+            assert_allclose(current, other, atol=1e-4)
     assert (
         study.read("task-a_desc-bayes_regions.tsv")
         .query("group == 'patientVsControl'")["p"]

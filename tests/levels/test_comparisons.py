@@ -23,12 +23,12 @@ def cohort(tmp_path_factory):
 
 
 def participants(study, **columns):
-    usual = {
+    default_columns = {
         "participant_id": [f"sub-{person}" for person in PEOPLE],
         "group": np.where(PATIENT, "patient", "control"),
         "anxiety score": SCORE,
     }
-    return study.table("participants.tsv", usual | columns)
+    return study.table("participants.tsv", default_columns | columns)
 
 
 def test_groups_differ_in_size_and_onset_follows_a_covariate(cohort, capsys):

@@ -24,10 +24,10 @@ def crossover(tmp_path_factory):
     """
     study, rng = Study(tmp_path_factory.mktemp("crossover")), np.random.default_rng(0)
     for person, patient in zip(PEOPLE, PATIENT, strict=True):
-        own = 40 * rng.standard_normal((4, 1))
+        person_effect = 40 * rng.standard_normal((4, 1))
         for session in "12":
             values = 1000 + 10 * rng.standard_normal((4, 100))
-            values[:, 50:75] += own
+            values[:, 50:75] += person_effect
             values[2, 50:75] += 100
             if session == DRUG_SESSION[person]:
                 values[:2, 50:75] += [[20], [40 * patient]]
@@ -75,8 +75,8 @@ def test_a_crossover_gives_the_mean_the_difference_and_the_interaction(tables, c
 def test_fir_compares_curves_in_pairs(study, noise, rng, capsys):
     """Sounds evoke more after training, above all in patients. sub-01 saw nothing afterwards."""
     for person, patient in zip(PEOPLE, PATIENT, strict=True):
-        own = 3 + rng.standard_normal()
-        for session, height in (("pre", own), ("post", own + 4 * patient + 2)):
+        person_height = 3 + rng.standard_normal()
+        for session, height in (("pre", person_height), ("post", person_height + 4 * patient + 2)):
             kinds = ("audio",) if (person, session) == ("01", "post") else ("audio", "visual")
             add(study, noise, rng, person, f"ses-{session}_task-a", kinds, height)
     write_groups(study)

@@ -84,12 +84,12 @@ def test_what_cannot_be_compared_is_left_out(groups):
 def test_the_sides_courses_keep_what_drift_would_take(groups):
     courses = groups.read("*contrast-*episodes_sides.tsv")
     assert set(courses["region"]) >= set(NAMES[:-1])
-    own = courses[courses["region"] == "lasting"]
+    lasting = courses[courses["region"] == "lasting"]
     for side, lag in (("side1", 10), ("side2", 0)):
-        error = own[side] - 3 * responses("lasting", lag=lag)
+        error = lasting[side] - 3 * responses("lasting", lag=lag)
         assert np.sqrt(np.mean(error**2)) == pytest.approx(0.5 / 8**0.5, rel=0.3)
-    assert own["differencese"].mean() == pytest.approx(0.5 / 2, rel=0.15)
-    assert_allclose(own["side1"] - own["side2"], own["difference"], atol=1e-3)
+    assert lasting["differencese"].mean() == pytest.approx(0.5 / 2, rel=0.15)
+    assert_allclose(lasting["side1"] - lasting["side2"], lasting["difference"], atol=1e-3)
 
 
 def test_the_report_is_made_from_the_stored_results(groups):

@@ -94,7 +94,7 @@ def test_runs_are_fitted_together_and_kept_apart_from_each_runs_results(study, n
     assert curve(study, "audio", stat="variance").to_numpy().mean() < 0.7 * alone
     keys = study.read("sub-01_task-a_desc-fir_design.json")
     assert (keys["EventCounts"], len(keys["Runs"])) == ({"audio": 60, "visual": 30}, 2)
-    before = {name: own for name, own in study.files().items() if "desc-fir" in name}
+    before = {name: content for name, content in study.files().items() if "desc-fir" in name}
     study.analyse("participant", "--methods", "pfm")
     capsys.readouterr()
     study.analyse("participant", *FIR)
@@ -180,7 +180,7 @@ def test_other_events_and_those_that_pfm_found(study, noise, rng, tmp_path, caps
 )
 def test_collisions_are_named(study, noise, capsys, onsets, options, named, spared):
     study.regions("01", noise(2, VOLUMES))
-    rows = [(time, kind) for kind, own in onsets.items() for time in own]
+    rows = [(time, kind) for kind, kind_onsets in onsets.items() for time in kind_onsets]
     study.table("sub-01_task-a_events.tsv", pd.DataFrame(rows, columns=["onset", "trial_type"]))
     assert study.run("participant", *FIR, *options) == 65
     message = capsys.readouterr().err.split("events.tsv: the design")[1].splitlines()[0]

@@ -37,10 +37,10 @@ def test_the_group_needs_only_the_results_and_takes_their_settings(study, respon
     settings = study.read("task-a_desc-hewma_stats.json")["Settings"]
     assert [settings[key] for key in ("alpha", "detrend", "ewma_lambda")] == [0.02, "none", 0.3]
     assert study.read("*hewma_clusters.tsv")["region"].tolist() == ["r0"]
-    own = study.read("*multipath_participants.tsv")
-    assert own["participant_id"].tolist() == [f"sub-{person}" for person in PEOPLE]
-    np.testing.assert_allclose(own["onset"], 1 + 2 * np.arange(46, 56), atol=2)
-    np.testing.assert_allclose(own["onset"] + own["duration"], 161, atol=2)
+    participants = study.read("*multipath_participants.tsv")
+    assert participants["participant_id"].tolist() == [f"sub-{person}" for person in PEOPLE]
+    np.testing.assert_allclose(participants["onset"], 1 + 2 * np.arange(46, 56), atol=2)
+    np.testing.assert_allclose(participants["onset"] + participants["duration"], 161, atol=2)
     active = study.read("*stat-active_desc-multipath_timeseries.tsv")
     np.testing.assert_allclose(active["r0"][[40, 50, 65, 90]], [0, 0.5, 1, 0], atol=0.1)
     assert active["r1"].isna().all()

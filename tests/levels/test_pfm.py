@@ -153,7 +153,7 @@ def test_activity_is_compared_with_events_and_recordings(study, noise, rng):
     assert (found.loc[list(names[:3])]["p"] < 0.01).all()
     assert (found.loc[list(names[:3])]["rho"] > 0.25).all()
     assert found.loc["rating", "count"]["volumes"] == 96
-    assert any("physio" in one for one in study.read("*pfm_correlations.json")["Sources"])
+    assert any("physio" in source for source in study.read("*pfm_correlations.json")["Sources"])
     assert len(study.read("*desc-ewma_stats.tsv")) == 30
 
 

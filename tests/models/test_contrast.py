@@ -24,8 +24,8 @@ def adjusted(rng):
 def test_charts_are_tested_as_by_a_regression_for_each_flip(rng, adjusted):
     charts, weights = rng.standard_normal((6, 28, 40)), rng.lognormal(size=(6, 28))
     signs, fit = sign_flips(28, 400, rng), adjusted.weighted(weights)
-    own = fit.person_estimates(charts)
-    test = contrast_flip_test(own.transpose(1, 0, 2).astype("f4"), fit, signs)
+    estimates = fit.person_estimates(charts)
+    test = contrast_flip_test(estimates.transpose(1, 0, 2).astype("f4"), fit, signs)
     rows = zip(charts, weights, strict=True)
     peaks = np.array([literal.flipped_peaks(*row, adjusted, signs) for row in rows])
     np.testing.assert_allclose(test.t, peaks[:, 0], rtol=2e-3)
@@ -35,7 +35,9 @@ def test_charts_are_tested_as_by_a_regression_for_each_flip(rng, adjusted):
     np.testing.assert_allclose(test.p[counted], expected[counted], atol=1 / 400)
     for row in range(6):
         slope, _ = literal.weighted_fit(charts[row], weights[row], adjusted)
-        np.testing.assert_allclose(np.average(own[row], 0, fit.weights[row]), slope, atol=1e-3)
+        np.testing.assert_allclose(
+            np.average(estimates[row], 0, fit.weights[row]), slope, atol=1e-3
+        )
 
 
 @pytest.mark.parametrize("mean", [False, True])
@@ -45,11 +47,11 @@ def test_values_are_tested_as_by_a_regression_for_each_flip(rng, adjusted, mean)
     found = fit_values(values, weights, None if mean else adjusted, signs)
     released = compare_values(values, weights, model, signs)
     np.testing.assert_array_equal(released, [found.estimate, found.p])
-    for row, (own, weight) in enumerate(zip(values[:, :, None], weights, strict=True)):
-        slope, error = literal.weighted_fit(own, weight, model)
+    for row, (row_values, weight) in enumerate(zip(values[:, :, None], weights, strict=True)):
+        slope, error = literal.weighted_fit(row_values, weight, model)
         assert found.estimate[row] == pytest.approx(slope[0], abs=1e-3)
         assert 1.96 < (found.high[row] - slope[0]) / error[0] < 2.6
-        peaks = literal.flipped_peaks(own, weight, model, signs)
+        peaks = literal.flipped_peaks(row_values, weight, model, signs)
         first, every = np.mean(peaks[:1000] >= peaks[0]), np.mean(peaks >= peaks[0])
         expected = first if first > 0.1 else every
         assert max(found.p[row], 0.05) == pytest.approx(max(expected, 0.05), abs=1e-3)
@@ -100,6 +102,8 @@ def test_averaging_runs_keeps_any_response_and_sheds_most_confounds(rng, runs):
     average = RunAverage.of(nuisance)
     assert average.regressors.shape[1] < 6
     np.testing.assert_allclose(average.apply([response] * runs), response, atol=1e-5)
-    left = average.apply(100 + rng.standard_normal((4, 7)) @ own.T for own in nuisance)
+    left = average.apply(
+        100 + rng.standard_normal((4, 7)) @ regressors.T for regressors in nuisance
+    )
     basis = nuisance_basis(average.regressors, VOLUMES)
     np.testing.assert_allclose(residuals(left, basis), 0, atol=1e-4)

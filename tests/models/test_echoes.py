@@ -12,8 +12,11 @@ GAINS = TIMES / TIMES.mean()
 
 def simulate(rng, count, signal):
     """Each echo has its own noise, and all share that of the proton density."""
-    own, shared = rng.normal(size=(3, count, len(signal))), rng.normal(size=(count, len(signal)))
-    return 100 + GAINS[:, None, None] * signal + 0.5 * own + shared
+    echo_noise, shared = (
+        rng.normal(size=(3, count, len(signal))),
+        rng.normal(size=(count, len(signal))),
+    )
+    return 100 + GAINS[:, None, None] * signal + 0.5 * echo_noise + shared
 
 
 def test_the_lasso_of_the_combination_is_that_of_the_stacked_echoes(rng):

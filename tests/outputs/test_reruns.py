@@ -49,14 +49,14 @@ def test_a_methods_option_redoes_that_method_alone(done):
 
 
 def test_new_input_leaves_no_stale_results_and_spares_the_users_files(done, noise):
-    own = done.results / "sub-01/func/sub-01_task-a_desc-mine_stats.tsv"
-    own.write_text("kept")
+    user_file = done.results / "sub-01/func/sub-01_task-a_desc-mine_stats.tsv"
+    user_file.write_text("kept")
     before = done.read("*ewma_stats.tsv")
     done.regions("01", noise(2, 90))
     done.analyse(*OPTIONS, "--methods", "ewma")
     assert not done.read("*ewma_stats.tsv").equals(before)
     assert not [name for name in done.files() if "desc-pfm" in name]
-    assert own.read_text() == "kept"
+    assert user_file.read_text() == "kept"
 
 
 def test_a_failed_job_leaves_earlier_results_whole(done):

@@ -155,7 +155,7 @@ def test_filters_are_recognised(rng, step, volumes):
 def test_smooth_noise_and_large_responses_are_no_filter(rng):
     series = lfilter([1], [1, -1.2, 0.3], rng.standard_normal((200, 1, 215)))
     series[100:, :, 80:150] += 50
-    assert np.mean([find_filtering(one) != Filtering() for one in series]) <= 0.01
+    assert np.mean([find_filtering(run_series) != Filtering() for run_series in series]) <= 0.01
 
 
 def test_filtered_input_gets_a_warning(study, rng):

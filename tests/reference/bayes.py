@@ -54,9 +54,12 @@ def median_smoothing(knots, volumes, curvature):
 def noise_covariance(partial, volumes):
     """Of AR noise with unit innovations, by Durbin and Levinson's recursion."""
     phi, correlation, variance = np.zeros(0), [1.0], 1.0
-    for own in partial:
-        correlation.append(own * variance + phi @ correlation[:0:-1])
-        phi, variance = np.r_[phi - own * phi[::-1], own], variance * (1 - own**2)
+    for reflection in partial:
+        correlation.append(reflection * variance + phi @ correlation[:0:-1])
+        phi, variance = (
+            np.r_[phi - reflection * phi[::-1], reflection],
+            variance * (1 - reflection**2),
+        )
     while len(correlation) < volumes:
         correlation.append(phi @ correlation[: -len(phi) - 1 : -1])
     return toeplitz(correlation) / variance
@@ -107,10 +110,10 @@ class Posterior:
     """
 
     def __init__(self, runs, model, series, noise):
-        self.runs, self.model, self.series, own = runs, model, series, model.priors
-        shapes = [getattr(own, name) for name in SHAPE[:4]]
+        self.runs, self.model, self.series, priors = runs, model, series, model.priors
+        shapes = [getattr(priors, name) for name in SHAPE[:4]]
         means = [*(x.mean for x in shapes), noise**-2]
-        self.shapes = np.array([*((x.mean / x.sd) ** 2 for x in shapes), own.noise_shape])
+        self.shapes = np.array([*((x.mean / x.sd) ** 2 for x in shapes), priors.noise_shape])
         self.rates, self.first = self.shapes / means, 6 + model.order
         level = model.levels[0]
         self.level = (level.mean / level.sd) ** 2, level.mean / level.sd**2

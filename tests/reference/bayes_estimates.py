@@ -10,7 +10,8 @@ def weights(runs, model, shape):
     """(conditions, volumes of all runs): generalised least squares, with random drift."""
     unit = np.eye(model.conditions)
     responses = [
-        np.hstack([bayes.profile(x, model.step, shape, own) for x in runs]) for own in unit
+        np.hstack([bayes.profile(x, model.step, shape, unit_effect) for x in runs])
+        for unit_effect in unit
     ]
     flat = block_diag(
         *(

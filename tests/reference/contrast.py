@@ -17,12 +17,16 @@ def people_variances(values, weights, contrast):
     design = np.sqrt(weights)[:, None] * np.column_stack([contrast.others, contrast.tested])
     forming = np.eye(len(weights)) - design @ np.linalg.pinv(design)
     squares = (forming @ (np.sqrt(weights)[:, None] * values)) ** 2
-    own, freedom = np.mean(squares / squares.sum(axis=0), axis=1), np.diag(forming)
+    mean_squares, freedom = np.mean(squares / squares.sum(axis=0), axis=1), np.diag(forming)
     variances, count = [], values.shape[1]
     for person, x in enumerate(contrast.tested):
         alike = np.exp(-2 * (contrast.tested - x) ** 2 / (np.var(contrast.tested) or 1))
-        typical = (alike @ own + own.sum() / freedom.sum()) / (alike @ freedom + 1)
-        variances.append((count * own[person] + 10 * typical) / (count * freedom[person] + 10))
+        typical = (alike @ mean_squares + mean_squares.sum() / freedom.sum()) / (
+            alike @ freedom + 1
+        )
+        variances.append(
+            (count * mean_squares[person] + 10 * typical) / (count * freedom[person] + 10)
+        )
     return np.array(variances)
 
 

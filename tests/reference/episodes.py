@@ -37,7 +37,7 @@ def best_episodes(series, whiten, start):
 
     def errors(flat):
         episodes = flat.reshape(-1, 7)
-        left = series - sum(episode(time, *one) for one in episodes)
+        left = series - sum(episode(time, *parameters) for parameters in episodes)
         return np.append(whiten @ left, (episodes[:, [2, 5]] - 0.5) / 0.5)
 
     low, high = np.full((2, *start.shape), [[[-np.inf]], [[np.inf]]])

@@ -125,7 +125,7 @@ def posterior_epoch(series, sigma, design, baseline):
 
     weights = {fit: weight(fit) for fit in fits}
     sides = ([fit for fit in fits if sign * fit.effect > 0] for sign in (1, -1))
-    side = max(sides, key=lambda own: sum(map(weights.get, own)))
+    side = max(sides, key=lambda side_fits: sum(map(weights.get, side_fits)))
     onset = quantile(side, 0.5).onset
     middle = quantile([fit for fit in side if fit.onset == onset], 0.5)
     return middle, quantile(fits, 0.025).onset, quantile(fits, 0.975).onset

@@ -19,8 +19,8 @@ def covariance(white_share, decay, volumes):
 
 def joint_design(designs, nuisances):
     """The shared responses, then each run's constant and nuisance."""
-    own = (np.column_stack([np.ones(len(n)), n]) for n in nuisances)
-    return np.hstack([np.vstack(designs), block_diag(*own)])
+    run_nuisances = (np.column_stack([np.ones(len(n)), n]) for n in nuisances)
+    return np.hstack([np.vstack(designs), block_diag(*run_nuisances)])
 
 
 def fgls(y, x, sigma):

@@ -76,7 +76,7 @@ def flipped_t(charts, signs):
 
 def familywise_p(peaks):
     """From peaks (series, flips), whose first flip changes no sign."""
-    return np.array([np.mean(peaks.max(axis=0) >= own[0]) for own in peaks])
+    return np.array([np.mean(peaks.max(axis=0) >= series_peaks[0]) for series_peaks in peaks])
 
 
 def epoch_scores(series, sigmas, designs, baseline):

@@ -83,13 +83,17 @@ def group(people, smoothing):
     g, q = np.vstack([np.eye(volumes)] * len(people)), np.kron(np.eye(len(people)), between)
     alpha, previous = 0.0, np.inf
     while abs(alpha - previous) > 1e-4:
-        inverse = block_diag(*(np.linalg.inv(own + alpha * between) for own in within))
+        inverse = block_diag(
+            *(np.linalg.inv(person_covariance + alpha * between) for person_covariance in within)
+        )
         covariance = np.linalg.inv(g.T @ inverse @ g)
         p = inverse - inverse @ g @ covariance @ g.T @ inverse
         pq = p @ q
         gradient = (z @ pq @ p @ z - np.trace(pq)) / 2
         previous, alpha = alpha, max(alpha + gradient / (np.sum(pq * pq.T) / 2), 0)
-    shares = np.array([1 / (own + alpha * between)[-1, -1] for own in within])
+    shares = np.array(
+        [1 / (person_covariance + alpha * between)[-1, -1] for person_covariance in within]
+    )
     shares /= shares.sum()
     freedom = 1 / np.sum(shares**2 / freedoms)
     return covariance @ g.T @ inverse @ z, covariance, freedom, alpha, shares

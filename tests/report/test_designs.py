@@ -145,9 +145,11 @@ def test_figures_are_drawn_again_from_stored_results_alone(crossover, tmp_path, 
         "hewma_drugVsPlaceboCharts",
         "fir_injectionDrugVsPlaceboSides",
     }
-    legends = [{x.get_text() for x in own.texts} for figure in drawn for own in figure.legends]
+    legends = [
+        {x.get_text() for x in legend.texts} for figure in drawn for legend in figure.legends
+    ]
     for sides in ({"drug", "placebo"}, {"patient", "control"}, {"high age", "low age"}):
-        assert sum(sides <= own for own in legends) == 2
+        assert sum(sides <= legend_texts for legend_texts in legends) == 2
     labels = {axes.get_xlabel() for figure in drawn for axes in figure.axes}
     assert "Time from injection (s)" in labels
     assert "Time (s)" not in labels
@@ -170,7 +172,7 @@ def test_one_session_without_alignment_is_warned_of_and_its_groups_drawn(copy, d
     assert "Give --align injection" in text[text.index("Warnings") :]
     assert "differ between patient and control" in text
     assert "Times are seconds from" not in text
-    legends = {x.get_text() for figure in drawn for own in figure.legends for x in own.texts}
+    legends = {x.get_text() for figure in drawn for legend in figure.legends for x in legend.texts}
     assert legends >= {"patient", "control", "Each run's first injection"}
 
 
@@ -180,7 +182,9 @@ def test_levels_and_trial_types_stay_text(study, visit, drawn):
     design = "--within", "treatment", *levels, "--align", event
     study.analyse("group", *design, "--methods", "hewma", "pfm", "fir", *QUICK, REPORT)
     text_of(study.results, "group")
-    legends = {x.get_text().strip() for own in drawn for one in own.legends for x in one.texts}
+    legends = {
+        x.get_text().strip() for figure in drawn for legend in figure.legends for x in legend.texts
+    }
     assert "_$b$" in legends
     page = visit(study.results / "group.html")
     assert page.title().startswith("group")

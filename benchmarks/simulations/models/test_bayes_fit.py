@@ -16,10 +16,10 @@ def test_the_modes_probabilities_and_intervals_are_near_their_word(rng):
     ):
         error = hits.std() / np.sqrt(len(hits))
         assert low - 2 * error < hits.mean() < high + 2 * error
-    own = fit.answers
-    errors = (own.effect - truth[:, -own.effect.shape[1] - 1 : -1])[own.low > 0] / own.sd[
-        own.low > 0
-    ]
+    answers = fit.answers
+    errors = (answers.effect - truth[:, -answers.effect.shape[1] - 1 : -1])[
+        answers.low > 0
+    ] / answers.sd[answers.low > 0]
     assert abs(errors.mean()) < 0.1 + 2 / np.sqrt(len(errors))  # a tenth of an SD is negligible
 
 

@@ -68,8 +68,10 @@ def test_null_groups_are_rejected_at_the_nominal_rate(rng):
 def test_intervals_allow_for_people_who_differ_in_time_and_height(rng):
     count, curve = 200, response("block")
     lags = np.rint(rng.normal(0, 3, (count, PEOPLE, 1))).astype(int)
-    own = rng.normal(4, 1.5, lags.shape) * curve[np.clip(np.arange(VOLUMES) - lags, 0, VOLUMES - 1)]
-    timing = fit_group(group(rng, count) + own.astype("f4")).timing
+    signal = (
+        rng.normal(4, 1.5, lags.shape) * curve[np.clip(np.arange(VOLUMES) - lags, 0, VOLUMES - 1)]
+    )
+    timing = fit_group(group(rng, count) + signal.astype("f4")).timing
     for name, truth in (("onset", true_episodes("block")[0, 1]), ("height", 4)):
         _, low, high = timing.of_first(name)
         assert abs(np.mean((low <= truth) & (truth <= high)) - 0.95) < three_errors(0.95, count)

@@ -40,11 +40,11 @@ def test_a_noisier_side_is_no_difference(rng, name, contrast, noise):
     ],
 )
 def test_intervals_cover_what_differs_and_what_does_not(rng, name, change):
-    usual = {key: 2 * (key == "height") for key in change}
-    own = {key: usual[key] + more * IN_FEW for key, more in change.items()}
-    truth = true_measures(name, **{key: x[0] for key, x in own.items()}, plateau=True)
+    defaults = {key: 2 * (key == "height") for key in change}
+    parameters = {key: defaults[key] + more * IN_FEW for key, more in change.items()}
+    truth = true_measures(name, **{key: x[0] for key, x in parameters.items()}, plateau=True)
     truth -= true_measures(name, plateau=True)
-    found = compared(rng, 100, name, **own)[1]
+    found = compared(rng, 100, name, **parameters)[1]
     for true, (_, low, high, p) in zip(truth, found.values(), strict=True):
         assert np.mean((low <= true) & (true <= high)) > 0.95 - three_errors(0.95, len(p))
     assert np.mean(found["height" if "height" in change else "onset"][3] <= 0.05) > 0.8

@@ -45,7 +45,7 @@ def test_nuisance_distorts_neither_sign_nor_timing_nor_chart(rng, onset, end, co
     sign = rng.choice([-1, 1], 60)
     nuisance = [trend_and_motion(rng, VOLUMES, confounds) for _ in range(PEOPLE)]
     series = group(rng, 60) + 1.5 * sign[:, None, None] * epoch(onset, end)
-    series += [own @ rng.standard_normal(1 + confounds) for own in nuisance]
+    series += [regressors @ rng.standard_normal(1 + confounds) for regressors in nuisance]
     fit = fit_hewma(series, BASELINE, nuisance=nuisance)
     assert fit.significant.mean() > 0.9
     assert_array_equal(np.sign(fit.t), sign)

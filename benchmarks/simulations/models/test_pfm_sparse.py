@@ -24,7 +24,8 @@ def test_a_smaller_alpha_holds_too(rng):
 def test_criteria_find_more_and_stability_no_more_than_alpha(rng):
     series = noise(rng, 1500, 100)
     fits = {
-        one: fit_sparse(series, 2.0, penalty=one) for one in ("alpha", "bic", "aic", "stability")
+        penalty: fit_sparse(series, 2.0, penalty=penalty)
+        for penalty in ("alpha", "bic", "aic", "stability")
     }
     share = {name: fit.activity.any(axis=1).mean() for name, fit in fits.items()}
     assert share["alpha"] < share["bic"] < share["aic"]

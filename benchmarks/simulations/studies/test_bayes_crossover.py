@@ -13,9 +13,12 @@ def test_a_crossover_with_its_interaction(study, noise, rng):
     """r0 gains 1% a step on the drug in patients, and half that in controls. r1 gains nothing."""
     people = PEOPLE[:16]
     for number, person in enumerate([*people, "99"]):
-        order, own = ["drug", "placebo"][:: 1 if number % 4 < 2 else -1], rng.normal(1, 0.5)
+        order, person_effect = (
+            ["drug", "placebo"][:: 1 if number % 4 < 2 else -1],
+            rng.normal(1, 0.5),
+        )
         for session, treatment in enumerate(order[: 1 if person == "99" else 2], start=1):
-            size = own + (treatment == "drug") * (0.5 if number % 2 else 0.25)
+            size = person_effect + (treatment == "drug") * (0.5 if number % 2 else 0.25)
             add(study, noise, person, f"ses-{session}_task-a", size)
         table = {"session_id": ["ses-1", "ses-2"], "treatment": order}
         pd.DataFrame(table).to_csv(

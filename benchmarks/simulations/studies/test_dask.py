@@ -33,7 +33,9 @@ def test_results_equal_the_local_ones_although_a_worker_is_killed(
             if not killed and (
                 busy := [k for k, tasks in cluster.client.processing().items() if tasks]
             ):
-                killed.append(next(own for own in cluster.workers if own.pid == processes[busy[0]]))
+                killed.append(
+                    next(worker for worker in cluster.workers if worker.pid == processes[busy[0]])
+                )
                 killed[0].kill()
             yield result
 

@@ -25,7 +25,7 @@ from tests.reference.bayes import profile
 
 VOLUMES, STEP = 120, 2.0
 RUN = BayesRun(np.empty((0, VOLUMES)), 12.0 + 36 * np.arange(6), np.full(6, 16.0), np.arange(6) % 2)
-RESPONSES = np.array([profile(RUN, STEP, (2, 5, 1, 8), own) for own in np.eye(2)])
+RESPONSES = np.array([profile(RUN, STEP, (2, 5, 1, 8), unit_effect) for unit_effect in np.eye(2)])
 """Their shape is not the prior's mean."""
 TIME = np.linspace(0, 1, VOLUMES)
 GAPS = [Linear(np.array([1.0, 0])), Linear(np.array([-1.0, 1]))]
@@ -43,8 +43,12 @@ def _estimates(sizes, sd, rng):
 def p_values(design, count, rng):
     """Of a condition's effect and, for comparisons, of a hypothesis that has two gaps."""
     sizes = rng.normal(0, 0.2, (PEOPLE, count, 2)) + np.array([1, 2]) * design.compares
-    found = [_estimates(*own, rng) for sds in design.noise for own in zip(sizes, sds, strict=True)]
-    effect, se = (np.transpose([getattr(own, x) for own in found]) for x in ("effect", "se"))
+    found = [
+        _estimates(*person, rng) for sds in design.noise for person in zip(sizes, sds, strict=True)
+    ]
+    effect, se = (
+        np.transpose([getattr(estimates, x) for estimates in found]) for x in ("effect", "se")
+    )
     ones, side = np.ones(se.shape[1:]), np.arange(len(found)) // PEOPLE
     questions = {"bayes effect": lambda: Members(ones, ones, ones, effect[:1], se[0])}
     if design.compares:

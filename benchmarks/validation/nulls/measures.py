@@ -15,4 +15,4 @@ def p_values(design, count, rng):
     for number, rows in enumerate(np.array_split(range(count), 2 * -(-count // (2 * _AT_ONCE)))):
         series = group(rng, len(rows), ("abrupt", "gradual")[number % 2], design.noise)
         found.append(compare(measured(series, design.contrast), design.contrast, rng))
-    return {f"episodes {name}": np.hstack([own[name][3] for own in found]) for name in found[0]}
+    return {f"episodes {name}": np.hstack([batch[name][3] for batch in found]) for name in found[0]}

@@ -20,7 +20,7 @@ from tests.models.pfm.runs import as_bold, paper_drift, region_noise, response
 
 RUNS, REGIONS, VOLUMES, BASELINE, STEP, FLIPS = 150, 30, 300, 60, 2.0, 5000
 ONSETS = np.arange(BASELINE + 5, VOLUMES - 15, 19)
-OWN_NOISE = (2 / 3, 1, 3 / 2)
+PERSON_NOISE_FACTORS = (2 / 3, 1, 3 / 2)
 """Each person's noise is also one of these multiples, as people differ within a group."""
 HEIGHTS = {"pfm rate, clear events": 24, "pfm rate, faint events": 8}
 """In SDs of the quieter people's noise. At 3:1, PFM misses faint events in the noisier ones."""
@@ -38,7 +38,7 @@ def p_values(design, count, rng):
 
 def study(design, height, signs, rng):
     """The p-values of the regions that are tested."""
-    noise = design.noise * rng.choice(OWN_NOISE, design.noise.shape)
+    noise = design.noise * rng.choice(PERSON_NOISE_FACTORS, design.noise.shape)
     counts = [[rng.choice(found_counts(height / sd), REGIONS) for sd in side] for side in noise]
     contrast = noise_adjusted(design.contrast, np.log(noise))
     if confounded(design.contrast, contrast):

@@ -36,23 +36,23 @@ def _draw(prior, rng):
 
 def from_prior(run, model, rng):
     """A series, and its parameters as a draw of the sampler lists them."""
-    own, total = model.priors, model.conditions
+    priors, total = model.priors, model.conditions
     used = [*[True] * model.shape, *[False] * (8 - model.shape), model.subadditive]
-    shape = np.array([_draw(getattr(own, name), rng) for name in SHAPE_NAMES]) * used
-    precision = rng.gamma(own.noise_shape, own.noise**-2 / own.noise_shape)
-    smoothing = np.exp(own.drift_spread * rng.standard_normal())
-    partial = [_draw(own.autocorrelation, rng) for _ in range(model.order)]
-    spreads = np.array([_draw(own.variability, rng) for _ in range(total)]) * model.varying
-    count = rng.integers(1, total + 1) * (rng.random() < own.responding)
+    shape = np.array([_draw(getattr(priors, name), rng) for name in SHAPE_NAMES]) * used
+    precision = rng.gamma(priors.noise_shape, priors.noise**-2 / priors.noise_shape)
+    smoothing = np.exp(priors.drift_spread * rng.standard_normal())
+    partial = [_draw(priors.autocorrelation, rng) for _ in range(model.order)]
+    spreads = np.array([_draw(priors.variability, rng) for _ in range(total)]) * model.varying
+    count = rng.integers(1, total + 1) * (rng.random() < priors.responding)
     effects = np.zeros(total)
     for condition in rng.permutation(total)[: total if model.distributed else count]:
-        level = rng.choice(model.levels, p=[one.weight for one in model.levels])
+        level = rng.choice(model.levels, p=[candidate.weight for candidate in model.levels])
         effects[condition] = np.sign(level.mean) * _draw(Gamma(abs(level.mean), level.sd), rng)
     knots = None
     if model.adaptive:
-        weights = own.knot_ratio ** np.arange(own.most_knots + 1)
+        weights = priors.knot_ratio ** np.arange(priors.most_knots + 1)
         gaps = 1 + rng.choice(len(weights), p=weights / weights.sum())
-        knots = rng.dirichlet([own.knot_concentration] * gaps).cumsum()[:-1]
+        knots = rng.dirichlet([priors.knot_concentration] * gaps).cumsum()[:-1]
     spread = spreads[run.conditions]
     factors = np.exp(spread * rng.standard_normal(len(spread)) - spread**2 / 2)
     series = twin.profile(run, model.step, shape[:8], effects, shape[8], factors)
@@ -79,8 +79,8 @@ def calibration(fit, truth, low=0.7, high=0.9):
 
 def covered(fit, truth):
     """Whether each 90% interval holds the truth, where the mass at 0 is too small to widen it."""
-    own, effects = fit.answers, truth[:, -fit.answers.low.shape[1] - 1 : -1]
-    return ((own.low <= effects) & (effects <= own.high))[own.low > 0]
+    answers, effects = fit.answers, truth[:, -fit.answers.low.shape[1] - 1 : -1]
+    return ((answers.low <= effects) & (effects <= answers.high))[answers.low > 0]
 
 
 def chains(run, model, series, rng, ess=100, power=1.0):

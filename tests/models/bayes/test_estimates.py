@@ -24,8 +24,8 @@ CONTRASTS = list(map(Linear, SUMS))
 def session(rng, count, partial=(0.4, 0.1)):
     runs = [design(rng, volumes, 2, confounds=k) for volumes, k in ((120, 3), (90, 0))]
     white = (rng.standard_normal((count, run.series.shape[1])) for run in runs)
-    noise = (100 + colour(own, np.array(partial)) for own in white)
-    return [replace(run, series=own) for run, own in zip(runs, noise, strict=True)]
+    noise = (100 + colour(innovations, np.array(partial)) for innovations in white)
+    return [replace(run, series=run_noise) for run, run_noise in zip(runs, noise, strict=True)]
 
 
 @pytest.mark.parametrize(
@@ -46,7 +46,7 @@ def test_estimates_match_their_twin(rng, form, shape):
 def test_a_response_is_recovered_whatever_its_sign_and_the_noise(rng):
     runs, model, effects = session(rng, 3), Model(2, 2.0), np.array([0.3, -2])
     added = [replace(x, series=x.series + twin.profile(x, 2.0, SHAPE, effects)) for x in runs]
-    before, after = (estimate_contrasts(own, model, CONTRASTS) for own in (runs, added))
+    before, after = (estimate_contrasts(inputs, model, CONTRASTS) for inputs in (runs, added))
     assert_allclose(after.effect - before.effect, np.tile(SUMS @ effects, (3, 1)), atol=1e-9)
     assert_allclose(after.se, before.se)
 
@@ -82,7 +82,7 @@ def test_a_series_outside_a_region_does_not_spoil_it(rng):
 
 def test_a_hypothesis_has_a_gap_for_each_pair_that_it_orders():
     found = gaps(parse_hypothesis("max(a, b) > c + 1 and a < 2", ["a", "b", "c"]), 3)
-    rows = [[*one.weights, one.constant] for one in found]
+    rows = [[*gap.weights, gap.constant] for gap in found]
     assert rows == [[1, 0, -1, -1], [0, 1, -1, -1], [-1, 0, 0, 2]]
 
 

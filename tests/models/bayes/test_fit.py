@@ -64,8 +64,8 @@ def test_a_weight_on_the_draws_is_a_mass_at_zero(rng):
     for zeros in (0, 1000, 9000, 39000):
         padded = answer(questions, np.concatenate([draws, np.zeros((3, zeros, 2))], axis=1))
         weighted = answer(questions, draws, 1000 / (1000 + zeros))
-        for name, own in vars(weighted).items():
-            assert_allclose(own, getattr(padded, name), atol=0.05 if name in "low high" else 1e-9)
+        for name, value in vars(weighted).items():
+            assert_allclose(value, getattr(padded, name), atol=0.05 if name in "low high" else 1e-9)
 
 
 def test_the_population_keeps_the_conditioning_identity(rng):
@@ -80,6 +80,6 @@ def test_the_population_keeps_the_conditioning_identity(rng):
 def test_runs_share_their_effects(rng):
     model, run, truth = simulated(rng, 60)
     clear = truth[:, -3] > 1.5
-    one = fit_bayes([run], model, sample=0).answers.sd[clear, 0]
+    single_run_sd = fit_bayes([run], model, sample=0).answers.sd[clear, 0]
     two = fit_bayes([run, replace(run, series=run.series + 50)], model, sample=0).answers.sd
-    assert np.median(two[clear, 0] / one) == pytest.approx(0.5**0.5, abs=0.12)
+    assert np.median(two[clear, 0] / single_run_sd) == pytest.approx(0.5**0.5, abs=0.12)

@@ -82,7 +82,9 @@ def test_bic_is_the_gain_in_likelihood_less_schwarzs_penalty(rng):
     series = twin.profile(run, 2.0, (2, 5, 1, 8), np.array([1.5])) + rng.standard_normal(150)
     posterior, heights = twin.Posterior([run], model, series, 1.0), []
     for active in (False, True):
-        mode = minimize(lambda x, own=active: -posterior.log_density(x, own), posterior.start).x
+        mode = minimize(
+            lambda x, submodel=active: -posterior.log_density(x, submodel), posterior.start
+        ).x
         heights.append(twin.log_likelihood([run], model, series, posterior.values(mode, active)))
     ours = search_block(Setup([run], model, bic=True), series[None]).evidence[0]
     assert ours == pytest.approx(heights[1] - heights[0] - 5 / 2 * np.log(150), abs=0.2)
@@ -98,5 +100,5 @@ def test_a_fit_splits_into_its_parts(rng):
     }
     run = replace(run, series=sum(truth.values()) + 0.2 * rng.standard_normal((1, 200)))
     parts = fitted_parts([run], model, 0, search_block(Setup([run], model), run.series).values[0])
-    for name, own in truth.items():
-        assert np.sqrt(np.mean((parts[name] - own) ** 2)) < 0.2
+    for name, true_part in truth.items():
+        assert np.sqrt(np.mean((parts[name] - true_part) ** 2)) < 0.2

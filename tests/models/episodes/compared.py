@@ -63,8 +63,8 @@ def group(rng, count, name, noise, height=2.0, lag=0.0, stretch=1.0, lag_sd=LAG_
     Half of the variance of a person's height and timing is the same in both conditions.
     """
     conditions, people = noise.shape
-    shared, own = (rng.standard_normal((2, count, n, people)) for n in (1, conditions))
-    taller, later = (shared + own) / 2**0.5
+    shared, per_condition = (rng.standard_normal((2, count, n, people)) for n in (1, conditions))
+    taller, later = (shared + per_condition) / 2**0.5
     signal = responses(name, height * (1 + HEIGHT_SD * taller), lag + lag_sd * later, stretch)
     return (signal + noise[..., None] * ar_noise(rng, signal.shape, NOISE)).astype(np.float32)
 
@@ -74,7 +74,7 @@ def pooled(series, nuisance, baseline=BASELINE):
     mean = series[:, 0]
     if series.shape[1] == 2:
         mean = PooledConditions(mean, series[:, 1])[np.arange(len(series))]
-    both = [np.hstack(own) for own in zip(*nuisance, strict=True)]
+    both = [np.hstack(person_nuisance) for person_nuisance in zip(*nuisance, strict=True)]
     return GroupModel.of(mean, baseline, both, curved_drift=True).timing(mean)
 
 

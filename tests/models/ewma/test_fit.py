@@ -88,5 +88,8 @@ def test_the_least_run_without_an_obstacle_is_fitted(rng):
 
 def test_swings_can_be_taken_as_signal(rng):
     series = rng.standard_normal((300, 215)) + np.repeat([0, 1.2, -1.2, 0], [60, 50, 50, 55])
-    found = [np.mean(fit_ewma(series, 60, discount_swings=own).p < 0.05) for own in (True, False)]
+    found = [
+        np.mean(fit_ewma(series, 60, discount_swings=discount).p < 0.05)
+        for discount in (True, False)
+    ]
     assert found[1] > 0.9 > found[0]

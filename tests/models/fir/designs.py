@@ -22,7 +22,7 @@ def random_design(rng, volumes=VOLUMES, conditions=1):
     events = rng.permutation(volumes)[: volumes * 60 // 128]
     kinds[events] = 1 + np.arange(len(events)) % conditions
     sequences = (kinds == kind + 1 for kind in range(conditions))
-    return np.hstack([convolution_matrix(own, range(DELAYS)) for own in sequences])
+    return np.hstack([convolution_matrix(sequence, range(DELAYS)) for sequence in sequences])
 
 
 def paper_noise(rng, count, volumes=VOLUMES, white_share=0.75, decay=0.88):

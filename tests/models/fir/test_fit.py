@@ -68,11 +68,11 @@ def test_the_published_fit_matches_the_equations(rng, lengths, local):
     for row in range(9):
         pool = (near.toarray() + np.eye(9))[row] > 0 if local else slices == slices[row]
         parts = []
-        for own in errors:
-            white_share, decay = dense.noise_parameters(own[pool], local)
+        for run_errors in errors:
+            white_share, decay = dense.noise_parameters(run_errors[pool], local)
             decay, first = np.round([decay, (1 - white_share) * decay], 2)
-            sigma = dense.covariance(1 - first / decay if decay else 1, decay, own.shape[1])
-            parts.append(sigma * np.mean(own[row] ** 2))
+            sigma = dense.covariance(1 - first / decay if decay else 1, decay, run_errors.shape[1])
+            parts.append(sigma * np.mean(run_errors[row] ** 2))
         check(fit, row, *dense.fgls(y[row], x, block_diag(*parts)), restriction)
 
 
@@ -117,8 +117,8 @@ def test_expected_band_power_is_that_of_the_residuals(rng):
 
 def test_one_series_has_fewer_degrees_of_freedom_than_one_of_many(rng):
     series, x, test = paper_noise(rng, 2000), random_design(rng), [Restriction(SHAPE[None])]
-    one, many = (fit_fir([FirRun(own, x)], restrictions=test) for own in (series[:1], series))
-    assert one.tests[0].freedom[0] < 0.6 * many.tests[0].freedom[0] < one.degrees_of_freedom
+    single, many = (fit_fir([FirRun(rows, x)], restrictions=test) for rows in (series[:1], series))
+    assert single.tests[0].freedom[0] < 0.6 * many.tests[0].freedom[0] < single.degrees_of_freedom
 
 
 @pytest.mark.parametrize("options", [{}, {"published": True}, {"estimator": "newey-west"}])

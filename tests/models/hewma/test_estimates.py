@@ -71,7 +71,10 @@ def test_the_shared_epoch_and_its_bootstrap_match_the_loops(rng, name, end):
     series, precision, sigmas = people_with(rng, noise, people, volumes)
     series += 0.8 * epoch(16, end, volumes)
     designs = [with_constant(trend_and_motion(rng, volumes, 2)) for _ in range(people)]
-    bases, edges = [nuisance_basis(own, volumes) for own in designs], epoch_edges(baseline, volumes)
+    bases, edges = (
+        [nuisance_basis(regressors, volumes) for regressors in designs],
+        epoch_edges(baseline, volumes),
+    )
     design = GroupDesign.of(bases, ar_reflection(np.array(noise)), edges)
     found = design.fit(series[:, None].astype(np.float32), precision[None].astype(np.float32))
 

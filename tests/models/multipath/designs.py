@@ -58,8 +58,8 @@ def differences(fit, contrast, rng, paired=False):
     people = np.arange(fit.unbiased.shape[2] // (1 + paired))
     signs, found = sign_flips(len(people), 5000, rng), {}
     for name in MEASURES:
-        own = Compared.of(fit, name, people, paired)
-        found[name] = fit_values(own.values, own.weights, contrast, signs)
+        compared = Compared.of(fit, name, people, paired)
+        found[name] = fit_values(compared.values, compared.weights, contrast, signs)
         if name == "responders":
-            found[name] = with_counting_error(found[name], own, contrast)
+            found[name] = with_counting_error(found[name], compared, contrast)
     return found

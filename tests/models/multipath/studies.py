@@ -57,7 +57,7 @@ def trend_and_walks(rng, people, volumes=215):
 def trend_and_motion(folder, people, volumes=215):
     """A trend, and real motion."""
     parts = zip(trend(people, volumes), real_motion(folder, people, volumes), strict=True)
-    return [np.hstack(own) for own in parts]
+    return [np.hstack(person_parts) for person_parts in parts]
 
 
 def co2(folder, volumes):

@@ -20,9 +20,9 @@ def test_evidence_and_carry_match_dense_matrices(rng, noise, carry):
     shares = rng.dirichlet(np.ones(len(grid.first)), 2).astype(np.float32)
 
     tables, terms = np.empty((2, *shares.shape)), np.zeros(2)
-    for i, own in enumerate(regressors):
+    for i, person_regressors in enumerate(regressors):
         precision = reference.projected_precision(
-            np.c_[np.ones(20), own], correlation_matrix(noise, 20)
+            np.c_[np.ones(20), person_regressors], correlation_matrix(noise, 20)
         )
         for e, (first, stop) in enumerate(zip(grid.first, grid.stop, strict=True)):
             epoch = reference.indicator(first, stop - first, 20)

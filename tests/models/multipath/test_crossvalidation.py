@@ -45,16 +45,18 @@ def test_two_modes_get_a_penalty_that_keeps_them_apart(rng):
     assert found.candidates[0] == stiff
     assert found.scores[found.candidates.index(found.smoothness)] > found.scores[0]
     gaps = [
-        fit_multipath(series, 15, model=Model(smoothness=own)).onset_distribution[:, 33:43].sum()
-        for own in (stiff, found.smoothness)
+        fit_multipath(series, 15, model=Model(smoothness=smoothness))
+        .onset_distribution[:, 33:43]
+        .sum()
+        for smoothness in (stiff, found.smoothness)
     ]
     assert gaps[1] < gaps[0] / 3
 
 
 def test_a_gain_must_be_clear_of_its_error():
-    own, lucky, steady = [5, 1, 3, 2], [15, 0, 2, 1], [5.5, 1.4, 3.6, 2.5]
-    assert surest_gain(np.array([own, lucky])) == 0
-    assert surest_gain(np.array([own, lucky, steady])) == 2
+    reference_scores, lucky, steady = [5, 1, 3, 2], [15, 0, 2, 1], [5.5, 1.4, 3.6, 2.5]
+    assert surest_gain(np.array([reference_scores, lucky])) == 0
+    assert surest_gain(np.array([reference_scores, lucky, steady])) == 2
 
 
 def test_threads_and_empty_voxels_change_nothing(rng):

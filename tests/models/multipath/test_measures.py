@@ -43,8 +43,8 @@ def test_a_response_that_ends_differs_from_one_that_lasts(rng):
 
 
 def test_a_stray_time_is_drawn_in_but_a_small_group_is_not():
-    usual = np.append(np.linspace(-2, 2, 24), np.nan)
-    values = np.array([usual, usual + 50 * (np.arange(25) < 4), usual * np.nan])
+    inliers = np.append(np.linspace(-2, 2, 24), np.nan)
+    values = np.array([inliers, inliers + 50 * (np.arange(25) < 4), inliers * np.nan])
     values[0, 0] = -50
     held = winsorised(values, 1.0 * np.isfinite(values))
     assert -5 < held[0, 0] < -4

@@ -19,7 +19,8 @@ def test_it_matches_the_equations(rng, step, block):
     clean = residuals(series, nuisance_basis(drift, volumes))
     clean -= clean[:, :baseline].mean(axis=1, keepdims=True)
     lists = [
-        list(map(np.flatnonzero, own.toarray() + np.eye(18))) for own in (near.noise, near.signal)
+        list(map(np.flatnonzero, adjacency.toarray() + np.eye(18)))
+        for adjacency in (near.noise, near.signal)
     ]
     penalty, activity, t = published_pfm(clean, runs.canonical_hrf(step), baseline, block, *lists)
     assert_allclose(fit.penalty, penalty, rtol=1e-4)

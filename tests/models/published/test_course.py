@@ -21,8 +21,10 @@ def test_the_course_is_the_dense_generalised_least_squares_one(rng, order, theta
     assert pooled.between_variance.min() == 0 < pooled.between_variance.max()
     for row, here in enumerate(present):
         between = pooled.between_variance[row] * np.eye(50)
-        own = [np.linalg.inv(toeplitz(lags) + between) for lags in noise.autocovariance(50)[row]]
-        precisions = np.array(own)[here]
+        inverses = [
+            np.linalg.inv(toeplitz(lags) + between) for lags in noise.autocovariance(50)[row]
+        ]
+        precisions = np.array(inverses)[here]
         covariance = np.linalg.inv(precisions.sum(axis=0))
         course = covariance @ np.einsum("its,is->t", precisions, series[row, here])
         assert np.all(np.abs(pooled.course[row] - course) < 0.01 * np.sqrt(np.diag(covariance)))

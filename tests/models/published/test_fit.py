@@ -60,8 +60,8 @@ def test_hewma_matches_the_dense_equations(rng, order, tolerance):
     fit = fit_published_hewma(series, BASELINE, nuisance=[TREND] * 6, order=order)
     assert fit.between_variance.max() > 0.1
     for row, people in enumerate(series):
-        own = [paper.person(values, BASELINE, TREND, 0.2, order) for values in people]
-        z, covariance, freedom, alpha, shares = paper.group(own, 0.2)
+        person_fits = [paper.person(values, BASELINE, TREND, 0.2, order) for values in people]
+        z, covariance, freedom, alpha, shares = paper.group(person_fits, 0.2)
         t = (z / np.sqrt(np.diag(covariance)))[BASELINE:]
         assert np.abs(fit.chart[row] - z)[BASELINE:].max() < tolerance * np.abs(z).max()
         assert fit.t[row] == pytest.approx(t[np.abs(t).argmax()], rel=tolerance)
@@ -129,8 +129,10 @@ def test_results_do_not_depend_on_workers_and_groups_are_read_in_blocks(rng):
     threaded = fit_published_hewma(reader, BASELINE, order=1, workers=Workers(2))
     assert reader.most < 550
     assert_same(threaded, fit_published_hewma(series, BASELINE, order=1))
-    one = [fit_published_ewma(series[:, 0], BASELINE, order=1, workers=Workers(n)) for n in (1, 2)]
-    assert_same(*one)
+    individual_fits = [
+        fit_published_ewma(series[:, 0], BASELINE, order=1, workers=Workers(n)) for n in (1, 2)
+    ]
+    assert_same(*individual_fits)
 
 
 @pytest.mark.parametrize("scale", [1e-12, 1e12])
@@ -149,9 +151,9 @@ def test_the_shortest_baseline_and_odd_series_give_results(rng, model, after, sm
     shapes = np.array([time, (-1) ** time, np.sin(time), time == 3, time**2, time * 0])
     series = shapes[:, None] * np.array([[1], [1e4]]) + 1e-5 * rng.random((6, 2, len(time)))
     assert hewma_obstacle(2, len(time), baseline, None, model["order"]) is None
-    one = fit_published_ewma(series[:, 0], baseline, smoothing=smoothing, **model)
+    individual = fit_published_ewma(series[:, 0], baseline, smoothing=smoothing, **model)
     group = fit_published_hewma(series, baseline, smoothing=smoothing, **model)
-    for p in (one.p[one.tested], group.p):
+    for p in (individual.p[individual.tested], group.p):
         assert len(p) > 3
         assert np.all((p > 0) & (p <= 1))
 
