@@ -21,6 +21,7 @@ test: $(VENV)/.test
 
 simulations: $(VENV)/.test  ## The long checks: error rates, power, whole studies and real data
 	$(PYTEST) benchmarks/simulations
+	$(PYTEST) tests/report --final-figures
 
 test-oldest: $(OLDEST)/.pinned  ## Test the inputs with the oldest version of each dependency
 	NUMBA_CACHE_DIR=$(OLDEST)/kernels $(OLDEST)/bin/python -m pytest tests/inputs tests/prepare

@@ -4,6 +4,7 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
+from matplotlib.figure import Figure
 
 from bidsapp.models.ewma import fit_ewma
 from bidsapp.runtime.parallel import SERIAL
@@ -66,6 +67,26 @@ def demo(tmp_path_factory):
         write_scenario(root, "A small demo", small, 0, SERIAL)
 
     return analysed_once(tmp_path_factory, "small-demo", small.people, write)
+
+
+def pytest_addoption(parser):
+    text = "lay figures out and draw them at full size, as make simulations does"
+    parser.addoption("--final-figures", action="store_true", help=text)
+
+
+@pytest.fixture(scope="session", autouse=True)
+def draft_figures(request):
+    """Figures are drawn once and small. Their layout takes most of a report's time."""
+    save = Figure.savefig
+
+    def draft(figure, *arguments, **options):
+        figure.set_layout_engine(None)
+        save(figure, *arguments, **options | {"dpi": 30})
+
+    with pytest.MonkeyPatch.context() as patch:
+        if not request.config.getoption("--final-figures"):
+            patch.setattr(Figure, "savefig", draft)
+        yield
 
 
 def pytest_collection_modifyitems(items):

@@ -84,7 +84,8 @@ def test_help_shows_defaults():
 
 def test_the_manual_lists_every_option():
     manual = (ROOT / "docs" / "options.md").read_text()
-    options = [action.option_strings[0] for action in build_parser()._actions[4:]]
+    actions = build_parser()._actions[3:]
+    options = [action.option_strings[0] for action in actions if action.dest != "help"]
     assert [option for option in options if f"`{option}" not in manual] == []
 
 

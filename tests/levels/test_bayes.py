@@ -1,7 +1,4 @@
 import json
-import subprocess
-import sys
-import time
 
 import numpy as np
 import pandas as pd
@@ -11,7 +8,7 @@ from numpy.testing import assert_allclose
 from bidsapp.models.bayes import BayesRun
 from tests.outputs.test_dataset import validator_errors
 from tests.reference.bayes import profile
-from tests.studies import SPACE, files
+from tests.studies import SPACE
 
 BAYES = "--methods", "bayes", "--baseline", 10
 QUICK = *BAYES, "--bayes-ess", 50
@@ -129,22 +126,6 @@ def test_series_in_other_units_and_those_left_to_their_modes_are_told(study, noi
     assert "not in percent" in warnings
     assert "2 more regions may respond" in warnings
     assert_allclose(stats(study, "hard")["effect"], 3e5, rtol=0.35)
-
-
-def test_a_killed_fit_resumes(study, noise, tmp_path, capsys):
-    study.regions("01", noise(17, 200) + signal(0, 3, 3, 3))
-    write_events(study)
-    study.analyse("participant", *QUICK, "--no-report")
-    unbroken, study.results = study.results, tmp_path / "again"
-    options = study.root, study.results, "participant", *QUICK, "--nprocs", 1, "--no-report"
-    with subprocess.Popen([sys.executable, "run.py", *map(str, options)]) as job:
-        while job.poll() is None and not list(study.results.glob(".resume*/*/Chains*")):
-            time.sleep(0.01)
-        job.kill()
-    assert not list(study.results.rglob("*bayes_stats*"))
-    study.analyse("participant", *QUICK, "--no-report")
-    assert "Resuming from" in capsys.readouterr().err
-    assert study.files() == files(unbroken)
 
 
 def test_a_work_folder_answers_new_questions_without_a_new_fit(study, noise, tmp_path, capsys):

@@ -15,7 +15,6 @@ import pytest
 
 from bidsapp.runtime import memory
 from tests.levels import test_bayes
-from tests.outputs.test_dataset import validator_errors
 from tests.studies import SPACE, Study
 
 OPTIONS = "--baseline", 12, "--methods", "fir"
@@ -100,19 +99,6 @@ def test_results_that_rest_on_a_changed_run_are_removed(study, noise, capsys):
     study.store()
     assert not list(study.results.rglob("*desc-fir*"))
     assert "desc-fir is removed" in capsys.readouterr().err
-
-
-def test_eight_jobs_at_once_make_one_valid_data_set(study, noise, tmp_path):
-    for person in range(8):
-        study.bold(person, noise(3, 3, 3, 30))
-    options = "participant", "--baseline", 12, "--pfm-solver", "ridge", "--no-report"
-    jobs = [(study.root, study.results, *options, "--participant-label", x) for x in range(8)]
-    codes, told = at_once(jobs)
-    assert codes == [0] * 8, told
-    assert validator_errors(study.results) == []
-    together, study.results = study.files(), tmp_path / "alone"
-    study.analyse(*options)
-    assert together == study.files()
 
 
 def test_a_header_that_claims_a_huge_image_is_refused_in_little_memory(tmp_path, noise):

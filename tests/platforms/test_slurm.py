@@ -6,8 +6,8 @@ from pathlib import Path
 
 import pytest
 
-from bidsapp import resources
 from bidsapp.options import parse_settings
+from bidsapp.runtime import resources
 from tests.platforms.commands import ON_PATH, ROOT, stand_in
 from tests.studies import Study
 from tests.upstream import xcpd

@@ -6,6 +6,7 @@ PYTHONPATH=RELEASE:. python -P tests/released/listing.py tests/released/COMMIT
 import ast
 import inspect
 import json
+import re
 import sys
 import tarfile
 import tempfile
@@ -38,7 +39,7 @@ def write_study(folder):
 
 def output_names(results):
     names = (path.relative_to(results) for path in results.rglob("*") if path.is_file())
-    return sorted(name.as_posix() for name in names if name.parts[0] not in ("sub-2", "sub-3"))
+    return sorted(name.as_posix() for name in names if not re.match("sub-[23]", name.parts[0]))
 
 
 def parameters(function):
