@@ -52,15 +52,15 @@ class BayesOptions(_Model):
     hypothesis: tuple[str, ...] = option(
         'such as "hard >= medium >= easy > control"', (), metavar="TEXT", may_differ=True
     )
-    bayes_order: tuple[str, ...] = option(
-        "graded conditions, lowest first, for their slope, steps and monotonicity",
-        (),
-        metavar="CONDITION",
-    )
     bayes_control: str | None = option(
         "the condition that a response must exceed to count in a region's extent",
         None,
         "0",
+        metavar="CONDITION",
+    )
+    bayes_order: tuple[str, ...] = option(
+        "graded conditions, lowest first, for their slope, steps and monotonicity",
+        (),
         metavar="CONDITION",
     )
     bayes_regions: tuple[Path, ...] = option(
