@@ -144,7 +144,7 @@ def test_a_small_study_is_the_same_with_its_arrays_on_disk(study, noise, tmp_pat
 
 def test_arrays_beyond_the_limit_stay_on_disk():
     script = """
-from bidsapp import memory, resources
+from bidsapp.runtime import memory, resources
 with memory.limited(200):
     arrays = [memory.full((100_000, 500), value) for value in (1, 2, 3)]
     print(sum(float(own.sum(dtype=float)) for own in arrays), resources.peak_megabytes())

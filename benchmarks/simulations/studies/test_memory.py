@@ -1,4 +1,4 @@
-from bidsapp import memory
+from bidsapp.runtime import memory
 
 
 def test_a_limit_on_memory_changes_no_byte(study, noise, tmp_path, monkeypatch):
