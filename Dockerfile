@@ -1,5 +1,5 @@
-# BASE needs Python 3.11, with venv.
-ARG BASE=python:3.11-slim-bookworm
+# BASE needs Python 3.15, with venv.
+ARG BASE=python:3.15-slim-trixie
 
 FROM ${BASE} AS build
 WORKDIR /source
@@ -14,7 +14,7 @@ RUN /opt/boldwhen/bin/pip install --no-cache-dir --no-deps . \
     && /opt/boldwhen/bin/pip check \
     && sed -i '1s/$/ -I/' /opt/boldwhen/bin/boldwhen* /opt/boldwhen/bin/dask \
     && find /opt/boldwhen -path '*/bidsapp/*.py' -exec touch --date=@1000000000 {} + \
-    && /opt/boldwhen/bin/python -m compileall -q /opt/boldwhen/lib/python3.11/site-packages/bidsapp \
+    && /opt/boldwhen/bin/python -m compileall -q /opt/boldwhen/lib/python3.15/site-packages/bidsapp \
     && /opt/boldwhen/bin/python -I compile_kernels.py /opt/boldwhen/kernels \
     && chmod -R a+rX /opt/boldwhen
 

@@ -43,8 +43,8 @@ clean:
 	rm -rf $(VENV) $(OLDEST) build demo dist *.egg-info
 
 $(VENV)/.runtime: pyproject.toml version
-	@$(PYTHON) -c 'import sys; sys.exit(0 if sys.version_info >= (3, 11) else \
-		"boldwhen needs Python 3.11 or later: run make PYTHON=/path/to/python3.11")'
+	@$(PYTHON) -c 'import sys; sys.exit(0 if sys.version_info >= (3, 15) else \
+		"boldwhen needs Python 3.15 or later: run make PYTHON=/path/to/python3.15")'
 	$(PYTHON) -m venv $(VENV)
 	$(BIN)/python -m pip install --quiet --editable .
 	touch $@

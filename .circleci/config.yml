@@ -13,7 +13,7 @@ every-tag: &every-tag
 jobs:
   check:
     docker:
-      - image: python:3.11-bookworm
+      - image: python:3.15-trixie
     resource_class: large
     steps:
       - checkout

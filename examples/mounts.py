@@ -93,7 +93,7 @@ def is_preprocessed(root):
 def description(root):
     try:
         keys = json.loads((root / DESCRIPTION).read_bytes())
-    except (OSError, ValueError):
+    except OSError, ValueError:
         return {}  # there is none, or boldwhen will say what is wrong
     return keys if isinstance(keys, dict) else {}
 

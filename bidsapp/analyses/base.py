@@ -2,9 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Any, Generic, NamedTuple
-
-from typing_extensions import TypeVar
+from typing import Any, NamedTuple
 
 from bidsapp.data.geometry import Geometry
 from bidsapp.data.methods import METHODS, hook, hooks, stages
@@ -14,12 +12,9 @@ from bidsapp.models.neighbours import Adjacency, Reach
 from bidsapp.outputs.reader import StoredRun
 from bidsapp.runtime.parallel import Workers
 
-Data = TypeVar("Data")
-Options = TypeVar("Options", bound=Settings, default=Settings, covariant=True)
-
 
 @dataclass(frozen=True)
-class Job(Generic[Data, Options]):
+class Job[Data, Options: Settings = Settings]:
     """What an analysis is given."""
 
     data: Data
@@ -30,7 +25,7 @@ class Job(Generic[Data, Options]):
 
 
 @dataclass(frozen=True)
-class Analysis(Generic[Data]):
+class Analysis[Data]:
     """A method's `Stage`, with its code loaded."""
 
     name: str
@@ -65,7 +60,7 @@ def series_analyses(level: str) -> tuple[Analysis[Any], ...]:
     return tuple(load_analysis(name, level) for name in hooks(level, "fit"))
 
 
-def with_extra_inputs(level: str, data: Data, sources: object, settings: Settings) -> Data:
+def with_extra_inputs[Data](level: str, data: Data, sources: object, settings: Settings) -> Data:
     """A run or a group, with what its methods read besides the series."""
     for gather in hooks(level, "gather").values():
         data = gather(data, sources, settings)

@@ -64,7 +64,7 @@ class Result:
         return self._results.details
 
     @property
-    def contrasts(self) -> dict[str, "Result"]:
+    def contrasts(self) -> dict[str, Result]:
         """Conditions, contrasts and hypotheses by their text, and PFM's events by their label."""
         found = self._results.contrasts.items()
         return {x.details.get("Contrast", label): replace(self, _results=x) for label, x in found}

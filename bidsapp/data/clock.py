@@ -36,6 +36,6 @@ class Clock:
         before = math.ceil((seconds - self.start) / self.step - _TOLERANCE)
         return min(max(before, 0), self.volumes)
 
-    def during(self, window: slice) -> "Clock":
+    def during(self, window: slice) -> Clock:
         """The clock of some consecutive volumes, which keep their times."""
         return Clock(self.start + window.start * self.step, self.step, window.stop - window.start)

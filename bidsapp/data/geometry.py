@@ -6,7 +6,7 @@ A geometry's `mask` marks the places that have a series, in the order that `arra
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from typing import Any, Self, TypeAlias
+from typing import Any, Self
 
 import numpy as np
 from nibabel.affines import apply_affine, voxel_sizes
@@ -40,7 +40,7 @@ class _Masked:
         mask[self.mask] = rows
         return replace(self, mask=mask)
 
-    def holds(self, other: "Geometry") -> BoolArray:
+    def holds(self, other: Geometry) -> BoolArray:
         """Which series of another geometry on this grid it has."""
         return self.mask[other.mask]
 
@@ -81,7 +81,7 @@ class Volume(_Masked):
         positions = np.round(np.column_stack([*self.locate(rows).values()]), digits) + 0.0
         return ["({:g}, {:g}, {:g}) mm".format(*position) for position in positions]
 
-    def same_grid(self, other: "Geometry") -> bool:
+    def same_grid(self, other: Geometry) -> bool:
         if not isinstance(other, Volume) or self.mask.shape != other.mask.shape:
             return False
         return np.allclose(self.affine, other.affine, atol=1e-3)
@@ -109,11 +109,11 @@ class Regions(_Masked):
     def describe(self, rows: IntArray) -> list[str]:
         return [self.names[place] for place in np.flatnonzero(self.mask)[rows]]
 
-    def holds(self, other: "Geometry") -> BoolArray:
+    def holds(self, other: Geometry) -> BoolArray:
         """Which regions of another list it has."""
         return np.isin(other.describe(np.arange(other.count)), self.describe(np.arange(self.count)))
 
-    def same_grid(self, other: "Geometry") -> bool:
+    def same_grid(self, other: Geometry) -> bool:
         return isinstance(other, Regions) and self.names == other.names
 
 
@@ -168,7 +168,7 @@ class Surface(_Masked):
         found = self.locate(rows)
         return [f"{name} {i}" for name, i in zip(found["structure"], found["place"], strict=True)]
 
-    def same_grid(self, other: "Geometry") -> bool:
+    def same_grid(self, other: Geometry) -> bool:
         return type(other) is type(self) and bool(self.axis == other.axis)
 
 
@@ -179,4 +179,4 @@ class Vertices(Surface):
     element_name = "vertices"
 
 
-Geometry: TypeAlias = Volume | Regions | Surface
+Geometry = Volume | Regions | Surface

@@ -27,7 +27,7 @@ class Name:
     extension: str
 
     @classmethod
-    def parse(cls, text: str) -> "Name | None":
+    def parse(cls, text: str) -> Name | None:
         """None for a name that is not in the BIDS style."""
         if not (match := _NAME.fullmatch(text)):
             return None

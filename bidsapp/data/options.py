@@ -2,13 +2,13 @@
 
 import argparse
 import math
+from annotationlib import get_annotations
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, fields
 from enum import Enum, auto
 from pathlib import Path
-from typing import Any, TypeVar, cast, dataclass_transform
+from typing import Any, cast, dataclass_transform
 
-Group = TypeVar("Group", bound=type)
 MANY: dict[str, Any] = {"nargs": "+", "action": "extend"}
 SWITCH: dict[str, Any] = {"action": "store_true", "shown": "off"}
 
@@ -58,11 +58,11 @@ def option(help: str, default: object = None, shown: str = "", **details: Any) -
 
 
 @dataclass_transform(frozen_default=True, kw_only_default=True)
-def option_group(title: str, **shared: Any) -> Callable[[Group], Group]:
+def option_group[Group: type](title: str, **shared: Any) -> Callable[[Group], Group]:
     """Make a frozen dataclass of options. `shared` are details that hold for all of them."""
 
     def declare(group: Group) -> Group:
-        for name in vars(group)["__annotations__"]:
+        for name in get_annotations(group):
             parsing = {"title": title, **shared, **vars(group)[name].metadata}
             traits = {x.name: parsing.pop(x.name) for x in fields(Option) if x.name in parsing}
             vars(group)[name].metadata = {"option": Option(parsing=parsing, **traits)}
@@ -99,7 +99,7 @@ class Number:
             value = self.kind(text)
             if math.isfinite(value) and self.holds(value):
                 return value
-        except (ValueError, OverflowError):
+        except ValueError, OverflowError:
             pass
         raise argparse.ArgumentTypeError(f"{text!r} is not {self.rule}")
 

@@ -24,7 +24,7 @@ class Results:
     """(series,): a segmentation, with 0 for none."""
     details: Mapping[str, Any] = field(default_factory=dict)
     """Further keys for the sidecars. None takes one away."""
-    contrasts: Mapping[str, "Results"] = field(default_factory=dict)
+    contrasts: Mapping[str, Results] = field(default_factory=dict)
     """By label."""
     kind: str | None = None
     """The catalogue's entry for its maps and tables, if that is not the method's name."""

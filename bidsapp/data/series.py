@@ -26,13 +26,13 @@ class Series:
     geometry: Geometry
     units: str = ARBITRARY
 
-    def keep(self, rows: BoolArray) -> "Series":
+    def keep(self, rows: BoolArray) -> Series:
         if rows.all():
             return self
         values = memory.taken(self.values, rows)
         return replace(self, values=values, geometry=self.geometry.keep(rows))
 
-    def during(self, window: slice) -> "Series":
+    def during(self, window: slice) -> Series:
         return replace(self, values=self.values[:, window], clock=self.clock.during(window))
 
 

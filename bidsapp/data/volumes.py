@@ -21,12 +21,12 @@ class Volumes:
     """The numbers of those that a tool interpolated or blanked."""
 
     @classmethod
-    def after(cls, dummy_scans: int, count: int) -> "Volumes":
+    def after(cls, dummy_scans: int, count: int) -> Volumes:
         """`count` volumes with no gap."""
         return cls(dummy_scans + np.arange(count), dummy_scans + count, dummy_scans)
 
     @classmethod
-    def kept(cls, kept: BoolArray, dummy_scans: int = 0) -> "Volumes":
+    def kept(cls, kept: BoolArray, dummy_scans: int = 0) -> Volumes:
         """From a flag for each volume that follows the dummy scans."""
         return cls(dummy_scans + np.flatnonzero(kept), dummy_scans + len(kept), dummy_scans)
 
@@ -41,7 +41,7 @@ class Timing:
     """Each scanned volume's place on that clock: negative if it came before the file's first."""
 
     @classmethod
-    def whole(cls, clock: Clock) -> "Timing":
+    def whole(cls, clock: Clock) -> Timing:
         return cls(clock, Volumes.after(0, clock.volumes), np.arange(clock.volumes))
 
     @property
@@ -60,7 +60,7 @@ class Timing:
         measured = np.setdiff1d(self.volumes.numbers, self.volumes.unmeasured)
         return np.isin(np.arange(self.clock.volumes), self.slots[measured])
 
-    def without(self, blank: BoolArray) -> "Timing":
+    def without(self, blank: BoolArray) -> Timing:
         """With these of the file's volumes unmeasured too."""
         unmeasured = np.union1d(self.volumes.unmeasured, self.volumes.numbers[blank])
         return replace(self, volumes=replace(self.volumes, unmeasured=unmeasured))

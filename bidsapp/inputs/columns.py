@@ -30,7 +30,7 @@ class Column:
     definition: Definition
 
     @classmethod
-    def of(cls, table: Table, heading: str) -> "Column":
+    def of(cls, table: Table, heading: str) -> Column:
         name, _ = split_heading(heading)
         return cls(table, heading, read_definition(table.path, heading, name))
 

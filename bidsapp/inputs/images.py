@@ -16,6 +16,7 @@ from isal import igzip, isal_zlib
 from nibabel.affines import voxel_sizes
 from nibabel.filebasedimages import ImageFileError
 from nibabel.spatialimages import HeaderDataError
+lazy from scipy.ndimage import affine_transform
 
 from bidsapp.data.geometry import UNORIENTED, Geometry, Volume
 from bidsapp.inputs.files import require_content
@@ -38,7 +39,7 @@ class BoldImage:
     image: nib.Nifti1Image
 
     @classmethod
-    def open(cls, path: Path) -> "BoldImage":
+    def open(cls, path: Path) -> BoldImage:
         image = _open(path, MAX_SERIES)
         shape = image.shape
         if len(shape) != 4 or shape[3] < 2:
@@ -187,8 +188,6 @@ def values_on_grid(
     """Resampled to the nearest voxel or, with `order` 1, linearly."""
     if source_grid.same_grid(grid):
         return values
-    from scipy.ndimage import affine_transform
-
     matrix = np.linalg.solve(source_grid.affine, grid.affine)
     return affine_transform(values, matrix, 0, grid.mask.shape, float, order, "grid-constant")
 

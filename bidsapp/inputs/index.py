@@ -31,7 +31,7 @@ def description_of(root: Path) -> dict[str, Any]:
     """Empty if there is none that can be read."""
     try:
         return read_json(root / DESCRIPTION)
-    except (MissingInputError, DataError, OSError):
+    except MissingInputError, DataError, OSError:
         return {}
 
 

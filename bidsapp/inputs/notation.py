@@ -78,7 +78,7 @@ class Notation:
     thousands: frozenset[str]
 
     @classmethod
-    def of(cls, cells: Iterable[str]) -> "Notation":
+    def of(cls, cells: Iterable[str]) -> Notation:
         decimal, thousands = set(), set()
         for cell in cells:
             if len(values := readings(cell)) == 1:

@@ -57,7 +57,7 @@ class Participants:
     """None for a participant whom the table does not list."""
 
     @classmethod
-    def read(cls, path: Path, participants: Sequence[str]) -> "Participants":
+    def read(cls, path: Path, participants: Sequence[str]) -> Participants:
         table = read_small_table(path)
         listed = read_ids(table, "sub")
         return cls(table, [_row(table, listed, name, participants) for name in participants])

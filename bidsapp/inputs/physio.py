@@ -11,6 +11,7 @@ from bidsapp.inputs.runs import Run
 from bidsapp.models.arrays import FloatArray
 from bidsapp.runtime.console import log
 from bidsapp.runtime.errors import DataError, MissingInputError
+lazy from bidsapp.models import retroicor
 
 _RATES = {"cardiac": ("HeartRate", 40, 150), "respiratory": ("BreathingRate", 6, 35)}
 """Each column's key in the sidecars, and its plausible range a minute."""
@@ -22,8 +23,6 @@ def physio_regressors(
     run: Run, clock: Clock, window: slice
 ) -> tuple[pd.DataFrame, dict[str, float]]:
     """A row for every stored volume; and the rates that were found."""
-    from bidsapp.models import retroicor
-
     phases = {"cardiac": retroicor.cardiac_phase, "respiratory": retroicor.respiratory_phase}
     columns: dict[str, FloatArray] = {}
     rates = {}

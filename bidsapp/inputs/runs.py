@@ -40,11 +40,11 @@ class Tool:
         desc, preferred = file.entities.get("desc"), self.preferred_descs
         return preferred.index(desc) if desc in preferred else len(preferred)
 
-    def complete(self, run: "Run", file: File, index: Index) -> "Run":
+    def complete(self, run: Run, file: File, index: Index) -> Run:
         """The run with the companions that only this tool has."""
         return run
 
-    def has_header(self, run: "Run") -> bool | None:
+    def has_header(self, run: Run) -> bool | None:
         """Whether its region table has a header. With None, the table's first row decides."""
         return None
 
@@ -52,15 +52,15 @@ class Tool:
         """In seconds, for a run with no `RepetitionTime`."""
         return None
 
-    def slice_time(self, run: "Run", metadata: Metadata) -> float:
+    def slice_time(self, run: Run, metadata: Metadata) -> float:
         """The time within a volume to which slices were shifted, for a run with no `StartTime`."""
         return 0.0
 
-    def volumes(self, run: "Run", metadata: Metadata, count: int) -> Volumes:
+    def volumes(self, run: Run, metadata: Metadata, count: int) -> Volumes:
         """Which volumes of the scan the run's `count` are."""
         return Volumes.after(0, count)
 
-    def filtering(self, run: "Run", metadata: Metadata) -> Filtering:
+    def filtering(self, run: Run, metadata: Metadata) -> Filtering:
         """The temporal filters that it recorded."""
         return Filtering()
 
@@ -77,7 +77,7 @@ class Run:
     confounds: Path | None
     events: Path | None
     recordings: Sequence[Recording] = ()
-    echoes: Sequence["Run"] = ()
+    echoes: Sequence[Run] = ()
     """Each echo, if there are several and no combined image. `path` is then one of them."""
     tool: Tool = field(default_factory=Tool)
     """The tool that wrote it."""
@@ -85,7 +85,7 @@ class Run:
     """The files in which the tool recorded what it did to the volumes, by the reader's names."""
     image_sidecars: Sequence[Path] = ()
     """The sidecars of its scan's main image, in the same data set."""
-    preprocessed: "Run | None" = None
+    preprocessed: Run | None = None
     """The run that the tool was given. If that has no image, its path is its confounds table."""
     raw_image: Path | None = None
     root: Path | None = None

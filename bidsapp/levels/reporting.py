@@ -17,6 +17,7 @@ from bidsapp.report.methods import citation_files
 from bidsapp.runtime.caches import prepare_figure_cache
 from bidsapp.runtime.console import log
 from bidsapp.runtime.errors import MissingInputError, NothingSelectedError
+lazy from bidsapp.report.build import build_page
 
 
 def report(settings: Settings, names: Iterable[str], outcomes: Mapping[str, str | None]) -> int:
@@ -62,8 +63,6 @@ def _bring_up_to_date(owner: str, settings: Settings, outcomes: Mapping[str, str
         if settings.no_report:
             return
         prepare_figure_cache()
-        from bidsapp.report.build import build_page
-
         html, figures = build_page(owner, results, failures, digest)
         folder.mkdir(exist_ok=True)
         for name, content in figures.items():

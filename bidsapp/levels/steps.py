@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from contextlib import AbstractContextManager, ExitStack
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any, Generic, Protocol, TypeVar
+from typing import Any, Protocol
 
 from bidsapp.analyses.base import Analysis, Job
 from bidsapp.data.methods import METHODS, stages
@@ -31,14 +31,12 @@ class _Framed(Protocol):
     def frame(self) -> Frame: ...
 
 
-Data = TypeVar("Data", bound=_Framed)
-
 SERIES = "series"
 """The step that every unit has, whichever methods apply."""
 
 
 @dataclass(frozen=True)
-class Unit(ABC, Generic[Data]):
+class Unit[Data: _Framed](ABC):
     """A run, a session or a group."""
 
     destination: Destination
@@ -87,7 +85,7 @@ def require_files(settings: Settings, *names: str) -> None:
         require_content(path)
 
 
-def produce(unit: Unit[Data], analyses: Sequence[Analysis[Data]]) -> None:
+def produce[Data: _Framed](unit: Unit[Data], analyses: Sequence[Analysis[Data]]) -> None:
     """Bring the unit's results up to date, or leave them as they were."""
     settings = unit.settings
     shaping = [*options_of(settings, *PREPARATION)]
@@ -122,7 +120,7 @@ def produce(unit: Unit[Data], analyses: Sequence[Analysis[Data]]) -> None:
         commit(unit.destination, staging, kept, made)
 
 
-def _make(
+def _make[Data: _Framed](
     unit: Unit[Data], analyses: Sequence[Analysis[Data]], wanted: Mapping[str, Step], staging: Path
 ) -> dict[str, Step]:
     with ExitStack() as stack:
@@ -155,7 +153,7 @@ def _known(metadata: Mapping[str, Any]) -> dict[str, Any]:
     return {key: value for key, value in metadata.items() if value is not None}
 
 
-def _sources(unit: Unit[Data], inputs: Sequence[Path] = ()) -> list[str]:
+def _sources[Data: _Framed](unit: Unit[Data], inputs: Sequence[Path] = ()) -> list[str]:
     datasets = {"": unit.destination.root, **unit.links}
     further = [
         path
@@ -165,7 +163,7 @@ def _sources(unit: Unit[Data], inputs: Sequence[Path] = ()) -> list[str]:
     return bids_uris(dict.fromkeys([*unit.sources, *further]), datasets)
 
 
-def _analyse(analysis: Analysis[Data], job: Job[Data], writer: Writer) -> Results:
+def _analyse[Data: _Framed](analysis: Analysis[Data], job: Job[Data], writer: Writer) -> Results:
     with collected_warnings(writer.metadata["Warnings"]) as warnings:
         results = analysis.run(job)
     log.info("%s: %s", analysis.name, results.summary)
@@ -183,7 +181,9 @@ def _is_done(name: str, found: Step | None, wanted: Step, settings: Settings) ->
     return not (found.skipped and name in settings.methods)
 
 
-def _obstacles(unit: Unit[Data], data: Data, analyses: Sequence[Analysis[Data]]) -> dict[str, str]:
+def _obstacles[Data: _Framed](
+    unit: Unit[Data], data: Data, analyses: Sequence[Analysis[Data]]
+) -> dict[str, str]:
     """Why default methods are skipped. A method that the user named must apply."""
     if isinstance(data, PreparedRun) and data.unusable:
         # One restless participant must not fail a job, even if its methods were named.
@@ -207,7 +207,9 @@ def _warn_skipped(name: str, reason: str) -> None:
     log.warning("%s is skipped: %s", name, reason)
 
 
-def _with_needs(analyses: Sequence[Analysis[Data]], names: Sequence[str]) -> list[Analysis[Data]]:
+def _with_needs[Data: _Framed](
+    analyses: Sequence[Analysis[Data]], names: Sequence[str]
+) -> list[Analysis[Data]]:
     """The named analyses, or the default ones if none is named, with those that they need."""
     chosen = [x for x in analyses if (x.name in names if names else x.default)]
     needed = {name for analysis in chosen for name in (analysis.name, *analysis.needs)}

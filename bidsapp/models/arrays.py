@@ -1,13 +1,13 @@
 """The arrays that the models exchange: their kinds, their precision, and their rows."""
 
-from typing import Any, TypeAlias
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-FloatArray: TypeAlias = NDArray[np.floating[Any]]
-IntArray: TypeAlias = NDArray[np.integer[Any]]
-BoolArray: TypeAlias = NDArray[np.bool_]
+FloatArray = NDArray[np.floating[Any]]
+IntArray = NDArray[np.integer[Any]]
+BoolArray = NDArray[np.bool_]
 
 ROUNDING = 4 * float(np.finfo(np.float32).eps)
 """Residuals no larger than this share of their series are rounding error."""

@@ -31,7 +31,7 @@ class RunAverage:
     """(volumes, k'): the nuisance that is left in the average."""
 
     @classmethod
-    def of(cls, nuisance: Sequence[FloatArray]) -> "RunAverage":
+    def of(cls, nuisance: Sequence[FloatArray]) -> RunAverage:
         """Build the estimators from each run's drift and confounds (volumes, k)."""
         runs, volumes = len(nuisance), len(nuisance[0])
         bases = [nuisance_basis(regressors, volumes)[:, 1:] for regressors in nuisance]

@@ -44,7 +44,7 @@ class EpochDesign:
     """(k, volumes): F, with P = inv(Sigma) - F'F."""
 
     @classmethod
-    def of(cls, basis: FloatArray, reflection: FloatArray, edges: IntArray) -> "EpochDesign":
+    def of(cls, basis: FloatArray, reflection: FloatArray, edges: IntArray) -> EpochDesign:
         weighted = apply_precision(basis.T.copy(), reflection)
         nuisance = np.linalg.solve(np.linalg.cholesky(weighted @ basis), weighted)
         plain = (np.arange(len(basis)) >= edges[:, None]).astype(np.float64)

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from math import factorial
 
 import numpy as np
+lazy from scipy.interpolate import PchipInterpolator
 
 from bidsapp.models.arrays import BoolArray, FloatArray
 
@@ -23,10 +24,8 @@ class Hrf:
     seconds: float = HRF_SECONDS
 
     @classmethod
-    def through(cls, times: FloatArray, values: FloatArray) -> "Hrf":
+    def through(cls, times: FloatArray, values: FloatArray) -> Hrf:
         """A smooth curve that does not overshoot these points, whose times rise from 0."""
-        from scipy.interpolate import PchipInterpolator
-
         return cls(PchipInterpolator(times, values), float(times[-1]))
 
     def at(self, times: FloatArray) -> FloatArray:

@@ -10,7 +10,7 @@ from scipy.sparse.csgraph import connected_components
 
 from bidsapp.models.arrays import BoolArray, IntArray
 
-Adjacency: TypeAlias = sparse.csr_array
+Adjacency: TypeAlias = sparse.csr_array  # noqa: UP040  (a `type` alias could not be called)
 """Symmetric (series, series), float32: 1 between neighbours, and 0 on the diagonal."""
 
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import fields
-from typing import TYPE_CHECKING, TypeVar
+from typing import TYPE_CHECKING
 
 from bidsapp.models.arrays import IntArray
 from bidsapp.runtime import memory
@@ -10,10 +10,8 @@ from bidsapp.runtime import memory
 if TYPE_CHECKING:
     from _typeshed import DataclassInstance
 
-Record = TypeVar("Record", bound="DataclassInstance")
 
-
-def concatenate(parts: Iterable[Record]) -> Record:
+def concatenate[Record: DataclassInstance](parts: Iterable[Record]) -> Record:
     """Join records field by field."""
     records = list(parts)
     names = [field.name for field in fields(records[0])]
@@ -21,12 +19,12 @@ def concatenate(parts: Iterable[Record]) -> Record:
     return type(records[0])(**joined)
 
 
-def take(record: Record, rows: IntArray) -> Record:
+def take[Record: DataclassInstance](record: Record, rows: IntArray) -> Record:
     """These rows of every field."""
     return type(record)(**{item.name: getattr(record, item.name)[rows] for item in fields(record)})
 
 
-def in_single_precision(record: Record) -> Record:
+def in_single_precision[Record: DataclassInstance](record: Record) -> Record:
     arrays = {item.name: getattr(record, item.name) for item in fields(record)}
     return type(record)(
         **{

@@ -101,7 +101,7 @@ def _densities(values: FloatArray, active: FloatArray, density: FloatArray) -> f
 
 @kernel
 def _independent_step(density: FloatArray, active: FloatArray) -> float:
-    share, fit = _inside(active.mean()), 0.0
+    share, fit = _inside(float(active.mean())), 0.0
     for time in range(len(active)):
         total = (1 - share) * density[0, time] + share * density[1, time]
         active[time], fit = share * density[1, time] / total, fit + np.log(total)

@@ -25,7 +25,7 @@ class DiscountThresholds:
     roughness: float = np.inf
 
     @classmethod
-    def of(cls, swing: FloatArray, roughness: FloatArray) -> "DiscountThresholds":
+    def of(cls, swing: FloatArray, roughness: FloatArray) -> DiscountThresholds:
         # In a very short run, most charts never cross to their other side.
         return cls(max(float(np.quantile(swing, 0.75)), 1.0), float(np.quantile(roughness, 0.9)))
 

@@ -49,7 +49,7 @@ class PeakTest:
     thresholds: DiscountThresholds = field(default_factory=DiscountThresholds)
 
     @classmethod
-    def of(cls, noise: NoiseMixture, baseline: Baseline, smoothing: float) -> "PeakTest":
+    def of(cls, noise: NoiseMixture, baseline: Baseline, smoothing: float) -> PeakTest:
         basis = baseline.basis
         autocorrelation = ar_autocorrelation(noise.reflection, len(basis))
         moments = chart_moments(autocorrelation, basis, baseline.volumes, smoothing)
@@ -104,7 +104,7 @@ class PeakTest:
         crossings = (self.moments.path_length / np.pi + 0.25).astype(np.float32)
         return largest + np.log(terms @ crossings)
 
-    def discounting(self, count: int, rng: np.random.Generator, *, swings: bool) -> "PeakTest":
+    def discounting(self, count: int, rng: np.random.Generator, *, swings: bool) -> PeakTest:
         null = self.null_peaks(count, rng)
         thresholds = DiscountThresholds.of(null.swing, null.roughness)
         return replace(self, thresholds=thresholds if swings else replace(thresholds, swing=np.inf))

@@ -14,7 +14,19 @@ for _method, _name in (("pfm", "PFM"), ("fir", "FIR"), ("bayes", "BAYES")):
     for _part in ("", ".participant", ".group"):
         _ANALYSES[f"analyses.{_method}{_part}"] = f"{_name},GROUP_{_name}"
 
+_TYPE_VARIABLES = {
+    "analyses.base": "Data",
+    "levels.steps": "Data",
+    "models.bayes.fit": "Record=Data",
+    "models.compiled": "Function=Data",
+    "models.pfm.sparse.noise": "Result=Data",
+    "models.records": "Record=Data",
+    "platforms.dask": "Result=Data",
+    "runtime.parallel": "Item=Data,Result=Data",
+}
+
 MOVED = {
+    **{module: f"moved.retired:{names}" for module, names in _TYPE_VARIABLES.items()},
     **{x: f"runtime.{x}" for x in ("caches", "console", "errors", "memory", "parallel")},
     **{module: f"moved.retired:{names}" for module, names in _ANALYSES.items()},
     **{f"report.sections.{x}": f"analyses.{x}.section" for x in ("bayes", "changes", "fir")},
@@ -49,7 +61,7 @@ MOVED = {
     "inputs.restrictions": "analyses.fir.design",
     "inputs.selection": "inputs.versions:NATIVE_SPACES,one_version_each",
     "levels.plans": "outputs.groups.plans",
-    "levels.responses": "levels.steps:Data "
+    "levels.responses": "moved.retired:Data "
     "levels.group:analyse_responses=analyse_sessions,analyse_posteriors=analyse_sessions",
     "models.bayes.activation": "models.bayes.activation:set_shape=set_bell_shape,"
     "subtract_profile=subtract_activation,fill_slopes=fill_effect_slopes,"

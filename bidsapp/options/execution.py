@@ -5,9 +5,11 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 from urllib.parse import urlparse
+lazy from urllib.request import url2pathname
 
 from bidsapp.data.options import MANY, absolute_path
 from bidsapp.runtime.errors import UsageError
+lazy from bidsapp.inputs.files import read_json, require_folder
 
 LEVELS = {"subject": "participant", "dataset": "group"}
 POSITIONALS = {
@@ -47,8 +49,6 @@ def location(text: str) -> Path:
     """A path, or the path of a file: URI."""
     if "://" not in text and not text.startswith("file:/"):
         return absolute_path(text)
-    from urllib.request import url2pathname
-
     uri = urlparse(text)
     if uri.scheme != "file" or uri.netloc not in ("", "localhost"):
         raise argparse.ArgumentTypeError(f"{text!r} is not on this computer: give a local folder")
@@ -91,8 +91,6 @@ def _other_half(datasets: list[Path]) -> str:
 
 
 def _is_derivative(root: Path) -> bool:
-    from bidsapp.inputs.files import read_json, require_folder
-
     require_folder(root)
     path = root / "dataset_description.json"
     description = read_json(path) if path.exists() else {}

@@ -11,6 +11,7 @@ from bidsapp.data.options import absolute_path, flag, options_of
 from bidsapp.options import boutiques, execution
 from bidsapp.runtime.errors import UsageError
 from bidsapp.runtime.version import __version__
+lazy from bidsapp.inputs.files import read_text
 
 Add = Callable[..., None]
 _USAGE = """%(prog)s BIDS_DIR OUTPUT_DIR {participant,group} [options]
@@ -114,8 +115,6 @@ def _listed(word: str) -> list[str]:
     """The labels in a file. A word that could be a label is one, whatever files there are."""
     if word.isalnum() or not (path := Path(word)).is_file():
         return [word]
-    from bidsapp.inputs.files import read_text
-
     if not (labels := read_text(path).split()):
         raise UsageError(path, "it lists no labels", "Put one on each line")
     return labels

@@ -24,7 +24,7 @@ class CheckpointFolder(MutableMapping[str, dict[str, Any]]):
         try:
             with self._path(name).open("rb") as file, np.load(file) as arrays:
                 return dict(arrays)
-        except (FileNotFoundError, EOFError, ValueError, zipfile.BadZipFile):
+        except FileNotFoundError, EOFError, ValueError, zipfile.BadZipFile:
             raise KeyError(name) from None  # a damaged block is simply computed again
 
     def __setitem__(self, name: str, arrays: dict[str, Any]) -> None:

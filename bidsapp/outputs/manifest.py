@@ -41,7 +41,7 @@ def finished_steps(destination: Destination, preparation: str) -> dict[str, Step
     try:
         recorded = json.loads(destination.manifest.read_bytes())
         steps = {name: Step(**step) for name, step in recorded.items()}
-    except (FileNotFoundError, ValueError, TypeError, AttributeError):
+    except FileNotFoundError, ValueError, TypeError, AttributeError:
         return {}
     sizes = {path.name: path.stat().st_size for path in destination.existing() if path.exists()}
     return {

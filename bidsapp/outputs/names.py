@@ -77,7 +77,7 @@ class Destination:
         suffix = "timeseries" if element_name == TABULAR else "statmap" if stat else "bold"
         return self.path(suffix, EXTENSIONS[element_name].series, desc=desc, stat=stat)
 
-    def contrast(self, label: str) -> "Destination":
+    def contrast(self, label: str) -> Destination:
         return replace(self, entities={**self.entities, "contrast": label})
 
     def existing(self) -> list[Path]:

@@ -8,13 +8,11 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cache
 from importlib.util import find_spec
-from typing import Any, TypeVar
+from typing import Any
 
 from bidsapp.runtime.console import log
 from bidsapp.runtime.errors import InputOutputError, UsageError
 from bidsapp.runtime.version import __version__
-
-Result = TypeVar("Result")
 
 _OPTION = "--dask-scheduler"
 _CONNECT_SECONDS = 4
@@ -23,7 +21,7 @@ _MOST_WAITING = 256
 
 
 @contextmanager
-def connect(address: str) -> Iterator["DaskCluster"]:
+def connect(address: str) -> Iterator[DaskCluster]:
     if not (find_spec("dask") and find_spec("distributed")):
         raise UsageError(_OPTION, "Dask is not installed", "Install boldwhen[dask]")
     from distributed import Client
@@ -65,7 +63,7 @@ class DaskCluster:
                 raise UsageError(worker, cause, remedy)
         log.info("Dask at %s, threads: %d", self.address, self._threads())
 
-    def run(
+    def run[Result](
         self, function: Callable[..., Result], arguments: Iterable[tuple[Any, ...]]
     ) -> Iterator[Result]:
         from distributed import KilledWorker
@@ -99,7 +97,7 @@ class _Parcel:
         return self.content
 
 
-def _call(function: Callable[..., Result], arguments: _Parcel) -> Result:
+def _call[Result](function: Callable[..., Result], arguments: _Parcel) -> Result:
     _limit_threads()
     return function(*arguments.content)
 

@@ -20,7 +20,7 @@ class Compared:
     keys: Keys
 
     @classmethod
-    def of(cls, keys: Keys) -> "Compared | None":
+    def of(cls, keys: Keys) -> Compared | None:
         """None for a result that compares nothing, or was stored without its sides."""
         paired = "Within" in keys and keys.get("Contrast", "").endswith(
             f"{keys['Within']['Factor']}: {' less '.join(conditions(keys))}"

@@ -51,7 +51,7 @@ def show_maps(
         return
     if isinstance(section.stored.geometry, Volume):
         caption += " The left of the brain is on the left."
-    section.figure(name, caption, _figure, section.stored, layers)
+    section.figure(name, caption, map_figure, section.stored, layers)
     if viewer:
         show_viewer(section, layers)
 
@@ -73,7 +73,7 @@ def palette(colours: Any) -> list[list[int]]:
     return [list(map(int, rgba[:3])) for rgba in colours(np.linspace(0, 1, 256), bytes=True)]
 
 
-def _figure(stored: Stored, layers: Sequence[Layer]) -> Figure:
+def map_figure(stored: Stored, layers: Sequence[Layer]) -> Figure:
     interest = 1.0 * np.any([np.isfinite(layer.values) for layer in layers], axis=0)
     if (picture := picture_of(stored, interest)) is None:
         return _by_name(stored, layers) if stored.by_region else _by_place(stored, layers)

@@ -87,7 +87,7 @@ def numbers(values: Any) -> list[float | None]:
     return [float(f"{x:.5g}") if np.isfinite(x) else None for x in np.asarray(values, dtype=float)]
 
 
-def counted(number: float, plural: str) -> str:
+def counted(number: float | np.number, plural: str) -> str:
     singular = "vertex" if plural == "vertices" else plural.removesuffix("s")
     return f"{number:,.0f} {singular if number == 1 else plural}"
 

@@ -38,7 +38,7 @@ class Box:
     affine: FloatArray
 
     @classmethod
-    def of(cls, geometry: Volume, background: FloatArray | None) -> "Box":
+    def of(cls, geometry: Volume, background: FloatArray | None) -> Box:
         rows = np.full(geometry.mask.shape, -1)
         rows[geometry.mask] = np.arange(geometry.count)
         shade = np.full(rows.shape, 0.7)

@@ -40,7 +40,7 @@ class Result:
         people = self.keys.get("Participants")
         return f" in {counted(len(people), 'participants')}" if people else ""
 
-    def count(self, number: float) -> str:
+    def count(self, number: float | np.number) -> str:
         """As "12 voxels"."""
         return counted(number, self.stored.element_name)
 

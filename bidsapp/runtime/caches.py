@@ -10,6 +10,8 @@ from functools import cache
 from hashlib import sha256
 from pathlib import Path
 
+lazy from llvmlite import binding  # type: ignore[import-untyped]
+
 _PACKAGE = Path(__file__).parents[1]
 _PORTABLE_CPU = "x86-64-v3"
 _PORTABLE_FLAGS = frozenset({"avx", "avx2", "bmi1", "bmi2", "f16c", "fma", "abm", "movbe", "xsave"})
@@ -81,8 +83,6 @@ def prepare_scratch(fallback: Path) -> None:
 
 def _processor_kind() -> str:
     """A digest of what numba compiles for."""
-    from llvmlite import binding  # type: ignore[import-untyped]
-
     features = os.environ.get("NUMBA_CPU_FEATURES")
     if features is None:
         with suppress(RuntimeError):  # LLVM cannot tell on every system

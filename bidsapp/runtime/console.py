@@ -6,6 +6,10 @@ import time
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 
+lazy from rich.console import Console
+lazy from rich.progress import Progress as Bars
+lazy from rich.progress import TaskID
+
 from bidsapp.runtime.parallel import Progress
 
 log = logging.getLogger("boldwhen")
@@ -60,10 +64,6 @@ def _attached(handler: logging.Handler) -> Iterator[None]:
 
 @contextmanager
 def _bars() -> Iterator[Progress]:
-    from rich.console import Console
-    from rich.progress import Progress as Bars
-    from rich.progress import TaskID
-
     tasks: dict[str, TaskID] = {}
     terminal = Console(stderr=True, markup=False, highlight=False)
     with Bars(console=terminal, transient=True, redirect_stdout=False) as bars:

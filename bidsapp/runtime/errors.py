@@ -47,6 +47,6 @@ class InputOutputError(UserError):
     exit_code = 74
 
     @classmethod
-    def of(cls, error: OSError, subject: Path | str) -> "InputOutputError":
+    def of(cls, error: OSError, subject: Path | str) -> InputOutputError:
         remedy = "Check the disk's free space and permissions, then run the same command again"
         return cls(error.filename or subject, error.strerror or str(error), remedy)

@@ -10,17 +10,16 @@ from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass
-from typing import Any, Protocol, TypeVar
+from typing import Any, Protocol
 
-Item = TypeVar("Item")
-Result = TypeVar("Result")
+lazy from joblib import cpu_count
 
 Progress = Callable[[str, int, int], None]
 """Told a task's label, the items done and the items in all."""
 
 
 class Cluster(Protocol):
-    def run(
+    def run[Result](
         self, function: Callable[..., Result], arguments: Iterable[tuple[Any, ...]]
     ) -> Iterator[Result]: ...
 
@@ -38,13 +37,13 @@ class Workers:
     progress: Progress | None = None
     cluster: Cluster | None = None
 
-    def map(
+    def map[Item, Result](
         self, function: Callable[[Item], Result], items: Sequence[Item], label: str = ""
     ) -> Iterator[Result]:
         """Yield `function(item)` in order. Only labelled work shows its progress."""
         return self._shown(self._results(function, items), label, len(items))
 
-    def share(
+    def share[Item, Result](
         self,
         function: Callable[..., Result],
         load: Callable[[Item], tuple[Any, ...]],
@@ -60,13 +59,13 @@ class Workers:
         results = self.cluster.run(function, self._results(load, items))
         return self._shown(results, label, len(items))
 
-    def _shown(self, results: Iterable[Result], label: str, total: int) -> Iterator[Result]:
+    def _shown[Result](self, results: Iterable[Result], label: str, total: int) -> Iterator[Result]:
         for done, result in enumerate(results, start=1):
             if label and self.progress:
                 self.progress(label, done, total)
             yield result
 
-    def _results(
+    def _results[Item, Result](
         self, function: Callable[[Item], Result], items: Sequence[Item]
     ) -> Iterator[Result]:
         if self.threads == 1 or len(items) < 2:
@@ -96,6 +95,4 @@ def reuse_freed_memory() -> None:
 
 def available_processors() -> int:
     """The processors that this process may use, under its affinity mask and its cgroup."""
-    from joblib import cpu_count
-
     return int(cpu_count())

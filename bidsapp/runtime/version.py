@@ -1,6 +1,7 @@
 """The version of boldwhen."""
 
 from pathlib import Path
+lazy from importlib.metadata import version
 
 
 def _version() -> str:
@@ -8,8 +9,6 @@ def _version() -> str:
     root = Path(__file__).parents[2]
     if (root / "run.py").is_file() and (root / "version").is_file():
         return (root / "version").read_text(encoding="utf-8").strip()
-    from importlib.metadata import version
-
     return version("boldwhen")
 
 

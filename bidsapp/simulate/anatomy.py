@@ -35,7 +35,7 @@ class Anatomy:
     """(head voxels, 3), in millimetres."""
 
     @classmethod
-    def of(cls, voxels: int, voxel_size: float) -> "Anatomy":
+    def of(cls, voxels: int, voxel_size: float) -> Anatomy:
         shape = tuple(np.ceil(_EXTENT / voxel_size).astype(int))
         affine = from_matvec(voxel_size * np.eye(3), _CORNER)
         positions = apply_affine(affine, np.moveaxis(np.indices(shape), 0, -1))

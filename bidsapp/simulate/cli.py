@@ -14,6 +14,9 @@ from bidsapp.runtime.errors import CannotCreateError, UsageError
 from bidsapp.runtime.parallel import Workers
 from bidsapp.runtime.version import __version__
 from bidsapp.simulate.scenarios import CROSSOVER, DESCRIPTIONS, SCENARIOS
+lazy from bidsapp.simulate.crossover import commands, write_crossover
+lazy from bidsapp.simulate.phantoms import PHANTOMS
+lazy from bidsapp.simulate.studies import write_phantom, write_scenario
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -61,17 +64,11 @@ def _simulate(scenario: str, root: Path, seed: int, snr: float | None) -> int:
     finally:
         shutil.rmtree(staging)
     if scenario == "crossover":
-        from bidsapp.simulate.crossover import commands
-
         print("To analyse it, and compare with the truth:", *commands(root), sep="\n  ")
     return 0
 
 
 def _write(root: Path, name: str, seed: int, snr: float | None, workers: Workers) -> None:
-    from bidsapp.simulate.crossover import write_crossover
-    from bidsapp.simulate.phantoms import PHANTOMS
-    from bidsapp.simulate.studies import write_phantom, write_scenario
-
     if name in SCENARIOS:
         write_scenario(root, DESCRIPTIONS[name], SCENARIOS[name], seed, workers)
     elif name == "crossover":

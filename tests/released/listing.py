@@ -10,6 +10,8 @@ import re
 import sys
 import tarfile
 import tempfile
+from enum import EnumType
+from functools import partial
 from importlib import import_module
 from pathlib import Path
 
@@ -44,9 +46,11 @@ def output_names(results):
 
 def parameters(function):
     """As in a definition, but with `=` alone for a default."""
+    if isinstance(function, EnumType):  # its own signature hides the keywords that it takes
+        function = partial(EnumType.__call__, function)
     try:
         found = inspect.signature(getattr(function, "py_func", function)).parameters.values()
-    except (TypeError, ValueError):
+    except TypeError, ValueError:
         return None
     marks = {"KEYWORD_ONLY": "*,", "VAR_POSITIONAL": "*", "VAR_KEYWORD": "**"}
     return [marks.get(x.kind.name, "") + x.name + "=" * (x.default is not x.empty) for x in found]

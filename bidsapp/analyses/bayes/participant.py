@@ -208,7 +208,7 @@ def _answer_table(
 
 def _curves(name: str, conditions: Sequence[str], draws: FloatArray) -> pd.DataFrame:
     """Figure 9: the probability that each condition's integrated response is above each level."""
-    levels = np.linspace(min(draws.min(), 0), max(draws.max(), 0), _CURVE_POINTS)
+    levels = np.linspace(draws.min(initial=0), draws.max(initial=0), _CURVE_POINTS)
     above = np.mean(draws[:, :, None] > levels, axis=0)
     rows = {"region": name, "contrast": np.repeat(np.array(conditions), _CURVE_POINTS)}
     curves = {"integrated": np.tile(levels, len(above)), "probability": above.ravel()}

@@ -34,7 +34,7 @@ def read_priors(path: Path | None) -> PriorFile:
         wanted, read = _RULES[key]
         try:
             values[key] = read(value)
-        except (ValueError, TypeError, OverflowError):
+        except ValueError, TypeError, OverflowError:
             raise DataError(path, f"{key} is {json.dumps(value)}", f"Make it {wanted}") from None
     silent = values.pop("silent", ())
     return PriorFile(Priors(**values), silent)

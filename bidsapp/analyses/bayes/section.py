@@ -122,7 +122,9 @@ def _compared(stored: Stored, keys: dict[str, Any]) -> list[_Compared]:
             continue
         means = {x or "Everyone": labels[sidecar["Question"], x] for x in sidecar["Means"]}
         p = np.nan_to_num(stored.map("bayes", "p", label), nan=2)
-        found.append(_Compared(label, int(p.argmin()), p.min(), means, "Covariate" in sidecar))
+        found.append(
+            _Compared(label, int(p.argmin()), float(p.min()), means, "Covariate" in sidecar)
+        )
     return sorted(found, key=lambda comparison: comparison.p)[:_MOST_PANELS]
 
 

@@ -34,7 +34,7 @@ class Charts:
     @classmethod
     def of(
         cls, stored: Stored, method: str, contrast: str | None, clusters: pd.DataFrame
-    ) -> "Charts | None":
+    ) -> Charts | None:
         """None for results that were stored without them."""
         suffixes = "charts", "traces", "null", "weights", "sides"
         table, traces, null, weights, sides = (stored.table(method, x, contrast) for x in suffixes)

@@ -75,7 +75,7 @@ class Places:
         time_means: Callable[[list[IntArray]], Timing],
         geometry: Geometry,
         clusters: Callable[[], IntArray] | None = None,
-    ) -> "Places":
+    ) -> Places:
         """`time_means` fits the mean series of each of some sets of rows.
 
         `clusters` numbers the series to report. By default, those are all that were timed.
@@ -122,7 +122,7 @@ class Response:
         series: GroupSeries,
         nuisance: Sequence[FloatArray],
         contrast: Contrast | None = None,
-    ) -> "Response":
+    ) -> Response:
         fit, model = episodes.fit_group_episodes(
             series,
             known_baseline(job.data),

@@ -31,7 +31,7 @@ def fit_session(job: _Job) -> Results:
     if settings.fir_estimator != "fgls":
         message = "With autocorrelated noise, the p-values of %s are too small"
         log.warning(message, settings.fir_estimator)
-    answers = map(partial(_answer, job), asked.values(), fit.curves, fit.tests)
+    answers = map(partial(_answer, job), asked.values(), fit.curves, fit.tests, strict=True)
     details = {
         **delay_keys(design.delays, session.circular),
         "Contrasts": {

@@ -63,7 +63,7 @@ class Fitter:
     model: Model
 
     @classmethod
-    def tuned(cls, job: GroupJob, rows: IntArray) -> tuple["Fitter", dict[str, Any]]:
+    def tuned(cls, job: GroupJob, rows: IntArray) -> tuple[Fitter, dict[str, Any]]:
         """With the smoothness that was given or that cross-validation on these rows chooses."""
         group, settings = job.data, job.settings
         fitter = cls(job, group_nuisance(group, settings), model_of(settings, group.clock))
@@ -101,7 +101,7 @@ class Fitter:
             start = Start(onset, duration, np.ones(len(members)))
             return self._fit(series.reshape(len(members), *values.shape[1:]), start)
 
-        return concatenate(self.job.workers.map(cluster, _blocks(labels.max(initial=0), 1)))
+        return concatenate(self.job.workers.map(cluster, _blocks(int(labels.max(initial=0)), 1)))
 
     @property
     def _fit(self) -> Callable[[FloatArray, Start], MultipathFit]:

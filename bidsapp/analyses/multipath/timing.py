@@ -47,7 +47,7 @@ class Registrar:
     workers: Workers
 
     @classmethod
-    def of(cls, job: GroupJob) -> "Registrar":
+    def of(cls, job: GroupJob) -> Registrar:
         group, settings = job.data, job.settings
         as_published = settings.inference == "paper" or "episodes" not in job.earlier
         if as_published or settings.multipath_states == 3 or settings.multipath_duration:
@@ -88,7 +88,7 @@ class Timer:
     details: dict[str, Any]
 
     @classmethod
-    def of(cls, job: GroupJob, rows: IntArray) -> "Timer":
+    def of(cls, job: GroupJob, rows: IntArray) -> Timer:
         group, registrar = job.data, Registrar.of(job)
         shaped, registration = registrar.fit(group.values, rows[registrar.may_need(job, rows)])
         fitter, details = Fitter.tuned(job, np.setdiff1d(rows, shaped))
@@ -102,7 +102,7 @@ class Timer:
         return cls(fitter, registrar, timed, details)
 
     @classmethod
-    def of_conditions(cls, job: GroupJob, rows: IntArray) -> "Timer":
+    def of_conditions(cls, job: GroupJob, rows: IntArray) -> Timer:
         """One fit to everyone in A and then everyone in B, which does not know which is which."""
         first, second = job.data.conditions
         both = replace(

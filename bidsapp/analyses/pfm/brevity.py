@@ -36,7 +36,7 @@ class Coincidence:
     def holds(self, run: RunEvents) -> BoolArray:
         return run.during(self.near) & (run.sign == self.sign)
 
-    def covers(self, other: "Coincidence") -> bool:
+    def covers(self, other: Coincidence) -> bool:
         return other.sign == self.sign and self.onset <= other.onset <= self.last
 
 

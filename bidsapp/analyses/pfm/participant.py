@@ -52,7 +52,7 @@ def _activation(fit: Activation, run: PreparedRun) -> pd.DataFrame:
 
 def _correlations(fit: Activation, run: PreparedRun, published: bool) -> pd.DataFrame:
     """As published: over the whole run, with a recording's outliers alone, and the textbook p."""
-    courses = {"count": fit.positive + fit.negative, "activity": fit.activity.mean(axis=0)}
+    courses = {"count": 1.0 * (fit.positive + fit.negative), "activity": fit.activity.mean(axis=0)}
     rows = []
     for name, recording in run.recordings.items():
         used = np.isfinite(recording) & (fit.tested | published)

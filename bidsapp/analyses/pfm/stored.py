@@ -42,7 +42,7 @@ class RunEvents:
     covered: BoolArray
     """(series,): those that the run has."""
 
-    def since(self, origin: float) -> "RunEvents":
+    def since(self, origin: float) -> RunEvents:
         """On a clock that has its 0 at this time."""
         first, last = (time - origin for time in self.tested)
         return replace(self, tested=(first, last), onset=self.onset - origin, end=self.end - origin)

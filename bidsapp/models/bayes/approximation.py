@@ -24,7 +24,7 @@ def draw_effects(
     # Evenly spaced, so that each sub-model has its share to within one draw.
     spaced = (np.arange(count) + rng.random((len(weights), 1))) / count
     edges = weights.cumsum(axis=1)[:, :-1]
-    picks = rng.permuted(list(map(np.searchsorted, edges, spaced)), axis=1)
+    picks = rng.permuted(list(map(np.searchsorted, edges, spaced, strict=True)), axis=1)
     draws = rng.standard_normal((len(weights), count, conditions))
     _shape_draws(*_power_normals(submodels, modes.widening, weigher), picks, draws)
     return draws

@@ -88,9 +88,7 @@ class _Estimator:
     """(lags, order + 1): turns it into the residuals' expected lag products."""
 
     @classmethod
-    def of(
-        cls, runs: Sequence[BayesRun], model: Model, contrasts: Sequence[Linear]
-    ) -> "_Estimator":
+    def of(cls, runs: Sequence[BayesRun], model: Model, contrasts: Sequence[Linear]) -> _Estimator:
         responses, background = _responses(runs, model), make_background(runs, model)
         cleaned, bases = [], []
         for run, (first, stop, size) in enumerate(background.runs[:, [FIRST, STOP, SIZE]]):
@@ -115,10 +113,10 @@ class _Estimator:
 
     def apply(self, runs: Sequence[BayesRun], rows: slice) -> Estimates:
         series, order = [run.series[rows].astype(float) for run in runs], self.products.shape[1] - 1
-        effect = self.constants + sum(map(np.matmul, series, self.weights))
+        effect = self.constants + sum(map(np.matmul, series, self.weights, strict=True))
         if sum(len(basis) - basis.shape[1] for basis in self.bases) <= order + 1:
             return Estimates(effect, np.full_like(effect, np.nan))
-        run_residuals = map(residuals, series, self.bases)
+        run_residuals = map(residuals, series, self.bases, strict=True)
         observed = np.sum([lag_products(residual, order) for residual in run_residuals], axis=0)
         variance = _autocovariance(observed, self.products) @ self.variances
         return Estimates(effect, np.where(np.isnan(effect), np.nan, np.sqrt(variance)))

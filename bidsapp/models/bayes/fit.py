@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator, MutableMapping, Sequence
 from dataclasses import dataclass, fields, replace
 from functools import partial
-from typing import Any, Literal, TypeVar
+from typing import Any, Literal
 
 import numpy as np
 from scipy import sparse
@@ -25,7 +25,6 @@ from bidsapp.runtime.parallel import SERIAL, Workers, blocks
 
 Checkpoints = MutableMapping[str, dict[str, Any]]
 """Keeps the arrays of each finished block, so that a fit of the same problem can resume."""
-Record = TypeVar("Record", Modes, Chains)
 
 _WORTH_SAMPLING = 0.05
 _SAMPLED_TOGETHER = 8
@@ -130,7 +129,7 @@ def fit_bayes(
     def series(rows: IntArray) -> FloatArray:
         return np.hstack([run.series[rows] for run in runs], dtype=float)
 
-    def resumed(
+    def resumed[Record: (Modes, Chains)](
         kind: type[Record],
         function: Callable[..., Record],
         load: Callable[[IntArray], tuple[Any, ...]],

@@ -2,14 +2,13 @@
 
 import numpy as np
 from scipy.special import ndtri
+lazy from scipy.stats import rankdata  # slow to import, and most jobs never come here
 
 from bidsapp.models.arrays import FloatArray
 
 
 def mixing(draws: FloatArray) -> tuple[FloatArray, FloatArray]:
     """The ESS and R-hat of each parameter of (chains, draws, parameters) that is not constant."""
-    from scipy.stats import rankdata  # slow to import, and most jobs never come here
-
     draws = draws[:, : draws.shape[1] // 2 * 2, np.ptp(draws, axis=(0, 1)) > 0]
     count, length = draws.shape[0] * draws.shape[1], draws.shape[1] // 2
     ranks = rankdata(draws.reshape(count, -1), axis=0)

@@ -31,7 +31,7 @@ class Members:
     def present(self) -> BoolArray:
         return np.isfinite(self.probability)
 
-    def only(self, people: IntArray) -> "Members":
+    def only(self, people: IntArray) -> Members:
         return Members(**{name: values[..., people] for name, values in vars(self).items()})
 
 

@@ -6,13 +6,13 @@ Effects are arrays whose last axis is the conditions.
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise, product
-from typing import Literal, TypeAlias
+from typing import Literal
 
 import numpy as np
 
 from bidsapp.models.arrays import BoolArray, FloatArray
 
-Operator: TypeAlias = Literal[">", ">=", "=", "!="]
+Operator = Literal[">", ">=", "=", "!="]
 
 
 @dataclass(frozen=True)
@@ -46,7 +46,7 @@ class Response:
 
 @dataclass(frozen=True)
 class Extreme:
-    terms: Sequence["Term"]
+    terms: Sequence[Term]
     largest: bool
 
     def value(self, effects: FloatArray) -> FloatArray:
@@ -62,9 +62,9 @@ class Extreme:
 class Relation:
     """A comparison of two terms. Its value is the margin by which it holds."""
 
-    left: "Term"
+    left: Term
     operator: Operator
-    right: "Term"
+    right: Term
 
     def ask(self, effects: FloatArray) -> tuple[FloatArray, BoolArray]:
         margin = self.left.value(effects) - self.right.value(effects)
@@ -81,7 +81,7 @@ class Relation:
 class Compound:
     """A conjunction, valued at its parts' least margin; or a disjunction, at their greatest."""
 
-    parts: Sequence["Hypothesis"]
+    parts: Sequence[Hypothesis]
     either: bool = False
 
     def ask(self, effects: FloatArray) -> tuple[FloatArray, BoolArray]:
@@ -94,9 +94,9 @@ class Compound:
         return any(part.has_numbers for part in self.parts)
 
 
-Term: TypeAlias = Linear | Extreme
-Hypothesis: TypeAlias = Relation | Compound
-Question: TypeAlias = Response | Linear | Hypothesis
+Term = Linear | Extreme
+Hypothesis = Relation | Compound
+Question = Response | Linear | Hypothesis
 
 
 def gaps(question: Question, conditions: int) -> list[Linear]:

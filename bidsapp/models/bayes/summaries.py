@@ -45,7 +45,7 @@ class Summary:
     leader_draws: FloatArray
 
     @classmethod
-    def empty(cls, setup: Setup, query: Query, shape: tuple[int, ...]) -> "Summary":
+    def empty(cls, setup: Setup, query: Query, shape: tuple[int, ...]) -> Summary:
         """A summary to add to, for a `shape` of (series, parameters)."""
         count, regions, leaders = shape[0], query.regions.shape[0], len(query.leaders)
         answers = np.full((len(fields(Answers)), count, len(query.questions)), np.nan)
@@ -58,7 +58,7 @@ class Summary:
             *(np.arange(regions), totals, extents, np.arange(leaders), np.zeros((leaders, *draws))),
         )
 
-    def add(self, part: "Summary") -> None:
+    def add(self, part: Summary) -> None:
         for name in BY_SERIES:
             getattr(self, name)[part.rows] = getattr(part, name)
         for field in fields(Answers):

@@ -23,7 +23,7 @@ class Boxes:
     """(onset edge, end edge, 1)."""
 
     @classmethod
-    def of(cls, steps: FloatArray, weights: FloatArray, first: int) -> "Boxes":
+    def of(cls, steps: FloatArray, weights: FloatArray, first: int) -> Boxes:
         edges, weights = epoch_edges(first, len(steps)), weights.astype(np.float32)
         steps = np.pad(steps, ((0, 1), (0, 0)))[edges]
         products = (steps * weights).astype(np.float64) @ steps.T

@@ -59,7 +59,7 @@ class Cosines:
     edges: IntArray
 
     @classmethod
-    def of(cls, volumes: int, kept: BoolArray | None = None) -> "Cosines":
+    def of(cls, volumes: int, kept: BoolArray | None = None) -> Cosines:
         """The cosines of the `kept` bands, or of all bands."""
         edges = band_edges(volumes)
         kept = np.ones(len(edges) - 1, dtype=bool) if kept is None else kept
@@ -67,7 +67,7 @@ class Cosines:
         return cls(volumes, numbers, np.append(0, np.cumsum(np.diff(edges)[kept])))
 
     @classmethod
-    def unfiltered(cls, sample: FloatArray) -> "Cosines":
+    def unfiltered(cls, sample: FloatArray) -> Cosines:
         """The cosines that no low-pass filter has removed from `sample` (series, volumes)."""
         cosines = cls.of(sample.shape[1])
         power = cosines.band_sums(cosines.transform(sample) ** 2) / np.diff(cosines.edges)
@@ -141,7 +141,7 @@ class Design:
     boxes: Boxes
 
     @classmethod
-    def of(cls, basis: FloatArray, first: int, cosines: Cosines, power: FloatArray) -> "Design":
+    def of(cls, basis: FloatArray, first: int, cosines: Cosines, power: FloatArray) -> Design:
         """For a nuisance `basis` (volumes, k), fitted under noise with this `power` by band."""
         volumes, root = len(basis), np.sqrt(cosines.by_cosine(power))
         left, singular, _ = np.linalg.svd(cosines.transform(basis.T).T / root[:, None], False)

@@ -82,7 +82,7 @@ class GroupModel:
         nuisance: Sequence[FloatArray] | None,
         contrast: Contrast | None = None,
         curved_drift: bool = False,
-    ) -> "GroupModel":
+    ) -> GroupModel:
         # With no baseline to go by, people are weighted by the whole run's successive differences.
         reader, bases = BlockReader.of(series, 1, nuisance, 0, False, contrast)
         count, _, volumes = series.shape
@@ -148,7 +148,7 @@ class GroupModel:
                 coefficients, boxes, spectra, floors, deviations, strict=True
             )
         )
-        fits = map(time_series, searches, scales)
+        fits = map(time_series, searches, scales, strict=True)
         return with_retained(Timing.joined(fits, *courses.shape), self.reader.bases)
 
     def fit_block(self, series: FloatArray) -> Timing:

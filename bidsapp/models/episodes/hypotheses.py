@@ -42,12 +42,12 @@ class Fits:
     def cost(self) -> FloatArray:
         return self.deviance + self.price
 
-    def improve(self, rows: IntArray, others: "Fits") -> None:
+    def improve(self, rows: IntArray, others: Fits) -> None:
         """Replace those of these rows for which the other fit is cheaper."""
         better = np.flatnonzero(others.cost < self.cost[rows])
         self.put(rows[better], take(others, better))
 
-    def put(self, rows: IntArray, others: "Fits") -> None:
+    def put(self, rows: IntArray, others: Fits) -> None:
         for name in (item.name for item in fields(self)):
             getattr(self, name)[rows] = getattr(others, name)
 

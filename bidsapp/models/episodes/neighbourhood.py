@@ -35,7 +35,7 @@ class Neighbours:
     @classmethod
     def of(
         cls, series: FloatArray, tested: BoolArray, adjacency: Adjacency, run: RunModel
-    ) -> "Neighbours | None":
+    ) -> Neighbours | None:
         """None if no `tested` series has a neighbour that is."""
 
         def deviation(rows: FloatArray) -> FloatArray:

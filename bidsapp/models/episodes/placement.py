@@ -43,7 +43,7 @@ class Placement:
     first: int
 
     @classmethod
-    def of(cls, design: Design, repetition_time: float) -> "Placement":
+    def of(cls, design: Design, repetition_time: float) -> Placement:
         volumes, width = design.cosines.volumes, HAEMODYNAMIC_RISE / repetition_time
         steps, reach = np.pad(design.projection.steps, ((0, 1), (0, 0))), int(3 * width) + 1
         rise = curve_of(np.array([new_episode(reach - 0.5, NEVER, width, 1)]), 2 * reach + 1)

@@ -26,7 +26,7 @@ class Pooling:
     """(volumes, volumes): the inverse of the mean of the M_i, outside the shared nuisance."""
 
     @classmethod
-    def of(cls, bases: Sequence[FloatArray]) -> "Pooling":
+    def of(cls, bases: Sequence[FloatArray]) -> Pooling:
         widest = max(basis.shape[1] for basis in bases)
         padded = np.array(
             [np.pad(basis, ((0, 0), (0, widest - basis.shape[1]))) for basis in bases]

@@ -26,7 +26,7 @@ class Prices(NamedTuple):
     """The price of the widths and times of both edges, against one sharp boxcar."""
 
     @classmethod
-    def of(cls, design: Design) -> "Prices":
+    def of(cls, design: Design) -> Prices:
         span = design.cosines.volumes - design.projection.first
         episode = chdtri(1, _STRICT_ALPHA / design.candidates.lasting.stop)
         repeat, drift = chdtri(1, 2 * _LENIENT_ALPHA / span), chdtri(CURVED_DRIFT, _STRICT_ALPHA)

@@ -32,7 +32,7 @@ class Episodes:
     """The share of its variance that drift and confounds leave."""
 
     @classmethod
-    def none(cls) -> "Episodes":
+    def none(cls) -> Episodes:
         estimate, low, high = np.empty((3, 0, len(MEASURES)))
         return cls(
             np.empty(0, dtype=int), estimate, low, high, np.empty(0, dtype=bool), np.empty(0)
@@ -49,7 +49,7 @@ class Episodes:
         return np.arange(len(self.series)) - np.searchsorted(self.series, self.series)
 
     @property
-    def first(self) -> "Episodes":
+    def first(self) -> Episodes:
         return take(self, np.flatnonzero(self.number == 0))
 
 
@@ -68,7 +68,7 @@ class Timing:
     """(series,): where the fit added polynomials to the drift."""
 
     @classmethod
-    def joined(cls, parts: Iterable["Timing"], count: int, volumes: int) -> "Timing":
+    def joined(cls, parts: Iterable[Timing], count: int, volumes: int) -> Timing:
         """Join blocks that hold `count` series in all, without holding their curves twice."""
         curves = memory.empty((count, volumes)), memory.empty((count, volumes))
         whole = cls(Episodes.none(), *curves, np.empty(count), np.empty(count, dtype=bool))
@@ -81,7 +81,7 @@ class Timing:
             done = rows.stop
         return replace(whole, episodes=concatenate([whole.episodes, *episodes]))
 
-    def reordered(self, order: IntArray) -> "Timing":
+    def reordered(self, order: IntArray) -> Timing:
         """With its series in this order."""
         episodes = replace(self.episodes, series=np.argsort(order)[self.episodes.series])
         rows = (getattr(self, field.name)[order] for field in fields(self)[1:])

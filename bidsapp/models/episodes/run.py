@@ -39,7 +39,7 @@ class RunModel:
         curved_drift: bool,
         known: BoolArray | None = None,
         repetition_time: float = 2.0,
-    ) -> tuple["RunModel", BoolArray]:
+    ) -> tuple[RunModel, BoolArray]:
         """The model, and which rows hold more than nuisance, and no NaN.
 
         Another test may have shown that some rows are `known` to respond.

@@ -37,7 +37,7 @@ class Screen(CandidateFitter):
         first: int,
         known: BoolArray,
         repetition_time: float = 2.0,
-    ) -> "Screen":
+    ) -> Screen:
         """Learn the noise from (series, volumes). Any share may respond; some are `known` to."""
         cosines = Cosines.unfiltered(sample)
         basis = np.hstack([basis, cosines.transients])

@@ -162,7 +162,7 @@ class Search:
     def _stepwise(self, fit: Fit) -> Fit:
         """The cheapest of the fits met in adding episodes and then dropping them."""
         best = fit
-        most = min(MOST_EPISODES, self.prior.freedom.sum() // 8)
+        most = min(MOST_EPISODES, float(self.prior.freedom.sum() // 8))
         while len(fit.episodes) < most and (further := self._next_episode(fit)) is not None:
             fit = self._fit(np.vstack([fit.episodes, further]), fit)
             best = min(best, fit, key=_cost)
@@ -301,8 +301,8 @@ class Search:
         if template.shared and count > 2:
             gaps = np.diff(np.sort(episodes[:, RISE]))
             regular = np.abs(gaps - np.median(gaps)) < _REGULAR * np.median(gaps)
-            cost -= (prices.repeat - prices.regular) * max(regular.sum() - 1, 0)
-        cost += brevity_price(episodes[: 1 if template.shared else None, LENGTH]).sum()
+            cost -= (prices.repeat - prices.regular) * max(int(regular.sum()) - 1, 0)
+        cost += float(brevity_price(episodes[: 1 if template.shared else None, LENGTH]).sum())
         cost -= UNFINISHED_BONUS * sum(lasting)
         if len(drift):
             cost += prices.drift + np.mean((drift @ projection.drift) ** 2) / _DRIFT_SD**2

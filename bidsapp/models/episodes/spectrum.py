@@ -33,14 +33,14 @@ class SpectrumPrior(NamedTuple):
     """(bands,): the prior variance, about the overall level."""
 
     @classmethod
-    def of(cls, precision: FloatArray, freedom: FloatArray) -> "SpectrumPrior":
+    def of(cls, precision: FloatArray, freedom: FloatArray) -> SpectrumPrior:
         posterior = np.linalg.inv(precision + np.diag(freedom / 2))
         variance = np.linalg.inv(precision + 1).diagonal().copy()
         precision, posterior = map(np.ascontiguousarray, (precision, posterior))
         return cls(precision, freedom, posterior, variance)
 
     @classmethod
-    def of_any_scale(cls, covariance: FloatArray, freedom: FloatArray) -> "SpectrumPrior":
+    def of_any_scale(cls, covariance: FloatArray, freedom: FloatArray) -> SpectrumPrior:
         """A prior on the spectrum's shape, which says nothing of its overall level."""
         precision = np.linalg.inv(covariance + 1)
         level = precision.sum(axis=0)

@@ -35,7 +35,7 @@ class Baseline:
     epochs: EpochDesign | None = None
 
     @classmethod
-    def of(cls, basis: FloatArray, volumes: int) -> "Baseline":
+    def of(cls, basis: FloatArray, volumes: int) -> Baseline:
         """Split the run's nuisance `basis` over its first `volumes`."""
         centred = basis[:volumes] - basis[:volumes].mean(axis=0)
         directions, singular, _ = np.linalg.svd(centred, full_matrices=False)
@@ -56,7 +56,7 @@ class Baseline:
         """These rows' baselines, with all nuisance refitted there, so that no response leaks."""
         return residuals(cleaned[:, : self.volumes], np.hstack([self.refitted, self.exposed]))
 
-    def with_epoch_search(self, cleaned: FloatArray, order: int) -> "Baseline":
+    def with_epoch_search(self, cleaned: FloatArray, order: int) -> Baseline:
         """Add the design that finds large epochs, so that their leak into the baseline is undone.
 
         The noise model is AR of this `order`, pooled over `cleaned` (series, volumes), whose rows

@@ -55,7 +55,7 @@ class DepartureTest:
         *,
         swings_are_noise: bool,
         repetition_time: float = 2.0,
-    ) -> "DepartureTest":
+    ) -> DepartureTest:
         """Learn the noise from residuals (series, volumes). It is white if the AR `order` is 0."""
         basis = baseline.basis
         volatility = Volatility.learned(fast_part(sample), np.vecdot(basis, basis), order)

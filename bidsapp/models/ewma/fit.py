@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -19,7 +20,7 @@ from bidsapp.models.inference.tail import p_values
 from bidsapp.models.noise.autoregressive import ar_coefficients
 from bidsapp.models.noise.mixture import NoiseMixture, fit_noise_mixture
 from bidsapp.models.nuisance import nuisance_basis, residuals
-from bidsapp.models.records import Record, concatenate, take
+from bidsapp.models.records import concatenate, take
 from bidsapp.runtime import memory
 from bidsapp.runtime.parallel import SERIAL, Workers, blocks
 
@@ -249,7 +250,7 @@ def _likeliest_processes(
     return np.concatenate([*workers.map(likeliest, blocks(len(series), _BLOCK), "EWMA noise")])
 
 
-def _by_process(
+def _by_process[Record: Any](
     method: Callable[[FloatArray, EpochDesign], Record],
     noise: NoiseMixture,
     baseline_model: Baseline,

@@ -39,7 +39,7 @@ class RunSpectra:
         white: bool,
         swings_are_noise: bool,
         repetition_time: float,
-    ) -> "RunSpectra":
+    ) -> RunSpectra:
         """Learn the prior from residuals (series, volumes), unless the noise is to be `white`."""
         known = np.zeros(len(sample), dtype=bool)
         screen = Screen.learned(

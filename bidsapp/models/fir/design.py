@@ -64,7 +64,7 @@ def stimulus_matrix(
     """
     matrix, lags = np.zeros((len(times), len(delays))), np.rint(delays / step)
     for onset, duration in zip(onsets, durations, strict=True):
-        length = max(_nearest(duration / step), 1)
+        length = np.maximum(_nearest(duration / step), 1)
         since = _nearest((times - onset) / step)
         near = (since >= lags[0]) & (since < lags[-1] + length)
         into = since[near, None] - lags

@@ -34,7 +34,7 @@ class WhiteDesign:
     information: FloatArray
 
     @classmethod
-    def of(cls, ols: Ols, run: int, process: FloatArray) -> "WhiteDesign":
+    def of(cls, ols: Ols, run: int, process: FloatArray) -> WhiteDesign:
         nuisance = np.linalg.qr(whitened(ols.nuisance[run].T, process).T)[0]
         design = whitened(ols.design[run].T, process).T
         design -= nuisance @ (nuisance.T @ design)
@@ -49,7 +49,7 @@ class Gls:
     """Gives the whitened design for a run and a candidate process."""
 
     @classmethod
-    def of(cls, ols: Ols, noise: Sequence[RunNoise]) -> "Gls":
+    def of(cls, ols: Ols, noise: Sequence[RunNoise]) -> Gls:
         @lru_cache(maxsize=max(2**24 // ols.design[0].size, 4))
         def white(run: int, candidate: int) -> WhiteDesign:
             return WhiteDesign.of(ols, run, noise[run].processes[candidate])

@@ -39,7 +39,7 @@ class NoiseModel:
     freedom: FloatArray
 
     @classmethod
-    def of(cls, bands: Bands) -> "NoiseModel":
+    def of(cls, bands: Bands) -> NoiseModel:
         processes, freedom = candidate_processes(), bands.freedom
         lags = autocorrelation(processes, bands.lag_weights.shape[1])
         spectra = lags @ bands.lag_weights.T / freedom
@@ -69,7 +69,7 @@ class NoiseEstimate:
     prior: FloatArray
 
     @classmethod
-    def of(cls, bands: Bands, power: FloatArray) -> "NoiseEstimate":
+    def of(cls, bands: Bands, power: FloatArray) -> NoiseEstimate:
         model, relative = NoiseModel.of(bands), power + 1e-200 * bands.freedom
         relative /= relative.sum(axis=1, keepdims=True)
         relative /= (

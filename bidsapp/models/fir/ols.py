@@ -38,7 +38,7 @@ class Ols:
     freedom: int
 
     @classmethod
-    def of(cls, runs: Sequence[FirRun], basis: FloatArray) -> "Ols":
+    def of(cls, runs: Sequence[FirRun], basis: FloatArray) -> Ols:
         """The responses are `basis` (responses, coefficients) times the coefficients."""
         nuisance = [nuisance_basis(run.nuisance, len(run.design)) for run in runs]
         whole = [run.design @ basis for run in runs]

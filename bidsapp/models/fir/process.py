@@ -22,7 +22,7 @@ class RunNoise:
     """(series,): the noise variance, which weights this run against the others."""
 
     @classmethod
-    def white(cls, count: int) -> "RunNoise":
+    def white(cls, count: int) -> RunNoise:
         return cls(np.zeros((1, 2)), np.zeros(count, dtype=np.int64), np.ones(count))
 
 

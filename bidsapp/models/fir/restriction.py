@@ -19,7 +19,7 @@ class Restriction:
     values: FloatArray | None = None
     """q (rows,); 0 by default."""
 
-    def independent(self, basis: FloatArray) -> "Restriction":
+    def independent(self, basis: FloatArray) -> Restriction:
         """The same hypothesis for the coefficients of `basis`, with no row that others imply."""
         matrix = self.matrix @ basis
         values = np.zeros(len(matrix)) if self.values is None else self.values
@@ -67,7 +67,7 @@ class FTest:
     """The normal deviate of p: two-sided and signed for one row, and otherwise one-sided."""
 
     @classmethod
-    def of(cls, signed: FloatArray, rows: int, freedom: FloatArray) -> "FTest":
+    def of(cls, signed: FloatArray, rows: int, freedom: FloatArray) -> FTest:
         f = np.minimum(np.abs(signed), 1 / SMALLEST_P)
         p = np.clip(fdtrc(rows, freedom, f), 1e-300, 1)
         z = -ndtri(p / 2) * np.sign(signed) if rows == 1 else -ndtri(np.minimum(p, 1 - 1e-15))

@@ -22,7 +22,7 @@ class Bands:
     """(bands, lags): the residuals' expected power is this times the noise's autocovariance."""
 
     @classmethod
-    def of(cls, ols: Ols, run: int) -> "Bands":
+    def of(cls, ols: Ols, run: int) -> Bands:
         """Noise that leaks in from other runs is assumed to have this run's autocovariance."""
         design, nuisance = ols.design[run], ols.nuisance[run]
         volumes, longest = len(design), max(map(len, ols.design))

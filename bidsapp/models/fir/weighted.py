@@ -31,7 +31,7 @@ class Weighting:
     """The excess kurtosis that the innovations keep once spikes are out. Both are by run."""
 
     @classmethod
-    def of(cls, ols: Ols) -> "Weighting":
+    def of(cls, ols: Ols) -> Weighting:
         errors = ols.fit(even_sample(len(ols.series[0]), _SAMPLE))[1]
         leverages = (
             np.vecdot(design @ ols.covariance, design) + np.vecdot(nuisance, nuisance)

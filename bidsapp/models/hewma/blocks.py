@@ -58,7 +58,7 @@ class BlockReader:
         order: int,
         moving_average: bool,
         contrast: Contrast | None,
-    ) -> tuple["BlockReader", list[FloatArray]]:
+    ) -> tuple[BlockReader, list[FloatArray]]:
         """The reader, and each person's nuisance basis in double precision."""
         _, people, volumes = series.shape
         regressors = [np.empty((volumes, 0))] * people if nuisance is None else list(nuisance)
@@ -78,7 +78,7 @@ class BlockReader:
         size = max(16, _BLOCK_VALUES // (people * volumes) // 16 * 16)
         return [rows[block] for block in blocks(len(rows), size)]
 
-    def part(self, rows: IntArray) -> tuple["BlockReader"]:
+    def part(self, rows: IntArray) -> tuple[BlockReader]:
         """A reader of only these rows, as a tuple of arguments that can be sent to a cluster."""
         return (replace(self, series=self.series[rows]),)
 

@@ -28,7 +28,7 @@ def inspect(
     block, baseline = reader.read(np.array([row])), len(reader.baseline_bases[0])
     present, weights = block.present[:, 0], block.noise.precision[0] / block.noise.precision.sum()
     peaks = block_test(block, baseline, smoothing, signs).null_maximum[0]
-    null = peaks if block.contrast else t_of_peak(peaks, present.sum())
+    null = peaks if block.contrast else t_of_peak(peaks, np.array(present.sum()))
     courses = block.cleaned[:, 0] + [basis @ (response @ basis) for basis in reader.bases]
     traces = control_chart(courses, baseline, smoothing)
     deviations = weights[:, None] * (traces - weights @ traces)

@@ -38,7 +38,7 @@ class GroupDesign:
     @classmethod
     def of(
         cls, bases: Sequence[FloatArray], reflection: FloatArray, edges: IntArray
-    ) -> "GroupDesign":
+    ) -> GroupDesign:
         designs = [EpochDesign.of(basis, reflection, edges) for basis in bases]
         steps = np.stack([design.steps.T for design in designs])
         return cls(edges, steps, np.stack([design.energy for design in designs], axis=-1))

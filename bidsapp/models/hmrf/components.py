@@ -96,7 +96,7 @@ def _moments(
     identity = np.eye(points.shape[1])
     means = weights.T @ points / np.maximum(weights.sum(axis=0), 1e-300)[:, None]
     scatter = _scatter(np.ascontiguousarray(points.T), means, np.ascontiguousarray(weights.T))
-    pooled = scatter[:-1].sum(axis=0) / max(sizes[:-1].sum(), 1)
+    pooled = scatter[:-1].sum(axis=0) / np.maximum(sizes[:-1].sum(), 1)
     scales = (scatter + POOLING * pooled) / (sizes + POOLING)[:, None, None] + FLOOR * identity
     # Wider than all series together and than a cluster, outliers can pass for neither a cluster
     # nor its skewed side.

@@ -4,6 +4,8 @@ import warnings
 from itertools import combinations
 
 import numpy as np
+lazy from sklearn.cluster import KMeans
+lazy from sklearn.exceptions import ConvergenceWarning
 
 from bidsapp.models.arrays import FloatArray, IntArray
 from bidsapp.models.hmrf.em import Posterior
@@ -22,9 +24,6 @@ def local_means(points: FloatArray, graph: Adjacency) -> FloatArray:
 
 def kmeans_labels(points: FloatArray, clusters: int, rng: np.random.Generator) -> IntArray:
     """K-means, fitted to a sample that leaves out the series farthest from the centre."""
-    from sklearn.cluster import KMeans
-    from sklearn.exceptions import ConvergenceWarning
-
     kept = max(clusters, len(points) - int(_TRIMMED * len(points)))
     rows = rng.permutation(np.argsort(np.sum(points**2, axis=1))[:kept])[: max(_SAMPLE, clusters)]
     means = KMeans(clusters, n_init=3, random_state=int(rng.integers(2**31)))

@@ -25,11 +25,11 @@ class Contrast:
     """(people, k): the null model, with the constant unless that is what is tested."""
 
     @classmethod
-    def mean(cls, people: int) -> "Contrast":
+    def mean(cls, people: int) -> Contrast:
         """The group's mean, whose null model is empty."""
         return cls(np.ones(people), np.empty((people, 0)))
 
-    def weighted(self, weights: FloatArray) -> "WeightedContrast":
+    def weighted(self, weights: FloatArray) -> WeightedContrast:
         """The contrast in each series, for weights (series, people) that are 0 for the absent."""
         root = np.sqrt(weights, dtype=np.float64)
         # Orthonormal first, so that the rank does not depend on the covariates' units.
@@ -46,7 +46,7 @@ class Contrast:
 
     def of_values(
         self, values: FloatArray, weights: FloatArray
-    ) -> tuple["WeightedContrast", FloatArray]:
+    ) -> tuple[WeightedContrast, FloatArray]:
         """`weighted` for (series, people) with NaN left out, and the residuals as one column."""
         present = np.isfinite(values) & (weights > 0)
         fit = self.weighted(np.where(present, weights, 0))

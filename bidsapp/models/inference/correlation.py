@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy.special import stdtr
+lazy from scipy.stats import rankdata
 
 from bidsapp.models.arrays import FloatArray
 
@@ -20,8 +21,6 @@ class Correlation:
 
 
 def spearman(first: FloatArray, second: FloatArray) -> Correlation:
-    from scipy.stats import rankdata
-
     count, ranks = len(first), rankdata([first, second], axis=1)
     ranks -= ranks.mean(axis=1, keepdims=True)
     if count < 3 or not ranks.any(axis=1).all():

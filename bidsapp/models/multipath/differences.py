@@ -48,7 +48,7 @@ class Compared:
     """These two are (conditions, series, people)."""
 
     @classmethod
-    def of(cls, fit: MultipathFit, name: str, people: IntArray, paired: bool = False) -> "Compared":
+    def of(cls, fit: MultipathFit, name: str, people: IntArray, paired: bool = False) -> Compared:
         """If `paired`, the fit is of everyone in condition A, and then everyone in B."""
         by_condition, reliability = (
             np.array(np.split(measures[:, MEASURES.index(name)], 1 + paired, axis=1), float)[

@@ -2,11 +2,11 @@
 
 import math
 from dataclasses import dataclass, field
-from typing import Literal, TypeAlias, get_args
+from typing import Literal, get_args
 
 from bidsapp.models.multipath.penalty import Smoothness
 
-Estimator: TypeAlias = Literal["mple", "mle", "smoothed"]
+Estimator = Literal["mple", "mle", "smoothed"]
 ESTIMATORS: tuple[Estimator, ...] = get_args(Estimator)
 
 SHORTEST_EPOCH = 5

@@ -48,7 +48,7 @@ def refitted(
         evidence = np.logaddexp(ratios + logit(share), 0).sum(axis=2)
         spread, effect = np.unravel_index(evidence.argmax(), evidence.shape)
         probability = expit(ratios[spread, effect] + logit(share))
-        share = (probability.sum() + 1) / (len(probability) + 2)
+        share = float(probability.sum() + 1) / (len(probability) + 2)
     return replace(priors[spread], effect=float(effects[effect])), probability, share
 
 

@@ -1,6 +1,9 @@
 """A smooth density from a rough one, such as the average of a cluster's MLE fits."""
 
 import numpy as np
+lazy from scipy.interpolate import BSpline
+lazy from scipy.optimize import minimize
+lazy from scipy.special import log_softmax, softmax
 
 from bidsapp.models.arrays import FloatArray
 
@@ -44,9 +47,6 @@ def spline_smoothed(distribution: FloatArray, spacing: float = 5) -> FloatArray:
 
 
 def _fit(shares: FloatArray, spacing: float) -> FloatArray:
-    from scipy.optimize import minimize
-    from scipy.special import log_softmax, softmax
-
     if len(shares) == 1:
         return shares
     basis = _basis(len(shares), spacing)
@@ -72,8 +72,6 @@ def _fit(shares: FloatArray, spacing: float) -> FloatArray:
 
 def _basis(size: int, spacing: float) -> FloatArray:
     """B-splines (size, splines) on even knots."""
-    from scipy.interpolate import BSpline
-
     pieces = int(np.ceil((size - 1) / max(spacing, 1)))
     knots = np.arange(-_DEGREE, pieces + _DEGREE + 1.0)
     return BSpline.design_matrix(np.linspace(0, pieces, size), knots, _DEGREE).toarray()

@@ -1,7 +1,6 @@
 """Where EM begins."""
 
 from dataclasses import dataclass
-from typing import TypeAlias
 
 import numpy as np
 
@@ -18,7 +17,7 @@ _WIDTH = 0.05
 _STRIDES = 1.324717957244746 ** -np.array([1.0, 2.0])
 """Powers of the plastic number. Their multiples, modulo 1, fill the unit square evenly."""
 
-Guess: TypeAlias = tuple[float, float, float]
+Guess = tuple[float, float, float]
 """One voxel of a `Start`."""
 
 

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable
 from dataclasses import replace
-from typing import TypeAlias
 
 import numpy as np
 
@@ -32,8 +31,8 @@ _TOLERANCES = (1.0, 0.03)
 _CARRIES = (0.0, 0.5, 2.0, -1.0)
 """Where three states start: a full return, half a return, a further rise and a rebound."""
 
-Tables: TypeAlias = tuple[Evidence, Aftermath | None]
-Trial: TypeAlias = tuple[Problem, Estimate]
+Tables = tuple[Evidence, Aftermath | None]
+Trial = tuple[Problem, Estimate]
 
 
 def fit_voxel(

@@ -25,7 +25,7 @@ class ArLikelihood:
     """(candidates,): log det(Sigma) + log det(N' inv(Sigma) N)."""
 
     @classmethod
-    def of(cls, reflection: FloatArray, basis: FloatArray) -> "ArLikelihood":
+    def of(cls, reflection: FloatArray, basis: FloatArray) -> ArLikelihood:
         count, order = reflection.shape
         volumes = len(basis)
         log_innovation = np.cumsum(np.log1p(-(np.pad(reflection, ((0, 0), (1, 0))) ** 2)), axis=1)

@@ -57,7 +57,7 @@ class Volatility:
     jump_rate: float
 
     @classmethod
-    def learned(cls, residuals: FloatArray, leverage: FloatArray, order: int = 2) -> "Volatility":
+    def learned(cls, residuals: FloatArray, leverage: FloatArray, order: int = 2) -> Volatility:
         """Fit the model to a sample of a run's series, by EM."""
         innovations = _innovations(residuals, leverage, order)[0]
         count, volumes = innovations.shape
@@ -77,7 +77,7 @@ class Volatility:
             model = cls(leverage, order, profile, spike_rate, jump_rate)
         return model
 
-    def stationary(self) -> "Volatility":
+    def stationary(self) -> Volatility:
         """The same rates, for series that share no profile and no times of spikes."""
         rate = np.full_like(self.spike_rate, np.median(self.spike_rate))
         return replace(self, profile=np.ones_like(self.profile), spike_rate=rate)

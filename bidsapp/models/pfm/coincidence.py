@@ -18,7 +18,7 @@ class Coincidences:
     null: IntArray = field(default_factory=lambda: np.zeros(0, dtype=int))
     """(draws,): the largest count of each shift, in rising order."""
 
-    def recounted(self, active: BoolArray, reach: int) -> "Coincidences":
+    def recounted(self, active: BoolArray, reach: int) -> Coincidences:
         """Test a subset of the events against the null of all of them, which is conservative."""
         return _tested(_near(active, reach).sum(axis=1), self.null)
 

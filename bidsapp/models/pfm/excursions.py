@@ -52,7 +52,7 @@ class Templates:
     """The volumes of the window that precede the peak."""
 
     @classmethod
-    def of(cls, taps: FloatArray, hrf: Hrf, repetition_time: float) -> "Templates":
+    def of(cls, taps: FloatArray, hrf: Hrf, repetition_time: float) -> Templates:
         """For noise that the filter `taps` whitens."""
         # An outlying innovation decays as the noise does. A spike or a burst ends at once.
         bursts = [np.convolve(np.ones(x + 1), taps) for x in range(_LONGEST_BURST)]
@@ -73,7 +73,10 @@ class Templates:
         tops = [int(np.abs(x).argmax()) for x in responses]
         reaches = [range(top - REACH, top + REACH + 1) for top in tops]
         return cls(
-            np.vstack(artefacts), lengths, np.vstack([*map(placed, responses, reaches)]), before
+            np.vstack(artefacts),
+            lengths,
+            np.vstack([*map(placed, responses, reaches, strict=True)]),
+            before,
         )
 
     def find(self, white: FloatArray) -> Excursions:

@@ -39,7 +39,7 @@ class Neighbourhoods:
     """The neighbours that join into clusters."""
 
     @classmethod
-    def alone(cls, count: int) -> "Neighbourhoods":
+    def alone(cls, count: int) -> Neighbourhoods:
         return cls(*[no_adjacency(count)] * 3)
 
 

@@ -56,7 +56,7 @@ class Windows:
     """-1 if the HRF is a dip."""
 
     @classmethod
-    def of(cls, hrf: Hrf, step: float) -> "Windows":
+    def of(cls, hrf: Hrf, step: float) -> Windows:
         """Each window is as wide as the HRF at half its height."""
         response = hrf.sampled(step)
         top = int(np.abs(response).argmax())
@@ -179,7 +179,7 @@ def _deviates(
 def _averaging(lags: IntArray, window: IntArray) -> FloatArray:
     """Weights for the mean over a window; all 0 if it lies outside the run."""
     inside = np.isin(lags, window)
-    return inside / max(inside.sum(), 1)
+    return inside / np.maximum(inside.sum(), 1)
 
 
 def _around(above: BoolArray, top: int) -> IntArray:

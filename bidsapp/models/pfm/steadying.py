@@ -66,7 +66,7 @@ class Steadying:
     @classmethod
     def learned(
         cls, sample: FloatArray, basis: FloatArray, hrf: Hrf, repetition_time: float
-    ) -> "Steadying":
+    ) -> Steadying:
         response = hrf.sampled(repetition_time)
         # Clipped, or large responses would pass for smooth noise, and be whitened into spikes.
         limit = CLIP * np.sqrt(_typical_square(sample))
@@ -167,7 +167,7 @@ def _odds(found: Excursions, count: int, volumes: int) -> FloatArray:
     shared = _shared(lead)
     bursts = (found.size > _LARGE) & (found.log_ratio > 0) & (found.length > 1)
     bursts &= (lead[found.volume] > 0) & (shared[found.volume] == 0)
-    others = max(bursts.sum() - 1, 0)  # no excursion is its own evidence
+    others = max(int(bursts.sum()) - 1, 0)  # no excursion is its own evidence
     moving, own = (shared / count / _RESPONDING) ** 3, others / volumes / count / _RESPONSE_RATE
     return np.array([0 * moving, moving, np.maximum(moving, own)])
 

@@ -45,7 +45,7 @@ class Charts:
         autocovariance: FloatArray,
         freedom: FloatArray,
         weights: FloatArray,
-    ) -> "Charts":
+    ) -> Charts:
         """Eq. 9, from values for the tested rows alone, and `variance_weights`."""
         t = z / np.sqrt(autocovariance @ weights)
         rows = np.zeros((3, len(tested), z.shape[1]), dtype=np.float32)

@@ -32,7 +32,7 @@ class _Null:
     log_p: FloatArray
 
     @classmethod
-    def of(cls, draws: FloatArray, freedom: float, angle: float, times: int) -> "_Null":
+    def of(cls, draws: FloatArray, freedom: float, angle: float, times: int) -> _Null:
         body = np.sort(draws)[: 1 - _TAIL_RANK]
         share = 1 - np.arange(len(body)) / len(draws)
         heights = body[-1] * _TAIL

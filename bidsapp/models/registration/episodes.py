@@ -31,7 +31,7 @@ class Edges:
     def height(self) -> float:
         return float(self.rise[np.abs(self.rise).argmax()])
 
-    def sharp(self) -> "Edges":
+    def sharp(self) -> Edges:
         time = np.arange(len(self.rise))
         rise, fall = (time >= np.rint(at) for at in (self.onset, self.onset + self.duration))
         return Edges(self.onset, self.duration, self.height * rise, self.fall[-1] * fall)
@@ -120,6 +120,6 @@ def response_probability(moves: Moves, beforehand: FloatArray) -> FloatArray:
     """The probability (people,) of this episode. EM finds the share of responders who have it."""
     probability, beforehand = beforehand, beforehand.clip(1e-12, 1)
     for _ in range(_PRIOR_STEPS):
-        prior = beforehand * min((probability.sum() + 1) / (beforehand.sum() + 2), 1 - 1e-6)
+        prior = beforehand * np.minimum((probability.sum() + 1) / (beforehand.sum() + 2), 1 - 1e-6)
         probability = expit(moves.log_ratio + np.log(prior / (1 - prior)))
     return probability

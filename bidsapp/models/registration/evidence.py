@@ -31,7 +31,7 @@ class Evidence:
     @classmethod
     def of(
         cls, cosines: Cosines, series: FloatArray, bases: FloatArray, noise: FloatArray
-    ) -> "Evidence":
+    ) -> Evidence:
         """For (people, volumes) with nuisance (people, k, volumes), and `noise` from a fit."""
         floor = 1e-5 * np.mean(series**2)
         columns = cosines.transform(bases)

@@ -40,7 +40,7 @@ class PeopleEpisodes:
     probability: FloatArray
 
     @classmethod
-    def none(cls, people: int) -> "PeopleEpisodes":
+    def none(cls, people: int) -> PeopleEpisodes:
         onset, duration, height, probability = np.empty((4, 0, people))
         return cls(np.empty(0, int), np.empty(0, int), onset, duration, height, probability)
 
@@ -57,7 +57,7 @@ class Registration:
     """(series, volumes): the responders' mean with their lags undone, and the curve through it."""
 
     @classmethod
-    def none(cls, people: int, volumes: int) -> "Registration":
+    def none(cls, people: int, volumes: int) -> Registration:
         curves, first = np.empty((0, volumes), dtype=np.float32), blank_fit(0, people, volumes)
         return cls(np.empty(0, dtype=bool), first, PeopleEpisodes.none(people), curves, curves)
 

@@ -30,7 +30,7 @@ class Lags:
         """Each person's place in the grid. Repeats give several modes, which a mean would mix."""
         return np.argmax(np.cumsum(self.posterior, axis=1) >= 0.5, axis=1)
 
-    def at_medians(self) -> "Lags":
+    def at_medians(self) -> Lags:
         """The lags fixed at each person's posterior median, counted from the responders' mean."""
         centre = round(float(np.average(self.grid[self.median], weights=self.probability + 1e-9)))
         certain = np.eye(len(self.grid))[self.median]

@@ -31,7 +31,7 @@ def measure_episode(
         weights @ onsets,
         weights @ (durations * ended) * edges.fall.any(),
         probability,
-        (probability.sum() + 1) / (len(probability) + 2),
+        float(probability.sum() + 1) / (len(probability) + 2),
         1.0,
         AMPLITUDE_SD**2,
         assumed=True,

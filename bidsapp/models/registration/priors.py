@@ -21,7 +21,7 @@ class TimePrior:
     @classmethod
     def of(
         cls, grid: IntArray, mean: float, sd: float, outliers: float = _OUTLIER_SHARE
-    ) -> "TimePrior":
+    ) -> TimePrior:
         density = np.exp(-0.5 * np.minimum(((grid - mean) / max(sd, _LEAST_SD)) ** 2, 200))
         return cls(grid, density * ((1 - outliers) / density.sum()), outliers)
 
@@ -29,10 +29,11 @@ class TimePrior:
     def probability(self) -> FloatArray:
         return self.normal + self.outliers / len(self.grid)
 
-    def updated(self, ratio: FloatArray) -> "TimePrior":
+    def updated(self, ratio: FloatArray) -> TimePrior:
         """A step of EM, from the sum over people of their posteriors divided by this prior."""
         counts = ratio * self.normal + 1e-12
         total, outliers = counts.sum(), ratio.mean() * self.outliers
         mean = counts @ self.grid / total
         sd = np.sqrt(counts @ (self.grid - mean) ** 2 / total)
-        return self.of(self.grid, mean, sd, (outliers + _OUTLIER_SHARE) / (outliers + total + 1))
+        share = (outliers + _OUTLIER_SHARE) / (outliers + total + 1)
+        return self.of(self.grid, float(mean), float(sd), float(share))

@@ -2,7 +2,6 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Sequence
-from typing import TypeVar
 
 from bidsapp.data.methods import session_files
 from bidsapp.data.names import SCALED, Entities, sidecar_name, stem, without
@@ -14,15 +13,13 @@ from bidsapp.outputs.names import EXTENSIONS
 from bidsapp.runtime.console import log
 from bidsapp.runtime.errors import DataError, MissingInputError, UserError
 
-Members = TypeVar("Members")
-
 
 def find_groups(settings: Settings, method: str = "") -> list[tuple[Entities, Sequence[File]]]:
     """Each group's entities and results: those that differ only in their participant."""
     return grouped_results(settings, method, _across_participants)
 
 
-def grouped_results(
+def grouped_results[Members](
     settings: Settings, method: str, group: Callable[[list[File], list[str]], list[Members]]
 ) -> list[Members]:
     """Group the stored series or, with a `method` that fits sessions, its results.

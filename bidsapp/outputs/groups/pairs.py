@@ -5,7 +5,6 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
-from typing import TypeVar
 
 import numpy as np
 
@@ -20,8 +19,6 @@ from bidsapp.runtime.console import log
 from bidsapp.runtime.errors import DataError, UsageError
 
 _MIN_PAIRS = 2
-
-Stored = TypeVar("Stored", bound=StoredResult)
 
 
 @dataclass(frozen=True)
@@ -48,7 +45,7 @@ class Within:
     def files(self) -> list[File]:
         return sorted((x for side in self.sides.values() for x in side), key=lambda x: x.path)
 
-    def split(self, results: Sequence[Stored]) -> dict[str, list[Stored]]:
+    def split[Stored: StoredResult](self, results: Sequence[Stored]) -> dict[str, list[Stored]]:
         """The opened results of `files`, by level."""
         by_path = {result.path: result for result in results}
         return {level: [by_path[x.path] for x in files] for level, files in self.sides.items()}

@@ -69,16 +69,16 @@ class StoredResult:
 @dataclass(frozen=True)
 class StoredRun(StoredResult):
     @classmethod
-    def open(cls, root: Path, file: File) -> "StoredRun":
+    def open(cls, root: Path, file: File) -> StoredRun:
         return cls._read(file.path, Destination(root, without(file.entities, "desc")))
 
     @classmethod
-    def at(cls, destination: Destination) -> "StoredRun":
+    def at(cls, destination: Destination) -> StoredRun:
         paths = [destination.series_path(element_name, SCALED) for element_name in EXTENSIONS]
         return cls._read(next(filter(Path.exists, paths), paths[0]), destination)
 
     @classmethod
-    def _read(cls, series: Path, destination: Destination) -> "StoredRun":
+    def _read(cls, series: Path, destination: Destination) -> StoredRun:
         run = cls(series, destination, {})
         for path in run.files:
             if not path.is_symlink() and not path.exists():

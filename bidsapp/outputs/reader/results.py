@@ -138,7 +138,7 @@ class Stored:
         return replace(grid, mask=np.isfinite(values) if method else values > 0)
 
     @cached_property
-    def runs(self) -> list["Stored"]:
+    def runs(self) -> list[Stored]:
         """Itself, if it is a run; or else the runs that it was made from."""
         root, entities = self.destination.root, self.destination.entities
         if not (self.is_group or self.destination.method):
@@ -152,12 +152,12 @@ class Stored:
         listed = [run for person in people for run in _runs_of(root, person)]
         return [run for run in listed if self._rests_on(run, sources)]
 
-    def condition_of(self, run: "Stored") -> str:
+    def condition_of(self, run: Stored) -> str:
         """A run's level of `--within`; empty without that option."""
         sides = self.keys.get("Within", {}).get("Sources", {})
         return next((level for level, uris in sides.items() if self._rests_on(run, uris)), "")
 
-    def origin_of(self, run: "Stored") -> float:
+    def origin_of(self, run: Stored) -> float:
         """The time on a run's own clock at which that of these results reads 0."""
         onsets = self.keys.get("AlignedOnsets", {})
         return next((float(x) for uri, x in onsets.items() if self._rests_on(run, [uri])), 0.0)
@@ -182,7 +182,7 @@ class Stored:
             return _shared_events(tables, self.keys["RepetitionTime"] / 2)
         return tables[0] if all(map(tables[0].equals, tables)) else None
 
-    def events_of(self, run: "Stored") -> pd.DataFrame | None:
+    def events_of(self, run: Stored) -> pd.DataFrame | None:
         """The known events of one of `runs`, on the clock of these results."""
         known = self._known_events.get(run.destination.label)
         return None if known is None else known.assign(onset=known["onset"] - self.origin_of(run))
@@ -201,7 +201,7 @@ class Stored:
     def _at(self, contrast: str | None) -> Destination:
         return self.destination.contrast(contrast) if contrast else self.destination
 
-    def _rests_on(self, run: "Stored", sources: Sequence[str]) -> bool:
+    def _rests_on(self, run: Stored, sources: Sequence[str]) -> bool:
         """Whether these URIs name the run's results or, if runs were joined, its session's."""
         entities = without(run.destination.entities, *names.RESULT_KEYS)
         parsed = filter(None, map(_source_name, sources))

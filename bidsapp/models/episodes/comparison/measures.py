@@ -69,7 +69,7 @@ class MeasureModel:
         nuisance: Sequence[Sequence[FloatArray]],
         contrast: Contrast | None = None,
         sides: Sequence[FloatArray] = (),
-    ) -> "MeasureModel":
+    ) -> MeasureModel:
         """
         Parameters
         ----------

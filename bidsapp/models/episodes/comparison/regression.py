@@ -26,7 +26,7 @@ class Regression:
     """(n, k, k)."""
 
     @classmethod
-    def of(cls, values: FloatArray, noise: FloatArray, model: FloatArray) -> "Regression":
+    def of(cls, values: FloatArray, noise: FloatArray, model: FloatArray) -> Regression:
         """Regress `values` with the variances `noise`, both (n, people), on `model` (people, k).
 
         The variance between people is DerSimonian and Laird's estimate.
@@ -40,7 +40,7 @@ class Regression:
         return cls._weighted(values, 1 / (noise + between_variance[:, None]), model)
 
     @classmethod
-    def _weighted(cls, values: FloatArray, weights: FloatArray, model: FloatArray) -> "Regression":
+    def _weighted(cls, values: FloatArray, weights: FloatArray, model: FloatArray) -> Regression:
         weighted = weights[:, None] * model.T
         ridge = _RIDGE * weights.mean(axis=1)[:, None, None] * np.eye(model.shape[1])
         covariance = np.linalg.inv(weighted @ model + ridge)

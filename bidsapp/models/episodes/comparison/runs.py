@@ -49,7 +49,7 @@ class Runs:
     """(conditions, people, volumes, k): that nuisance, orthonormal and padded with zeros."""
 
     @classmethod
-    def of(cls, values: FloatArray, bases: FloatArray) -> "Runs":
+    def of(cls, values: FloatArray, bases: FloatArray) -> Runs:
         """Clean (conditions, everyone, volumes), which has NaN in a run that lacks the series."""
         cleaned = _project_out(values - values.mean(axis=2, keepdims=True), bases)
         varies = np.vecdot(cleaned, cleaned) > ROUNDING**2 * np.vecdot(values, values)

@@ -41,7 +41,7 @@ class Steps:
     @classmethod
     def of(
         cls, runs: Runs, noise: FloatArray, expected: FloatArray, prior: FloatArray, blur: float
-    ) -> "Steps":
+    ) -> Steps:
         """Take the steps from `expected` (conditions, people, episodes, parameters).
 
         `prior` (unknowns,) is the SD of the whole group's step, and `blur` that of Z's smoothing.

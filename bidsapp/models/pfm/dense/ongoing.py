@@ -47,7 +47,7 @@ class Bands:
     """(bands,): their degrees of freedom."""
 
     @classmethod
-    def of(cls, basis: FloatArray) -> "Bands":
+    def of(cls, basis: FloatArray) -> Bands:
         volumes = len(basis)
         left = 1 - np.sum(dct(basis, axis=0, norm="ortho") ** 2, axis=1)
         used = np.flatnonzero(left >= np.median(left) / 2)
@@ -90,7 +90,7 @@ class Ongoing:
         basis: FloatArray,
         repetition_time: float,
         alpha: float,
-    ) -> "Ongoing":
+    ) -> Ongoing:
         bands = Bands.of(basis)
         memories = [np.exp(-repetition_time / x) if x else 0.0 for x in _MEMORY_SECONDS]
         active = np.vstack([_activity_spectra(hrf, memory, bands) for memory in memories])

@@ -57,7 +57,7 @@ def fit_switching(course: FloatArray, basis: FloatArray, hrf: FloatArray) -> Swi
     On is the state that raises the course, through an `hrf` of either sign.
     """
     volumes, rank = basis.shape
-    course = course / max(course.std(), 1e-30)
+    course = course / np.maximum(course.std(), 1e-30)
     freedom, lengths = volumes - rank - MAX_ORDER, _length_probabilities(volumes)
 
     def judged(on: BoolArray) -> tuple[float, BoolArray, _Regression]:

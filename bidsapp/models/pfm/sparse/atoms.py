@@ -19,7 +19,7 @@ class Atoms:
     stop: IntArray
 
     @classmethod
-    def of(cls, volumes: int, repetition_time: float, *, blocks: bool) -> "Atoms":
+    def of(cls, volumes: int, repetition_time: float, *, blocks: bool) -> Atoms:
         """Every spike, or every block, that lies within the first `volumes`."""
         seconds = _BLOCK_SECONDS if blocks else np.zeros(1)
         lengths = np.unique(np.maximum(np.rint(seconds / repetition_time), 1)).astype(np.int64)

@@ -43,7 +43,7 @@ class Deconvolution:
     """By row: its responses' starts, stops and t."""
 
     @classmethod
-    def empty(cls, series: FloatArray, design: Design, noise: Noise) -> "Deconvolution":
+    def empty(cls, series: FloatArray, design: Design, noise: Noise) -> Deconvolution:
         noise_copy = replace(noise, process=noise.process.copy(), sd=noise.sd.copy())
         return cls(series, design, noise_copy, memory.full(series.shape, 0), {})
 

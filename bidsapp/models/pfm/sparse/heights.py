@@ -35,7 +35,7 @@ class TrainFit:
     """(responses,): the activity in each."""
 
     @classmethod
-    def none(cls) -> "TrainFit":
+    def none(cls) -> TrainFit:
         places, values = np.empty(0, np.int64), np.empty(0)
         return cls((), Responses(places, places, places, values, values), values)
 

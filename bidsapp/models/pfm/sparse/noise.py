@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import TypeVar
 
 import numpy as np
 from scipy.special import log_ndtr
@@ -12,8 +11,6 @@ from bidsapp.models.noise.mixture import NoiseMixture
 from bidsapp.models.pfm.sparse.atoms import Atoms
 from bidsapp.models.pfm.sparse.problem import Problem
 from bidsapp.runtime.parallel import Workers, blocks
-
-Result = TypeVar("Result")
 
 _NULL_DRAWS = 4000
 _ANCHOR = 0.1
@@ -69,7 +66,7 @@ class Design:
         process, sd = np.hstack([np.empty((2, 0)), *self.workers.map(judge, blocks(count, _BLOCK))])
         return Noise(process.astype(np.int64), sd)
 
-    def by_process(
+    def by_process[Result](
         self,
         function: Callable[[Problem, IntArray], Result],
         rows: IntArray,
@@ -105,7 +102,7 @@ class NullPeak:
     freedom: int
 
     @classmethod
-    def of(cls, design: Design, seed: int) -> "NullPeak":
+    def of(cls, design: Design, seed: int) -> NullPeak:
         """Simulate the run's noise, and take it through the same steps."""
         likelihood, rng = design.mixture.likelihood, np.random.default_rng(seed)
         series = design.mixture.simulate(_NULL_DRAWS, len(likelihood.basis), rng)

@@ -43,7 +43,7 @@ class Problem:
         basis: FloatArray,
         reflection: FloatArray,
         kept: BoolArray | None = None,
-    ) -> "Problem":
+    ) -> Problem:
         """For nuisance `basis` (volumes, rank). Whitened volumes that are not `kept` count as 0."""
         whitener, design = whitened_convolution(hrf, reflection, len(basis))
         if kept is not None:

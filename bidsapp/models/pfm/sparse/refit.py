@@ -19,7 +19,7 @@ class Shapes:
     """The first volume of the span in which each response reaches half of its height."""
     stop: IntArray
 
-    def keep(self, chosen: BoolArray | IntArray) -> "Shapes":
+    def keep(self, chosen: BoolArray | IntArray) -> Shapes:
         activity = np.ascontiguousarray(self.activity[:, chosen])
         return Shapes(activity, self.start[chosen], self.stop[chosen])
 

@@ -46,7 +46,7 @@ class _Steadied:
     design: Design
 
     @classmethod
-    def of(cls, series: FloatArray, design: Design, steadying: Steadying) -> "_Steadied":
+    def of(cls, series: FloatArray, design: Design, steadying: Steadying) -> _Steadied:
         """The `series` are overwritten."""
         doubt = memory.empty(series.shape)
 

@@ -30,7 +30,7 @@ class Survey:
     @classmethod
     def of(
         cls, fitted: Deconvolution, rows: IntArray, repetition_time: float, alpha: float
-    ) -> "Survey":
+    ) -> Survey:
         design = fitted.design
         ongoing = Ongoing.learned(
             _sample(fitted, rows), design.hrf, design.basis, repetition_time, alpha
