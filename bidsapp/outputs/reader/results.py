@@ -8,14 +8,18 @@ from pathlib import Path
 from typing import Any
 from urllib.parse import unquote
 
+import nibabel as nib
 import numpy as np
 import pandas as pd
 
 from bidsapp.data import names as descs
+from bidsapp.data.anatomy import Anatomy
 from bidsapp.data.clock import Clock
 from bidsapp.data.geometry import Geometry, Mesh, Regions, Surface
 from bidsapp.data.methods import report_order, session_files, session_methods
 from bidsapp.data.names import Name, result_descs, stem, without
+from bidsapp.inputs.anatomy.mni import in_mni
+from bidsapp.inputs.anatomy.standard import standard_anatomy
 from bidsapp.inputs.events import spelled_alike
 from bidsapp.inputs.files import read_json
 from bidsapp.inputs.meshes import read_mesh
@@ -54,8 +58,30 @@ class Stored:
         return isinstance(self.geometry, Regions)
 
     def place(self, row: int) -> str:
-        """The name or the position of a series."""
-        return self.geometry.describe(np.array([row]))[0]
+        """The name or the position of a series, as "left putamen (-24, 4, 2) mm"."""
+        position = self.geometry.describe(np.array([row]))[0]
+        if not (name := self.anatomy.name_of(row) if self.anatomy else ""):
+            return position
+        return (
+            f"{name} ({position})" if isinstance(self.geometry, Surface) else f"{name} {position}"
+        )
+
+    @cached_property
+    def anatomy(self) -> Anatomy | None:
+        """The region in which each series lies, if an atlas fits."""
+        return standard_anatomy(self.geometry, self.destination.entities.get("space"))
+
+    @cached_property
+    def in_mni(self) -> bool:
+        """Whether its voxels lie in an adult MNI152 space, so that nilearn's template fits."""
+        return in_mni(self.geometry, self.destination.entities.get("space"))
+
+    @cached_property
+    def t1w(self) -> nib.Nifti1Image | None:
+        """The participant's T1-weighted image in the space of these results."""
+        runs = [] if self.is_group else self.runs
+        paths = (run.destination.path("T1w", ".nii.gz", desc=descs.BACKGROUND) for run in runs)
+        return next(map(nib.Nifti1Image.from_filename, filter(Path.exists, paths)), None)
 
     @cached_property
     def methods(self) -> list[str]:

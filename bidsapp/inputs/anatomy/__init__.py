@@ -1,0 +1,1 @@
+"""The names of the places where series lie."""
