@@ -67,6 +67,8 @@ class Method:
     """A module whose `STATS` and `TABLES` describe its maps and tables, by kind of result."""
     section: str = ".section:fill"
     """Fills its `Section` of a report."""
+    summary: str = ""
+    """Puts a participant's `Stored` results in a few words, for the group's table of them."""
     leads_report: bool = False
     copies: int = 3
     """Of a run's series in single precision, at its peak of memory."""

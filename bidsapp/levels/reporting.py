@@ -1,8 +1,7 @@
 """The last step of both levels: reports and the methods text. It can never lose an analysis."""
 
-import json
 import shutil
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from functools import partial
 from pathlib import Path
@@ -10,14 +9,17 @@ from pathlib import Path
 from bidsapp.data.settings import Settings
 from bidsapp.levels.failures import run_all
 from bidsapp.outputs.atomic import publish, staging_folder
-from bidsapp.outputs.formats import json_text
+from bidsapp.outputs.failures import record_failures, recorded_failures
 from bidsapp.outputs.manifest import fingerprint
-from bidsapp.outputs.reader import find_results, owners
+from bidsapp.outputs.reader import Stored, find_results, owners
 from bidsapp.report.methods import citation_files
 from bidsapp.runtime.caches import prepare_figure_cache
 from bidsapp.runtime.console import log
 from bidsapp.runtime.errors import MissingInputError, NothingSelectedError
 lazy from bidsapp.report.build import build_page
+
+_REVISION = 1
+"""It rises when pages gain something, so that a job makes older ones again."""
 
 
 def report(settings: Settings, names: Iterable[str], outcomes: Mapping[str, str | None]) -> int:
@@ -51,9 +53,11 @@ def _bring_up_to_date(owner: str, settings: Settings, outcomes: Mapping[str, str
     if not (results := find_results(root, owner)):
         return
     with staging_folder(root, f"report-{owner}") as staging:
-        failures = _failures(root, owner, outcomes, staging)
-        manifests = [stored.destination.manifest for stored in results]
-        digest = fingerprint(failures, filter(Path.exists, manifests))
+        failures = [
+            f"{label} failed, so any results of it here are older. {error}"
+            for label, error in record_failures(root, owner, outcomes, staging).items()
+        ]
+        digest = _digest(root, owner, results, failures)
         current = _digest_of(page) == digest and folder.is_dir()
         if current and not (settings.overwrite or settings.reports_only):
             return
@@ -71,22 +75,14 @@ def _bring_up_to_date(owner: str, settings: Settings, outcomes: Mapping[str, str
     log.info("Report: %s", page)
 
 
-def _failures(
-    root: Path, owner: str, outcomes: Mapping[str, str | None], staging: Path
-) -> list[str]:
-    """Those of earlier jobs stand until their task succeeds."""
-    path, known = root / "logs" / "failures" / f"{owner}.json", {}
-    with suppress(FileNotFoundError, ValueError):
-        known = json.loads(path.read_bytes())
-    known |= {label: error for label, error in outcomes.items() if label.partition("_")[0] == owner}
-    if known := {label: error for label, error in sorted(known.items()) if error}:
-        publish(path, json_text(known), staging)
-    else:
-        path.unlink(missing_ok=True)
-    return [
-        f"{label} failed, so any results of it here are older. {error}"
-        for label, error in known.items()
-    ]
+def _digest(root: Path, owner: str, results: Sequence[Stored], failures: Sequence[str]) -> str:
+    """Of all that the page shows. The group's has a row for each participant, and links to them."""
+    people = [name for name in owners(root) if name != owner] if owner == "group" else []
+    shown = [*results, *(stored for name in people for stored in find_results(root, name))]
+    pages = [name for name in people if (root / f"{name}.html").exists()]
+    failed = recorded_failures(root) if people else failures
+    manifests = filter(Path.exists, (stored.destination.manifest for stored in shown))
+    return fingerprint([_REVISION, failed, pages], manifests)
 
 
 def _digest_of(page: Path) -> str:

@@ -102,6 +102,13 @@ def produce[Data: _Framed](unit: Unit[Data], analyses: Sequence[Analysis[Data]])
     due = [
         name for name in wanted if not _is_done(name, finished.get(name), wanted[name], settings)
     ]
+    # What rests on a result that changes is removed with it, and so must be made again too.
+    changing = {
+        name
+        for name in due
+        if name not in finished or finished[name].options != wanted[name].options
+    }
+    due += [x.name for x in analyses if x.name in wanted.keys() - due and changing & {*x.needs}]
     pending = _with_needs(analyses, due)
     for name in wanted:
         if name not in due and (reason := finished[name].skipped):

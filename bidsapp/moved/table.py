@@ -115,6 +115,8 @@ MOVED = {
     "prepare.smoothing": "prepare.run",
     "prepare.window": "inputs.loading:find_baseline "
     "prepare.window:bright_opening=non_steady_state_volumes",
+    "report.maps": "report.viewer:palette",
+    "report.pictures": "report.slices:Box,slices report.surfaces:surface_views",
     "report.plots": "report.plots:legend=with_legend",
     "report.reading": "outputs.reader.files outputs.reader.results",
     "report.sections": "",

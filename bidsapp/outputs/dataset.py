@@ -2,17 +2,19 @@
 
 import os
 from collections.abc import Mapping
+from contextlib import suppress
 from pathlib import Path
 
 from bidsapp.inputs.datasets import made_by_boldwhen
 from bidsapp.inputs.files import read_json
-from bidsapp.inputs.index import DESCRIPTION
+from bidsapp.inputs.index import DESCRIPTION, pipeline_of
 from bidsapp.outputs.atomic import publish
 from bidsapp.outputs.catalogue import catalogue
 from bidsapp.outputs.formats import json_text
-from bidsapp.runtime.errors import CannotCreateError, DataError
+from bidsapp.runtime.errors import CannotCreateError, DataError, UserError
 from bidsapp.runtime.version import __version__
 
+_NAMED = "boldwhen results of: "
 _NOT_IN_BIDS = ("statmap", "stats", "timeseries", "design", "events", "mesh", "boldref")
 """Suffixes that BIDS does not know. Nor does it know those of the methods' tables, except dseg."""
 _SURFACE_ENTITIES = ("*_hemi-*", "*_den-*", "*_space-fs*")
@@ -37,8 +39,9 @@ def describe_dataset(root: Path, links: Mapping[str, Path], staging: Path) -> No
     """`links` names the data sets that `Sources` point into. Links of earlier jobs are kept."""
     path = root / DESCRIPTION
     earlier = read_json(path).get("DatasetLinks", {}) if path.exists() else {}
+    study = study_name(root) or next(filter(None, map(_name_of, links.values())), "")
     description = {
-        "Name": "boldwhen: when the brain responded",
+        "Name": f"{_NAMED}{study}" if study else "boldwhen: when the brain responded",
         "BIDSVersion": "1.11.0",
         "DatasetType": "derivative",
         "GeneratedBy": [{"Name": "boldwhen", "Version": __version__}],
@@ -50,6 +53,28 @@ def describe_dataset(root: Path, links: Mapping[str, Path], staging: Path) -> No
     tables = (suffix for kind in catalogue()[1].values() for suffix in kind if suffix != "dseg")
     patterns += [*(f"*_{suffix}.*" for suffix in (*_NOT_IN_BIDS, *tables)), *_IGNORED]
     publish(ignore, "".join(f"{pattern}\n" for pattern in dict.fromkeys(patterns)), staging)
+
+
+def study_name(root: Path) -> str:
+    """That of the data which the results came from; empty if they had none of their own."""
+    with suppress(UserError):
+        name = str(read_json(root / DESCRIPTION).get("Name"))
+        return name.removeprefix(_NAMED) if name.startswith(_NAMED) else ""
+    return ""
+
+
+def _name_of(dataset: Path) -> str:
+    """A pipeline names what it writes after itself, which says nothing of the study."""
+    with suppress(UserError):
+        description = read_json(dataset / DESCRIPTION)
+        name, maker = description.get("Name"), pipeline_of(description).name
+        if isinstance(name, str) and not (maker and _letters(name).startswith(_letters(maker))):
+            return " ".join(name.split())
+    return ""
+
+
+def _letters(text: str) -> str:
+    return "".join(filter(str.isalnum, text.casefold()))
 
 
 def _is_ours(root: Path) -> bool:

@@ -1,20 +1,24 @@
 """A page for a participant or for the group."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from importlib.resources import files
 from typing import Any
 
-from jinja2 import Environment, PackageLoader, StrictUndefined
+from jinja2 import Environment, PackageLoader, StrictUndefined, Template
 from markupsafe import Markup
 
 from bidsapp.data.methods import METHODS
+from bidsapp.outputs.dataset import study_name
 from bidsapp.outputs.reader import Stored
-from bidsapp.report import plots, quality
+from bidsapp.report import plots, quality, size
 from bidsapp.report.designs import preface
 from bidsapp.report.methods import describe, references
 from bidsapp.report.page import Detail, Section
+from bidsapp.report.participants import participant_columns, participant_rows
 from bidsapp.runtime.version import __version__
+
+_SCRIPTS = "common", "chart", "explorer", "viewer", "movie", "table", "page"
 
 
 def build_page(
@@ -25,9 +29,40 @@ def build_page(
         units = [(stored, _sections(stored)) for stored in results]
     sections = [section for _, parts in units for section in parts]
     sections.sort(key=lambda section: section.method == "quality")
-    runs = [run for stored in results for run in stored.runs] if owner == "group" else []
+    root, is_group, assets = results[0].destination.root, owner == "group", files(__package__)
+    runs = [run for stored in results for run in stored.runs] if is_group else []
     paragraphs = describe([*results, *runs])
-    assets = files(__package__) / "assets"
+    people = participant_rows(root, list(results)) if is_group else []
+    script = "\n".join((assets / f"assets/{name}.js").read_text("utf-8") for name in _SCRIPTS)
+    content = {
+        "owner": owner,
+        "study": study_name(root) or _tasks(results),
+        "version": __version__,
+        "digest": digest,
+        **_opening(sections),
+        "sections": sections,
+        "warnings": [*failures, *_warnings(units)],
+        "people": people,
+        "columns": participant_columns(people),
+        "paragraphs": paragraphs,
+        "references": [text for text, _ in references(paragraphs)],
+        "css": Markup((assets / "assets/page.css").read_text("utf-8")),
+        "js": Markup(script),
+    }
+    template, most = _template(), size.GROUP_BYTES if is_group else size.PARTICIPANT_BYTES
+    page = size.fitted(lambda: template.render(content, shared=_Shared()), sections, most)
+    return page, {name: file for section in sections for name, file in section.figures.items()}
+
+
+class _Shared(dict[str, int]):
+    """The anatomy that widgets have in common, which the page holds once. Values are places."""
+
+    def numbered(self, data: Mapping[str, Any]) -> dict[str, Any]:
+        parts = data.get("shared", {}).items()
+        return {**data, "shared": {name: self.setdefault(x, len(self)) for name, x in parts}}
+
+
+def _template() -> Template:
     environment = Environment(
         loader=PackageLoader(__package__, "assets"),
         autoescape=True,
@@ -37,18 +72,13 @@ def build_page(
     )
     environment.tests["detail"] = lambda text: isinstance(text, Detail)
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
-    page = environment.get_template("page.html").render(
-        owner=owner,
-        version=__version__,
-        digest=digest,
-        **_opening(sections),
-        sections=sections,
-        warnings=[*failures, *_warnings(units)],
-        paragraphs=paragraphs,
-        references=[text for text, _ in references(paragraphs)],
-        **{kind: Markup((assets / f"page.{kind}").read_text("utf-8")) for kind in ("css", "js")},
-    )
-    return page, {name: png for section in sections for name, png in section.figures.items()}
+    return environment.get_template("page.html")
+
+
+def _tasks(results: Sequence[Stored]) -> str:
+    """A title for a study that has no name."""
+    tasks = sorted({stored.destination.entities.get("task", "") for stored in results} - {""})
+    return f"Task {', '.join(tasks)}" if tasks else "When the brain responded"
 
 
 def _sections(stored: Stored) -> list[Section]:
@@ -62,15 +92,19 @@ def _sections(stored: Stored) -> list[Section]:
 
 
 def _opening(sections: Sequence[Section]) -> dict[str, Any]:
-    """By the title of their runs: numbered sections that have findings, and what precedes them."""
-    findings = defaultdict(list)
+    """By the title of their runs: all the numbered sections, and what precedes their findings."""
+    contents = defaultdict(list)
     prefaces: dict[str, dict[str, None]] = defaultdict(dict)
     for number, section in enumerate(sections, start=1):
-        if section.findings:
-            findings[section.stored.title].append((number, section))
+        contents[section.stored.title].append((number, section))
         with section.guarded("design"):
             prefaces[section.stored.title] |= dict.fromkeys(preface(section.stored.keys))
-    return {"findings": findings, "prefaces": prefaces}
+    findings = {
+        title: found
+        for title, numbered in contents.items()
+        if (found := [(number, section) for number, section in numbered if section.findings])
+    }
+    return {"contents": contents, "findings": findings, "prefaces": prefaces}
 
 
 def _warnings(units: Sequence[tuple[Stored, Sequence[Section]]]) -> list[str]:

@@ -1,4 +1,4 @@
-"""Maps, drawn as their geometry suits: on slices, on a surface, or along a list."""
+"""Maps, drawn as their geometry suits: on anatomy, on an inflated surface, or along a list."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -6,20 +6,25 @@ from typing import Any
 
 import numpy as np
 from matplotlib import colormaps
-from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
-from scipy.ndimage import uniform_filter
 
 from bidsapp.data.geometry import Surface, Volume
 from bidsapp.models.arrays import FloatArray
 from bidsapp.outputs.reader import Stored
 from bidsapp.report import plots
-from bidsapp.report.page import Section, packed
-from bidsapp.report.pictures import Box, Picture, slices, surface_views
+from bidsapp.report.glass import Rectangle, draw_glass_brain
+from bidsapp.report.page import Section
+from bidsapp.report.pictures import Picture
+from bidsapp.report.slices import brain_of
+from bidsapp.report.surfaces import views_of
+from bidsapp.report.viewer import viewer_data, viewer_layer
 
 _MOST_REGIONS = 30
-_LEVELS = 2**16 - 1
+_TITLE, _CAPTIONS, _BAR, _GLASS, _TALLEST = 0.3, 0.2, 0.65, 1.75, 2.2
+"""Inches: above, below and beside a picture; the glass brain's height, and a picture's greatest."""
+_BOLD_SIGNS = ListedColormap(colormaps[plots.SIGNED](np.r_[0.02:0.3:128j, 0.7:0.98:128j]))
+"""Without the near-whites in its middle, which would be lost on the anatomy."""
 _DOT: dict[str, Any] = {"s": 22, "edgecolors": plots.INK, "linewidths": 0.4}
 
 
@@ -40,65 +45,115 @@ class Layer:
             cmap = ListedColormap([plots.colour(number) for number in range(self.classes)])
             return {"cmap": cmap, "vmin": 0.5, "vmax": self.classes + 0.5}
         low, high = self.limits or plots.span_of(self.values, signed=self.colours == plots.SIGNED)
-        return {"cmap": colormaps[self.colours], "vmin": low, "vmax": high}
+        cmap = _BOLD_SIGNS if self.colours == plots.SIGNED else colormaps[self.colours]
+        return {"cmap": cmap, "vmin": low, "vmax": high}
 
 
 def show_maps(
     section: Section, name: str, caption: str, layers: Sequence[Layer], *, viewer: bool = False
 ) -> None:
-    """A figure of the layers, if there are any, and for a volume perhaps a viewer of them."""
+    """A figure of the layers, if there are any.
+
+    With `viewer`, they are the method's main maps: a volume then has a slice viewer of them and,
+    in MNI space, a glass brain of the first.
+    """
     if not layers:
         return
-    if isinstance(section.stored.geometry, Volume):
-        caption += " The left of the brain is on the left."
-    section.figure(name, caption, map_figure, section.stored, layers)
+    with section.guarded(f"figure '{name}'"):
+        glass = viewer and _suits_glass(section.stored, layers[0])
+        caption += _how_to_read(section.stored, glass)
+        section.figure(name, caption, map_figure, section.stored, layers, glass)
     if viewer:
         show_viewer(section, layers)
 
 
 def show_viewer(section: Section, layers: Sequence[Layer], caption: str = "") -> None:
-    if isinstance(section.stored.geometry, Volume):
-        caption += " Click a slice, or use the sliders, to move through the brain."
-        section.widget("viewer", caption, lambda: _viewer(section.stored, layers))
+    def data() -> dict[str, Any]:
+        box = brain_of(stored).box
+        maps = [{"label": x.label} | viewer_layer(box, x.values, x.scale) for x in layers]
+        return viewer_data(stored, maps, layers[0].values)
+
+    if isinstance((stored := section.stored).geometry, Volume):
+        caption += " Choose a map, and click a slice or use the sliders to read its value there."
+        section.widget("viewer", caption.strip(), data)
 
 
 def picture_of(stored: Stored, interest: FloatArray | None = None) -> Picture | None:
     geometry = stored.geometry
     if isinstance(geometry, Volume):
-        return slices(Box.of(geometry, stored.background), interest)
-    return surface_views(geometry) if isinstance(geometry, Surface) and geometry.mesh else None
+        return brain_of(stored).slices(interest)
+    return views_of(stored) if isinstance(geometry, Surface) and geometry.mesh else None
 
 
-def palette(colours: Any) -> list[list[int]]:
-    return [list(map(int, rgba[:3])) for rgba in colours(np.linspace(0, 1, 256), bytes=True)]
-
-
-def map_figure(stored: Stored, layers: Sequence[Layer]) -> Figure:
+def map_figure(stored: Stored, layers: Sequence[Layer], glass: bool = True) -> Figure:
+    """A row for each layer. With `glass`, a glass brain of the first leads where that suits."""
     interest = 1.0 * np.any([np.isfinite(layer.values) for layer in layers], axis=0)
     if (picture := picture_of(stored, interest)) is None:
         return _by_name(stored, layers) if stored.by_region else _by_place(stored, layers)
     shape = picture.rows.shape[0] * picture.aspect / picture.rows.shape[1]
     # A single slice is narrow, so its maps stand side by side.
     columns = min(len(layers), 4) if shape > 0.6 else 1
-    height = min(shape * (plots.WIDTH / columns - 0.8), 2.4) + 0.45
-    figure, axes = plots.grid_of(len(layers), columns, height)
-    for panel, layer in zip(axes, layers, strict=True):
-        _paint(figure, panel, picture, layer)
+    width = plots.WIDTH / columns
+    tall = min(shape * (width - _BAR), _TALLEST)
+    lead, row = _GLASS * (glass and _suits_glass(stored, layers[0])), _TITLE + tall + _CAPTIONS
+    height = lead + row * -(-len(layers) // columns)
+    figure = Figure((plots.WIDTH, height))
+
+    def inches(left: float, top: float, across: float, down: float) -> Rectangle:
+        return left / plots.WIDTH, 1 - (top + down) / height, across / plots.WIDTH, down / height
+
+    for number, layer in enumerate(layers):
+        left, top = width * (number % columns), row * (number // columns) + lead * (number > 0)
+        title = plots.short(layer.label, 120 // columns)
+        figure.text(*inches(left + 0.05, top, 0, _TITLE - 0.08)[:2], title, weight="bold", size=8.5)
+        if lead and number == 0:
+            assert isinstance(stored.geometry, Volume)
+            where = inches(0, _TITLE, plots.WIDTH - _BAR, lead - 0.05)
+            draw_glass_brain(figure, where, stored.geometry, layer.values, layer.scale)
+        top += _TITLE + lead * (number == 0)
+        where = inches(left, top, tall / shape, tall)
+        bar = inches(left + tall / shape + 0.08, top + 0.05 * tall, 0.09, 0.9 * tall)
+        _paint(figure, where, bar, picture, layer)
     return figure
 
 
-def _paint(figure: Figure, axes: Axes, picture: Picture, layer: Layer) -> None:
-    axes.imshow(picture.shade, cmap="gray", vmin=0, vmax=1, aspect=picture.aspect)
-    image = axes.imshow(picture.painted(layer.values), aspect=picture.aspect, **layer.scale)
-    axes.set_xticks(*zip(*picture.captions, strict=True), fontsize=6.5)
-    axes.set_yticks([])
-    axes.set_title(plots.short(layer.label, 100 if len(picture.captions) > 2 else 34), loc="left")
-    axes.tick_params(length=0)
-    axes.spines[:].set_visible(False)
-    if np.isfinite(layer.values).any():
-        bar = figure.colorbar(image, ax=axes, fraction=0.04, pad=0.01, aspect=12, shrink=0.9)
-        if layer.classes:
-            plots.whole_ticks(bar.ax.yaxis)
+def _suits_glass(stored: Stored, layer: Layer) -> bool:
+    """A map that fills the brain would show nothing but its highest values."""
+    sparse = 0 < np.isfinite(layer.values).mean() < 0.7
+    return bool(isinstance(stored.geometry, Volume) and stored.in_mni and sparse)
+
+
+def _how_to_read(stored: Stored, glass: bool) -> str:
+    geometry = stored.geometry
+    if isinstance(geometry, Volume):
+        brain = brain_of(stored)
+        sides = "with the left of the brain on the left, and positions in mm"
+        sides = sides if brain.oriented else "whose sides are unknown"
+        text = f" Slices are on {brain.name}, {sides}."
+        return text + " The glass brain shows the largest value along each line of sight." * glass
+    if isinstance(geometry, Surface) and geometry.mesh:
+        return " The surface is inflated, and its sulci are darker."
+    return " Each dot is a region." if stored.by_region else " Each dot is a vertex or a voxel."
+
+
+def _paint(
+    figure: Figure, where: Rectangle, bar: Rectangle, picture: Picture, layer: Layer
+) -> None:
+    axes, known = figure.add_axes(where), layer.values[np.isfinite(layer.values)]
+    axes.imshow(picture.shade, cmap="gray", vmin=0, vmax=1, aspect="auto")
+    # A map of the mask must leave the anatomy to be seen.
+    opacity = 0.45 if len(known) == len(layer.values) and np.ptp(known) == 0 else 1
+    image = axes.imshow(picture.painted(layer.values), aspect="auto", alpha=opacity, **layer.scale)
+    axes.set_axis_off()
+    below: dict[str, Any] = {"transform": axes.get_xaxis_transform(), "ha": "center", "va": "top"}
+    for place, text in picture.captions:
+        axes.text(place, -0.02, text, size=7, color="#555555", **below)
+    if len(known) and layer.classes != 1:
+        scale = figure.colorbar(image, figure.add_axes(bar))
+        scale.outline.set_visible(False)
+        scale.ax.tick_params(labelsize=7, length=2)
+        if layer.classes or np.array_equal(known, known.round()):
+            plots.whole_ticks(scale.ax.yaxis)
 
 
 def _by_name(stored: Stored, layers: Sequence[Layer]) -> Figure:
@@ -134,35 +189,3 @@ def _by_place(stored: Stored, layers: Sequence[Layer]) -> Figure:
     axes[-1].set_xlim(-1, len(stored.geometry.mask))
     axes[-1].set_xlabel("Row of the file (with --mesh, maps are drawn on the surface)")
     return figure
-
-
-def _viewer(stored: Stored, layers: Sequence[Layer]) -> dict[str, Any]:
-    assert isinstance(stored.geometry, Volume)
-    box = Box.of(stored.geometry, stored.background)
-    shown = np.append(np.isfinite(layers[0].values), False)[box.rows]
-    return {
-        "shape": box.rows.shape,
-        "affine": box.affine.tolist(),
-        "start": _densest(shown),
-        "shade": packed(np.nan_to_num(255 * box.shade).astype("u1")),
-        "layers": [_viewer_layer(box, layer) for layer in layers],
-    }
-
-
-def _viewer_layer(box: Box, layer: Layer) -> dict[str, Any]:
-    """Its values as 16-bit levels, in which 0 is no value, and its colour scale."""
-    values, known, scale = layer.values, np.isfinite(layer.values), layer.scale
-    least, most = (min(values[known]), max(values[known])) if known.any() else (0, 0)
-    step = (most - least) / (_LEVELS - 1) or 1
-    levels = np.append(np.where(known, np.rint((values - least) / step) + 1, 0), 0).astype("<u2")
-    colours = {"palette": palette(scale["cmap"]), "low": scale["vmin"], "high": scale["vmax"]}
-    coding = {"label": layer.label, "least": least, "step": step}
-    return coding | colours | {"levels": packed(levels[box.rows])}
-
-
-def _densest(shown: np.ndarray) -> list[int]:
-    """A place that is shown, among many others; with none, the middle."""
-    if not shown.any():
-        return [size // 2 for size in shown.shape]
-    place = (uniform_filter(1.0 * shown, 5, mode="constant") * shown).argmax()
-    return list(map(int, np.unravel_index(place, shown.shape)))

@@ -6,22 +6,39 @@ import zlib
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
+from PIL import Image
 
 from bidsapp.data.names import distinct_labels
 from bidsapp.outputs.reader import Stored
+from bidsapp.report.pictures import data_uri
 from bidsapp.runtime.console import log
 
-_PNG: dict[str, Any] = {"metadata": {"Software": None}, "pil_kwargs": {"compress_level": 3}}
+_FORMATS: dict[str, dict[str, Any]] = {
+    "png": {"metadata": {"Software": None}, "pil_kwargs": {"compress_level": 3}},
+    "svg": {"metadata": dict.fromkeys(("Creator", "Date", "Format", "Type"))},
+}
 _DPI, _MOST_ROWS = 200, 100
+
+Cell = tuple[str, float | None]
+"""Its text and, for a number, what it sorts by."""
 
 
 class Detail(str):
     """A finding that belongs to the one before it, and is indented under that."""
+
+    subject = ""
+    """The words that it opens with, if they name a place."""
+
+    @classmethod
+    def about(cls, subject: str, rest: str) -> Self:
+        detail = cls(subject + rest)
+        detail.subject = subject
+        return detail
 
 
 @dataclass
@@ -48,24 +65,34 @@ class Section:
             self.cautions.append(text)
 
     def figure(self, name: str, caption: str, draw: Callable[..., Figure], *data: Any) -> None:
-        """Adds the figure that `draw(*data)` returns."""
+        """Adds the figure that `draw(*data)` returns. Its caption says how to read it."""
         with self.guarded(f"figure '{name}'"):
-            buffer, where = io.BytesIO(), self.stored.destination
-            draw(*data).savefig(buffer, format="png", dpi=_DPI, **_PNG)
-            file = where.name(distinct_labels([name])[0], ".png", desc=self.method)
-            self.figures[file] = buffer.getvalue()
-            content = base64.b64encode(buffer.getvalue()).decode()
-            self.items.append({"kind": "figure", "caption": caption, "png": content, "file": file})
+            figure, label, saved = draw(*data), distinct_labels([name])[0], {}
+            for kind, options in _FORMATS.items():
+                figure.savefig(buffer := io.BytesIO(), format=kind, dpi=_DPI, **options)
+                figure.set_layout_engine("none")  # it is laid out now, which took most of the time
+                file = self.stored.destination.name(label, f".{kind}", desc=self.method)
+                saved[file] = buffer.getvalue()
+            self.figures |= saved
+            png, svg = saved
+            image = data_uri(Image.open(io.BytesIO(saved[png])))
+            files = {"file": png, "svg": svg}
+            self.items.append({"kind": "figure", "caption": caption, "image": image, **files})
 
     def table(
         self, caption: str, table: pd.DataFrame, columns: Mapping[str, str], **widget: Any
     ) -> None:
-        """Sortable. `columns` gives the headings, and `widget` the charts that its rows show."""
-        shown = table[[name for name in columns if name in table and table[name].notna().any()]]
+        """Sortable. `columns` gives the headings.
+
+        With `keys`, one for each row, a click on a row chooses its course in the explorer above.
+        """
+        known = (name for name in columns if name in table and table[name].notna().any())
+        shown = table[[name for name in known if (table[name] != "").any()]]
         if len(shown) > _MOST_ROWS:
             caption += f" These are the first {_MOST_ROWS} of {len(shown)}."
-        rows = [list(map(_cell, row)) for row in shown[:_MOST_ROWS].itertuples(index=False)]
+        rows = [list(map(cell, row)) for row in shown[:_MOST_ROWS].itertuples(index=False)]
         headings = [columns[name] for name in shown.columns]
+        widget["keys"] = list(map(str, widget.get("keys", ())))[:_MOST_ROWS]
         content = {"caption": caption, "headings": headings, "rows": rows, "data": widget}
         self.items.append({"kind": "table", **content})
 
@@ -79,12 +106,13 @@ class Section:
 
 def packed(array: np.ndarray) -> str:
     """For the page's script, which inflates it."""
-    return base64.b64encode(zlib.compress(np.ascontiguousarray(array).tobytes(), 3)).decode()
+    return base64.b64encode(zlib.compress(np.ascontiguousarray(array).tobytes(), 5)).decode()
 
 
-def numbers(values: Any) -> list[float | None]:
+def numbers(values: Any, digits: int = 4) -> list[float | None]:
     """For JSON, with the digits that a chart can show."""
-    return [float(f"{x:.5g}") if np.isfinite(x) else None for x in np.asarray(values, dtype=float)]
+    values = np.asarray(values, dtype=float)
+    return [float(f"{x:.{digits}g}") if np.isfinite(x) else None for x in values]
 
 
 def counted(number: float | np.number, plural: str) -> str:
@@ -92,8 +120,7 @@ def counted(number: float | np.number, plural: str) -> str:
     return f"{number:,.0f} {singular if number == 1 else plural}"
 
 
-def _cell(value: Any) -> tuple[str, float | None]:
-    """Its text and, for a number, what it sorts by."""
+def cell(value: Any) -> Cell:
     if isinstance(value, str):
         return value, None
     if pd.isna(value):

@@ -41,6 +41,8 @@ _STYLE: dict[Any, Any] = {
     "legend.frameon": False,
     "lines.linewidth": 1.2,
     "image.interpolation": "nearest",
+    "svg.fonttype": "none",  # text stays text, which a drawing program can edit
+    "svg.hashsalt": "boldwhen",  # the same results then give the same files
     "text.parse_math": False,  # a dollar sign in a name is a dollar sign
 }
 
@@ -163,7 +165,7 @@ def heat(axes: Axes, values: FloatArray, times: FloatArray, **more: Any) -> Any:
 
 def name_rows(axes: Axes, names: Sequence[object], most: int = 40) -> None:
     rows = range(0, len(names), -(-len(names) // most))
-    axes.set_yticks(rows, [short(names[row], 28) for row in rows], fontsize=7)
+    axes.set_yticks(rows, [short(names[row], 36) for row in rows], fontsize=7)
     axes.set_ylim(len(names) - 0.5, -0.5)
 
 
@@ -175,7 +177,8 @@ def span_of(values: FloatArray, *, signed: bool = False) -> tuple[float, float]:
     """The ends of a colour scale, which a few extremes do not stretch."""
     known = values[np.isfinite(values)]
     if signed:
-        top = float(np.percentile(np.abs(known), 99)) if len(known) else 0
+        most, usual = np.percentile(np.abs(known), [99, 75]) if len(known) else (0, 0)
+        top = float(min(most, 3 * usual) or most)
         return -(top or 1), top or 1
     low, high = map(float, np.percentile(known, [1, 99])) if len(known) else (0, 1)
     return (low, high) if high > low else (low - 1, high + 1)

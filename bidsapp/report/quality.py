@@ -55,9 +55,15 @@ def _run(section: Section) -> None:
         motion = None
     _show_facts(section, facts)
     if stored.element_name == "voxels" or getattr(stored.geometry, "mesh", None):
-        inside = Layer("The mask", np.full(stored.geometry.count, np.nan))
-        show_maps(section, "mask", f"The {stored.element_name} that were analysed.", [inside])
-    text = "Each row is a series in its own SDs, with nothing regressed out."
+        inside = Layer("The mask", np.ones(stored.geometry.count), classes=1)
+        show_maps(
+            section,
+            "mask",
+            f"The {stored.element_name} that were analysed are tinted blue.",
+            [inside],
+        )
+    text = "Each row is a series in its own SDs, with nothing regressed out. A stripe down all "
+    text += "rows is a global change, such as a movement or a breath."
     text += " Motion is above." * (motion is not None)
     text += " Onsets found are below." * bool(len(onsets))
     section.figure("carpet", text, _carpet, stored, sample[:, window], times, motion)
@@ -183,10 +189,16 @@ def _group(section: Section) -> None:
     _show_facts(section, facts)
     if stored.element_name == "voxels" or (count < people).any():
         layer = Layer("Participants who have a series", count, limits=(0, people))
-        show_maps(section, "coverage", "The group's mask.", [layer])
+        show_maps(
+            section,
+            "coverage",
+            "The group's mask. A place that is darker is missing in some people.",
+            [layer],
+        )
     tables = [(run, run.table(QUALITY, "timeseries")) for run in stored.runs]
     if found := [(run, table) for run, table in tables if table is not None]:
-        text = "Each run's mean signal in its own SDs and, where it is known, its motion."
+        text = "Each run's mean signal in its own SDs and, where it is known, its motion. A "
+        text += "stripe down all rows is a change that people share."
         section.figure("carpet", text, _group_carpet, stored, found)
 
 
@@ -207,7 +219,7 @@ def _group_carpet(stored: Stored, tables: list[tuple[Stored, pd.DataFrame]]) -> 
     times, levels = np.arange(first, last + step / 2, step), conditions(stored.keys) or [""]
     scales = {"mean": ("Mean signal (SD)", "gray", -2.5, 2.5)}
     if any(table["displacement"].notna().any() for _, table in tables):
-        scales["displacement"] = "Displacement (mm)", "magma_r", 0, 1
+        scales["displacement"] = "Displacement (mm)", "Reds", 0, 1
     height = min(0.5 + 0.11 * len(tables) / len(levels), 2.6)
     figure, flat = plots.panels(len(scales), len(levels), height * len(scales) + 0.6, sharex=True)
     grid = flat.reshape(len(scales), -1)

@@ -1,5 +1,6 @@
 """A method's stored result, as a section reads it and puts it in words."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Self
@@ -56,6 +57,18 @@ class Result:
     def optional_table(self, suffix: str) -> pd.DataFrame | None:
         return self.stored.table(self.method, suffix, self.contrast)
 
+    def named(self, table: pd.DataFrame, key: str, labels: Callable[[], Any]) -> pd.DataFrame:
+        """A table of clusters with its column `anatomy`, which is empty where there is no name.
+
+        Results that were stored without it are named now: `labels` gives each series' `key`.
+        """
+        if "anatomy" in table:
+            return table.assign(anatomy=table["anatomy"].fillna("").replace("n/a", ""))
+        if self.stored.by_region or not (len(table) and (anatomy := self.stored.anatomy)):
+            return table.assign(anatomy="")
+        numbers = labels()
+        return table.assign(anatomy=[anatomy.name_of(numbers == int(x)) for x in table[key]])
+
     def follows_tfce(self, q: str = "q") -> bool:
         """Whether findings go by the `ptfce` that stands beside this map of q."""
         ptfce = q.removesuffix("q") + "ptfce"
@@ -98,5 +111,5 @@ class Result:
     def show_evidence(self, section: Section, *, viewer: bool = False) -> None:
         """The map of p, for a result in which nothing passes."""
         layer = Layer("-log10 p, not corrected over space", -np.log10(self.map("p")), plots.SIZE)
-        text = "Nothing passes. This is the evidence there is."
+        text = "Nothing passes. Brighter colours are smaller p-values, and 1.3 is p = 0.05."
         show_maps(section, f"{self.contrast or ''} p", text, [layer], viewer=viewer)

@@ -78,6 +78,11 @@ def position(cluster: Mapping[Any, Any]) -> str:
     return "({}, {}, {}) mm".format(*(round(cluster[axis]) for axis in "xyz"))
 
 
+def sentence_case(name: str) -> str:
+    """To open a sentence, with the other capitals of an atlas's name kept."""
+    return name[:1].upper() + name[1:]
+
+
 def _digits(stored: Stored) -> int:
     return int(stored.keys["RepetitionTime"] < 1)
 

@@ -87,6 +87,7 @@ METHOD = Method(
     __name__,
     heading="Bayesian responses",
     options=BayesOptions,
+    summary=".section:summary",
     participant=Stage(
         ".participant:fit_session",
         paragraph=".paragraphs:participant",

@@ -41,11 +41,18 @@ def fill(section: Section) -> None:
         "fits": "The series with most evidence, less confounds, split into drift and response.",
         "curves": "The probability that each region's integrated response is above each level.",
         "differences": "Joint draws of the first two steps. Monotonic responses lie up and right.",
-        "chains": "Both chains of the series with most evidence, and how well all have mixed.",
+        "chains": "Both chains of the series with most evidence, and how well all have mixed. The "
+        "chains should overlap, with sample sizes right of the dashed line, and R-hat left of it.",
     }
     for suffix, draw in zip(captions, (_fits, _curves, _differences, _chains), strict=True):
         if (table := stored.table("bayes", suffix)) is not None and table.shape[1] > 2:
             section.figure(suffix, captions[suffix], draw, stored, table)
+
+
+def summary(stored: Stored) -> str:
+    results = [Result(stored, "bayes", x) for x in stored.sidecar("bayes")["Contrasts"].values()]
+    probable = sum(np.any(x.map("probability") > 1 - x.alpha) for x in results)
+    return f"{probable} of {counted(len(results), 'questions')} probable somewhere"
 
 
 def _show_table(section: Section, suffix: str, caption: str, effect: str) -> None:

@@ -62,9 +62,20 @@ class Charts:
     def cluster(self, number: int) -> dict[Any, Any]:
         return self.clusters.iloc[number - 1].to_dict() if number else {}
 
+    def label(self, number: int) -> str:
+        """Its region or, for a cluster, its number and any anatomy."""
+        cluster = self.cluster(number)
+        if anatomy := cluster.get("anatomy"):
+            return f"{number}: {anatomy}"
+        return cluster.get("region") or f"Cluster {number}"
+
     def title(self, number: int) -> str:
-        name = self.cluster(number).get("region") or f"Cluster {number}"
-        return plots.short(name, 40) if number else "Not significant"
+        return plots.short(self.label(number), 40) if number else "Not significant"
+
+    def people_of(self, number: int) -> pd.DataFrame:
+        """`traces_of`, by participant."""
+        people = () if self.traces is None else self.traces["participant_id"].unique()
+        return pd.DataFrame(self.traces_of(number), index=list(people))
 
     def traces_of(self, number: int) -> FloatArray:
         if self.traces is None:
@@ -152,5 +163,5 @@ class Charts:
         axes.bar(null["t"], 100 * null["share"], 2 * null["t"].iloc[0], color=plots.FAINT)
         if number:
             axes.axvline(abs(self.cluster(number)["t"]), color=plots.RISE, label="Observed")
-            axes.legend()
+            axes.legend(loc="upper center")
         axes.set(title="Null distribution", xlabel="Largest |t| over time", ylabel="Flips (%)")

@@ -1,5 +1,7 @@
 """`ewma` and `hewma`: where and when the signal left its baseline."""
 
+from collections.abc import Callable, Mapping
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -7,18 +9,20 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from bidsapp.analyses.changes.figures import Charts
-from bidsapp.models.arrays import FloatArray
+from bidsapp.analyses.shared.clusters import clusters_of
+from bidsapp.models.arrays import FloatArray, IntArray
 from bidsapp.outputs.reader import Stored
 from bidsapp.report import plots, wording
 from bidsapp.report.comparisons import Compared, begin_contrast, show_in_order
 from bidsapp.report.designs import mean_of
+from bidsapp.report.explorer import Course, Legend, show_explorer
 from bidsapp.report.maps import Layer, show_maps
-from bidsapp.report.page import Detail, Section, numbers
+from bidsapp.report.page import Detail, Section
 from bidsapp.report.result import Result
 
 _MOST_DESCRIBED, _MOST_BARS, _FEWEST_IN_HISTOGRAM = 3, 40, 5
 _PLACE, _TESTS = (
-    ("cluster", "region", "structure", "size", "x", "y", "z"),
+    ("cluster", "region", "anatomy", "structure", "size", "x", "y", "z"),
     ("p", "q", "pfwe", "ptfce"),
 )
 _FIRST = " Times are those of the first episode."
@@ -28,15 +32,29 @@ def fill(section: Section) -> None:
     show_in_order(section, _show)
 
 
+def summary(stored: Stored) -> str:
+    result = Result(stored, "ewma")
+    if not (found := np.isfinite(onset := result.map("onset"))).any():
+        return "none"
+    median = wording.seconds(stored, float(np.median(onset[found])))
+    return f"{result.count(found.sum())}, median onset {median} s"
+
+
 def _show(section: Section, contrast: str | None) -> None:
     stored, result, name = section.stored, Result.of(section, contrast), f"{contrast or ''} "
-    keys, clusters = result.keys, result.table("clusters")
+    keys, labels = result.keys, cache(partial(_labels, result))
+    clusters = result.named(result.table("clusters"), "cluster", labels)
     onset, duration, effect = _reported(result)
     if contrast:
         begin_contrast(section, keys)
     section.findings += _findings(result, clusters)
     first, found = _FIRST * ("Timing" in keys), np.isfinite(onset)
     units = plots.units(stored) + " a unit" * ("Covariate" in keys)
+    charts = Charts.of(stored, section.method, contrast, clusters)
+    if charts and len(clusters):
+        legend = Legend(charts.quantity, "EWMA at the peak", "Series", charts.epoch, note=first)
+        times = charts.chart_of(charts.numbers[0])["time"]
+        show_explorer(section, times, legend, lambda: _courses(result, charts, labels))
     if not found.any():
         result.show_evidence(section, viewer=True)
     elif stored.by_region:
@@ -48,31 +66,51 @@ def _show(section: Section, contrast: str | None) -> None:
             Layer("Duration (s)", duration, plots.SIZE),
             Layer(f"Effect ({units})", np.where(found, effect, np.nan), plots.SIGNED),
         ]
-        text = f"Where {result.criterion()}.{first}"
+        text = "Colour shows when each series left its baseline, for how long and by how much, "
+        text += f"where {result.criterion()}.{first}"
         show_maps(section, name + "maps", text, layers, viewer=True)
 
-    charts = Charts.of(stored, section.method, contrast, clusters)
     if len(clusters):
         text = "Click a heading to sort, and a row for its chart. Effects and times are medians."
-        widget = _widget(charts) if charts else {}
         columns = wording.headings(*_PLACE, "onset", "onsetlow", "onsethigh", "duration")
         columns |= {"effect": f"Effect ({units})", "t": "Peak t"} | wording.headings(*_TESTS)
-        section.table(text + first, clusters, columns, **widget)
+        section.table(text + first, clusters, columns, keys=clusters["cluster"])
     if charts:
         text = "The largest clusters' peaks." if len(clusters) else "The series with the least p."
         if charts.compared:
             text += f" {charts.compared.caption} On the right is what was tested. Bands are one"
             text += " standard error."
-        text += " Limits allow for the search over time, but not over space."
+        text += " A change counts once the black line crosses a dashed limit. Limits allow for the"
+        text += " search over time, but not over space."
         section.figure(name + "charts", text, charts.figure)
     if charts and (charts.traces is not None or charts.null is not None):
         text = "At the first of those: the participants, and the test by flipping their signs."
         if contrast:
             text = "At the first of those: the test by flipping signs."
+        text += " The further the observed t lies beyond the grey bars, the smaller is p."
         section.figure(name + "people", text, charts.people_figure)
     if found.sum() >= _FEWEST_IN_HISTOGRAM:
-        text = f"How many {stored.element_name} have each onset and duration.{first}"
+        text = f"How many {stored.element_name} have each onset and duration. A bright spot is a "
+        text += f"response that many share.{first}"
         section.figure(name + "timing", text, _histogram, stored, result)
+
+
+def _labels(result: Result) -> IntArray:
+    """Each series' cluster."""
+    stat = (
+        "cluster" if result.stored.has_map(result.method, "cluster", result.contrast) else "tthresh"
+    )
+    return clusters_of({stat: np.nan_to_num(result.map(stat))}, result.stored.geometry)
+
+
+def _unfinished(result: Result, row: Mapping[Any, Any]) -> bool:
+    """Such an episode ends a step after the last volume, and any other by that volume."""
+    last = result.keys["AnalysedTimes"][1] + result.keys["RepetitionTime"] / 2
+    return bool(row["onset"] + row["duration"] > last)
+
+
+def _where(result: Result, row: Mapping[Any, Any]) -> str:
+    return "" if "region" in row else f"{result.count(row['size'])} around {wording.position(row)}"
 
 
 def _reported(result: Result) -> FloatArray:
@@ -90,40 +128,38 @@ def _findings(result: Result, clusters: pd.DataFrame) -> list[str]:
         what = f"{what} in {mean},"
     first = _FIRST * ("Timing" in keys and len(clusters) > 0)
     sentences = [result.headline(clusters, what + result.who) + first]
-    # An unfinished episode ends a step after the last volume, and any other by that volume.
-    last = keys["AnalysedTimes"][1] + keys["RepetitionTime"] / 2
     for row in clusters[:_MOST_DESCRIBED].to_dict("records"):
-        where = row.get("region") or f"{result.count(row['size'])} around {wording.position(row)}"
-        when = wording.timing(stored, row, row["onset"] + row["duration"] > last)
+        where, aside = row.get("region") or _where(result, row), ""
+        if row["anatomy"]:
+            where, aside = f"{'the' if compared else 'The'} {row['anatomy']}", f" ({where}.)"
+        when = wording.timing(stored, row, _unfinished(result, row))
         effect, size = row["effect"], wording.size(stored, row["effect"])
         if compared:
-            sentences.append(Detail(f"In {where}, {compared.finding(effect, size)}, from {when}."))
+            text = f", {compared.finding(effect, size)}, from {when}.{aside}"
+            sentences.append(Detail.about(f"In {where}", text))
         else:
             doubt = wording.shared_drift(keys, row.get("pdrift", 0))
-            sentences.append(Detail(f"{where} {wording.verb(effect)} by {size} at {when}.{doubt}"))
+            text = f" {wording.verb(effect)} by {size} at {when}.{doubt}{aside}"
+            sentences.append(Detail.about(where, text))
     return sentences
 
 
-def _widget(charts: Charts) -> dict[str, Any]:
-    keys, found = charts.stored.keys, []
-    for number in charts.numbers:
-        chart, cluster = charts.chart_of(number), charts.cluster(number)
-        lines = {x: numbers(chart[x]) for x in ("observed", "chart", "se", "limit") if x in chart}
-        traces = [numbers(np.round(x, 2)) for x in charts.traces_of(number)[:40]]
-        epoch = numbers([cluster["onset"], cluster["onset"] + cluster["duration"]])
-        peak = numbers([cluster[axis] for axis in "xyz"]) if "x" in cluster else None
-        marks = {"title": charts.title(number), "traces": traces, "epoch": epoch, "peak": peak}
-        found.append(lines | marks)
-    return {
-        "charts": found,
-        "line": "EWMA",
-        "time": charts.chart_of(charts.numbers[0])["time"].tolist(),
-        "epoch": charts.epoch.lower(),
-        "baseline": keys["BaselineEnd"],
-        "events": plots.known_events(charts.stored),
-        "clock": plots.time_label(charts.stored),
-        "quantity": charts.quantity,
-    }
+def _courses(result: Result, charts: Charts, labels: Callable[[], IntArray]) -> list[Course]:
+    stored, courses = result.stored, []
+    for number in charts.numbers[: None if stored.by_region else _MOST_BARS]:
+        chart, row = charts.chart_of(number), charts.cluster(number)
+        episode = row | {"height": row["effect"], "unfinished": _unfinished(result, row)}
+        columns = {"curve": "chart", "data": "observed", "limit": "limit"}
+        course = Course(
+            *(str(number), charts.label(number), _where(result, row)),
+            rows=np.flatnonzero([] if stored.by_region else labels() == number),
+            episodes=pd.DataFrame([episode]),
+            lines={line: chart[name] for line, name in columns.items() if name in chart},
+            peak=[row[axis] for axis in "xyz" if axis in row],
+            people=charts.people_of(number),
+        )
+        courses.append(course)
+    return courses
 
 
 def _timeline(stored: Stored, clusters: pd.DataFrame) -> Figure:

@@ -19,7 +19,8 @@ METHOD = Method(
         obstacle=".group:obstacle",
         remedy="Check --baseline and --crop, which the group level can set anew",
         ignores=("noise_model", "hrf"),
-        revision=2,
+        revision=3,
     ),
+    summary=".section:summary",
     leads_report=True,
 )

@@ -16,6 +16,7 @@ from bidsapp.analyses.episodes.results import (
     known_baseline,
     model_arguments,
 )
+from bidsapp.analyses.episodes.traces import traces_table
 from bidsapp.analyses.shared.clusters import mean_of_each
 from bidsapp.analyses.shared.comparing import compared_maps, warn_if_too_few
 from bidsapp.analyses.shared.drift import group_drift, group_nuisance, with_drift_check
@@ -47,7 +48,7 @@ def fit_group(job: Job[Group]) -> Results:
     warn_if_too_few(len(job.data.participants), job.settings.alpha)
     group = job.data
     pooled = Response.of(job, group.values, group_nuisance(group, job.settings))
-    results = _results(job, pooled, {})
+    results = _results(job, pooled, {}, group.participants)
     results = with_drift_check(job, results, results.labels, partial(_retest, job))
     if group.conditions:
         series = PooledConditions(*(condition.values for condition in group.conditions))
@@ -69,14 +70,19 @@ def _compare(job: Job[Group], comparison: Comparison, pooled: Response) -> Resul
     nuisance = [nuisance[person] for person in comparison.people]
     difference = Response.of(job, group.compared(comparison), nuisance, comparison.contrast)
     details = {"Drift": group_drift(job.settings, compared=True)}
-    results = _results(job, difference, details | comparison.details(group.participants))
+    people = [group.participants[person] for person in comparison.people]
+    results = _results(job, difference, details | comparison.details(group.participants), people)
     return _with_measures(job, comparison, results, pooled, difference.places)
 
 
-def _results(job: Job[Group], response: Response, details: Mapping[str, Any]) -> Results:
+def _results(
+    job: Job[Group], response: Response, details: Mapping[str, Any], people: Sequence[str]
+) -> Results:
     flips = min(2 ** (response.series.shape[1] - 1), job.settings.permutations)
     group, details = job.data, {"SignFlips": flips, **tfce_details(job), **details}
-    return episode_results(response.fit, response.places, group.clock, group.geometry, details)
+    results = episode_results(response.fit, response.places, group.clock, group.geometry, details)
+    traces = traces_table(response, people, group.clock)
+    return replace(results, tables={**results.tables, "traces": traces})
 
 
 def _with_measures(

@@ -78,6 +78,16 @@ _TABLES = {
             "fitted": _STATS["fitted"],
         },
     ),
+    "traces": TableKind(
+        "Each participant's series in the first regions or clusters; in a paired contrast, their "
+        "difference between conditions",
+        {
+            "region": catalogue.REGION,
+            "participant_id": catalogue.PARTICIPANT,
+            "time": catalogue.TIME,
+            "observed": Quantity("Their mean series, less drift and confounds", SIGNAL),
+        },
+    ),
     "dseg": catalogue.segments("Clusters of like timing", {}),
 }
 

@@ -20,6 +20,7 @@ METHOD = Method(
     __name__,
     heading="Change points (EWMA)",
     options=EwmaOptions,
+    summary="bidsapp.analyses.changes.section:summary",
     participant=Stage(
         ".participant:fit_run",
         paragraph="..changes.paragraphs:participant",

@@ -65,6 +65,7 @@ METHOD = Method(
     __name__,
     heading="Response shapes (FIR)",
     options=FirOptions,
+    summary=".section:summary",
     participant=Stage(
         ".participant:fit_session",
         paragraph=".paragraphs:participant",

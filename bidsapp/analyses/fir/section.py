@@ -8,10 +8,11 @@ from matplotlib.figure import Figure
 
 from bidsapp.models.arrays import BoolArray, FloatArray
 from bidsapp.models.sides import clearest
+from bidsapp.outputs.reader import Stored
 from bidsapp.report import plots, wording
 from bidsapp.report.comparisons import Compared, left_out
 from bidsapp.report.maps import Layer, show_maps
-from bidsapp.report.page import Section
+from bidsapp.report.page import Section, counted
 from bidsapp.report.result import Result
 
 _MOST = 16
@@ -65,13 +66,22 @@ def fill(section: Section) -> None:
         text += f"was tested. Bands are of 95%. {_CHOSEN}"
         section.figure(f"{response.contrast} sides", text, _sides, response, compared)
     layers = [_evidence(response) for response in responses if response.passed.any()]
-    text = f"Where {responses[0].criterion()}." if layers else ""
+    text = (
+        f"Brighter colours are smaller p-values, where {responses[0].criterion()}."
+        if layers
+        else ""
+    )
     show_maps(section, "maps", text, layers[:_MOST], viewer=True)
     if max(len(curves), len(comparisons), len(layers)) > _MOST:
         section.note(f"Only the first {_MOST} are drawn.")
     for response in responses:
         if "Response" in response.keys and (absent := left_out(response.keys, "no such response")):
             section.note(f"Left out of {response.name}: {absent}.")
+
+
+def summary(stored: Stored) -> str:
+    responses = [_Response(stored, "fir", label) for label in stored.contrasts("fir")]
+    return f"{sum(x.passed.any() for x in responses)} of {counted(len(responses), 'tests')} pass"
 
 
 def _evidence(response: _Response) -> Layer:
@@ -134,4 +144,4 @@ def _draw(axes: Axes, response: _Response, shade: str) -> None:
 def _where(response: _Response) -> str:
     if not response.passed.any():
         return "not significant"
-    return plots.short(response.stored.place(response.best), 26)
+    return plots.short(response.stored.place(response.best), 34)

@@ -8,7 +8,11 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from bidsapp.analyses.episodes.section.figures import multipath_titles, shows_multipath
+from bidsapp.analyses.episodes.section.figures import (
+    multipath_clusters,
+    multipath_titles,
+    shows_multipath,
+)
 from bidsapp.models.arrays import FloatArray
 from bidsapp.outputs.reader import Stored
 from bidsapp.report import plots, wording
@@ -24,7 +28,7 @@ _WORDS = {
     "duration": ("the response", "longer", "shorter"),
     "responders": ("the share who respond", "higher", "lower"),
 }
-_COLUMNS = wording.headings("index", "size", "onset", "onsetlow") | {
+_COLUMNS = wording.headings("index", "anatomy", "size", "onset", "onsetlow") | {
     **{"onsethigh": "to", "onsetsd": "Its SD (s)", "duration": "Duration (s)"},
     **{"durationsd": "Its SD (s)", "responders": "Share who respond"},
     **{"responderslow": "95% from", "respondershigh": "to"},
@@ -33,7 +37,7 @@ _COLUMNS = wording.headings("index", "size", "onset", "onsetlow") | {
 
 def fill(section: Section) -> None:
     stored, result = section.stored, Result.of(section)
-    clusters, people = result.table("dseg"), result.table("participants")
+    clusters, people = multipath_clusters(stored), result.table("participants")
     if not len(clusters):
         section.findings.append("No series passed the screen, so there is no timing to compare.")
         return
@@ -56,13 +60,16 @@ def fill(section: Section) -> None:
     show_maps(section, "maps", text, layers, viewer=True)
     columns = _COLUMNS | {"effect": f"Effect ({plots.units(stored)})"}
     section.table(f"Each cluster's means.{first}", clusters, columns)
-    text = "The probability that a participant is in the new state."
+    text = "The probability that a participant is in the new state: the darker a row, the more of "
+    text += "the group is responding then."
     section.figure("activation", text, _activation, stored, result.table("timeseries"))
     titles, table = multipath_titles(stored, people["region"]), result.table("distributions")
-    text = f"Onsets and durations among those who respond.{first}"
+    text = "Onsets and durations among those who respond. The narrower a peak, the more alike "
+    text += f"people are.{first}"
     section.figure("distributions", text, _distributions, stored, table, titles)
     if (courses := result.optional_table("courses")) is not None and len(courses):
         text = "The responders' mean with their lags undone, and the curve that each is timed by."
+        text += " Where the two part, people's times are less sure."
         section.figure("courses", text, _courses, stored, courses)
     if episodes is None or not shows_multipath(stored):
         kind, bars = ("epoch", _epochs(result)) if episodes is None else ("episodes", episodes)
@@ -76,8 +83,12 @@ def _finding(result: Result, cluster: Mapping[Any, Any], people: int) -> str:
     length = f"{cluster['duration']:.0f} s (SD {cluster['durationsd']:.0f} s)"
     if cluster["unfinished"] > 0.5:
         length = f"at least {cluster['duration']:.0f} s"
+    number, size = f"cluster {cluster['index']}", result.count(cluster["size"])
+    where = (
+        f"the {name} ({number}, {size})" if (name := cluster["anatomy"]) else f"{number} ({size})"
+    )
     return (
-        f"In cluster {cluster['index']} ({result.count(cluster['size'])}), about "
+        f"In {where}, about "
         f"{cluster['responders'] * people:.0f} of {people} people {wording.verb(cluster['effect'])}"
         f", at {cluster['onset']:.0f} s (SD {cluster['onsetsd']:.0f} s) for {length}."
     )
@@ -126,9 +137,10 @@ def _courses(stored: Stored, table: pd.DataFrame) -> Figure:
 def _activation(stored: Stored, table: pd.DataFrame) -> Figure:
     values = table.drop(columns="time").to_numpy().T
     figure, (axes,) = plots.panels(1, 1, 1.3 + 0.2 * len(values))
-    image = plots.heat(axes, values, table["time"].to_numpy(), cmap="magma_r", vmin=0, vmax=1)
+    image = plots.heat(axes, values, table["time"].to_numpy(), cmap="Purples", vmin=0, vmax=1)
     figure.colorbar(image, label="Probability", fraction=0.03, pad=0.01)
-    plots.name_rows(axes, [f"Cluster {number + 1}" for number in range(len(values))])
+    names = enumerate(multipath_clusters(stored).sort_values("index")["anatomy"], start=1)
+    plots.name_rows(axes, [f"{x}: {name}" if name else f"Cluster {x}" for x, name in names])
     plots.time_axis(axes, stored)
     return plots.with_legend(figure, axes)
 
@@ -193,7 +205,8 @@ def _tabulate(section: Section, result: Result, table: pd.DataFrame) -> None:
     """The differences with their intervals, and the clearest in words."""
     p = table[[f"{stat}p" for stat in _HEADINGS]].min(axis=1)
     table, keys = table.loc[p.dropna().sort_values(kind="stable").index], result.keys
-    columns = {"region": "Region" if result.stored.by_region else "Cluster"}
+    table = result.named(table, "region", lambda: result.stored.labels("multipath"))
+    columns = {"region": "Region" if result.stored.by_region else "Cluster", "anatomy": "Anatomy"}
     for stat, heading in _HEADINGS.items():
         columns |= {stat: heading, f"{stat}low": "95% from", f"{stat}high": "to", f"{stat}q": "q"}
     if len(table):
@@ -203,6 +216,7 @@ def _tabulate(section: Section, result: Result, table: pd.DataFrame) -> None:
         return
     for row in table[:_MOST_DIFFERENCES].to_dict("records"):
         place = row["region"] if result.stored.by_region else f"cluster {row['region']}"
+        place = f"the {row['anatomy']} ({place})" if row["anatomy"] else place
         for stat in _HEADINGS:
             if row[f"{stat}q"] <= result.alpha:
                 section.findings.append(Detail(f"In {place}, {_difference(compared, row, stat)}."))

@@ -47,6 +47,7 @@ METHOD = Method(
     __name__,
     heading="Brief events (PFM)",
     options=PfmOptions,
+    summary=".section:summary",
     participant=Stage(
         ".participant:fit_run",
         paragraph=".paragraphs:participant",

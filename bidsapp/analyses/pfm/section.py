@@ -7,20 +7,20 @@ import pandas as pd
 from matplotlib import colormaps
 from matplotlib.figure import Figure
 
-from bidsapp.data.geometry import Surface, Volume
-from bidsapp.models.arrays import FloatArray, IntArray
+from bidsapp.models.arrays import FloatArray
 from bidsapp.outputs.reader import Stored
 from bidsapp.report import plots, wording
 from bidsapp.report.comparisons import Compared, begin_contrast, show_contrasts
-from bidsapp.report.maps import Layer, palette, show_maps, show_viewer
+from bidsapp.report.maps import Layer, show_maps, show_viewer
 from bidsapp.report.page import Section, counted, packed
-from bidsapp.report.pictures import Box, Picture, side_by_side, surface_views
+from bidsapp.report.projections import projection_of
 from bidsapp.report.result import Result
+from bidsapp.report.viewer import palette
 from bidsapp.runtime import memory
 
-_DESCRIBED, _DRAWN, _VIEWED, _MOVIE_PIXELS, _NAMED = 6, 3, 30, 110, 12
+_DESCRIBED, _DRAWN, _VIEWED, _NAMED = 6, 3, 30, 12
 _COLUMNS = wording.headings("event", "onset", "duration") | {"trial_type": "Sign"}
-_COLUMNS |= wording.headings("size", "p") | {"displacement": "Displacement (mm)"}
+_COLUMNS |= wording.headings("anatomy", "size", "p") | {"displacement": "Displacement (mm)"}
 _ASIDE_COLUMNS = {"Onset": "Onset (s)", "Sign": "Sign", "Size": "Participants", "P": "p"}
 _SIGNS = {"positive": "rise", "negative": "fall"}
 
@@ -28,6 +28,9 @@ _SIGNS = {"positive": "rise", "negative": "fall"}
 def fill(section: Section) -> None:
     stored, result = section.stored, Result.of(section)
     events, course = result.table("events"), result.table("timeseries")
+    events = events.assign(anatomy=events.get("anatomy", "")).replace(
+        {"anatomy": {"n/a": "", np.nan: ""}}
+    )
     counting = "participants" if stored.is_group else stored.element_name
     largest = events.sort_values("size", ascending=False, kind="stable")
     aside = result.keys.get("SetAside", [])
@@ -49,13 +52,16 @@ def fill(section: Section) -> None:
         text += "precede the BOLD signal."
         section.figure("activation", text, _activation, stored, course, events, counting)
     if len(events):
-        section.table("The events.", events, _COLUMNS | {"size": counting.capitalize()})
+        text = "A row an event. Its onset is deconvolved, and its size counts what took part."
+        section.table(text, events, _COLUMNS | {"size": counting.capitalize()})
     if aside:
         section.findings.append(_set_aside(aside))
         columns = _ASIDE_COLUMNS | {"Reason": "Why"}
         section.table("Coincidences that were set aside.", pd.DataFrame(aside), columns)
     if active and not stored.is_group:
-        text = "Thresholded activity at each time."
+        text = (
+            "Drag the slider or press Play to see what is active: red is a rise, and blue a fall."
+        )
         section.widget("movie", text, lambda: _movie(stored, course))
     viewed = []
     for event in largest[:_VIEWED].sort_values("onset").to_dict("records"):
@@ -63,11 +69,16 @@ def fill(section: Section) -> None:
         if np.isfinite(layers[0].values).any():
             viewed += layers
             if event["event"] in set(largest["event"][:_DRAWN]):
-                show_maps(section, event["event"], "One of the largest events.", layers)
+                show_maps(section, event["event"], "Where one of the largest events lay.", layers)
     if len(events) > _DRAWN and viewed:
         show_viewer(section, viewed, f"The maps of the largest {min(len(events), _VIEWED)} events.")
     if stored.is_group:
         show_contrasts(section, _compared_rates)
+
+
+def summary(stored: Stored) -> str:
+    events = Result(stored, "pfm").table("events")
+    return counted(len(events), "events") if len(events) else "none"
 
 
 def _event_layers(event: Result, onset: float) -> list[Layer]:
@@ -88,7 +99,8 @@ def _finding(largest: pd.DataFrame, counting: str, is_group: bool) -> str:
     for event in largest[:_DESCRIBED].sort_values("onset").to_dict("records"):
         text = f"a {_SIGNS[event['trial_type']]} at {event['onset']:g} s for {event['duration']:g}"
         motion = ", with head motion" * (event.get("motion") == 1)
-        phrases.append(f"{text} s in {counted(event['size'], counting)}{motion}")
+        where = f" ({name})" if (name := event["anatomy"]) else ""
+        phrases.append(f"{text} s in {counted(event['size'], counting)}{where}{motion}")
     found = counted(len(largest), "shared events" if is_group else "events")
     found += ", of which the largest are" * (len(largest) > _DESCRIBED)
     return f"{found}: {'; '.join(phrases)}."
@@ -118,7 +130,13 @@ def _rates(section: Section, result: Result) -> None:
     section.findings.append(f"{who} had events, {rates.mean():.2g} a minute on average.")
     if np.isfinite(share := _nonzero(result.map("frequency"))).any():
         layer = Layer("Share of participants with an event here", share, limits=(0, 1))
-        show_maps(section, "frequency", "Where events are frequent.", [layer], viewer=True)
+        show_maps(
+            section,
+            "frequency",
+            "The brighter a place, the more people had an event there.",
+            [layer],
+            viewer=True,
+        )
 
 
 def _compared_rates(section: Section, label: str) -> None:
@@ -140,7 +158,7 @@ def _compared_rates(section: Section, label: str) -> None:
     sentence += f"Of {result.count(len(tested))} with events, {passed.sum():,} "
     sentence += f"pass, at {result.level('rateq')}."
     rows = np.lexsort((-np.abs(maps[""]), maps["p"], ~passed))[: min(len(tested), _VIEWED)]
-    places, rate = stored.geometry.describe(rows), maps[""][rows[0]]
+    places, rate = [stored.place(row) for row in rows], maps[""][rows[0]]
     if passed.any():
         finding = compared.finding(rate, f"{abs(rate):.2g} a minute", "the rate")
         sentence += f" In the clearest, at {places[0]}, {finding}."
@@ -172,15 +190,15 @@ def _activation(stored: Stored, course: pd.DataFrame, events: pd.DataFrame, ylab
 
 
 def _movie(stored: Stored, course: pd.DataFrame) -> dict[str, Any]:
-    """Frames of 128 + 127 z / top, for the volumes that have any activity."""
+    """Frames of levels about 128, for the volumes that have any activity."""
     values, geometry = stored.series("pfm", "tthresh"), stored.geometry
-    cells = [(part.start, *np.nonzero(values[part])) for part in memory.row_blocks(values)]
-    rows = np.concatenate([start + within for start, within, _ in cells])
-    volumes = np.concatenate([columns for _, _, columns in cells])
+    parts = [(part.start, *np.nonzero(values[part])) for part in memory.row_blocks(values)]
+    rows = np.concatenate([start + within for start, within, _ in parts])
+    volumes = np.concatenate([columns for _, _, columns in parts])
     order = np.argsort(np.abs(z := values[rows, volumes]), kind="stable")
     rows, volumes, z = rows[order], volumes[order], z[order]
     top = plots.span_of(z, signed=True)[1]
-    levels = np.rint(128 + 127 * np.clip(z / top, -1, 1)).astype("u1")
+    levels = (128 + 8 * np.rint(15 * np.clip(z / top, -1, 1))).astype("u1")
     active, frame = np.unique(volumes, return_inverse=True)
     found = {
         "time": course["time"].tolist(),
@@ -189,42 +207,19 @@ def _movie(stored: Stored, course: pd.DataFrame) -> dict[str, Any]:
         "active": active.tolist(),
         "start": int(np.bincount(volumes).argmax()),
     }
-    if isinstance(geometry, Volume):
-        frames, picture = _projections(Box.of(geometry, None), rows, frame, levels)
-    elif isinstance(geometry, Surface) and geometry.mesh:
-        picture = surface_views(geometry, _MOVIE_PIXELS)
-        by_series = np.zeros((len(active), geometry.count + 1), dtype="u1")
-        by_series[frame, rows] = levels
-        frames = by_series[:, picture.rows]
-    else:
+    if not (projection := projection_of(stored)):
         names = [geometry.describe(rows[volumes == x][::-1][:_NAMED]) for x in active]
         return found | {"names": names}
+    # The weakest come first, and so are overwritten. The last column takes what no view shows.
+    frames = np.zeros((len(active), projection.count + 1), dtype="u1")
+    for cells in projection.cells:
+        frames[frame, cells[rows]] = levels
+    pixels = packed(projection.picture.rows.astype("<i4"))
     return found | {
-        "shape": picture.rows.shape,
-        "aspect": picture.aspect,
-        "views": [text for _, text in picture.captions],
-        "shade": packed(np.nan_to_num(255 * picture.shade).astype("u1")),
+        "brain": projection.for_page(),
+        "shared": {"backdrop": projection.backdrop, "cells": pixels},
         "frames": packed(frames),
         "low": -top,
         "high": top,
         "palette": palette(colormaps[plots.SIGNED]),
     }
-
-
-def _projections(box: Box, rows: IntArray, frame: IntArray, levels: Any) -> tuple[Any, Picture]:
-    """The strongest value along each axis. The cells come weakest first, and so are overwritten."""
-    places = np.argwhere(box.rows >= 0)[np.argsort(box.rows[box.rows >= 0])]
-    axes = [box.axis] if min(box.rows.shape) <= 2 else [0, 1, 2]
-    views, first = [], 0
-    for axis in axes:
-        depth = np.sum(box.rows >= 0, axis=axis).T[::-1]
-        shade = np.where(depth > 0, 0.75 - 0.25 * depth / depth.max(), np.nan)
-        text = ("from the right", "from behind", "from above")[axis]
-        views.append((first + np.arange(depth.size).reshape(depth.shape), shade, text))
-        first += depth.size
-    flat = np.zeros((frame.max() + 1, first + 1), dtype="u1")
-    for axis, (pixels, _, _) in zip(axes, views, strict=True):
-        across, up = np.delete(places[rows], axis, axis=1).T
-        flat[frame, pixels[-1 - up, across]] = levels
-    picture = side_by_side(views, box.aspect(axes[0]))
-    return flat[:, picture.rows], picture

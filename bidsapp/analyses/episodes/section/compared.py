@@ -35,7 +35,8 @@ def show_comparison(section: Section, found: Found) -> None:
     table, courses = found.optional_table("measures"), found.optional_table("sides")
     if compared is None or table is None or courses is None:
         return
-    comparison = _Comparison(found, compared, table[table["episode"] > 0], courses)
+    table = found.named(table[table["episode"] > 0], "region", lambda: found.map("pooledcluster"))
+    comparison = _Comparison(found, compared, table, courses)
     section.findings += comparison.findings()
     if places := comparison.places():
         text = f"{compared.caption} Drift and confounds are removed. Bands are 1.96 standard "
@@ -81,6 +82,7 @@ class _Comparison:
         for place in self.found.places(_DRAWN):
             if not named:
                 title = f"The difference's {place.name.lower()}"
+                title = plots.short(f"{title}: {place.anatomy}", 56) if place.anatomy else title
                 places.append((title, self._course(place.region, "difference"), None))
             elif place.region not in first:
                 course = courses[courses["region"] == place.region]
@@ -112,12 +114,17 @@ class _Comparison:
         ends |= {f"diff{end}": end for end in ("low", "high", "p", "q")}
         table, parts = self.table.reset_index(drop=True), []
         for stat, (name, *_) in _WORDS.items():
-            part = table[["region", "episode"]].assign(measure=f"{name} ({self._units(stat)})")
+            part = table[["region", "anatomy", "episode"]].assign(
+                measure=f"{name} ({self._units(stat)})"
+            )
             part = part.assign(**{column: table[stat + end] for end, column in ends.items()})
             parts.append(part[part["difference"].notna()])
         first, second = self.compared.sides
         columns = {"region": "Region" if self.found.stored.by_region else "Pooled cluster"}
-        columns |= wording.headings("episode", "measure") | {"first": first, "second": second}
+        columns |= wording.headings("anatomy", "episode", "measure") | {
+            "first": first,
+            "second": second,
+        }
         columns["difference"] = "Slope, for each unit" if self.compared.covariate else "Difference"
         columns |= wording.headings("low", "high", "p", "q")
         text = "The measures of the first main episode of the response that the sides share."
@@ -138,6 +145,8 @@ class _Comparison:
     def _sentence(self, row: Row) -> str:
         by_region = self.found.stored.by_region
         where = row["region"] if by_region else self._title(row).replace("P", "p", 1)
+        if row["anatomy"]:
+            where = f"the {row['anatomy']} (pooled cluster {row['region']})"
         known = [stat for stat in _WORDS if np.isfinite(row[f"{stat}diff"])]
         if not known:
             return f"In {where}, too few participants are left to compare the measures."
@@ -175,6 +184,8 @@ class _Comparison:
     def _title(self, row: Row) -> str:
         if self.found.stored.by_region:
             return plots.short(row["region"], 40)
+        if name := wording.sentence_case(row["anatomy"]):
+            return f"{plots.short(name, 38)} (pooled cluster {row['region']})"
         return f"Pooled cluster {row['region']} at {wording.position(row)}"
 
     def _units(self, stat: str) -> str:

@@ -45,7 +45,9 @@ def timeline(found: Found, places: Sequence[Place]) -> Figure:
     rows = [row for row, place in enumerate(places) for _ in range(len(place.episodes))]
     plots.episode_bars(axes, rows, episodes)
     axes.hlines(rows, episodes["onsetlow"], episodes["onsethigh"], color=plots.INK)
-    names = [plots.short(x.name, 17) + " (poor fit)" if x.poorly_fitted else x.name for x in places]
+    names = [
+        plots.short(x.label, 25) + " (poor fit)" if x.poorly_fitted else x.label for x in places
+    ]
     plots.name_rows(axes, names)
     plots.time_axis(axes, found.stored, shade=found.has_baseline)
     return plots.with_sign_legend(figure, axes, episodes["height"])
@@ -130,6 +132,15 @@ def multipath_titles(stored: Stored, regions: pd.Series, kind: str = "Cluster") 
     """The first regions, or the largest of multi-path's clusters, each with its panel's title."""
     if stored.by_region:
         return {name: plots.short(name) for name in regions.unique()[: plots.MOST_PANELS]}
-    clusters = Result(stored, "multipath").table("dseg")
+    clusters = multipath_clusters(stored).set_index("index", drop=False)
     largest = clusters.sort_values("size", ascending=False, kind="stable")[: plots.MOST_PANELS]
-    return {str(index): f"{kind} {index}" for index in sorted(largest["index"])}
+    names = {index: clusters["anatomy"][index] for index in sorted(largest["index"])}
+    return {
+        str(x): plots.short(f"{x}: {name}", 34) if name else f"{kind} {x}"
+        for x, name in names.items()
+    }
+
+
+def multipath_clusters(stored: Stored) -> pd.DataFrame:
+    result = Result(stored, "multipath")
+    return result.named(result.table("dseg"), "index", lambda: stored.labels("multipath"))

@@ -5,8 +5,10 @@ from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
+from bidsapp.models.arrays import FloatArray, IntArray
 from bidsapp.models.episodes.result import POOR_FIT
 from bidsapp.outputs.reader import Stored
 from bidsapp.report import plots, wording
@@ -43,9 +45,20 @@ class Place:
     episodes: pd.DataFrame
     """Its rows of the events table, by onset."""
     pdrift: float = 0
+    anatomy: str = ""
+    """For a cluster, where an atlas says that it lies."""
+    peak: tuple[float, ...] = ()
+    """For a cluster of voxels, its position in millimetres."""
+
+    @property
+    def label(self) -> str:
+        """For a list."""
+        return f"{self.region}: {self.anatomy}" if self.anatomy else self.name
 
     @property
     def title(self) -> str:
+        if self.anatomy:
+            return f"{plots.short(wording.sentence_case(self.anatomy), 48)} (cluster {self.region})"
         return f"{self.name}: {self.where}" if self.where else plots.short(self.name, 48)
 
 
@@ -55,7 +68,16 @@ class Found(Result):
     @cached_property
     def clusters(self) -> pd.DataFrame:
         """Largest first."""
-        return self.table("clusters")
+        return self.named(self.table("clusters"), "region", lambda: self.labels)
+
+    @cached_property
+    def labels(self) -> FloatArray:
+        """Each series' cluster."""
+        return self.stored.labels(self.method, self.contrast)
+
+    def rows(self, place: Place) -> IntArray:
+        """Its series, if it is a cluster."""
+        return np.flatnonzero([] if self.stored.by_region else self.labels == int(place.region))
 
     @cached_property
     def events(self) -> pd.DataFrame:
@@ -91,7 +113,9 @@ class Found(Result):
             where = f"{self.count(cluster['size'])} {near} {wording.position(cluster)}"
         episodes = self.events[self.events["region"] == region].sort_values("onset")
         poor = cluster["misfit"] > POOR_FIT
-        return Place(region, name, where, poor, episodes, cluster.get("pdrift", 0))
+        peak = tuple(cluster[x] for x in "xyz" if x in cluster)
+        drift, anatomy = cluster.get("pdrift", 0), cluster["anatomy"]
+        return Place(region, name, where, poor, episodes, drift, anatomy, peak)
 
 
 def findings(found: Found) -> list[str]:
@@ -104,7 +128,7 @@ def findings(found: Found) -> list[str]:
     if found.contrast:
         what = f"showed a {found.quantity}"
     lines = [lead + found.headline(found.clusters, what + found.who)]
-    lines += [Detail(_sentence(found, x) + wording.shared_drift(keys, x.pdrift)) for x in places]
+    lines += [_finding(found, place) for place in places]
     if len(sizes := found.clusters["size"][len(places) :]):
         more = counted(len(sizes), f"more {stored.element_name}")
         if not stored.by_region:
@@ -126,22 +150,31 @@ def cautions(found: Found) -> list[str]:
     return [f"{text}, so the times may mislead. Compare the curve with the data"]
 
 
-def _sentence(found: Found, place: Place) -> str:
-    stored, episodes = found.stored, place.episodes
-    subject = f"{place.name}, {place.where}," if place.where else place.name
+def _finding(found: Found, place: Place) -> Detail:
+    text = " " + _predicate(found, place) + wording.shared_drift(found.keys, place.pdrift)
+    if place.anatomy:
+        text += f" (Cluster {place.region}: {place.where}.)"
+        if found.contrast:
+            return Detail.about(f"In the {place.anatomy}", f", the {found.quantity}{text}")
+        return Detail.about(f"The {place.anatomy}", text)
+    where = f", {place.where}" * bool(place.where)
     if found.contrast:
-        subject = f"In {subject[0].lower() + subject[1:] if place.where else subject + ','}"
-        subject += f" the {found.quantity}"
+        name = place.name.lower() if place.where else place.name
+        return Detail.about(f"In {name}", f"{where}, the {found.quantity}{text}")
+    return Detail.about(place.name, where + "," * bool(where) + text)
+
+
+def _predicate(found: Found, place: Place) -> str:
+    stored, episodes = found.stored, place.episodes
     if not len(episodes):
-        return f"{subject} passed the test, but no episode could be timed."
+        return "passed the test, but no episode could be timed."
     if len(episodes) == 1:
         text = _single(stored, episodes.iloc[0].to_dict())
     else:
         text = _several(stored, episodes) + "."
         text += " The last lasted until the end of the run." * int(episodes["unfinished"].iloc[-1])
     text += _like_drift(stored, episodes)
-    text += " The fit is poor, so these times may mislead." * place.poorly_fitted
-    return f"{subject} {text}"
+    return text + " The fit is poor, so these times may mislead." * place.poorly_fitted
 
 
 def _single(stored: Stored, episode: dict[Any, Any]) -> str:
