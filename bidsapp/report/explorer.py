@@ -111,7 +111,7 @@ def _people(stored: Stored, course: Course) -> dict[str, Any] | None:
     values, names = course.people.to_numpy(dtype=float), list(course.people.index)
     parts = np.array_split(values, min(values.shape[1], _MOST_COLUMNS), axis=1)
     values = np.column_stack([part.mean(axis=1) for part in parts])
-    top = plots.span_of(values, signed=True)[1]
+    top = max(plots.span_of(np.abs(values))[1], 1e-30)
     levels = np.nan_to_num(128 + 4 * np.rint(31 * np.clip(values / top, -1, 1)))
     timed = pd.DataFrame(columns=["participant_id"]) if course.timed is None else course.timed
     timed = timed.reindex(columns=["participant_id", "onset", "duration", "probability"])

@@ -37,7 +37,7 @@ class Detail(str):
     @classmethod
     def about(cls, subject: str, rest: str) -> Self:
         detail = cls(subject + rest)
-        detail.subject = subject
+        detail.subject = subject + "," * rest.startswith(",")
         return detail
 
 

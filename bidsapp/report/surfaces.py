@@ -11,7 +11,7 @@ from bidsapp.outputs.reader import Stored
 from bidsapp.report.pictures import Picture, once_for_each, side_by_side
 from bidsapp.report.slices import Box
 
-_PIXELS = 300
+_PIXELS, _MARGIN, _WALL = 300, 5, 0.6
 _FSAVERAGE5, _FEWEST_FOLDED = 10_242, 2_000
 _FOLD = 0.075
 """The scale of the folds that inflation removes, as a share of the hemisphere's length."""
@@ -75,16 +75,15 @@ def _inflated(mesh: Mesh) -> tuple[Mesh, FloatArray]:
     for _ in range(min(int(2 * (_FOLD * np.ptp(positions, axis=0).max() / edge) ** 2), 2_000)):
         positions = mean @ positions
     smooth = Mesh(positions, faces)
-    normals = _normals(smooth)
-    normals *= np.sign(np.vecdot(normals, positions - positions.mean(axis=0)).sum())
-    return smooth, np.vecdot(positions - mesh.positions, normals)
+    return smooth, np.vecdot(positions - mesh.positions, _normals(smooth))
 
 
 def _normals(mesh: Mesh) -> FloatArray:
-    """(vertices, 3), of unit length."""
+    """(vertices, 3), of unit length and pointing outwards."""
     first, second, third = mesh.positions[mesh.faces].swapaxes(0, 1)
     normals = np.zeros(mesh.positions.shape)
     np.add.at(normals, mesh.faces, np.cross(second - first, third - first)[:, None])
+    normals *= np.copysign(1, np.vecdot(normals, mesh.positions - mesh.positions.mean(0)).sum())
     return normals / (np.linalg.norm(normals, axis=1, keepdims=True) + 1e-12)
 
 
@@ -99,8 +98,10 @@ def _render(
     seen: FloatArray = np.stack([corners[..., across] * direction, -corners[..., up]], axis=2)
     seen = (seen - seen.min(axis=(0, 1))) * (pixels - 1) / extent.max()
     sulcus = np.tanh(3 * (depth - np.median(depth)) / (depth.std() + 1e-12))
-    light = (0.45 + 0.55 * np.abs(_normals(mesh)[:, sight])) * (0.76 - 0.11 * sulcus)
-    width, height = np.rint(seen.max(axis=(0, 1))).astype(int) + 1
+    facing = direction * _normals(mesh)[:, sight]
+    light = (0.45 + 0.55 * np.abs(facing)) * (0.76 - 0.11 * sulcus)
+    seen[..., 0] += _MARGIN
+    width, height = np.rint(seen.max(axis=(0, 1))).astype(int) + np.array([1 + _MARGIN, 1])
     nearness = np.full(height * width, -np.inf, np.float32)
     vertices, shade = np.full(len(nearness), -1), np.full(len(nearness), np.nan)
     # Each triangle is filled with points that lie closer together than the pixels.
@@ -114,6 +115,10 @@ def _render(
         front = near == nearness[pixel]
         vertices[pixel[front]] = faces[chosen][:, mix.argmax(axis=1)].ravel()[front]
         shade[pixel[front]] = (light[faces[chosen]] @ mix.T).ravel()[front]
+    if len(facing) >= _FEWEST_FOLDED:
+        # A CIFTI file lacks the medial wall, and the far side must not show through the hole.
+        inside = (vertices >= 0) & (facing[vertices] < -0.2)
+        vertices[inside], shade[inside] = -1, _WALL
     return vertices.reshape(height, width), shade.reshape(height, width)
 
 

@@ -74,7 +74,9 @@ def listed(words: Iterable[str]) -> str:
 def position(cluster: Mapping[Any, Any]) -> str:
     """The peak's coordinates or vertex, from a row of a clusters table."""
     if "structure" in cluster:
-        return f"{cluster['structure']} {cluster['place']}"
+        *structure, side = cluster["structure"].split("_")
+        words = [side, *structure] if side in ("left", "right") else [*structure, side]
+        return f"row {cluster['place']} ({' '.join(words)})"
     return "({}, {}, {}) mm".format(*(round(cluster[axis]) for axis in "xyz"))
 
 

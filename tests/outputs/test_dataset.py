@@ -70,6 +70,7 @@ def test_output_names(demo):
             "coverage": "count",
         },
         f"""{EPISODE_FILES} desc-multipath_episodes.tsv desc-multipath_courses.tsv
+        desc-episodes_traces.tsv
         desc-hewma_clusters.tsv desc-multipath_dseg.nii.gz desc-multipath_dseg.tsv
         desc-multipath_distributions.tsv desc-multipath_participants.tsv
         desc-multipath_timeseries.tsv desc-hewma_weights.tsv

@@ -2,6 +2,9 @@ import shutil
 
 import pytest
 
+from tests.harness import made_once
+from tests.studies import succeed
+
 
 @pytest.fixture(scope="module")
 def browser():
@@ -30,3 +33,15 @@ def visit(browser):
     yield go
     page.close()
     assert faults == []
+
+
+@pytest.fixture(scope="session")
+def reported(demo, tmp_path_factory):
+    """The demo's results, with the pages of the group and of sub-01. Do not change them."""
+
+    def make(folder):
+        results = shutil.copytree(demo.results, folder / "results")
+        for level in ("participant", "group"):
+            succeed("absent", results, level, "--reports-only", "--participant-label", "01")
+
+    return made_once(tmp_path_factory, f"reported-{demo.people}", make) / "results"

@@ -28,7 +28,8 @@ def drawn(monkeypatch):
 
     def saving(figure, *arguments, **options):
         save(figure, *arguments, **options)
-        texts.append({x.get_text() for x in figure.findobj(lambda x: hasattr(x, "get_text"))})
+        if options["format"] == "png":
+            texts.append({x.get_text() for x in figure.findobj(lambda x: hasattr(x, "get_text"))})
 
     monkeypatch.setattr(Figure, "savefig", saving)
     return texts

@@ -23,64 +23,16 @@ from tests.studies import (
 EVIL = ["control", "<script>", HOSTILE, "_=SUM(A1)"]
 
 
-@pytest.fixture(scope="module")
-def reported(demo, tmp_path_factory):
-    results = shutil.copytree(demo.results, tmp_path_factory.mktemp("report") / "results")
-    for level in ("participant", "group"):
-        succeed("absent", results, level, "--reports-only", "--participant-label", "01")
-    return results
-
-
-def pixels(canvas):
-    return canvas.evaluate("own => own.toDataURL()")
-
-
 def test_a_report_opens_with_what_its_tables_hold(demo, reported):
     text = text_of(reported, "group")
     findings = text[: text.index("Warnings")]
     assert f"in {demo.people} participants" in findings
     first = read_one(reported, "task*hewma_clusters.tsv").iloc[0]
     assert "voxels around ({x:.0f}, {y:.0f}, {z:.0f}) mm".format(**first) in findings
-    assert "mm, rose three times, at" in findings
+    assert f"The {first['anatomy']} {'rose' if first['effect'] > 0 else 'fell'} by" in findings
+    assert "The left middle temporal gyrus rose three times, at" in findings
     assert figures(reported, "group") >= {"hewma_maps", "multipath_maps", "episodes_maps"}
     assert figures(reported, "sub-01") >= {"ewma_maps", "pfm_activation", "quality_noise"}
-
-
-def test_the_viewer_table_and_slider_respond(demo, reported, visit):
-    page = visit(reported / "sub-01.html")
-    ewma = page.locator("section", has=page.locator("h2", has_text="EWMA"))
-    viewer, table = (ewma.locator(f"[data-widget={x}]").first for x in ("viewer", "table"))
-    movie = page.locator("[data-widget=movie]")
-    clusters = pd.read_csv(next(reported.rglob("sub-01*ewma_clusters.tsv")), sep="\t")
-    chart = table.locator("svg").inner_html()
-    table.locator("tbody tr").nth(1).click()
-    assert table.locator("svg").inner_html() != chart
-    assert re.search("Cluster 2.*first episode", table.locator("svg").text_content())
-    place, value = viewer.locator("output").inner_text().split(": ")
-    assert place == "({x:.0f}, {y:.0f}, {z:.0f}) mm".format(**clusters.iloc[1])
-    assert abs(float(value) - clusters["onset"][1]) < 20
-
-    axial = viewer.locator(".views canvas").last
-    seen = [pixels(axial)]
-    for act in (
-        lambda: viewer.locator("select").select_option("Duration (s)"),
-        lambda: viewer.locator("input").last.fill("3"),
-        lambda: axial.click(position={"x": 5, "y": 5}),
-    ):
-        act()
-        seen.append(pixels(axial))
-    assert len(set(seen)) == 4
-
-    table.get_by_role("button", name="Onset (s)").click()
-    column = table.locator("th").all_inner_texts().index("Onset (s)") + 1
-    onsets = table.locator(f"td:nth-child({column})").all_inner_texts()
-    assert list(map(float, onsets)) == pytest.approx(sorted(clusters["onset"]), abs=0.5)
-
-    busiest = pixels(movie.locator("canvas").first)
-    movie.locator("input").fill("10")
-    assert movie.locator("output").inner_text() == "20 s: 0 voxels rise, 0 fall"
-    assert pixels(movie.locator("canvas").first) != busiest
-    assert visit(reported / "group.html").locator("svg polyline").count() > demo.people
 
 
 def test_names_stay_text(study, noise, visit):

@@ -133,7 +133,7 @@ def _rates(section: Section, result: Result) -> None:
         show_maps(
             section,
             "frequency",
-            "The brighter a place, the more people had an event there.",
+            "The share of people who had an event in each place: 1 is everyone.",
             [layer],
             viewer=True,
         )
