@@ -70,6 +70,8 @@ class Method:
     leads_report: bool = False
     copies: int = 3
     """Of a run's series in single precision, at its peak of memory."""
+    places: str | None = None
+    """From stored results, its name and a contrast to the series that its tables' rows describe."""
 
     @property
     def name(self) -> str:

@@ -188,6 +188,15 @@ class _Analysis(_Preparation):
         may_differ=True,
         **file_or("spm", "glover"),
     )
+    label_atlas: Path | None = option(
+        "the atlas that names clusters: a label image with a .tsv of names beside it, a "
+        ".dlabel.nii or a .label.gii. Changing it fits nothing again",
+        None,
+        "the data set's FreeSurfer segmentation or, in MNI152 and fsaverage, Desikan-Killiany",
+        role=Role.JOB,
+        keyword=False,
+        **FILE,
+    )
     random_seed: int = option("the same seed and inputs give the same maps", 0, **COUNT)
 
 

@@ -109,7 +109,7 @@ def region_names(path: Path, indices: Sequence[int], *, stacked: bool = False) -
         stem = label or path.name.partition(".")[0]
         return [f"{stem}{index}" for index in indices] if len(indices) > 1 else [stem]
     table = read_small_table(source)
-    names = _names_by_index(table)
+    names = names_by_index(table)
     if stacked and len(names) == len(indices):  # maps are numbered from 0 or from 1
         names = dict(zip(indices, (names[index] for index in sorted(names)), strict=True))
     if missing := [str(index) for index in indices if not names.get(index)]:
@@ -123,7 +123,8 @@ def _distinct(names: Mapping[int, str], indices: Sequence[int]) -> list[str]:
     return [f"{names[i]} {i}" if counts[names[i]] > 1 else names[i] for i in indices]
 
 
-def _names_by_index(table: Table) -> dict[int, str]:
+def names_by_index(table: Table) -> dict[int, str]:
+    """From a dseg table, in the order of its rows."""
     index, name = table.find("index"), table.find("name") or table.find("label")
     if not (index and name):
         cause = f"it lacks the column index or name, having {', '.join(table.columns)}"

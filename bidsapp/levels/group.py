@@ -12,8 +12,11 @@ from bidsapp.data.names import COVERAGE
 from bidsapp.data.results import Results
 from bidsapp.data.series import Comparison, Group
 from bidsapp.data.settings import Settings
+from bidsapp.inputs.anatomy.agreement import check_space
+from bidsapp.inputs.anatomy.label_atlas import check_label_atlas
 from bidsapp.inputs.versions import NATIVE_SPACES
 from bidsapp.levels.failures import run_all
+from bidsapp.levels.naming import name_anatomy, rename_stored
 from bidsapp.levels.preview import preview_group
 from bidsapp.levels.reporting import report, report_only
 from bidsapp.levels.steps import Unit, produce, require_files
@@ -31,8 +34,11 @@ ANALYSES = series_analyses("group")
 
 
 def run(settings: Settings, workers: Workers) -> int:
+    if settings.label_atlas:
+        check_label_atlas(settings.label_atlas)
     if settings.reports_only:
-        return report_only(settings)
+        renamed, reported = rename_stored(settings), report_only(settings)
+        return renamed or reported
     require_files(settings)
     plans = plan_groups(settings)
     if settings.dry_run:
@@ -42,9 +48,8 @@ def run(settings: Settings, workers: Workers) -> int:
     claim_folder(settings.output_dir)
     tasks = {}
     for plan in plans:
-        analyse = analyse_sessions if plan.destination.method else _analyse_series
         used = settings if plan.timeline else replace(settings, align=None)
-        tasks[plan.destination.label] = partial(analyse, plan, used, workers)
+        tasks[plan.destination.label] = partial(_analyse, plan, used, workers)
     outcome = run_all(tasks)
     reported = report(settings, ["group"], outcome.errors)
     return outcome.code or reported
@@ -121,6 +126,13 @@ class _RunsUnit(_GroupUnit):
         covered = replace(data.geometry, mask=data.coverage > 0)
         counts = Results("", {"count": data.coverage[covered.mask].astype(float)})
         replace(writer, frame=replace(data.frame, geometry=covered)).results(COVERAGE, counts)
+
+
+def _analyse(plan: GroupPlan, settings: Settings, workers: Workers) -> None:
+    if settings.label_atlas:
+        check_space(settings.label_atlas, plan.destination.entities)
+    (analyse_sessions if plan.destination.method else _analyse_series)(plan, settings, workers)
+    name_anatomy(plan.destination, settings)
 
 
 def _analyse_series(plan: GroupPlan, settings: Settings, workers: Workers) -> None:

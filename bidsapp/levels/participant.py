@@ -13,6 +13,9 @@ from bidsapp.data.names import session_of
 from bidsapp.data.options import Role, options_of
 from bidsapp.data.series import PreparedRun
 from bidsapp.data.settings import Settings
+from bidsapp.inputs.anatomy.agreement import check_space
+from bidsapp.inputs.anatomy.label_atlas import check_label_atlas
+from bidsapp.inputs.anatomy.t1w import small_t1w, t1w_files
 from bidsapp.inputs.atlases import names_table
 from bidsapp.inputs.datasets import Datasets, locate_datasets
 from bidsapp.inputs.dictionaries import column_sidecars
@@ -25,6 +28,7 @@ from bidsapp.inputs.meshes import mesh_files
 from bidsapp.inputs.physio import recording_files
 from bidsapp.inputs.runs import Run
 from bidsapp.levels.failures import run_all
+from bidsapp.levels.naming import name_anatomy, rename_stored
 from bidsapp.levels.preview import preview
 from bidsapp.levels.reporting import report, report_only
 from bidsapp.levels.sessions import plan_sessions
@@ -32,7 +36,7 @@ from bidsapp.levels.steps import SERIES, Unit, produce, require_files
 from bidsapp.outputs.dataset import claim_folder
 from bidsapp.outputs.manifest import discard
 from bidsapp.outputs.names import Destination
-from bidsapp.outputs.series import store_context, store_run
+from bidsapp.outputs.series import store_context, store_run, store_t1w
 from bidsapp.outputs.writer import Writer
 from bidsapp.runtime.console import collected_warnings, log
 from bidsapp.runtime.parallel import Workers
@@ -41,8 +45,11 @@ ANALYSES = series_analyses("participant")
 
 
 def run(settings: Settings, workers: Workers) -> int:
+    if settings.label_atlas:
+        check_label_atlas(settings.label_atlas)
     if settings.reports_only:
-        return report_only(settings)
+        renamed, reported = rename_stored(settings), report_only(settings)
+        return renamed or reported
     require_files(settings, *options_of(settings, Role.STORED))
     read_hrf(settings.hrf)  # a bad file is one error, before any work
     with collected_warnings() as warnings:
@@ -60,16 +67,31 @@ def run(settings: Settings, workers: Workers) -> int:
     done, links = dict[Path, Destination](), units[0].links
 
     def analyse(unit: _RunUnit) -> None:
+        if settings.label_atlas:
+            check_space(settings.label_atlas, unit.run.entities)
         produce(unit, ANALYSES)
+        name_anatomy(unit.destination, settings, unit.run)
         done[unit.run.path] = unit.destination
 
     tasks = {unit.destination.label: partial(analyse, unit) for unit in units}
     for plan in plan_sessions(runs, settings):
         tasks[plan.destination.label] = partial(plan.analyse, done, links, settings, workers)
     outcome = run_all(tasks)
+    named = _name_sessions(list(done.values()), settings)
     people = dict.fromkeys(f"sub-{run.entities['sub']}" for run in runs)
     reported = report(settings, people, outcome.errors)
-    return outcome.code or reported
+    return outcome.code or named or reported
+
+
+def _name_sessions(runs: Sequence[Destination], settings: Settings) -> int:
+    """Those of earlier jobs too, so that no session has other names than its runs."""
+    sessions = (
+        Destination(run.root, session_of(run.entities), method)
+        for run in runs
+        for method in session_methods()
+    )
+    tasks = {x.label: partial(name_anatomy, x, settings) for x in sessions if x.manifest.exists()}
+    return run_all(tasks, quiet=True).code
 
 
 def prepare_run(run: Run, settings: Settings, workers: Workers) -> PreparedRun:
@@ -104,6 +126,8 @@ class _RunUnit(Unit[PreparedRun]):
     def store(self, data: PreparedRun, writer: Writer) -> None:
         store_run(data, writer, self.settings.crop)
         store_context(data, writer)
+        if t1w := small_t1w(self.run, data.stored.geometry):
+            store_t1w(*t1w, writer)
 
     def outdate(self, methods: set[str] | None) -> None:
         for method in session_methods():
@@ -140,5 +164,5 @@ def _unit(
     drawn = [path for path in [run.events] if path and has_content(path)]
     drawn += [x for path in drawn for x in column_sidecars(path) if has_content(x)]
     further = {name: files(run, settings) for name, files in hooks("participant", "inputs").items()}
-    further[SERIES] = drawn
+    further[SERIES] = drawn + t1w_files(run)
     return _RunUnit(destination, settings, workers, sources, inputs, further, links, warnings, run)

@@ -13,8 +13,8 @@ from bidsapp.outputs.formats import json_text
 from bidsapp.runtime.errors import CannotCreateError, DataError
 from bidsapp.runtime.version import __version__
 
-_NOT_IN_BIDS = ("statmap", "stats", "timeseries", "design", "events", "mesh", "boldref")
-"""Suffixes that BIDS does not know. Nor does it know those of the methods' tables, except dseg."""
+_NOT_IN_BIDS = ("statmap", "stats", "timeseries", "design", "events", "mesh", "boldref", "T1w")
+"""Suffixes that BIDS does not know in func, like those of the methods' tables except dseg."""
 _SURFACE_ENTITIES = ("*_hemi-*", "*_den-*", "*_space-fs*")
 _SURFACE_FORMATS = ("*.gii", "*series.nii", "*scalar.nii", "*label.nii")
 _IGNORED = (*_SURFACE_ENTITIES, *_SURFACE_FORMATS, "*.html", "figures", "group", "logs")

@@ -2,8 +2,8 @@
 
 import hashlib
 import json
-from collections.abc import Iterable, Mapping
-from dataclasses import asdict, dataclass, field
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 
 from isal import isal_zlib
@@ -36,12 +36,18 @@ def fingerprint(values: object, files: Iterable[Path] = ()) -> str:
     return hashlib.sha256(json.dumps(described, sort_keys=True).encode()).hexdigest()[:20]
 
 
-def finished_steps(destination: Destination, preparation: str) -> dict[str, Step]:
-    """The steps that were made from these inputs and whose files are all still there."""
+def recorded_steps(destination: Destination) -> dict[str, Step]:
+    """Those in the manifest; none if it is missing or damaged."""
     try:
         recorded = json.loads(destination.manifest.read_bytes())
-        steps = {name: Step(**step) for name, step in recorded.items()}
+        return {name: Step(**step) for name, step in recorded.items()}
     except FileNotFoundError, ValueError, TypeError, AttributeError:
+        return {}
+
+
+def finished_steps(destination: Destination, preparation: str) -> dict[str, Step]:
+    """The steps that were made from these inputs and whose files are all still there."""
+    if not (steps := recorded_steps(destination)):
         return {}
     sizes = {path.name: path.stat().st_size for path in destination.existing() if path.exists()}
     return {
@@ -70,6 +76,41 @@ def commit(
     for name in new:
         (staging / name).replace(destination.folder / name)
     _record(destination, {**kept, **made}, staging)
+
+
+def amend(
+    destination: Destination,
+    staging: Path,
+    name: str,
+    *,
+    rewritten: Sequence[str],
+    added: Sequence[str],
+    removed: Iterable[Path],
+    step: Callable[[dict[str, Step]], Step],
+) -> None:
+    """Commit a step that has staged new versions of other steps' files, and `added` its own.
+
+    `step` makes its record from theirs. If this is cut off, the step is not listed, and one whose
+    file has a new size counts as unfinished.
+    """
+    folder, steps = destination.folder, recorded_steps(destination)
+    steps.pop(name, None)
+    _record(destination, steps, staging)
+    # A file that was damaged before stays so on record, and its step is done again.
+    sizes = {
+        (file, (folder / file).stat().st_size): (staging / file).stat().st_size
+        for file in rewritten
+    }
+    for other, made in steps.items():
+        files = {file: sizes.get((file, size), size) for file, size in made.files.items()}
+        steps[other] = replace(made, files=files)
+    own = replace(step(steps), files={file: (staging / file).stat().st_size for file in added})
+    # Sidecars go first and come last, since readers take one to mean that its files are there.
+    for path in sorted(removed, key=lambda path: path.suffix != ".json"):
+        path.unlink(missing_ok=True)
+    for file in sorted([*rewritten, *added], key=lambda file: file.endswith(".json")):
+        (staging / file).replace(folder / file)
+    _record(destination, steps | {name: own}, staging)
 
 
 def discard(destination: Destination, why: str, *, quietly: bool = False) -> None:

@@ -30,6 +30,10 @@ EXTENSIONS = {
 TABULAR = "regions"
 MESH = "mesh", ".surf.gii"
 
+ANATOMY_COLUMNS = "anatomy", "anatomyshares"
+ATLAS_KEY = "AnatomyAtlas"
+"""The key in a sidecar that says which atlas named those columns."""
+
 NON_STEADY_STATE, OUTSIDE_CROP = "non_steady_state", "outside_crop"
 """The flags in a run's nuisance table."""
 
@@ -54,6 +58,11 @@ class Destination:
     def label(self) -> str:
         name = stem({**self.entities, **({"desc": self.method} if self.method else {})})
         return name if "sub" in self.entities else f"group_{name}".rstrip("_")
+
+    @property
+    def anatomy_desc(self) -> str:
+        """The desc label of the atlas that is stored with these results."""
+        return f"{self.method}Anatomy" if self.method else "anatomy"
 
     @property
     def manifest(self) -> Path:
@@ -88,6 +97,6 @@ class Destination:
             path
             for path in sorted(self.folder.glob("*"))
             if (name := Name.parse(path.name))
-            and name.entities.get("desc") in descs
+            and name.entities.get("desc") in (*descs, self.anatomy_desc)
             and without(name.entities, *RESULT_KEYS) == source
         ]

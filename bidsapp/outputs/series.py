@@ -1,6 +1,7 @@
 """What is stored of every run: its series and confounds, and motion, events and anatomy."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -8,6 +9,7 @@ import pandas as pd
 from bidsapp.data.geometry import Regions, Surface, Volume
 from bidsapp.data.names import BACKGROUND, BRAIN, KNOWN, NUISANCE, QUALITY, SCALED
 from bidsapp.data.series import PreparedRun
+from bidsapp.models.arrays import IntArray
 from bidsapp.outputs.catalogue import SIGNAL, Quantity, TableKind
 from bidsapp.outputs.names import NON_STEADY_STATE, OUTSIDE_CROP
 from bidsapp.outputs.writer import Writer
@@ -23,6 +25,7 @@ _QUALITY = TableKind(
 )
 _KNOWN = TableKind("The run's events.tsv, as it was read", {})
 _BACKGROUND = Quantity("The T1-weighted image or, without one, the run's mean", "arbitrary")
+_T1W = Quantity("The brain of the T1-weighted image, in 8 bits, for pictures", "arbitrary")
 _SERIES = "The run, masked, smoothed and scaled, with nothing regressed out"
 _DESIGN = TableKind(
     "The confounds that were fitted with the response, and flags for the volumes left out",
@@ -47,6 +50,15 @@ def store_context(run: PreparedRun, writer: Writer) -> None:
         writer.table(run.events, _KNOWN, "events", KNOWN)
     if run.background is not None and isinstance(stored.geometry, Volume):
         writer.image(run.background, _BACKGROUND, "boldref", BACKGROUND)
+
+
+def store_t1w(grid: Volume, values: IntArray, writer: Writer) -> None:
+    """The anatomy on a grid of its own, which is finer than the run's."""
+    metadata = dict(writer.metadata)
+    if "Resolution" in metadata:
+        metadata["Resolution"] = f"{grid.affine[0, 0]:.4g} mm, finer than the run"
+    writer = replace(writer, frame=replace(writer.frame, geometry=grid), metadata=metadata)
+    writer.image(values, _T1W, "T1w", BACKGROUND)
 
 
 def store_run(run: PreparedRun, writer: Writer, crop: tuple[float, float] | None) -> None:

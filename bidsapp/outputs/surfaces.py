@@ -1,6 +1,7 @@
 """CIFTI and GIFTI files. Values have a row for each place."""
 
 import colorsys
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -27,9 +28,12 @@ _STRUCTURES = {
 """GIFTI's names, by the structures that have vertices."""
 
 
-def write_map(path: Path, values: FloatArray, geometry: Geometry, name: str) -> None:
+def write_map(
+    path: Path, values: FloatArray, geometry: Geometry, name: str, names: Sequence[str] = ()
+) -> None:
+    """`names` are those of the labels from 1, which otherwise go by their numbers."""
     labelled = path.suffixes[-2].endswith("label")
-    labels = {int(index): _label(int(index)) for index in np.unique(values)} if labelled else {}
+    labels = {int(x): _label(int(x), names) for x in np.unique(values)} if labelled else {}
     if not isinstance(geometry, Vertices):
         across = cifti2.LabelAxis([name], labels) if labelled else cifti2.ScalarAxis([name])
         _write_cifti(path, values[:, None], across, geometry)
@@ -87,6 +91,7 @@ def _structure(geometry: Geometry | None) -> dict[str, str]:
     return {"AnatomicalStructurePrimary": name} if name else {}
 
 
-def _label(index: int) -> tuple[str, tuple[float, ...]]:
+def _label(index: int, names: Sequence[str] = ()) -> tuple[str, tuple[float, ...]]:
     colour = colorsys.hsv_to_rgb(0.618 * index % 1, 0.7, 0.9)
-    return (str(index), (*colour, 1.0)) if index else ("???", (0.0, 0.0, 0.0, 0.0))
+    text = names[index - 1] if names else str(index)
+    return (text, (*colour, 1.0)) if index else ("???", (0.0, 0.0, 0.0, 0.0))

@@ -106,4 +106,5 @@ METHOD = Method(
         revision=2,
     ),
     session=SessionFiles(".stored:StoredPosteriors", table="regions", coverage="probability"),
+    places=".places:locate",
 )

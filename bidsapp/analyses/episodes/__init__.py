@@ -22,4 +22,5 @@ METHOD = Method(
         revision=2,
     ),
     leads_report=True,
+    places=".places:locate",
 )

@@ -30,4 +30,5 @@ METHOD = Method(
     ),
     outputs="..changes.outputs",
     section="..changes.section:fill",
+    places="..changes.places:locate",
 )

@@ -74,4 +74,5 @@ METHOD = Method(
         needs=("hewma", "episodes"),
         revision=3,
     ),
+    places=".places:locate",
 )

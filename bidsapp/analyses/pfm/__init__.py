@@ -69,4 +69,5 @@ METHOD = Method(
         revision=2,
     ),
     copies=5,
+    places=".places:locate",
 )

@@ -1,5 +1,9 @@
 """Plain names for FreeSurfer's structures, by the numbers that it gives them."""
 
+import re
+
+FILE_NAME = re.compile(r"(?<![a-zA-Z0-9])(?<!a2009s\+)(aparc)?aseg(?![a-zA-Z0-9])")
+"""That of an image with these numbers. Destrieux's parcels, of a2009s, have others."""
 _GYRI = (
     *("banks of the superior temporal sulcus", "caudal anterior cingulate cortex"),
     *("caudal middle frontal gyrus", "corpus callosum", "cuneus", "entorhinal cortex"),
@@ -40,6 +44,9 @@ NAMES = {
 }
 """Those of aseg and aparc+aseg."""
 WHITE_MATTER = (2, 41, 77, 78, 79)
-LEFT_CEREBELLUM, RIGHT_CEREBELLUM, BRAINSTEM = 8, 47, 16
+_FLUID = (4, 5, 14, 15, 31, 43, 44, 63)
+GREY_MATTER = tuple(sorted(set(NAMES) - {*WHITE_MATTER, *_FLUID, 85, *range(251, 256)}))
+"""With the brainstem and the whole cerebellum."""
+LEFT_CEREBELLUM, RIGHT_CEREBELLUM = 8, 47
 CORTEX = tuple(1000 + i for i in range(1, len(_GYRI) + 1) if i != 4)
 """The left parcels that are in use. Those on the right are 1000 higher."""

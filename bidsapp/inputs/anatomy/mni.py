@@ -17,7 +17,8 @@ from bidsapp.models.arrays import FloatArray
 
 _SPACES = re.compile(r"MNI(152(Lin|NLin(6|2009[a-c]?)(A?Sym)?)?)?|IXI549Space", re.IGNORECASE)
 """SPM's IXI549Space is registered to MNI152. MNI305 and the templates of children are not."""
-_MNI_CODE = 4
+MNI_CODE = 4
+"""NIfTI's code for MNI152."""
 _LEAST_VOXEL_MM = 0.45
 """No human template is finer, so such a grid is of a small animal."""
 _STEP = 2
@@ -64,7 +65,7 @@ def in_mni(geometry: Geometry, space: str | None) -> bool:
     """
     if not isinstance(geometry, Volume) or not geometry.oriented or not geometry.count:
         return False
-    claimed = names_mni(space) if space else geometry.space_code == _MNI_CODE
+    claimed = names_mni(space) if space else geometry.space_code == MNI_CODE
     if not claimed or voxel_sizes(geometry.affine).min() < _LEAST_VOXEL_MM:
         return False
     brain, near = _brain()

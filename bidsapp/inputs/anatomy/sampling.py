@@ -29,7 +29,7 @@ def commonest(votes: IntArray) -> IntArray:
     """The commonest value above 0 in each row; 0 if it has none. The lowest wins a tie."""
     ordered = np.sort(votes, axis=1)
     columns = np.arange(ordered.shape[1])
-    starts = np.maximum.accumulate(np.where(np.diff(ordered, prepend=0) != 0, columns, 0), axis=1)
+    starts = np.maximum.accumulate(np.where(ordered != np.roll(ordered, 1, 1), columns, 0), axis=1)
     lengths = np.where(ordered > 0, columns - starts, -1)
     return ordered[np.arange(len(ordered)), lengths.argmax(axis=1)]
 

@@ -28,7 +28,7 @@ _NUMBERS = np.array(
 )
 """FreeSurfer's number for each of abagen's."""
 _FSAVERAGE = re.compile(r"fsaverage[3-7]?")
-_NESTED = {10 * 4**level + 2 for level in range(3, 8)}
+_NESTED = tuple(10 * 4**level + 2 for level in range(3, 8))
 """The sizes of fsaverage's meshes, each of which opens with the vertices of the one before."""
 _HEMISPHERES = {"CIFTI_STRUCTURE_CORTEX_LEFT": "left", "CIFTI_STRUCTURE_CORTEX_RIGHT": "right"}
 _PLAIN = {
@@ -54,7 +54,7 @@ def standard_anatomy(geometry: Geometry, space: str | None) -> Anatomy | None:
 def _volume() -> tuple[IntArray, FloatArray]:
     """The atlas in FreeSurfer's numbers, with a cerebellum, and its affine."""
     grid, values = read_map(package_folder("abagen") / "data" / "atlas-desikankilliany.nii.gz")
-    atlas = _NUMBERS[values]
+    atlas = _NUMBERS[values.astype(np.uint8)]
     cerebellum = _cerebellum(atlas, grid.affine)
     voxels = np.argwhere(atlas[:, : atlas.shape[1] // 2, : atlas.shape[2] // 2] == 0)
     positions = apply_affine(grid.affine, voxels)
@@ -82,17 +82,35 @@ def _cerebellum(atlas: IntArray, affine: FloatArray) -> Volume:
 
 
 def _on_surface(geometry: Surface, space: str | None) -> Anatomy:
-    axis, names, credits = geometry.axis, dict(freesurfer.NAMES), {}
-    numbers = np.zeros(len(axis), dtype=int)
-    for structure, places, part in axis.iter_structures():
+    axis, names = geometry.axis, dict(freesurfer.NAMES)
+    numbers, credits = np.zeros(len(axis), dtype=int), set()
+    for structure in np.unique(axis.name):
+        places, side = axis.name == structure, _HEMISPHERES.get(structure)
         if structure not in axis.nvertices:
-            number = max(names) + 1
-            numbers[places], names[number] = number, _structure_name(structure)
-            credits[_STRUCTURES] = None
-        elif (side := _HEMISPHERES.get(structure)) and _FSAVERAGE.fullmatch(space or ""):
-            if (count := axis.nvertices[structure]) in _NESTED:
-                numbers[places], credits[DESIKAN] = _hemisphere(side, count)[part.vertex], None
-    return Anatomy.of(numbers[geometry.mask], names, ", and ".join(credits))
+            numbers[places] = number = max(names) + 1
+            names[number] = _structure_name(structure)
+            credits.add(_STRUCTURES)
+        elif side and _is_fsaverage(geometry, space, axis.nvertices[structure]):
+            atlas, vertices = _hemisphere(side), axis.vertex[places]
+            numbers[places] = np.where(vertices < len(atlas), atlas[vertices % len(atlas)], -1)
+            credits.add(DESIKAN)
+    if geometry.mesh:
+        _spread(numbers, geometry.mesh.faces)
+    return Anatomy.of(numbers[geometry.mask], names, ", and ".join(sorted(credits)))
+
+
+def _is_fsaverage(geometry: Surface, space: str | None, vertices: int) -> bool:
+    """The vertices that fsaverage5 lacks need a mesh, to be named after their neighbours."""
+    nested = bool(_FSAVERAGE.fullmatch(space or "")) and vertices in _NESTED
+    return nested and (vertices <= _NESTED[2] or geometry.mesh is not None)
+
+
+def _spread(numbers: IntArray, faces: IntArray) -> None:
+    """Give each place that has -1 a neighbour's number. None is over two edges from fsaverage5."""
+    one, other = faces[:, [0, 1, 1, 2, 2, 0, 1, 0, 2, 1, 0, 2]].reshape(-1, 2).T
+    for _ in range(2):
+        crossing = (numbers[one] < 0) & (numbers[other] >= 0)
+        numbers[one[crossing]] = numbers[other[crossing]]
 
 
 def _structure_name(structure: str) -> str:
@@ -102,8 +120,7 @@ def _structure_name(structure: str) -> str:
 
 
 @cache
-def _hemisphere(side: str, count: int) -> IntArray:
-    """The number at each vertex of the fsaverage mesh of this size."""
+def _hemisphere(side: str) -> IntArray:
+    """The number at each vertex of fsaverage5."""
     name = f"atlas-desikankilliany-{side[0]}h.label.gii.gz"
-    numbers = _NUMBERS[open_gifti(package_folder("abagen") / "data" / name).darrays[0].data]
-    return numbers[:count] if count <= len(numbers) else np.zeros(count, dtype=int)
+    return _NUMBERS[open_gifti(package_folder("abagen") / "data" / name).darrays[0].data]

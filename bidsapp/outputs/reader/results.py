@@ -22,10 +22,12 @@ from bidsapp.inputs.anatomy.mni import in_mni
 from bidsapp.inputs.anatomy.standard import standard_anatomy
 from bidsapp.inputs.events import spelled_alike
 from bidsapp.inputs.files import read_json
+from bidsapp.inputs.images import read_map
 from bidsapp.inputs.meshes import read_mesh
 from bidsapp.models.arrays import FloatArray
 from bidsapp.outputs import names
 from bidsapp.outputs.names import Destination
+from bidsapp.outputs.reader.anatomy import stored_anatomy
 from bidsapp.outputs.reader.files import read_series, read_stat, read_values
 from bidsapp.outputs.reader.participants import StoredRun
 from bidsapp.runtime.console import muted
@@ -33,6 +35,7 @@ from bidsapp.runtime.console import muted
 _TEXT = (
     *("region", "contrast", "name", "group", "participant_id"),
     *("trial_type", "source", "side", "recording"),
+    *names.ANATOMY_COLUMNS,
 )
 """The columns of names, which may look like numbers or like missing values."""
 
@@ -43,6 +46,15 @@ class Stored:
 
     destination: Destination
     files: Mapping[Path, Name]
+
+    @classmethod
+    def at(cls, destination: Destination) -> Stored:
+        """With the files that are on disk now."""
+        parsed = ((path, Name.parse(path.name)) for path in destination.existing())
+        known = result_descs()
+        return cls(
+            destination, {path: x for path, x in parsed if x and x.entities["desc"] in known}
+        )
 
     @property
     def title(self) -> str:
@@ -69,7 +81,10 @@ class Stored:
     @cached_property
     def anatomy(self) -> Anatomy | None:
         """The region in which each series lies, if an atlas fits."""
-        return standard_anatomy(self.geometry, self.destination.entities.get("space"))
+        if self.by_region:
+            return None
+        found = stored_anatomy(self.destination, self.geometry)
+        return found or standard_anatomy(self.geometry, self.destination.entities.get("space"))
 
     @cached_property
     def in_mni(self) -> bool:
@@ -81,7 +96,8 @@ class Stored:
         """The participant's T1-weighted image in the space of these results."""
         runs = [] if self.is_group else self.runs
         paths = (run.destination.path("T1w", ".nii.gz", desc=descs.BACKGROUND) for run in runs)
-        return next(map(nib.Nifti1Image.from_filename, filter(Path.exists, paths)), None)
+        found = map(read_map, filter(Path.exists, paths))
+        return next((nib.Nifti1Image(values, grid.affine) for grid, values in found), None)
 
     @cached_property
     def methods(self) -> list[str]:
@@ -119,7 +135,8 @@ class Stored:
         header = pd.read_csv(path, sep="\t", nrows=0).columns
         missing = {name: ["n/a"] for name in header if name not in _TEXT}
         kinds = dict.fromkeys(_TEXT, str)
-        return pd.read_csv(path, sep="\t", keep_default_na=False, na_values=missing, dtype=kinds)
+        table = pd.read_csv(path, sep="\t", keep_default_na=False, na_values=missing, dtype=kinds)
+        return table.replace({name: {"n/a": ""} for name in names.ANATOMY_COLUMNS})
 
     def map(self, desc: str, stat: str, contrast: str | None = None) -> FloatArray:
         """(series,)."""
