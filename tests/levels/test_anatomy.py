@@ -249,8 +249,9 @@ def test_sessions_and_brief_events_are_named(study, noise, tmp_path):
     study.analyse(
         "participant", "--baseline", 160, "--methods", "pfm", "bayes", "--bayes-sample", 0
     )
-    for table in ("pfm_events", "bayes_fits"):
-        assert set(study.read(f"*{table}.tsv")["anatomy"]) == {"left putamen"}
+    assert study.read("*pfm_events.tsv")["anatomy"].tolist() == ["left putamen"]
+    fits, session = study.read("*bayes_fits.tsv"), stored(study, method="bayes")
+    assert set(fits["anatomy"] + " " + fits["region"]) <= set(map(session.place, range(27)))
     atlas = write_atlas(tmp_path)
     study.analyse("participant", "--baseline", 160, "--methods", "pfm", "--label-atlas", atlas)
     assert set(study.read("*bayes_fits.tsv")["anatomy"]) == {"west"}

@@ -1,7 +1,6 @@
 """The atlas of --label-atlas: a label image, probability maps, or labels on a surface."""
 
 import re
-from collections import Counter
 from pathlib import Path
 
 import numpy as np
@@ -96,14 +95,16 @@ def _on_grid(path: Path, geometry: Volume, space: str | None) -> Anatomy:
 
 
 def _sided_names(path: Path) -> dict[int, str]:
-    """For the regions that only a `hemisphere` column tells apart."""
+    """With the side from a `hemisphere` column, for the names that do not say it themselves."""
     table = read_small_table(source) if (source := names_table(path)) else None
     if not table or not (column := table.find("hemisphere")):
         return {}
-    names = names_by_index(table)
-    counts, sides = Counter(names.values()), (_SIDES.get(x.lower()) for x in table.cells(column))
-    rows = zip(names.items(), sides, strict=True)
-    return {index: f"{side} {name}" for (index, name), side in rows if side and counts[name] > 1}
+    sides = (_SIDES.get(cell.lower()) for cell in table.cells(column))
+    return {
+        index: f"{side} {name}"
+        for (index, name), side in zip(names_by_index(table).items(), sides, strict=True)
+        if side and _SIDES.keys().isdisjoint(re.split(r"[\W_]+", name.lower()))
+    }
 
 
 def _likeliest(path: Path, geometry: Volume | Surface) -> Anatomy:
