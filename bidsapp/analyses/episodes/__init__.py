@@ -23,4 +23,5 @@ METHOD = Method(
     ),
     summary=".section:summary",
     leads_report=True,
+    places=".places:locate",
 )

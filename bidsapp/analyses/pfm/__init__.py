@@ -70,4 +70,5 @@ METHOD = Method(
         revision=2,
     ),
     copies=5,
+    places=".places:locate",
 )
