@@ -51,7 +51,7 @@ def onset_table(study: Path, results: Path) -> pd.DataFrame:
                 "found duration": _median(group, "duration", "multipath", inside),
             }
         )
-    return pd.DataFrame(rows)
+    return _with_anatomy(pd.DataFrame(rows), study)
 
 
 def burst_errors(study: Path, results: Path) -> FloatArray:
@@ -87,7 +87,7 @@ def crossover_table(study: Path, results: Path) -> pd.DataFrame:
             rows.append(row)
     if not rows:
         raise ValueError(f"{results} has no results of the group level with {' '.join(OPTIONS)}")
-    return pd.DataFrame(rows)
+    return _with_anatomy(pd.DataFrame(rows), study)
 
 
 def main(study: Path, results: Path) -> None:
@@ -107,10 +107,20 @@ def main(study: Path, results: Path) -> None:
     if not len(errors):
         return
     found = errors[errors <= _SAME_EVENT]
+    (bursts,) = _with_anatomy(pd.DataFrame({"region": ["bursts"]}), study).to_dict("records")
+    where = f" ({bursts[layout.ANATOMY]})" if layout.ANATOMY in bursts else ""
     print(
-        f"\nBrief events: PFM found {len(found)} of {len(errors)} within {_SAME_EVENT:g} s, "
+        f"\nBrief events{where}: PFM found {len(found)} of {len(errors)} within {_SAME_EVENT:g} s, "
         f"with a median onset error of {pd.Series(found).median():g} s."
     )
+
+
+def _with_anatomy(table: pd.DataFrame, study: Path) -> pd.DataFrame:
+    """Say beside each patch where it lies, if the study's truth does."""
+    patches = _table(study / layout.TRUTH_LABELS).set_index("name")
+    if layout.ANATOMY in patches and len(table):
+        table.insert(1, layout.ANATOMY, table["region"].map(patches[layout.ANATOMY]))
+    return table
 
 
 def _participant_prefix(results: Path, person: str) -> Path:

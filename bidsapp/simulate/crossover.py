@@ -61,8 +61,9 @@ def write_crossover(root: Path, name: str, study: Crossover, seed: int, workers:
         return _write_person(root, number, study, anatomy, np.array(heights), rng)
 
     truth = pd.concat(workers.map(simulate, range(study.people), "Simulating"))
-    names = [response.name for response in study.responses]
-    layout.write_truth(root, truth, anatomy.labels(study.responses), names, anatomy.head)
+    names, labels = [patch.name for patch in study.responses], anatomy.labels(study.responses)
+    regions = {patch.name: patch.region for patch in study.responses}
+    layout.write_truth(root, truth, labels, names, anatomy.head, regions=regions)
     write_table(root / layout.TRUTH_CONTRASTS, _contrasts(study))
     write_table(root / "participants.tsv", people)
     for table, columns in _COLUMNS.items():
@@ -137,5 +138,5 @@ def _contrasts(study: Crossover) -> pd.DataFrame:
         for label, effect in effects.items():
             if effect:
                 (row,) = curve_truth(response.name, (response.episode,), 0, effect, end)
-                rows.append({"contrast": label, **row})
+                rows.append({"contrast": label, **row, layout.ANATOMY: response.region})
     return pd.DataFrame(rows)

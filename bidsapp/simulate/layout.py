@@ -1,6 +1,6 @@
 """A simulated study's files, laid out as fMRIPrep writes its results."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -15,6 +15,8 @@ from bidsapp.runtime.version import __version__
 TASK, SPACE = "task-drug", "space-MNI152NLin2009cAsym"
 TRUTH_IMAGE, TRUTH_LABELS = "truth/regions_dseg.nii.gz", "truth/regions_dseg.tsv"
 TRUTH_TABLE, TRUTH_CONTRASTS = "truth/responses.tsv", "truth/contrasts.tsv"
+ANATOMY = "anatomy"
+"""The column of the truth's tables that says where in the brain a patch lies."""
 
 _IGNORED = "truth\n*_timeseries.*\n"
 
@@ -83,10 +85,20 @@ def describe_dataset(root: Path, name: str, seed: int) -> None:
 
 
 def write_truth(
-    root: Path, responses: pd.DataFrame, labels: IntArray, names: Sequence[str], head: Volume
+    root: Path,
+    responses: pd.DataFrame,
+    labels: IntArray,
+    names: Sequence[str],
+    head: Volume,
+    *,
+    regions: Mapping[str, str | None] | None = None,
 ) -> None:
+    """`names` are the patches', by label. `regions` gives each one's name in the atlas."""
+    lookup = pd.DataFrame({"index": range(1, len(names) + 1), "name": names})
+    if regions:
+        lookup[ANATOMY] = lookup["name"].map(regions)
+        responses = responses.assign(**{ANATOMY: responses["region"].map(regions)})
     (root / TRUTH_TABLE).parent.mkdir()
     write_table(root / TRUTH_TABLE, responses)
     write_map(root / TRUTH_IMAGE, labels.astype(np.uint8), head)
-    lookup = pd.DataFrame({"index": range(1, len(names) + 1), "name": names})
     write_table(root / TRUTH_LABELS, lookup)

@@ -72,7 +72,7 @@ def scanned(
     """Intensities and confounds. Dummy scans are added to `percent` in place."""
     dummy_scans = int(rng.integers(0, 3))
     percent[:, :dummy_scans] += 20 * 0.4 ** np.arange(dummy_scans)
-    brightness = np.where(anatomy.brain, 800, 300) * rng.uniform(0.9, 1.1, len(percent))
+    brightness = anatomy.mean_image * rng.uniform(0.97, 1.03, len(percent))
     values = (100 + percent) * (brightness[:, None] / 100).astype(np.float32)
     signal = values[anatomy.brain].mean(axis=0, dtype=np.float64)
     return values, _confounds(motion, signal, dummy_scans)

@@ -1,6 +1,8 @@
 """What each simulated study holds."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
 
 from bidsapp.simulate.shapes import Bateman, Episode, LongBlock, ShortBlock, Swell, repeated
 
@@ -9,13 +11,15 @@ Position = tuple[float, float, float]
 
 @dataclass(frozen=True)
 class Patch:
-    """The voxels nearest to a point."""
+    """Voxels that respond alike: those of a region, or else those nearest to a point."""
 
     name: str
     centre: Position
     """In millimetres."""
     share: float
     """The share of the brain's voxels that the patch takes."""
+    region: str | None = field(default=None, kw_only=True)
+    """Its name in the atlas. The patch fills it from `centre`, and then spreads beyond it."""
 
 
 @dataclass(frozen=True)
@@ -106,53 +110,79 @@ class Scenario:
         return (*self.responses, *([self.bursts] if self.bursts else []), *self.shaped)
 
 
-_RESPONSES = (
-    Response("early", (-38, 4, 8), 0.025, 2.5, onset=140, onset_sd=6, duration=80, duration_sd=10),
-    Response("late", (34, -54, 28), 0.025, -2.5, 250, 12, 70, 10, responders=0.75),
-    Response("lasting", (0, 40, 14), 0.025, 3.0, 190, 8, duration=1000, duration_sd=0),
-)
-_BURSTS = Bursts("bursts", (0, -80, 4), 0.02, peak=3.0, count=2, duration=4.0)
+class _Site(NamedTuple):
+    region: str
+    centre: Position
+    share: float
 
-_RIGHT, _LEFT, _FRONT = (38, 4, 8), (-34, -54, 28), (0, 40, 14)
+
+def _placed[P: Patch](
+    kind: Callable[..., P], name: str, site: _Site, *timing: Any, **more: Any
+) -> P:
+    """A response of this kind at a site."""
+    return kind(name, site.centre, site.share, *timing, **more, region=site.region)
+
+
+# A share of 0.01 is about 10 ml of grey matter. The putamen has 8 ml, and the insula 10.
+_PUTAMEN = _Site("left putamen", (-26, 2, 0), 0.01)
+_INSULA = _Site("right insula", (38, 6, 0), 0.01)
+_PRECUNEUS = _Site("left precuneus", (-6, -58, 38), 0.012)
+_FRONTAL = _Site("right superior frontal", (8, 46, 34), 0.014)
+_MOTOR = _Site("left precentral", (-36, -16, 64), 0.012)
+_VISUAL = _Site("right fusiform", (34, -60, -16), 0.01)
+_AUDITORY = _Site("right superior temporal", (60, -16, 2), 0.012)
+
+_EARLY = _placed(Response, "early", _INSULA, 2.5, 140, onset_sd=6, duration=80, duration_sd=10)
+_LATE = _placed(Response, "late", _PRECUNEUS, -2.5, 250, 12, 70, 10, responders=0.75)
+_LASTING = _placed(Response, "lasting", _FRONTAL, 3.0, 190, 8, duration=1000, duration_sd=0)
+_BURSTS = _placed(Bursts, "bursts", _VISUAL, peak=3.0, count=2, duration=4.0)
+
 _DEMO = (
-    ShapedResponse("gradual", _RIGHT, 0.025, 3.0, (Episode(Bateman(30, 100)),), 140, 160),
-    ShapedResponse("repeated", _LEFT, 0.025, 2.5, repeated(LongBlock(40), 3, 90), 140, 156),
+    _placed(ShapedResponse, "gradual", _PUTAMEN, 3.0, (Episode(Bateman(30, 100)),), 140, 160),
+    _placed(ShapedResponse, "repeated", _MOTOR, 2.5, repeated(LongBlock(40), 3, 90), 140, 156),
+)
+# The large study measures speed, which depends on how many voxels respond. Its patches have 40 ml.
+_WIDESPREAD = (
+    replace(_EARLY, region=_MOTOR.region, centre=_MOTOR.centre, share=0.025),
+    replace(_LATE, share=0.025, region="left inferior parietal", centre=(-44, -68, 32)),
+    replace(_LASTING, share=0.025),
 )
 _DRUG = (
-    ShapedResponse("washout", _RIGHT, 0.025, 2.0, (Episode(Bateman(30, 150)),), 130, 160),
-    ShapedResponse("plateau", _FRONT, 0.025, 2.0, (Episode(Swell(100)),), 160, 200),
-    ShapedResponse("decrease", _LEFT, 0.025, -2.0, (Episode(Swell(70, 160)),), 190, 230),
+    _placed(ShapedResponse, "washout", _PUTAMEN, 2.0, (Episode(Bateman(30, 150)),), 130, 160),
+    _placed(ShapedResponse, "plateau", _INSULA, 2.0, (Episode(Swell(100)),), 160, 200),
+    _placed(ShapedResponse, "decrease", _PRECUNEUS, -2.0, (Episode(Swell(70, 160)),), 190, 230),
 )
 _RISE_AND_FALL = Episode(LongBlock(60)), Episode(LongBlock(60), delay=90, height=-1)
+_THREE, _SIX = repeated(LongBlock(60), 3, 120), repeated(ShortBlock(20), 6, 60)
 _BLOCKS = (
-    ShapedResponse("three", _RIGHT, 0.025, 2.0, repeated(LongBlock(60), 3, 120), 130, 150),
-    ShapedResponse("six", _FRONT, 0.025, 2.0, repeated(ShortBlock(20), 6, 60), 120, 180, drift=6.0),
-    ShapedResponse("biphasic", _LEFT, 0.025, 2.0, _RISE_AND_FALL, 190, 210),
+    _placed(ShapedResponse, "three", _MOTOR, 2.0, _THREE, 130, 150),
+    _placed(ShapedResponse, "six", _AUDITORY, 2.0, _SIX, 120, 180, drift=6.0),
+    _placed(ShapedResponse, "biphasic", _PRECUNEUS, 2.0, _RISE_AND_FALL, 190, 210),
 )
 
 SCENARIOS = {
-    "demo": Scenario(16, 3_000, 8.0, _RESPONSES, _BURSTS, shaped=_DEMO),
-    "study": Scenario(24, 60_000, 3.0, _RESPONSES, _BURSTS),
-    "drug": Scenario(20, 3_000, 8.0, (), None, volumes=280, shaped=_DRUG),
-    "blocks": Scenario(20, 3_000, 8.0, (), None, volumes=280, shaped=_BLOCKS),
+    "demo": Scenario(16, 4_500, 6.0, (_EARLY, _LATE, _LASTING), _BURSTS, shaped=_DEMO),
+    "study": Scenario(24, 60_000, 3.0, _WIDESPREAD, replace(_BURSTS, share=0.02)),
+    "drug": Scenario(20, 4_500, 6.0, (), None, volumes=280, shaped=_DRUG),
+    "blocks": Scenario(20, 4_500, 6.0, (), None, volumes=280, shaped=_BLOCKS),
 }
 
 _UPTAKE, _SWELL = Episode(Bateman(30, 100), delay=20), Episode(Swell(60, 120), delay=40)
 _INJECTED = (
-    InjectionResponse("injection", (0, -80, 4), 0.03, Episode(LongBlock(40)), 2.0, 1.0),
-    InjectionResponse("drug", _RIGHT, 0.03, _UPTAKE, shared_sd=2.0, drug=3.0),
-    InjectionResponse("patients", _LEFT, 0.03, _SWELL, shared_sd=2.0, patients=-4.0),
-    InjectionResponse("age", _FRONT, 0.03, _SWELL, shared_sd=2.0, per_year=0.2),
-    InjectionResponse("weak", (-38, 4, 8), 0.03, _UPTAKE, shared_sd=2.0, drug=1.0),
+    _placed(InjectionResponse, "injection", _INSULA, Episode(LongBlock(40)), 2.0, 1.0),
+    _placed(InjectionResponse, "drug", _PUTAMEN, _UPTAKE, shared_sd=2.0, drug=3.0),
+    _placed(InjectionResponse, "patients", _PRECUNEUS, _SWELL, shared_sd=2.0, patients=-4.0),
+    _placed(InjectionResponse, "age", _FRONTAL, _SWELL, shared_sd=2.0, per_year=0.2),
+    _placed(InjectionResponse, "weak", _VISUAL, _UPTAKE, shared_sd=2.0, drug=1.0),
 )
-CROSSOVER = Crossover(24, 1_500, 10.0, _INJECTED)
+CROSSOVER = Crossover(24, 2_800, 7.0, _INJECTED)
 
 DESCRIPTIONS = {
-    "demo": "a drug study of 16 people and 3,000 voxels",
+    "demo": "a drug study of 16 people and 4,500 voxels",
     "study": "a drug study of 24 people and 60,000 voxels",
-    "drug": "20 people and 3,000 voxels, with gradual responses",
-    "blocks": "20 people and 3,000 voxels, with repeated responses",
-    "crossover": "24 people and 1,500 voxels, each injected with a drug and with placebo",
+    "drug": "20 people and 4,500 voxels, with gradual responses",
+    "blocks": "20 people and 4,500 voxels, with repeated responses",
+    "crossover": "24 people and 2,800 voxels, each injected with a drug and with placebo",
     "lindquist1": "one person, four squares with different onsets",
     "lindquist2": "20 people, a small response straight after 60 volumes of rest",
     "lindquist3": "the same after 80 volumes, for baselines of any shorter length",

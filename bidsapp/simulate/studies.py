@@ -31,8 +31,9 @@ def write_scenario(root: Path, name: str, scenario: Scenario, seed: int, workers
         return pd.DataFrame([participant | row for row in person.truth])
 
     truth = pd.concat(workers.map(simulate, range(scenario.people), "Simulating"))
-    names = [patch.name for patch in scenario.patches]
-    layout.write_truth(root, truth, anatomy.labels(scenario.patches), names, head)
+    names, labels = [patch.name for patch in scenario.patches], anatomy.labels(scenario.patches)
+    regions = {patch.name: patch.region for patch in scenario.patches}
+    layout.write_truth(root, truth, labels, names, head, regions=regions)
     layout.write_description(root, name, seed, scenario.people, scenario.baseline)
 
 
