@@ -2,14 +2,34 @@
 # Build the Dockerfile with no Docker engine, and run both levels in it: as an unknown user, with
 # read-only input, image and home, no network, and a hostile PYTHONPATH.
 # Run as root, with Debian's buildah and debootstrap:  containers/check_image.sh WORK_DIR
+# The base is Debian with a copy of this shell's python3, which must be 3.15, in a folder of its own.
 set -euo pipefail
 work="$(realpath -m "${1:?Give a folder with 8 GB free}")"
 cd "$(dirname "$0")/.."
 buildah=(buildah --root "$work/storage" --runroot "$work/run" --storage-driver vfs)
 
+make_base() {  # FOLDER
+    local prefix libraries=libbz2-1.0,libexpat1,libffi8,liblzma5,libsqlite3-0,libssl3,libzstd1,zlib1g
+    prefix="$(realpath "$(python3 -c 'import sys; print(sys.base_prefix)')")"
+    if [[ "$prefix" == /usr || ! -x "$prefix/bin/python3.15" ]]; then
+        echo "python3 is in $prefix. Put first on PATH a Python 3.15 with a folder of its own." >&2
+        exit 1
+    fi
+    debootstrap --variant=minbase --include="ca-certificates,$libraries" bookworm "$1"
+    # It keeps its path, by which it may find its libraries. Any user must be able to reach it.
+    mkdir -p "$1$prefix"
+    cp -a "$prefix/." "$1$prefix"
+    chmod -R a+rX "$1/$(cut -d/ -f2 <<<"$prefix")"
+    ln -sf "$prefix/bin/python3.15" "$1/usr/local/bin/python3"
+    chroot --userspec 54321:54321 "$1" env -i PATH=/usr/local/bin:/usr/bin:/bin sh -ec \
+        'python3 -m venv /tmp/venv; /tmp/venv/bin/python -c "import pip, sqlite3, ssl"; rm -r /tmp/venv'
+}
+
 if [[ ! -d "$work/base" ]]; then
     mkdir -p "$work"
-    debootstrap --variant=minbase --include=python3,python3-venv,ca-certificates bookworm "$work/base"
+    rm -rf "$work/unfinished"
+    make_base "$work/unfinished"
+    mv "$work/unfinished" "$work/base"
 fi
 if ! "${buildah[@]}" inspect --type image slim-python >/dev/null 2>&1; then
     # pip then trusts what this machine trusts.
