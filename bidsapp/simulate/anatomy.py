@@ -91,7 +91,8 @@ class Anatomy:
         if patch.region is None:
             return np.argsort(np.where(self.brain, distance, np.inf), kind="stable")[:count]
         grid = Grid(self.head.mask.shape, self.head.affine)
-        fraction = gaussian_filter(region_fraction(patch.region, grid), _BLUR_MM / grid.voxel_size)
+        fraction = region_fraction([patch.region], grid)
+        fraction = gaussian_filter(fraction, _BLUR_MM / grid.voxel_size)
         weight = fraction[self.head.mask] * np.exp(-0.5 * (distance / _SPREAD_MM) ** 2)
         order = np.lexsort((distance, -weight))
         return _grow(self.head.mask, order[self.brain[order]], max(count, _FEWEST_VOXELS))

@@ -126,25 +126,25 @@ def _placed[P: Patch](
 # A share of 0.01 is about 10 ml of grey matter. The putamen has 8 ml, and the insula 10.
 _PUTAMEN = _Site("left putamen", (-26, 2, 0), 0.01)
 _INSULA = _Site("right insula", (38, 6, 0), 0.01)
-_PRECUNEUS = _Site("left precuneus", (-6, -58, 38), 0.012)
-_FRONTAL = _Site("right superior frontal", (8, 46, 34), 0.014)
-_MOTOR = _Site("left precentral", (-36, -16, 64), 0.012)
-_VISUAL = _Site("right fusiform", (34, -60, -16), 0.01)
-_AUDITORY = _Site("right superior temporal", (60, -16, 2), 0.012)
+_PRECUNEUS = _Site("left precuneus", (-6, -56, 46), 0.012)
+_FRONTAL = _Site("right superior frontal gyrus", (8, 46, 34), 0.014)
+_TEMPORAL = _Site("left middle temporal gyrus", (-60, -48, -2), 0.012)
+_FUSIFORM = _Site("right fusiform gyrus", (34, -60, -16), 0.01)
+_AUDITORY = _Site("right superior temporal gyrus", (60, -16, 2), 0.012)
 
 _EARLY = _placed(Response, "early", _INSULA, 2.5, 140, onset_sd=6, duration=80, duration_sd=10)
 _LATE = _placed(Response, "late", _PRECUNEUS, -2.5, 250, 12, 70, 10, responders=0.75)
 _LASTING = _placed(Response, "lasting", _FRONTAL, 3.0, 190, 8, duration=1000, duration_sd=0)
-_BURSTS = _placed(Bursts, "bursts", _VISUAL, peak=3.0, count=2, duration=4.0)
+_BURSTS = _placed(Bursts, "bursts", _FUSIFORM, peak=3.0, count=2, duration=4.0)
 
 _DEMO = (
     _placed(ShapedResponse, "gradual", _PUTAMEN, 3.0, (Episode(Bateman(30, 100)),), 140, 160),
-    _placed(ShapedResponse, "repeated", _MOTOR, 2.5, repeated(LongBlock(40), 3, 90), 140, 156),
+    _placed(ShapedResponse, "repeated", _TEMPORAL, 2.5, repeated(LongBlock(40), 3, 90), 140, 156),
 )
 # The large study measures speed, which depends on how many voxels respond. Its patches have 40 ml.
 _WIDESPREAD = (
-    replace(_EARLY, region=_MOTOR.region, centre=_MOTOR.centre, share=0.025),
-    replace(_LATE, share=0.025, region="left inferior parietal", centre=(-44, -68, 32)),
+    replace(_EARLY, share=0.025, region="left precentral gyrus", centre=(-40, -10, 50)),
+    replace(_LATE, share=0.025, region="left inferior parietal cortex", centre=(-44, -68, 32)),
     replace(_LASTING, share=0.025),
 )
 _DRUG = (
@@ -155,7 +155,7 @@ _DRUG = (
 _RISE_AND_FALL = Episode(LongBlock(60)), Episode(LongBlock(60), delay=90, height=-1)
 _THREE, _SIX = repeated(LongBlock(60), 3, 120), repeated(ShortBlock(20), 6, 60)
 _BLOCKS = (
-    _placed(ShapedResponse, "three", _MOTOR, 2.0, _THREE, 130, 150),
+    _placed(ShapedResponse, "three", _TEMPORAL, 2.0, _THREE, 130, 150),
     _placed(ShapedResponse, "six", _AUDITORY, 2.0, _SIX, 120, 180, drift=6.0),
     _placed(ShapedResponse, "biphasic", _PRECUNEUS, 2.0, _RISE_AND_FALL, 190, 210),
 )
@@ -173,7 +173,7 @@ _INJECTED = (
     _placed(InjectionResponse, "drug", _PUTAMEN, _UPTAKE, shared_sd=2.0, drug=3.0),
     _placed(InjectionResponse, "patients", _PRECUNEUS, _SWELL, shared_sd=2.0, patients=-4.0),
     _placed(InjectionResponse, "age", _FRONTAL, _SWELL, shared_sd=2.0, per_year=0.2),
-    _placed(InjectionResponse, "weak", _VISUAL, _UPTAKE, shared_sd=2.0, drug=1.0),
+    _placed(InjectionResponse, "weak", _FUSIFORM, _UPTAKE, shared_sd=2.0, drug=1.0),
 )
 CROSSOVER = Crossover(24, 2_800, 7.0, _INJECTED)
 

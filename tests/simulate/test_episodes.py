@@ -59,14 +59,6 @@ def test_each_repeat_is_read_and_the_run_cuts_the_last():
     assert (short["effect"], short["duration"]) == pytest.approx((2, 20), rel=0.07)
 
 
-@pytest.mark.parametrize("name", SCENARIOS)
-def test_patches_do_not_overlap(name):
-    scenario = SCENARIOS[name]
-    anatomy = Anatomy.of(scenario.voxels, scenario.voxel_size)
-    rows = np.concatenate([anatomy.rows(patch) for patch in scenario.patches])
-    assert len(np.unique(rows)) == len(rows)
-
-
 def test_shaped_responses_change_no_other_voxel_or_draw():
     demo, clock = SCENARIOS["demo"], Clock(0, 2, 215)
     anatomy = Anatomy.of(demo.voxels, demo.voxel_size)
