@@ -95,16 +95,19 @@ def _opening(sections: Sequence[Section]) -> dict[str, Any]:
     """By the title of their runs: all the numbered sections, and what precedes their findings."""
     contents = defaultdict(list)
     prefaces: dict[str, dict[str, None]] = defaultdict(dict)
+    credits: dict[str, None] = {}
     for number, section in enumerate(sections, start=1):
         contents[section.stored.title].append((number, section))
         with section.guarded("design"):
             prefaces[section.stored.title] |= dict.fromkeys(preface(section.stored.keys))
+            if section.findings and (anatomy := section.stored.anatomy):
+                credits[anatomy.credit] = None
     findings = {
         title: found
         for title, numbered in contents.items()
         if (found := [(number, section) for number, section in numbered if section.findings])
     }
-    return {"contents": contents, "findings": findings, "prefaces": prefaces}
+    return {"contents": contents, "findings": findings, "prefaces": prefaces, "atlases": credits}
 
 
 def _warnings(units: Sequence[tuple[Stored, Sequence[Section]]]) -> list[str]:

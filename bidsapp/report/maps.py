@@ -42,8 +42,8 @@ class Layer:
     @property
     def scale(self) -> dict[str, Any]:
         if self.classes:
-            cmap = ListedColormap([plots.colour(number) for number in range(self.classes)])
-            return {"cmap": cmap, "vmin": 0.5, "vmax": self.classes + 0.5}
+            classes = ListedColormap([plots.colour(number) for number in range(self.classes)])
+            return {"cmap": classes, "vmin": 0.5, "vmax": self.classes + 0.5}
         low, high = self.limits or plots.span_of(self.values, signed=self.colours == plots.SIGNED)
         cmap = _BOLD_SIGNS if self.colours == plots.SIGNED else colormaps[self.colours]
         return {"cmap": cmap, "vmin": low, "vmax": high}

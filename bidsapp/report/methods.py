@@ -7,6 +7,8 @@ from pathlib import Path
 
 from bidsapp.data.methods import METHODS, report_order
 from bidsapp.data.names import SCALED
+from bidsapp.inputs.files import read_json
+from bidsapp.outputs.names import ATLAS_KEY
 from bidsapp.outputs.reader import Stored, find_results, owners, setting
 from bidsapp.report.designs import DESIGN_WRITERS, Keys
 from bidsapp.runtime.errors import UserError
@@ -42,7 +44,17 @@ def describe(results: Iterable[Stored]) -> list[str]:
             with suppress(UserError, OSError):
                 writers = _writers(desc, is_group) if (keys := stored.sidecar(desc)) else {}
                 paragraphs |= {(is_group, order.index(x), writers[x](keys)) for x in writers}
+        with suppress(UserError, OSError):
+            paragraphs.add((True, len(order), _anatomy(stored)))
     return [text for *_, text in sorted(paragraphs) if text]
+
+
+def _anatomy(stored: Stored) -> str:
+    """The sidecar of a table of places says which atlas named them."""
+    tables = (x for x, name in stored.files.items() if name.suffix in ("clusters", "events"))
+    atlases = (read_json(path).get(ATLAS_KEY) for path in tables if path.suffix == ".json")
+    atlas = next(filter(None, atlases), None)
+    return f"Clusters were named by where most of their series lay in {atlas}." if atlas else ""
 
 
 def _writers(desc: str, is_group: bool) -> dict[str, Callable[[Keys], str]]:

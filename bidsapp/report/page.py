@@ -28,17 +28,20 @@ Cell = tuple[str, float | None]
 """Its text and, for a number, what it sorts by."""
 
 
-class Detail(str):
-    """A finding that belongs to the one before it, and is indented under that."""
+class Finding(str):
+    """Sentences whose `subject`, the opening words that name a place or a contrast, is in bold."""
 
     subject = ""
-    """The words that it opens with, if they name a place."""
 
     @classmethod
     def about(cls, subject: str, rest: str) -> Self:
-        detail = cls(subject + rest)
-        detail.subject = subject + "," * rest.startswith(",")
-        return detail
+        finding = cls(subject + rest)
+        finding.subject = subject + "," * rest.startswith(",")
+        return finding
+
+
+class Detail(Finding):
+    """A finding that belongs to the one before it, and is indented under that."""
 
 
 @dataclass

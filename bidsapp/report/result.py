@@ -1,6 +1,5 @@
 """A method's stored result, as a section reads it and puts it in words."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Self
@@ -8,11 +7,22 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from bidsapp.models.arrays import BoolArray, FloatArray
+from bidsapp.data.methods import METHODS
+from bidsapp.models.arrays import BoolArray, FloatArray, IntArray
+from bidsapp.outputs.anatomy import Located
 from bidsapp.outputs.reader import Stored, setting
 from bidsapp.report import plots
 from bidsapp.report.maps import Layer, show_maps
 from bidsapp.report.page import Section, counted
+
+_FEWEST, _LEAST_SHARE = 5, 0.02
+"""A cluster is small below so many voxels, or below this share of the largest one's."""
+
+
+def large_clusters(table: pd.DataFrame) -> pd.DataFrame:
+    """Those that findings describe. Stray ones are left to the tables."""
+    sizes = table["size"]
+    return table[sizes >= max(min(_FEWEST, sizes.max()), _LEAST_SHARE * sizes.max())]
 
 
 @dataclass(frozen=True)
@@ -57,17 +67,30 @@ class Result:
     def optional_table(self, suffix: str) -> pd.DataFrame | None:
         return self.stored.table(self.method, suffix, self.contrast)
 
-    def named(self, table: pd.DataFrame, key: str, labels: Callable[[], Any]) -> pd.DataFrame:
-        """A table of clusters with its column `anatomy`, which is empty where there is no name.
+    @cached_property
+    def located(self) -> dict[str, Located]:
+        """By the suffix of a table of clusters or events, the series that its rows describe."""
+        method = METHODS[self.method]
+        if self.stored.by_region or not method.places:
+            return {}
+        return dict(method.load(method.places)(self.stored, self.method, self.contrast))
 
-        Results that were stored without it are named now: `labels` gives each series' `key`.
+    def members(self, suffix: str, key: object) -> IntArray:
+        """The series of one of a table's clusters. A region has none."""
+        found = self.located[suffix].members if self.located else {}
+        return found.get(str(key), np.empty(0, dtype=int))
+
+    def named_table(self, suffix: str) -> pd.DataFrame:
+        """With its column `anatomy`, which is empty where there is no name.
+
+        Results that were stored without names get them now.
         """
-        if "anatomy" in table:
-            return table.assign(anatomy=table["anatomy"].fillna("").replace("n/a", ""))
-        if self.stored.by_region or not (len(table) and (anatomy := self.stored.anatomy)):
+        if "anatomy" in (table := self.table(suffix)):
+            return table
+        if not (len(table) and (anatomy := self.stored.anatomy) and suffix in self.located):
             return table.assign(anatomy="")
-        numbers = labels()
-        return table.assign(anatomy=[anatomy.name_of(numbers == int(x)) for x in table[key]])
+        keys = table[self.located[suffix].column]
+        return table.assign(anatomy=[anatomy.name_of(self.members(suffix, key)) for key in keys])
 
     def follows_tfce(self, q: str = "q") -> bool:
         """Whether findings go by the `ptfce` that stands beside this map of q."""

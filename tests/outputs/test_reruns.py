@@ -3,6 +3,7 @@ import subprocess
 import sys
 from dataclasses import replace
 
+import numpy as np
 import pytest
 
 from bidsapp.analyses.base import load_analysis
@@ -112,3 +113,15 @@ def test_a_corrected_method_is_computed_again(study, noise, monkeypatch, capsys)
     study.analyse("participant", "--baseline", 80)
     told = capsys.readouterr().err
     assert ("ewma: " in told, "episodes: " in told, "pfm: " in told) == (True, True, False)
+
+
+def test_what_rests_on_a_method_that_is_made_again_is_made_again_too(study, noise):
+    for person in range(7):
+        study.regions(person, noise(2, 90) + 60 * (abs(np.arange(90) - 60) < 10))
+    study.store_series("--baseline", 80)
+    study.analyse("group")
+    whole = study.files()
+    assert any("desc-multipath" in name for name in whole)
+    find_one(study.results, "*episodes_events.tsv").unlink()
+    study.analyse("group")
+    assert study.files() == whole

@@ -189,4 +189,4 @@ def test_levels_and_trial_types_stay_text(study, visit, drawn):
     page = visit(study.results / "group.html")
     assert page.title().startswith("group")
     assert f"higher on {HOSTILE} than _$b$" in page.locator("#findings").inner_text()
-    assert f"Time from {event} (s)" in page.locator("svg").first.text_content()
+    assert f"Time from {event} (s)" in page.locator(".place svg").first.text_content()

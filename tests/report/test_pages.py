@@ -3,7 +3,6 @@ import shutil
 
 import nibabel as nib
 import numpy as np
-import pandas as pd
 import pytest
 
 from bidsapp.analyses.changes import section
@@ -16,7 +15,6 @@ from tests.studies import (
     files,
     grayordinates,
     read_one,
-    succeed,
     write_sheet,
 )
 

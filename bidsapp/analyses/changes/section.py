@@ -1,7 +1,6 @@
 """`ewma` and `hewma`: where and when the signal left its baseline."""
 
-from collections.abc import Callable, Mapping
-from functools import cache, partial
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -9,8 +8,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from bidsapp.analyses.changes.figures import Charts
-from bidsapp.analyses.shared.clusters import clusters_of
-from bidsapp.models.arrays import FloatArray, IntArray
+from bidsapp.models.arrays import FloatArray
 from bidsapp.outputs.reader import Stored
 from bidsapp.report import plots, wording
 from bidsapp.report.comparisons import Compared, begin_contrast, show_in_order
@@ -18,7 +16,7 @@ from bidsapp.report.designs import mean_of
 from bidsapp.report.explorer import Course, Legend, show_explorer
 from bidsapp.report.maps import Layer, show_maps
 from bidsapp.report.page import Detail, Section
-from bidsapp.report.result import Result
+from bidsapp.report.result import Result, large_clusters
 
 _MOST_DESCRIBED, _MOST_BARS, _FEWEST_IN_HISTOGRAM = 3, 40, 5
 _PLACE, _TESTS = (
@@ -42,8 +40,7 @@ def summary(stored: Stored) -> str:
 
 def _show(section: Section, contrast: str | None) -> None:
     stored, result, name = section.stored, Result.of(section, contrast), f"{contrast or ''} "
-    keys, labels = result.keys, cache(partial(_labels, result))
-    clusters = result.named(result.table("clusters"), "cluster", labels)
+    keys, clusters = result.keys, result.named_table("clusters")
     onset, duration, effect = _reported(result)
     if contrast:
         begin_contrast(section, keys)
@@ -54,7 +51,7 @@ def _show(section: Section, contrast: str | None) -> None:
     if charts and len(clusters):
         legend = Legend(charts.quantity, "EWMA at the peak", "Series", charts.epoch, note=first)
         times = charts.chart_of(charts.numbers[0])["time"]
-        show_explorer(section, times, legend, lambda: _courses(result, charts, labels))
+        show_explorer(section, times, legend, lambda: _courses(result, charts))
     if not found.any():
         result.show_evidence(section, viewer=True)
     elif stored.by_region:
@@ -95,14 +92,6 @@ def _show(section: Section, contrast: str | None) -> None:
         section.figure(name + "timing", text, _histogram, stored, result)
 
 
-def _labels(result: Result) -> IntArray:
-    """Each series' cluster."""
-    stat = (
-        "cluster" if result.stored.has_map(result.method, "cluster", result.contrast) else "tthresh"
-    )
-    return clusters_of({stat: np.nan_to_num(result.map(stat))}, result.stored.geometry)
-
-
 def _unfinished(result: Result, row: Mapping[Any, Any]) -> bool:
     """Such an episode ends a step after the last volume, and any other by that volume."""
     last = result.keys["AnalysedTimes"][1] + result.keys["RepetitionTime"] / 2
@@ -128,7 +117,7 @@ def _findings(result: Result, clusters: pd.DataFrame) -> list[str]:
         what = f"{what} in {mean},"
     first = _FIRST * ("Timing" in keys and len(clusters) > 0)
     sentences = [result.headline(clusters, what + result.who) + first]
-    for row in clusters[:_MOST_DESCRIBED].to_dict("records"):
+    for row in large_clusters(clusters)[:_MOST_DESCRIBED].to_dict("records"):
         where, aside = row.get("region") or _where(result, row), ""
         if row["anatomy"]:
             where, aside = f"{'the' if compared else 'The'} {row['anatomy']}", f" ({where}.)"
@@ -144,7 +133,7 @@ def _findings(result: Result, clusters: pd.DataFrame) -> list[str]:
     return sentences
 
 
-def _courses(result: Result, charts: Charts, labels: Callable[[], IntArray]) -> list[Course]:
+def _courses(result: Result, charts: Charts) -> list[Course]:
     stored, courses = result.stored, []
     for number in charts.numbers[: None if stored.by_region else _MOST_BARS]:
         chart, row = charts.chart_of(number), charts.cluster(number)
@@ -152,7 +141,7 @@ def _courses(result: Result, charts: Charts, labels: Callable[[], IntArray]) -> 
         columns = {"curve": "chart", "data": "observed", "limit": "limit"}
         course = Course(
             *(str(number), charts.label(number), _where(result, row)),
-            rows=np.flatnonzero([] if stored.by_region else labels() == number),
+            rows=result.members("clusters", number),
             episodes=pd.DataFrame([episode]),
             lines={line: chart[name] for line, name in columns.items() if name in chart},
             peak=[row[axis] for axis in "xyz" if axis in row],

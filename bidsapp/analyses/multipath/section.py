@@ -9,7 +9,6 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from bidsapp.analyses.episodes.section.figures import (
-    multipath_clusters,
     multipath_titles,
     shows_multipath,
 )
@@ -37,7 +36,7 @@ _COLUMNS = wording.headings("index", "anatomy", "size", "onset", "onsetlow") | {
 
 def fill(section: Section) -> None:
     stored, result = section.stored, Result.of(section)
-    clusters, people = multipath_clusters(stored), result.table("participants")
+    clusters, people = result.named_table("dseg"), result.table("participants")
     if not len(clusters):
         section.findings.append("No series passed the screen, so there is no timing to compare.")
         return
@@ -62,7 +61,7 @@ def fill(section: Section) -> None:
     section.table(f"Each cluster's means.{first}", clusters, columns)
     text = "The probability that a participant is in the new state: the darker a row, the more of "
     text += "the group is responding then."
-    section.figure("activation", text, _activation, stored, result.table("timeseries"))
+    section.figure("activation", text, _activation, stored, result.table("timeseries"), clusters)
     titles, table = multipath_titles(stored, people["region"]), result.table("distributions")
     text = "Onsets and durations among those who respond. The narrower a peak, the more alike "
     text += f"people are.{first}"
@@ -134,12 +133,12 @@ def _courses(stored: Stored, table: pd.DataFrame) -> Figure:
     return plots.with_legend(figure, panels[0])
 
 
-def _activation(stored: Stored, table: pd.DataFrame) -> Figure:
+def _activation(stored: Stored, table: pd.DataFrame, clusters: pd.DataFrame) -> Figure:
     values = table.drop(columns="time").to_numpy().T
     figure, (axes,) = plots.panels(1, 1, 1.3 + 0.2 * len(values))
     image = plots.heat(axes, values, table["time"].to_numpy(), cmap="Purples", vmin=0, vmax=1)
     figure.colorbar(image, label="Probability", fraction=0.03, pad=0.01)
-    names = enumerate(multipath_clusters(stored).sort_values("index")["anatomy"], start=1)
+    names = enumerate(clusters.sort_values("index")["anatomy"], start=1)
     plots.name_rows(axes, [f"{x}: {name}" if name else f"Cluster {x}" for x, name in names])
     plots.time_axis(axes, stored)
     return plots.with_legend(figure, axes)
@@ -184,8 +183,8 @@ def _show_differences(section: Section, label: str) -> None:
     text = f"{title}, where {result.criterion('onsetq')}."
     text += " The share who respond goes by q." * result.follows_tfce("onsetq")
     show_maps(section, f"{label} maps", text, layers)
-    if (table := result.optional_table("stats" if stored.by_region else "clusters")) is not None:
-        _tabulate(section, result, table)
+    if result.optional_table(suffix := "stats" if stored.by_region else "clusters") is not None:
+        _tabulate(section, result, result.named_table(suffix))
     if (people := result.optional_table("participants")) is not None and len(people):
         text = "Each participant's first episode in both conditions, in order of onset. "
         text += "Pale bars are unlikely to be responses."
@@ -205,7 +204,6 @@ def _tabulate(section: Section, result: Result, table: pd.DataFrame) -> None:
     """The differences with their intervals, and the clearest in words."""
     p = table[[f"{stat}p" for stat in _HEADINGS]].min(axis=1)
     table, keys = table.loc[p.dropna().sort_values(kind="stable").index], result.keys
-    table = result.named(table, "region", lambda: result.stored.labels("multipath"))
     columns = {"region": "Region" if result.stored.by_region else "Cluster", "anatomy": "Anatomy"}
     for stat, heading in _HEADINGS.items():
         columns |= {stat: heading, f"{stat}low": "95% from", f"{stat}high": "to", f"{stat}q": "q"}

@@ -27,10 +27,7 @@ _SIGNS = {"positive": "rise", "negative": "fall"}
 
 def fill(section: Section) -> None:
     stored, result = section.stored, Result.of(section)
-    events, course = result.table("events"), result.table("timeseries")
-    events = events.assign(anatomy=events.get("anatomy", "")).replace(
-        {"anatomy": {"n/a": "", np.nan: ""}}
-    )
+    events, course = result.named_table("events"), result.table("timeseries")
     counting = "participants" if stored.is_group else stored.element_name
     largest = events.sort_values("size", ascending=False, kind="stable")
     aside = result.keys.get("SetAside", [])

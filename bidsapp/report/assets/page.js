@@ -15,7 +15,7 @@ function navigate() {
   const narrow = matchMedia("(max-width: 900px)");
   const fold = () => (menu.open = !narrow.matches);
   const mark = () => {
-    const passed = [...document.querySelectorAll("section")].findLast((x) => x.getBoundingClientRect().top < innerHeight / 3);
+    const passed = [...document.querySelectorAll("section, h3[id]")].findLast((x) => x.getBoundingClientRect().top < innerHeight / 3);
     for (const link of links) link.toggleAttribute("aria-current", link.hash === `#${passed?.id ?? "findings"}`);
   };
   for (const link of links) link.onclick = () => void fold();

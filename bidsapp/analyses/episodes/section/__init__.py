@@ -35,11 +35,11 @@ def summary(stored: Stored) -> str:
 
 def _show(section: Section, contrast: str | None) -> None:
     stored, found, name = section.stored, Found.of(section, contrast), f"{contrast or ''} "
+    section.findings += findings(found)
     if found.contrast:
         begin_contrast(section, found.keys)
         with section.guarded(f"sides of {found.contrast}"):
             show_comparison(section, found)
-    section.findings += findings(found)
     if not len(found.clusters):
         found.show_evidence(section)
         return
@@ -67,7 +67,7 @@ def _show(section: Section, contrast: str | None) -> None:
 def _maps(section: Section, found: Found, name: str) -> None:
     maps = np.array([found.map(stat) for stat in ("onset", "duration", "effect", "count")])
     if found.follows_tfce():  # series are then timed that are in no cluster
-        maps[:, found.labels == 0] = np.nan
+        maps[:, found.stored.labels(found.method, found.contrast) == 0] = np.nan
     onset, duration, effect, count = maps
     effect = np.where(count > 0, effect, np.nan)
     layers = [

@@ -9,11 +9,12 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from bidsapp.analyses.episodes.section.found import Found, large_clusters
+from bidsapp.analyses.episodes.section.found import Found
 from bidsapp.report import plots, wording
 from bidsapp.report.comparisons import Compared
 from bidsapp.report.maps import show_maps
 from bidsapp.report.page import Detail, Section
+from bidsapp.report.result import large_clusters
 
 _DESCRIBED, _DRAWN = 3, 5
 _WORDS = {
@@ -35,8 +36,8 @@ def show_comparison(section: Section, found: Found) -> None:
     table, courses = found.optional_table("measures"), found.optional_table("sides")
     if compared is None or table is None or courses is None:
         return
-    table = found.named(table[table["episode"] > 0], "region", lambda: found.map("pooledcluster"))
-    comparison = _Comparison(found, compared, table, courses)
+    table = found.named_table("measures")
+    comparison = _Comparison(found, compared, table[table["episode"] > 0], courses)
     section.findings += comparison.findings()
     if places := comparison.places():
         text = f"{compared.caption} Drift and confounds are removed. Bands are 1.96 standard "
@@ -57,15 +58,15 @@ class _Comparison:
     courses: pd.DataFrame
 
     def findings(self) -> list[str]:
-        found, lead = self.found, f"{self.found.keys['Contrast']}. "
+        found = self.found
         if not len(self.table):
-            return [f"{lead}The sides share no response whose timing and size could be compared."]
+            return ["The sides share no response whose timing and size could be compared."]
         passed = {name: found.passes(f"{stat}diffq").sum() for stat, (name, *_) in _WORDS.items()}
         verb = f"varied with {self.compared.covariate}" if self.compared.covariate else "differed"
         counts = [f"{name} in {count:,}" for name, count in passed.items() if count]
         what = f"these {verb}: {wording.listed(counts)}" if counts else f"none {verb}"
         tested = found.count((found.map("pooledepisode") > 0).sum())
-        text = f"{lead}The response's {wording.listed(passed)} were compared in {tested}. "
+        text = f"The response's {wording.listed(passed)} were compared in {tested}. "
         text += f"At {found.level('onsetdiffq')} for each, {what}."
         rows = large_clusters(self.table).to_dict("records")
         described = [row for row in rows if self._differing(row)][:_DESCRIBED] or rows[:1]

@@ -23,7 +23,12 @@ def show_courses(section: Section, found: Found) -> None:
         labels = None if timed is None or stored.by_region else stored.labels("multipath")
         return [
             Course(
-                *(place.region, place.label, place.where, rows := found.rows(place)),
+                *(
+                    place.region,
+                    place.label,
+                    place.where,
+                    rows := found.members("clusters", place.region),
+                ),
                 episodes=place.episodes,
                 lines={"curve": curve["fitted"], "data": curve["observed"]},
                 peak=place.peak,

@@ -132,15 +132,10 @@ def multipath_titles(stored: Stored, regions: pd.Series, kind: str = "Cluster") 
     """The first regions, or the largest of multi-path's clusters, each with its panel's title."""
     if stored.by_region:
         return {name: plots.short(name) for name in regions.unique()[: plots.MOST_PANELS]}
-    clusters = multipath_clusters(stored).set_index("index", drop=False)
+    clusters = Result(stored, "multipath").named_table("dseg").set_index("index", drop=False)
     largest = clusters.sort_values("size", ascending=False, kind="stable")[: plots.MOST_PANELS]
     names = {index: clusters["anatomy"][index] for index in sorted(largest["index"])}
     return {
         str(x): plots.short(f"{x}: {name}", 34) if name else f"{kind} {x}"
         for x, name in names.items()
     }
-
-
-def multipath_clusters(stored: Stored) -> pd.DataFrame:
-    result = Result(stored, "multipath")
-    return result.named(result.table("dseg"), "index", lambda: stored.labels("multipath"))

@@ -5,19 +5,15 @@ from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
-from bidsapp.models.arrays import FloatArray, IntArray
 from bidsapp.models.episodes.result import POOR_FIT
 from bidsapp.outputs.reader import Stored
 from bidsapp.report import plots, wording
 from bidsapp.report.designs import mean_of
-from bidsapp.report.page import Detail, counted
-from bidsapp.report.result import Result
+from bidsapp.report.page import Detail, Finding, counted
+from bidsapp.report.result import Result, large_clusters
 
-_FEWEST, _LEAST_SHARE = 5, 0.02
-"""A cluster is small below so many voxels, or below this share of the largest one's."""
 MOST_DESCRIBED = 6
 _MOST_TIMES, _MOST_IN_TURN, _MOST_NAMES = 8, 4, 3
 _LEAST_RETAINED = 0.2
@@ -25,11 +21,6 @@ _GRADUAL_SECONDS, _GRADUAL_VOLUMES = 20.0, 4
 """From start to peak. A block's BOLD response takes about half as long, even in a group's mean."""
 _ALIKE = 1.25
 """Values are given as one if the largest is at most this many times the least."""
-
-
-def large_clusters(table: pd.DataFrame) -> pd.DataFrame:
-    sizes = table["size"]
-    return table[sizes >= max(min(_FEWEST, sizes.max()), _LEAST_SHARE * sizes.max())]
 
 
 @dataclass(frozen=True)
@@ -68,16 +59,7 @@ class Found(Result):
     @cached_property
     def clusters(self) -> pd.DataFrame:
         """Largest first."""
-        return self.named(self.table("clusters"), "region", lambda: self.labels)
-
-    @cached_property
-    def labels(self) -> FloatArray:
-        """Each series' cluster."""
-        return self.stored.labels(self.method, self.contrast)
-
-    def rows(self, place: Place) -> IntArray:
-        """Its series, if it is a cluster."""
-        return np.flatnonzero([] if self.stored.by_region else self.labels == int(place.region))
+        return self.named_table("clusters")
 
     @cached_property
     def events(self) -> pd.DataFrame:
@@ -127,7 +109,7 @@ def findings(found: Found) -> list[str]:
     what = "had episodes" if len(found.clusters) else "had an episode"
     if found.contrast:
         what = f"showed a {found.quantity}"
-    lines = [lead + found.headline(found.clusters, what + found.who)]
+    lines: list[str] = [Finding.about(lead, found.headline(found.clusters, what + found.who))]
     lines += [_finding(found, place) for place in places]
     if len(sizes := found.clusters["size"][len(places) :]):
         more = counted(len(sizes), f"more {stored.element_name}")
