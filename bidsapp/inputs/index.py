@@ -80,11 +80,17 @@ class Index:
 
     def query(self, filters: Mapping[str, Any]) -> list[File]:
         """The files that match pybids filters, in order of their paths."""
+        # pybids takes the datatype from the whole path, which may well pass through /data/anat.
+        in_func = filters.get("datatype") in ("func", ["func"])
+        filters = {key: x for key, x in filters.items() if key != "datatype" or not in_func}
         try:
             paths = sorted(map(Path, self._layout.get(return_type="filename", **filters)))
         except (TypeError, ValueError) as error:
             cause = str(error).split(". ")[0]
             raise UsageError("--bids-filter-file", cause, "Use pybids' entity names") from error
+        if in_func:
+            depth = len(self.root.parts)
+            paths = [path for path in paths if "func" in path.parts[depth:-1]]
         return [File(path, name) for path in paths if (name := parse_name(path.name))]
 
     def inherited(

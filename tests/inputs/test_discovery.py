@@ -141,3 +141,12 @@ def test_real_fmriprep_tables_and_sidecars(data, study, noise, version):
     np.testing.assert_allclose(design[MOTION], table[MOTION], rtol=1e-6)
     assert design.notna().all(axis=None)
     assert design["non_steady_state"].sum() == table.filter(like="non_steady").to_numpy().sum()
+
+
+def test_a_data_set_may_lie_below_a_folder_named_like_a_datatype(tmp_path, noise):
+    study = Study(tmp_path / "anat")
+    for person in "12":
+        study.regions(person, noise(2, 60))
+    study.store_series("--baseline", 40)
+    study.analyse("group", "--methods", "hewma")
+    assert study.read("*hewma_stats.json")["Participants"] == ["sub-1", "sub-2"]
