@@ -190,7 +190,7 @@ class _Analysis(_Preparation):
     )
     label_atlas: Path | None = option(
         "the atlas that names clusters: a label image with a .tsv of names beside it, a "
-        ".dlabel.nii or a .label.gii. Changing it fits nothing again",
+        ".dlabel.nii or a .label.gii. Another renames them without a new fit",
         None,
         "the data set's FreeSurfer segmentation or, in MNI152 and fsaverage, Desikan-Killiany",
         role=Role.JOB,

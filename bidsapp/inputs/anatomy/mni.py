@@ -14,6 +14,7 @@ from bidsapp.data.geometry import Geometry, Volume
 from bidsapp.inputs.anatomy.sampling import positions_of, values_at
 from bidsapp.inputs.images import read_map
 from bidsapp.models.arrays import FloatArray
+from bidsapp.runtime.console import muted
 
 _SPACES = re.compile(r"MNI(152(Lin|NLin(6|2009[a-c]?)(A?Sym)?)?)?|IXI549Space", re.IGNORECASE)
 """SPM's IXI549Space is registered to MNI152. MNI305 and the templates of children are not."""
@@ -38,7 +39,8 @@ def package_folder(name: str) -> Path:
 def template(tissue: str) -> tuple[FloatArray, FloatArray]:
     """nilearn's `t1`, `gm` or `wm` image of 2 mm with a peak of 1, and its affine."""
     name = f"mni_icbm152_{tissue}_tal_nlin_sym_09a_converted.nii.gz"
-    grid, values = read_map(package_folder("nilearn") / "datasets" / "data" / name)
+    with muted():
+        grid, values = read_map(package_folder("nilearn") / "datasets" / "data" / name)
     coarse = values[::_STEP, ::_STEP, ::_STEP].astype(np.float32)
     return coarse / coarse.max(), grid.affine @ np.diag([_STEP, _STEP, _STEP, 1])
 
