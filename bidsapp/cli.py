@@ -28,7 +28,8 @@ _THREAD_VARIABLES = ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "OMP_NUM_THREADS
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run a job, and return its exit code."""
-    return exit_code(lambda: _run(parse_settings(sys.argv[1:] if arguments is None else arguments)))
+    words = sys.argv[1:] if arguments is None else arguments
+    return exit_code(lambda: run_job(parse_settings(words)))
 
 
 def exit_code(command: Callable[[], int]) -> int:
@@ -64,7 +65,7 @@ def threads(
         yield Workers(threads_within(count or default_threads(), megabytes), progress)
 
 
-def _run(settings: Settings) -> int:
+def run_job(settings: Settings) -> int:
     level = settings.analysis_level
     prepare_scratch(settings.output_dir)
     with ExitStack() as stack:

@@ -26,7 +26,6 @@ from bidsapp.inputs.meshes import join_meshes, mesh_files
 from bidsapp.inputs.physio import physio_regressors
 from bidsapp.inputs.regions import is_mixing
 from bidsapp.inputs.runs import Run
-from bidsapp.inputs.series import open_series
 from bidsapp.inputs.timing import run_timing
 from bidsapp.models.arrays import BoolArray, FloatArray
 from bidsapp.prepare.gaps import on_clock
@@ -86,7 +85,7 @@ def read_run(run: Run, settings: Settings, workers: Workers) -> PreparedRun:
 
 def load_timed(run: Run, settings: Settings) -> tuple[Series, Timing]:
     """The series at every time of the run's clock, and which of those were measured."""
-    file = open_series(run.path, run.tool.has_header(run))
+    file = run.open()
     geometry: Geometry = file.grid
     for option, (what, kind) in _ONLY_FOR.items():
         if getattr(settings, option) and not isinstance(geometry, kind):  # type: ignore[arg-type]

@@ -9,7 +9,7 @@ from bidsapp.data.names import Entities
 from bidsapp.data.volumes import Volumes
 from bidsapp.inputs.index import File, Index
 from bidsapp.inputs.recordings import Recording
-from bidsapp.inputs.series import image_length, table_length
+from bidsapp.inputs.series import SeriesFile, image_length, open_series, table_length
 from bidsapp.inputs.sidecars import Metadata, merged_json
 from bidsapp.models.filtering import Filtering
 
@@ -122,6 +122,9 @@ class Run:
     @property
     def preprocessed_confounds(self) -> Path | None:
         return self.preprocessed.confounds if self.preprocessed else None
+
+    def open(self) -> SeriesFile:
+        return open_series(self.path, self.tool.has_header(self))
 
     def scan_length(self) -> int | None:
         """How many volumes its scan had, by the preprocessed run or else by the raw one."""

@@ -42,7 +42,7 @@ def run(settings: Settings, workers: Workers) -> int:
     claim_folder(settings.output_dir)
     tasks = {}
     for plan in plans:
-        analyse = analyse_sessions if plan.destination.method else _analyse_series
+        analyse = analyse_sessions if plan.destination.method else analyse_series
         used = settings if plan.timeline else replace(settings, align=None)
         tasks[plan.destination.label] = partial(analyse, plan, used, workers)
     outcome = run_all(tasks)
@@ -123,10 +123,12 @@ class _RunsUnit(_GroupUnit):
         replace(writer, frame=replace(data.frame, geometry=covered)).results(COVERAGE, counts)
 
 
-def _analyse_series(plan: GroupPlan, settings: Settings, workers: Workers) -> None:
+def analyse_series(
+    plan: GroupPlan, settings: Settings, workers: Workers, analyses: Sequence[Any] = ()
+) -> None:
     runs = [StoredRun.open(settings.output_dir, file) for file in plan.files]
     log.info("%d runs of %d participants", len(runs), len({run.participant for run in runs}))
-    produce(_RunsUnit.of(plan, runs, group_settings(runs, settings), workers), ANALYSES)
+    produce(_RunsUnit.of(plan, runs, group_settings(runs, settings), workers), analyses or ANALYSES)
 
 
 def analyse_sessions(plan: GroupPlan, settings: Settings, workers: Workers) -> None:

@@ -56,10 +56,10 @@ def run(settings: Settings, workers: Workers) -> int:
             print(*preview(scan, settings, workers.threads), sep="\n")
         return 0
     claim_folder(settings.output_dir)
-    units = [_unit(run, datasets, settings, workers, warnings) for run in runs]
+    units = [run_unit(run, datasets, settings, workers, warnings) for run in runs]
     done, links = dict[Path, Destination](), units[0].links
 
-    def analyse(unit: _RunUnit) -> None:
+    def analyse(unit: RunUnit) -> None:
         produce(unit, ANALYSES)
         done[unit.run.path] = unit.destination
 
@@ -77,7 +77,7 @@ def prepare_run(run: Run, settings: Settings, workers: Workers) -> PreparedRun:
 
 
 @dataclass(frozen=True)
-class _RunUnit(Unit[PreparedRun]):
+class RunUnit(Unit[PreparedRun]):
     run: Run
 
     @property
@@ -116,9 +116,9 @@ class _RunUnit(Unit[PreparedRun]):
                 discard(session, "one of its runs has changed", quietly=named)
 
 
-def _unit(
+def run_unit(
     run: Run, datasets: Datasets, settings: Settings, workers: Workers, warnings: Sequence[str]
-) -> _RunUnit:
+) -> RunUnit:
     # A companion that an option replaces is never read, so it need not be sound.
     mask = None if settings.mask else run.mask
     events = run.events if settings.baseline is None else None
@@ -141,4 +141,4 @@ def _unit(
     drawn += [x for path in drawn for x in column_sidecars(path) if has_content(x)]
     further = {name: files(run, settings) for name, files in hooks("participant", "inputs").items()}
     further[SERIES] = drawn
-    return _RunUnit(destination, settings, workers, sources, inputs, further, links, warnings, run)
+    return RunUnit(destination, settings, workers, sources, inputs, further, links, warnings, run)

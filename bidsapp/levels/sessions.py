@@ -38,6 +38,7 @@ class SessionPlan:
         links: Mapping[str, Path],
         settings: Settings,
         workers: Workers,
+        analyses: Sequence[Any] = (),
     ) -> None:
         """`done` holds the runs that this job has brought up to date, by their source."""
         method = self.destination.method
@@ -68,7 +69,7 @@ class SessionPlan:
             runs=runs,
             events=events,
         )
-        produce(unit, [load_analysis(method, "participant")])
+        produce(unit, analyses or [load_analysis(method, "participant")])
         if not settings.work_dir:
             shutil.rmtree(unit.resume_folder, ignore_errors=True)
 
