@@ -75,14 +75,13 @@ class _Selection:
     )
 
 
-@option_group("preparation", role=Role.STORED, keyword=False)
+@option_group("preparation", role=Role.STORED)
 class _Preparation(_Selection):
     baseline: float | None = option(
         "length of the rest period that opens each run",
         None,
         "until the first event that is not rest; with no events, a guess",
         role=Role.WINDOW,
-        keyword=True,
         common=True,
         **SECONDS,
     )
@@ -91,7 +90,6 @@ class _Preparation(_Selection):
         None,
         "the whole run",
         role=Role.WINDOW,
-        keyword=True,
         **SPAN,
     )
     confounds: tuple[str, ...] | None = option(
@@ -109,7 +107,6 @@ class _Preparation(_Selection):
         "auto",
         metavar="N",
         type=lambda text: None if text == "auto" else count(text),
-        keyword=True,
         may_differ=True,
     )
     smoothing_fwhm: float = option(
@@ -118,7 +115,6 @@ class _Preparation(_Selection):
         "none",
         metavar="MM",
         type=not_negative,
-        keyword=True,
         common=True,
     )
     mask: Path | None = option(
@@ -191,7 +187,7 @@ class _Analysis(_Preparation):
     random_seed: int = option("the same seed and inputs give the same maps", 0, **COUNT)
 
 
-@option_group("group level", role=Role.COMPARISON, keyword=False, common=True)
+@option_group("group level", role=Role.COMPARISON, common=True)
 class _Group(_Analysis):
     group_column: str | None = option(
         "compare the groups in this column of participants.tsv", metavar="COL"
@@ -241,10 +237,15 @@ class _Behaviour(_Group):
         None,
         "a temporary folder",
         aliases="-w",
+        keyword=True,
         **FOLDER,
     )
     dask_scheduler: str | None = option(
-        "send the group level and {distributed} to this cluster", None, "local", metavar="ADDRESS"
+        "send the group level and {distributed} to this cluster",
+        None,
+        "local",
+        metavar="ADDRESS",
+        keyword=True,
     )
     dry_run: bool = option("list what would be analysed, and write nothing", False)
     overwrite: bool = option("compute results again even if they are up to date", False)

@@ -30,7 +30,6 @@ class PfmOptions(Settings):
         "_stim files",
         (),
         metavar="{events,COLUMN}",
-        keyword=False,
     )
 
     @property

@@ -18,7 +18,6 @@ class EventOptions(Settings):
         None,
         "each run's events.tsv",
         pattern=True,
-        keyword=False,
         **file_or("pfm"),
     )
     contrast: tuple[str, ...] = option('such as "audio - visual"', (), metavar="TEXT")
