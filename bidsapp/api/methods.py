@@ -1,64 +1,72 @@
 """A function for each method. A mistake raises `UserError`."""
 
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
-from threadpoolctl import threadpool_limits
+import pandas as pd
 
-from bidsapp.analyses.base import Job, load_analysis, with_extra_inputs
-from bidsapp.api.options import settings_for
+from bidsapp.api.calls import plan_call
+from bidsapp.api.fitting import fit
 from bidsapp.api.results import Result
-from bidsapp.api.runs import HeldRun, Run, prepare
-from bidsapp.data.methods import METHODS, Method, hook, stages
-from bidsapp.data.results import Results
-from bidsapp.data.settings import Settings
-from bidsapp.prepare.alignment import check_alike
-from bidsapp.prepare.group import pool_runs
-from bidsapp.prepare.joining import SessionRuns
-from bidsapp.runtime.console import collected_warnings
+from bidsapp.api.runs import Run
+from bidsapp.api.workspace import Workspace
+from bidsapp.data.methods import METHODS, Method
 from bidsapp.runtime.errors import DataError, UsageError
-from bidsapp.runtime.parallel import Workers
-from bidsapp.runtime.resources import default_threads
 
 
-def analyse(method: str, runs: Run | Sequence[Run], **options: Any) -> Result:
-    """Run a method by its name.
+def analyse(
+    method: str,
+    runs: Run | Sequence[Run],
+    *,
+    participants: pd.DataFrame | None = None,
+    **options: Any,
+) -> Result:
+    """Run a method by its name, on one person or on a group.
 
     Parameters
     ----------
     method : str
-        As in `--methods`.
+        As in ``--methods``.
     runs : Run or sequence of Run
-        One run, or a group with one run a person. For a method that fits events, one person's.
+        One run, or a group's. For a method that fits events, they are a group's only if they
+        name several participants.
+    participants : DataFrame, optional
+        As participants.tsv, for ``group_column`` and ``covariates``. Rows go by their
+        ``participant_id``; or, if the runs name no participant, by the runs' order.
     **options
-        As on the command line, with underscores: `baseline=120`. Times are in seconds.
+        The :class:`Options`, as on the command line: ``baseline=120``, in seconds. A group's
+        design is in ``group_column``, ``covariates``, ``within``, ``align`` and ``combine_runs``.
 
     Returns
     -------
     Result
-        With the stats and tables that the command line would write.
+        With the stats and tables that the command line would write. Comparisons are among its
+        ``contrasts``.
+
+    Raises
+    ------
+    UserError
+        If the data or the options are at fault. It names the subject, the cause and the remedy.
     """
     if not (declared := METHODS.get(method)):
         raise UsageError(method, "there is no such method", f"Choose from {', '.join(METHODS)}")
-    is_person = declared.session or isinstance(runs, Run) or not declared.group
-    level = "participant" if is_person and declared.participant else "group"
-    settings = settings_for(level, method, options)
-    workers, found = Workers(settings.nprocs or default_threads()), dict[str, Results]()
-    given = [runs] if isinstance(runs, Run) else runs
-    with (
-        threadpool_limits(1),
-        collected_warnings() as warnings,
-        _gathered(declared, given, settings, workers) as data,
-    ):
-        for name in (*stages(level)[method].needs, method):
-            analysis = load_analysis(name, level)
-            if not (reason := analysis.obstacle(data, settings)):
-                found[name] = analysis.run(Job(data, settings, workers, found))
-            elif name == method:
-                raise DataError(method, reason, analysis.remedy)
-    return Result(found[method], data.frame, warnings)
+    given = list(runs) if isinstance(runs, Iterable) else [runs]
+    if not given:
+        raise DataError(method, "there are no runs", "Give at least one")
+    if not all(isinstance(run, Run) for run in given):
+        remedy = "Give each as Run(data, repetition_time)"
+        raise UsageError(method, "it is given something other than runs", remedy)
+    level = _level(declared, given, is_single=isinstance(runs, Run))
+    work_dir = options.get("work_dir")
+    workspace = Workspace(Path(work_dir).expanduser() if work_dir else None)
+    try:
+        with workspace.naming_errors():
+            call = plan_call(declared, given, level, participants, options, workspace)
+            return fit(call, given, workspace)
+    except BaseException:
+        workspace.remove()  # a notebook keeps the traceback, and that would keep the folder
+        raise
 
 
 def ewma(run: Run, **options: Any) -> Result:
@@ -69,149 +77,151 @@ def ewma(run: Run, **options: Any) -> Result:
     run : Run
         It must open with a baseline.
     **options
-        The command line's, such as `baseline` in seconds, and `ewma_lambda`.
+        The :class:`Options`, such as ``baseline`` in seconds, and ``ewma_lambda``.
 
     Returns
     -------
     Result
-        `p`, `q` and, where q passes, `onset` and `duration` in seconds.
+        ``p``, ``q`` and, where q passes, ``onset`` and ``duration`` in seconds.
     """
     return analyse("ewma", run, **options)
 
 
-def hewma(people: Sequence[Run], **options: Any) -> Result:
+def hewma(
+    people: Sequence[Run], *, participants: pd.DataFrame | None = None, **options: Any
+) -> Result:
     """Where and when a group left its baseline.
 
     Parameters
     ----------
     people : sequence of Run
-        One run a person, all with the same times.
+        One run a person or, with ``within`` or ``combine_runs``, several.
+    participants : DataFrame, optional
+        As participants.tsv, for a group's comparisons. See :func:`analyse`.
     **options
-        The command line's, such as `baseline` in seconds, and `permutations`.
+        The :class:`Options`, such as ``baseline`` in seconds, and ``permutations``.
 
     Returns
     -------
     Result
-        As for `ewma`, with `pfwe` and, for images, `ptfce`.
+        As for ``ewma``, with ``pfwe`` and, for images, ``ptfce``.
     """
-    return analyse("hewma", people, **options)
+    return analyse("hewma", people, participants=participants, **options)
 
 
-def episodes(runs: Run | Sequence[Run], **options: Any) -> Result:
+def episodes(
+    runs: Run | Sequence[Run], *, participants: pd.DataFrame | None = None, **options: Any
+) -> Result:
     """How many episodes each series has, and the times and size of each.
 
     Parameters
     ----------
     runs : Run or sequence of Run
-        One person's run; or a group, with one run a person and the same times for all.
+        One person's run, or a group's runs.
+    participants : DataFrame, optional
+        As participants.tsv, for a group's comparisons. See :func:`analyse`.
     **options
-        The command line's, such as `baseline`, which helps but is not needed.
+        The :class:`Options`, such as ``baseline``, which helps but is not needed.
 
     Returns
     -------
     Result
-        Its stats describe the first episode, and `tables["events"]` every one, in seconds.
+        Its stats describe the first episode, and ``tables["events"]`` every one, in seconds.
     """
-    return analyse("episodes", runs, **options)
+    return analyse("episodes", runs, participants=participants, **options)
 
 
-def multipath(people: Sequence[Run], **options: Any) -> Result:
+def multipath(
+    people: Sequence[Run], *, participants: pd.DataFrame | None = None, **options: Any
+) -> Result:
     """How onset and duration vary between people, in each episode that the group has.
 
     Parameters
     ----------
     people : sequence of Run
-        One run a person, all with the same times.
+        One run a person or, with ``within`` or ``combine_runs``, several.
+    participants : DataFrame, optional
+        As participants.tsv, for a group's comparisons. See :func:`analyse`.
     **options
-        The command line's, such as `baseline` in seconds, and `multipath_states`.
+        The :class:`Options`, such as ``baseline`` in seconds, and ``multipath_states``.
 
     Returns
     -------
     Result
-        Means and SDs in seconds, and each person's times in `tables["participants"]`.
+        Means and SDs in seconds, and each person's times in ``tables["participants"]``.
     """
-    return analyse("multipath", people, **options)
+    return analyse("multipath", people, participants=participants, **options)
 
 
-def pfm(run: Run, **options: Any) -> Result:
-    """When brief events occurred in one run, and where.
+def pfm(
+    run: Run | Sequence[Run], *, participants: pd.DataFrame | None = None, **options: Any
+) -> Result:
+    """When and where brief events occurred; in a group, how often, and when they coincide.
 
     Parameters
     ----------
-    run : Run
-        With a baseline, the ridge solver is used; without one, the lasso.
+    run : Run or sequence of Run
+        One run, or a group's. With a baseline, the ridge solver is used, and else the lasso.
+    participants : DataFrame, optional
+        As participants.tsv, for a group's comparisons. See :func:`analyse`.
     **options
-        The command line's, such as `baseline` in seconds, and `hrf`.
+        The :class:`Options`, such as ``baseline`` in seconds, and ``hrf``.
 
     Returns
     -------
     Result
-        `activity` at each of `times`, and the events in `tables["events"]`, in seconds.
+        ``activity`` at each of ``times``, and the events in ``tables["events"]``, in seconds.
+        A group has a ``rate`` of events a minute.
     """
-    return analyse("pfm", run, **options)
+    return analyse("pfm", run, participants=participants, **options)
 
 
-def fir(runs: Run | Sequence[Run], **options: Any) -> Result:
+def fir(
+    runs: Run | Sequence[Run], *, participants: pd.DataFrame | None = None, **options: Any
+) -> Result:
     """The response at each delay to known events.
 
     Parameters
     ----------
     runs : Run or sequence of Run
-        One person's, each with its events.
+        One person's, or those of several named participants, each with its events.
+    participants : DataFrame, optional
+        As participants.tsv, for a group's comparisons. See :func:`analyse`.
     **options
-        The command line's, such as `fir_window` in seconds, and `contrast`.
+        The :class:`Options`, such as ``fir_window`` in seconds, and ``contrast``.
 
     Returns
     -------
     Result
-        Each of its `contrasts` has an `effect` at each delay in `times`, in seconds.
+        Each of its ``contrasts`` has an ``effect`` at each delay in ``times``, in seconds.
     """
-    return analyse("fir", runs, **options)
+    return analyse("fir", runs, participants=participants, **options)
 
 
-def bayes(runs: Run | Sequence[Run], **options: Any) -> Result:
+def bayes(
+    runs: Run | Sequence[Run], *, participants: pd.DataFrame | None = None, **options: Any
+) -> Result:
     """The probability of each response, contrast and hypothesis.
 
     Parameters
     ----------
     runs : Run or sequence of Run
-        One person's, each with its events.
+        One person's, or those of several named participants, each with its events.
+    participants : DataFrame, optional
+        As participants.tsv, for a group's comparisons. See :func:`analyse`.
     **options
-        The command line's, such as `contrast` and `hypothesis`.
+        The :class:`Options`, such as ``contrast`` and ``hypothesis``.
 
     Returns
     -------
     Result
-        Each of its `contrasts` has a `probability`, and an `effect` in percent.
+        Each of its ``contrasts`` has a ``probability``, and an ``effect`` in percent.
     """
-    return analyse("bayes", runs, **options)
+    return analyse("bayes", runs, participants=participants, **options)
 
 
-@contextmanager
-def _gathered(
-    method: Method, runs: Sequence[Run], settings: Settings, workers: Workers
-) -> Iterator[Any]:
-    """The data that the method is given. Its extra inputs have no files to come from."""
-    level, held = settings.analysis_level, []
-    if not runs:
-        raise DataError(method.name, "there are no runs", "Give at least one")
-    for number, run in enumerate(runs, start=1):
-        name = Path(f"run {number}")
-        held.append(HeldRun(name, prepare(run, name, settings, workers), str(name), str(number)))
-    check_alike([(run.path, run.frame()) for run in held], "leave it out")
+def _level(method: Method, runs: Sequence[Run], *, is_single: bool) -> str:
     if method.session:
-        events = [table for run in held if (table := run.prepared.events) is not None]
-        if lacking := [run.path for run in held if run.prepared.events is None]:
-            raise DataError(lacking[0], "it has no events", "Give them as Run(..., events=table)")
-        session = SessionRuns(held, events, [run.path for run in held])
-        yield hook(method.name, level, "gather")(session, settings)
-    elif level == "participant":
-        if len(held) > 1:
-            raise DataError(method.name, "it takes a single run", "Call it for each")
-        yield with_extra_inputs(level, held[0].prepared, None, settings)
-    else:
-        for member in held:
-            if member.prepared.series.clock != held[0].prepared.series.clock:
-                raise DataError(member.path, "its times are not those of run 1", "Crop them alike")
-        with pool_runs(held, (), settings, workers) as group:
-            yield with_extra_inputs(level, group, (), settings)
+        people = {str(run.participant).removeprefix("sub-") for run in runs}
+        is_single = len(people) == 1
+    return "participant" if method.participant and (is_single or not method.group) else "group"

@@ -1,143 +1,118 @@
-"""A run held in memory, checked and handed to the command line's preparation."""
+"""What a user hands to a method: runs in memory, their recordings, and atlases."""
 
-import math
+from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, replace
 from pathlib import Path
+from typing import Any
 
 import nibabel as nib
-import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from bidsapp.data.clock import Clock
-from bidsapp.data.geometry import Geometry, Regions, Volume
-from bidsapp.data.series import Frame, PreparedRun, Series
+from bidsapp.data.series import PreparedRun
 from bidsapp.data.settings import Settings
-from bidsapp.data.volumes import Timing
-from bidsapp.inputs.hrf import read_hrf
-from bidsapp.inputs.images import values_on_grid
-from bidsapp.models.arrays import FloatArray
-from bidsapp.outputs.reader import values_at
-from bidsapp.prepare.gaps import on_clock
-from bidsapp.prepare.masking import computed_mask
-from bidsapp.prepare.run import Scan, prepare_scan
-from bidsapp.runtime.errors import DataError
 from bidsapp.runtime.parallel import Workers
+lazy from bidsapp.api.scans import prepare_run
+lazy from bidsapp.api.workspace import Workspace
+
+
+@dataclass(frozen=True)
+class Recording:
+    """Signals that were sampled during a run, as in a ``_physio.tsv.gz`` or ``_stim.tsv.gz``.
+
+    Parameters
+    ----------
+    samples : DataFrame of shape (samples, signals)
+        ``physio=True`` reads the columns ``cardiac`` and ``respiratory``, and ``pfm_compare``
+        any column.
+    sampling_frequency : float
+        In hertz.
+    start_time : float, default 0
+        The time of the first sample, in seconds on the clock of the events.
+    """
+
+    samples: pd.DataFrame
+    sampling_frequency: float
+    start_time: float = 0.0
+
+
+@dataclass(frozen=True)
+class Atlas:
+    """Regions with their names, for an option that takes a label image, such as ``atlas``.
+
+    Parameters
+    ----------
+    image : Nifti1Image, Cifti2Image or GiftiImage
+        A map of whole numbers, with 0 for no region; or 4D, with a probability map a region.
+    names : mapping of int to str
+        By each region's number. Probability maps are numbered in their order.
+    """
+
+    image: Any
+    names: Mapping[int, str]
 
 
 @dataclass(frozen=True)
 class Run:
     """One run's data in memory.
 
+    Labels are letters and digits, with or without a prefix such as ``sub-``. They are needed
+    only where they tell runs apart.
+
     Parameters
     ----------
-    data : Nifti1Image, DataFrame or ndarray
-        A 4D image; a table with a column a region; or an array of shape (series, volumes).
+    data : ndarray, DataFrame, Nifti1Image, Cifti2Image, GiftiImage or SurfaceImage
+        An array of shape (series, volumes); a table with a column a region; a 4D image; a dense
+        or parcellated CIFTI series; one hemisphere in GIFTI; or nilearn's ``SurfaceImage``, whose
+        mesh gives the neighbours.
     repetition_time : float
         Seconds between volumes.
     start_time : float, default 0
         The time of the first volume, in seconds on the clock of the events.
     mask : Nifti1Image, optional
-        For an image. Without it, a mask is computed.
-    confounds : array_like of shape (volumes, k), optional
-        All are fitted, together with the response.
+        For a 4D image. Without it, a mask is computed.
+    confounds : array_like of shape (volumes, k), or path, optional
+        All are fitted, together with the response, unless the option ``confounds`` chooses among
+        the columns of a DataFrame or of fMRIPrep's file. ``fd_threshold`` reads them too.
     events : DataFrame, optional
-        With the columns of events.tsv.
+        With the columns of events.tsv, in seconds.
+    recordings : Recording or sequence of Recording, optional
+        For ``physio`` and ``pfm_compare``.
+    participant : str or int, optional
+        If no run of a group has one, each is another person's. ``fir`` and ``bayes`` take such
+        runs as one person's.
+    session, task, acquisition : str, optional
+        The BIDS entities, which ``within`` can compare.
+    run : int, optional
+        Runs that nothing else tells apart are numbered in their order.
+    conditions : mapping, optional
+        The run's row of sessions.tsv, such as ``{"treatment": "drug"}``, for ``within``.
+    space : str, optional
+        Such as ``"MNI152NLin2009cAsym"``. Templates and standard meshes go by it.
+    hemisphere : {"L", "R"}, optional
+        For a GIFTI image whose metadata do not say.
     """
 
-    data: nib.Nifti1Image | pd.DataFrame | FloatArray
+    data: Any
     repetition_time: float
     _: KW_ONLY
     start_time: float = 0.0
     mask: nib.Nifti1Image | None = None
-    confounds: ArrayLike | None = None
+    confounds: ArrayLike | Path | None = None
     events: pd.DataFrame | None = None
-
-
-@dataclass(frozen=True)
-class HeldRun:
-    """A `PooledRun` in memory."""
-
-    path: Path
-    prepared: PreparedRun
-    label: str
-    participant: str
-
-    def frame(self) -> Frame:
-        frame = self.prepared.frame
-        return replace(frame, window=slice(self.prepared.dummy_scans, frame.clock.volumes))
-
-    def confounds(self, volumes: int) -> FloatArray:
-        return self.prepared.confounds.to_numpy(dtype=float)
-
-    def read(self, geometry: Geometry) -> FloatArray:
-        series = self.prepared.stored
-        whole = np.full((*series.geometry.mask.shape, series.clock.volumes), np.nan, np.float32)
-        whole[series.geometry.mask] = series.values
-        return values_at(self.path, series.geometry, whole, geometry, np.nan)
+    recordings: Recording | Sequence[Recording] = ()
+    participant: str | int | None = None
+    session: str | int | None = None
+    task: str | None = None
+    acquisition: str | None = None
+    run: str | int | None = None
+    conditions: Mapping[str, Any] | None = None
+    space: str | None = None
+    hemisphere: str | None = None
 
 
 def prepare(run: Run, name: Path, settings: Settings, workers: Workers) -> PreparedRun:
-    series = _series(run, name)
-    values, timing = on_clock(name, series.values, Timing.whole(series.clock))
-    confounds = np.empty((series.clock.volumes, 0)) if run.confounds is None else run.confounds
-    table = pd.DataFrame(np.asarray(confounds, dtype=float)).add_prefix("column ")
-    if len(table) != series.clock.volumes or not np.isfinite(table.to_numpy()).all():
-        cause = f"its confounds need a number at each of its {series.clock.volumes} volumes"
-        raise DataError(name, cause, "Give them as (volumes, k), with no gaps")
-    if settings.smoothing_fwhm and not isinstance(series.geometry, Volume):
-        raise DataError(name, "only an image can be smoothed", "Leave out smoothing_fwhm")
-    scan = Scan(
-        *(
-            name,
-            {name: replace(series, values=values)},
-            ~timing.measured,
-            settings.dummy_scans or 0,
-        ),
-        *(table, _events(run.events, name), read_hrf(settings.hrf)),
-    )
-    prepared = prepare_scan(scan, settings, workers)
-    if prepared.unusable:
-        raise DataError(name, prepared.unusable, "Leave the run out")
-    return prepared
-
-
-def _series(run: Run, name: Path) -> Series:
-    if not (0 < run.repetition_time <= 30 and math.isfinite(run.start_time)):
-        raise DataError(name, "its timing is not plausible", "Give both times in seconds")
-    data, image = run.data, isinstance(run.data, nib.Nifti1Image)
-    held = data.dataobj if isinstance(data, nib.Nifti1Image) else data
-    values = np.asarray(held, dtype=np.float32)
-    if values.ndim != (4 if image else 2) or (run.mask is not None and not image):
-        cause = f"its data have shape {values.shape}" + ", and a mask" * (run.mask is not None)
-        raise DataError(name, cause, "Give a 4D image, or (series, volumes) with no mask")
-    geometry: Geometry
-    if isinstance(data, nib.Nifti1Image):
-        geometry = _masked(
-            Volume(np.ones(values.shape[:3], dtype=bool), data.affine), values, run.mask
-        )
-        values = values[geometry.mask]
-    else:
-        values = np.ascontiguousarray(values.T if isinstance(data, pd.DataFrame) else values)
-        names = data.columns if isinstance(data, pd.DataFrame) else range(len(values))
-        geometry = Regions(np.ones(len(values), dtype=bool), tuple(map(str, names)))
-    clock = Clock(float(run.start_time), float(run.repetition_time), values.shape[1])
-    return Series(values, clock, geometry)
-
-
-def _masked(grid: Volume, values: FloatArray, mask: nib.Nifti1Image | None) -> Volume:
-    if mask is None:
-        values = values[..., np.nan_to_num(values).any(axis=(0, 1, 2)) | (not values.any())]
-        return replace(grid, mask=computed_mask(values.mean(axis=3), values.std(axis=3)))
-    given = np.asarray(mask.dataobj) > 0
-    return replace(grid, mask=values_on_grid(1.0 * given, Volume(given, mask.affine), grid) > 0)
-
-
-def _events(events: pd.DataFrame | None, name: Path) -> pd.DataFrame | None:
-    if events is None:
-        return None
-    if "onset" not in events or events["onset"].isna().any():
-        raise DataError(name, "an event has no onset", "Give each one, in a column named onset")
-    table = events.reindex(columns=["onset", "duration", "trial_type"])
-    table = table.astype({"onset": float, "duration": float, "trial_type": object})
-    return table.fillna({"duration": 0, "trial_type": "n/a"}).astype({"trial_type": str})
+    """The run as the methods are given it. `name` is what errors call it."""
+    with Workspace(settings.work_dir).naming_errors() as workspace:
+        placed = replace(settings, bids_dir=workspace.inputs, output_dir=workspace.outputs)
+        return prepare_run(run, str(name), {"sub": "1"}, workspace, placed, workers).prepared

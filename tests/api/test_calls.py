@@ -8,11 +8,13 @@ import pytest
 from numpy.testing import assert_allclose
 
 from bidsapp import api
+from bidsapp.data.methods import job_settings
+from bidsapp.data.options import Role, options_of
 from bidsapp.options.values import option_actions
 from bidsapp.runtime.errors import UserError
 from tests.studies import MOTION
 
-MANUAL = Path(__file__).parents[1] / "docs/python.md"
+MANUAL = Path(__file__).parents[2] / "docs/python.md"
 
 
 def test_the_manuals_examples():
@@ -37,8 +39,10 @@ def test_results_are_the_command_lines(study, noise, rng):
         assert_allclose(np.nan_to_num(ours), np.nan_to_num(theirs), rtol=1e-4, atol=1e-5)
 
 
-def test_every_keyword_is_an_option():
-    assert set(api.Options.__annotations__) <= set(option_actions())
+def test_every_option_that_changes_a_result_is_a_keyword():
+    keywords, declared = set(api.Options.__annotations__), options_of(job_settings())
+    assert {name for name, x in declared.items() if x.role != Role.JOB} <= keywords
+    assert keywords <= set(option_actions())
     with pytest.raises(TypeError, match="no option 'basline'"):
         api.ewma(api.Run(np.ones((1, 9)), 2), basline=3)
 
@@ -51,7 +55,13 @@ def test_every_keyword_is_an_option():
         (lambda x: api.ewma(api.Run(x, 2000)), "not plausible"),
         (lambda x: api.ewma(api.Run(x[0], 2)), r"shape \(90,\)"),
         (lambda x: api.ewma(api.Run(x, 2, confounds=x)), "each of its 90 volumes"),
-        (lambda x: api.hewma([api.Run(x, 2), api.Run(x[:, 1:], 2)]), "run 2: its times"),
+        (lambda x: api.hewma([api.Run(x, 2), api.Run(x, 2), api.Run(x, 1)]), "^run 3: its TR"),
+        (lambda x: api.ewma([api.Run(x, 2)] * 2), "it takes a single run"),
+        (lambda x: api.ewma(x), r"Give each as Run\("),
+        (lambda x: api.ewma(api.Run("bold.nii", 2)), "its data are a path"),
+        (lambda x: api.ewma(api.Run(x, 2), confounds=x.T), "belongs in its Run"),
+        (lambda x: api.ewma(api.Run(x, 2), atlas=x), "atlas: it is a ndarray"),
+        (lambda x: api.ewma(api.Run(x, 2), smoothing_fwhm=4), "^run 1: .* is for images"),
         (lambda x: api.fir(api.Run(x, 2)), "no events"),
         (lambda x: api.fir(api.Run(x, 2, events=pd.DataFrame({"start": [1]}))), "no onset"),
     ],
