@@ -93,6 +93,8 @@ def plan_call(
     if settings.within and runs[0].participant is None:
         cause = "the runs name no participant, so they cannot be paired"
         raise UsageError("within", cause, "Give each Run(..., participant=)")
+    labels.write_sessions(runs, call.entities, workspace.inputs)
+    _check_factor(runs, settings)
     labels.check_one_analysis(call.entities, _free_entities(call))
     if call.is_group and method.name in call.participant_settings.methods:
         check_settings(call.participant_settings)
@@ -101,8 +103,6 @@ def plan_call(
     elif settings.group_column or settings.covariates:
         cause = "groups and covariates need this table, and it is not given"
         raise UsageError("participants", cause, "Give a DataFrame with a row a person")
-    labels.write_sessions(runs, call.entities, workspace.inputs)
-    _check_factor(runs, settings)
     return call
 
 

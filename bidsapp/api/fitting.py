@@ -85,7 +85,7 @@ def _fit_in_memory(
             elif name == method:
                 raise DataError(method, reason, analysis.remedy)
 
-    def write(_: Workspace) -> None:
+    def write() -> None:
         with working(replace(settings, dask_scheduler=None)) as workers, collected_warnings():
             store(call, runs, workers, found)
 

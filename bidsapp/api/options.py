@@ -36,7 +36,8 @@ def settings_for(level: str, method: str, options: Mapping[str, Any]) -> Setting
 
 def check_keywords(function: str, options: Iterable[str], known: Collection[str]) -> None:
     for name in sorted(set(options).difference(known)):
-        hint = "".join(f". Did you mean {x!r}?" for x in get_close_matches(name, known, 1))
+        close = [x for x in sorted(known) if x.startswith(name)] or get_close_matches(name, known)
+        hint = f". Did you mean {close[0]!r}?" if close else ""
         if name in _DECLARED:
             hint = ": it is for run_level" if function != "run_level" else ": use the command line"
         raise TypeError(f"{function}() has no option {name!r}{hint}")

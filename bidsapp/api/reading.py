@@ -79,7 +79,7 @@ class Origin:
 
     def stat_files(self) -> dict[str, Path]:
         """By each stat, the image or table that holds it."""
-        found = {}
+        found: dict[str, Path] = {}
         for path, name in self.files.items():
             if name.suffix == _STATS_TABLE:
                 found |= dict.fromkeys(read_table(path).columns[1:], path)
@@ -174,20 +174,19 @@ class _StoredTables(Mapping[str, pd.DataFrame]):
 def read_results(origin: Origin) -> tuple[Results, Frame]:
     """Only sidecars and the mask are read here."""
     stored, keys = origin.stored, _details(origin)
-    start, step = keys["StartTime"], keys["RepetitionTime"]
-    # A group of sessions has no run's times.
-    first, last = (
-        round((x - start) / step) for x in keys.get("AnalysedTimes", (start, start - step))
-    )
+    clock, window = Clock(0, 1, 0), slice(0, 0)  # a group of sessions has no run's times
+    if analysed := keys.get("AnalysedTimes"):
+        start, step = keys["StartTime"], keys["RepetitionTime"]
+        first, last = (round((time - start) / step) for time in analysed)
+        clock, window = Clock(start, step, last + 1), slice(first, last + 1)
     baseline = Baseline(keys.get("BaselineEnd", math.nan), keys.get("BaselineSource", ""))
-    clock, window = Clock(start, step, last + 1), slice(first, last + 1)
     frame = Frame(stored.geometry, clock, window, keys.get("SignalUnits", ""), baseline)
     contrasts = {
         label: _results(part := replace(origin, contrast=label), _details(part), window)
         for label in stored.contrasts(origin.method)
     }
     results = _results(origin, keys, window)
-    if "AnalysedTimes" in keys:
+    if analysed:  # the delays are those of its contrasts
         results = replace(results, clock=None)
     return replace(results, contrasts=contrasts), frame
 
@@ -209,7 +208,7 @@ def _details(origin: Origin) -> dict[str, Any]:
     labels = [origin.contrast] if has_files else stored.contrasts(method)
     first, *others = (stored.sidecar(method, label) for label in labels)
     version = first.get("OutputFormatVersion")
-    if not isinstance(version, int) or not {"StartTime", "RepetitionTime"} <= first.keys():
+    if not isinstance(version, int):
         cause = f"the sidecars of its {method} results are missing or damaged"
         raise DataError(stored.destination.label, cause, "Run that level again, with --overwrite")
     if version > FORMAT_VERSION:

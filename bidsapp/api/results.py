@@ -25,6 +25,9 @@ from bidsapp.runtime.errors import UsageError
 lazy from bidsapp.api import sections
 lazy from bidsapp.report.build import build_page
 
+_MAIN_STATS = "effect", "probability"
+"""What to map, of a result that has no figure in the report."""
+
 
 @dataclass(frozen=True, repr=False)
 class Result:
@@ -291,9 +294,8 @@ class Result:
     def _main_drawing(self) -> sections.Drawing | None:
         if name := self._contents.main_figure:
             return self._contents.drawings[name]
-        static = (stat for stat in self.stats if not self._is_over_time(stat))
-        if stat := next(static, None):
-            return self._map(stat, None)
+        if static := sorted(stat for stat in self.stats if not self._is_over_time(stat)):
+            return self._map(next((x for x in _MAIN_STATS if x in static), static[0]), None)
         return next(iter(self._drawings.values()), None)
 
     def _map(self, stat: str, time: float | None) -> sections.Drawing:

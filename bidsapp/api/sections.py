@@ -55,7 +55,9 @@ class _Kept(Section):
     def figure(
         self, name: str, caption: str, draw: Callable[..., Figure], *data: Any, **_: Any
     ) -> None:
-        self.kept.drawings[name.strip()] = Drawing(caption, partial(draw, *data))
+        # A figure with a panel for each of some contrasts may be left with none.
+        if not (len(data) == 1 and isinstance(data[0], list) and not data[0]):
+            self.kept.drawings[name.strip()] = Drawing(caption, partial(draw, *data))
 
     def table(
         self, caption: str, table: pd.DataFrame, columns: Mapping[str, str], **_: Any
@@ -68,11 +70,17 @@ class _Kept(Section):
 
 
 @dataclass(frozen=True)
-class _SomeContrasts(Stored):
-    """Results that seem to have only these contrasts."""
+class _Part(Stored):
+    """Results that seem to have one method, so that it leaves no figure to another's section, and
+    only these contrasts."""
 
     whole: Stored
+    method: str
     shown: Sequence[str]
+
+    @cached_property
+    def methods(self) -> list[str]:
+        return [self.method]
 
     @cached_property
     def geometry(self) -> Geometry:
@@ -81,41 +89,33 @@ class _SomeContrasts(Stored):
     def contrasts(self, method: str) -> list[str]:
         return [label for label in super().contrasts(method) if label in self.shown]
 
-    def sidecar(self, desc: str | None = None, contrast: str | None = None) -> dict[str, Any]:
-        keys = super().sidecar(desc, contrast)
-        if isinstance(listed := keys.get("Contrasts"), dict):
-            keys["Contrasts"] = {name: x for name, x in listed.items() if x in self.shown}
-        return keys
-
 
 def contents_of(origin: Origin) -> Contents:
     """The method's section or, for a contrast, what that contrast adds to it."""
     stored, method, label = origin.stored, METHODS[origin.method], origin.contrast
 
     def filled(*labels: str) -> Contents:
-        some = _SomeContrasts(stored.destination, stored.files, stored, labels)
-        fill = method.load(method.section)
-        return _filled(some if label else stored, method.name, method.heading, fill)
+        part = _Part(stored.destination, stored.files, stored, method.name, labels)
+        return _filled(part, method.name, method.heading, method.load(method.section))
 
     if not label:
-        contents = filled()
+        contents = filled(*stored.contrasts(method.name))
         contents.findings[:0] = preface(stored.keys)
         return contents
-    contents = filled(label)
-    # Where sessions are fitted, every finding is some contrast's.
-    if not method.session:
-        rest = filled()
-        for finding in filter(contents.findings.__contains__, rest.findings):
+    contents, rest = filled(label), filled()
+    opening = f"{stored.sidecar(method.name, label).get('Contrast', label)}: "
+    for finding in rest.findings:
+        if finding in contents.findings and not finding.startswith(opening):
             contents.findings.remove(finding)
-        contents.tables = [
-            (caption, table)
-            for caption, table in contents.tables
-            if not any(table.equals(other) for _, other in rest.tables)
-        ]
+    contents.tables = [
+        (caption, table)
+        for caption, table in contents.tables
+        if not any(table.equals(other) for _, other in rest.tables)
+    ]
     contents.drawings = {
-        name.removeprefix(label).strip() or "maps" if is_own else name: drawing
+        (name.removeprefix(label).strip() or "maps") if is_named else name: drawing
         for name, drawing in contents.drawings.items()
-        if (is_own := name.partition(" ")[0] == label) or method.session
+        if (is_named := name.partition(" ")[0] == label) or name not in rest.drawings
     }
     return contents
 

@@ -31,7 +31,7 @@ def write_image(stem: Path, image: Any) -> Path:
         extension = ".surf.gii" if is_mesh else ".func.gii"
     elif isinstance(image, nib.Cifti2Image):
         across, places = (image.header.get_axis(index) for index in range(2))
-        kinds = {SeriesAxis: "tseries", LabelAxis: "label"}
+        kinds: dict[type, str] = {SeriesAxis: "tseries", LabelAxis: "label"}
         density = "p" if isinstance(places, ParcelsAxis) else "d"
         extension = f".{density}{kinds.get(type(across), 'scalar')}.nii"
     else:

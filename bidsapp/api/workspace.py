@@ -7,6 +7,7 @@ import tempfile
 import weakref
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 from typing import Any, Self
 
@@ -33,14 +34,14 @@ class Workspace:
         self.outputs.mkdir()
         self.run_names: dict[str, str] = {}
         """What messages call each run, by the stem of its files."""
-        self.pending: Callable[[Self], None] | None = None
+        self.pending: Callable[[], None] | None = None
         """Writes results that are so far only in memory."""
 
     def written(self) -> Path:
         """The output folder, with all its results in it."""
         if self.pending:
             with self.naming_errors():
-                self.pending(self)
+                self.pending()
             self.pending = None
         shutil.rmtree(self.inputs, ignore_errors=True)
         return self.outputs
@@ -53,9 +54,7 @@ class Workspace:
         for stem, name in self.run_names.items():
             added = r"(?:(?:contrast|stat|desc|recording)-[a-zA-Z0-9]+_)*"
             pattern = rf"\b{re.escape(stem)}_({added})([a-z]+)(?:\.[a-z]+)+"
-            message = re.sub(
-                pattern, lambda file, name=name: _part_of(name, *file.groups()), message
-            )  # type: ignore[misc]
+            message = re.sub(pattern, partial(_part_of, name), message)
         return message
 
     @contextmanager
@@ -75,7 +74,8 @@ class Workspace:
         return _restored, ({x.relative_to(root).as_posix(): x.read_bytes() for x in paths},)
 
 
-def _part_of(run: str, added: str, suffix: str) -> str:
+def _part_of(run: str, file: re.Match[str]) -> str:
+    added, suffix = file.groups()
     part = "the confounds" if "desc-confounds" in added else _PARTS.get(suffix)
     return f"{part} of {run}" if part else run
 

@@ -17,8 +17,13 @@ from tests.studies import MOTION
 MANUAL = Path(__file__).parents[2] / "docs/python.md"
 
 
-def test_the_manuals_examples():
-    failed, tried = doctest.testfile(str(MANUAL), module_relative=False)
+def test_the_manuals_examples(study, noise):
+    study.regions("01", noise(2, 100))
+    study.table("task-a_events.tsv", {"onset": [20, 70, 130], "duration": 1, "trial_type": "tone"})
+    folders = {"fmriprep": study.root, "results": study.results}
+    failed, tried = doctest.testfile(
+        str(MANUAL), module_relative=False, globs=folders, optionflags=doctest.NORMALIZE_WHITESPACE
+    )
     assert (failed, tried > 20) == (0, True)
 
 

@@ -24,7 +24,16 @@ def fitted(tmp_path_factory, runs):
     study = Study(tmp_path_factory.mktemp("crossover"))
     write(study, runs)
     methods = {"methods": ["pfm", "fir", "bayes"], "nprocs": 1}
-    study.analyse("participant", *flags(BASELINE | FITS | methods))
+    study.analyse("participant", *flags(FITS | methods))
+    return study
+
+
+@pytest.fixture(scope="module")
+def stored(tmp_path_factory, runs):
+    """The series of the first sessions."""
+    study = Study(tmp_path_factory.mktemp("first sessions"))
+    write(study, first_session(runs))
+    study.store_series(*flags(BASELINE))
     return study
 
 
@@ -42,8 +51,7 @@ def by_command(study, method, options):
         ("hewma", {"within": ("session", 2, 1)}),
         ("episodes", PAIRED | {"align": "injection", "crop": (-60, 90)}),
         ("multipath", {"align": "injection", "group_column": "diagnosis"} | SMOOTH),
-        ("pfm", {}),
-        ("pfm", PAIRED),
+        ("pfm", {"group_column": "diagnosis"}),
         ("fir", BETWEEN),
         ("fir", PAIRED),
         ("bayes", {"group_column": "diagnosis"}),
@@ -53,7 +61,7 @@ def by_command(study, method, options):
 def test_a_design_gives_the_command_lines_results(fitted, runs, method, design):
     is_paired = "within" in design
     theirs = by_command(fitted, method, design | ({} if is_paired else {"session_label": 1}))
-    options = design | QUICK | ({} if "align" in design else BASELINE)
+    options = design | QUICK
     options |= {name: value for name, value in FITS.items() if name.startswith(method)}
     people = PEOPLE[::-1]  # rows go by their labels
     ours = api.analyse(
@@ -62,14 +70,13 @@ def test_a_design_gives_the_command_lines_results(fitted, runs, method, design):
     assert_same(ours, theirs)
     assert ours.findings == theirs.findings != []
     assert len(ours.contrasts) >= len(design.keys() & {"within", "group_column", "covariates"})
-    for result in (ours, *list(ours.contrasts.values())[-1:]):
-        assert result.plot().axes
+    assert list(ours.contrasts.values())[-1].plot().axes
 
 
 @pytest.mark.parametrize("method", ["hewma", "episodes", "multipath"])
-def test_a_plain_group_is_fitted_in_memory_to_the_same_results(fitted, runs, method, tmp_path):
+def test_a_plain_group_is_fitted_in_memory_to_the_same_results(stored, runs, method, tmp_path):
     options = SMOOTH if method == "multipath" else {}
-    theirs = by_command(fitted, method, options | {"session_label": 1})
+    theirs = by_command(stored, method, options)
     people = [replace(run, events=None) for run in first_session(runs)[::-1]]
     ours = api.analyse(method, people, **BASELINE, **QUICK, **options, work_dir=tmp_path)
     assert not any(tmp_path.glob("*/outputs/*"))

@@ -70,9 +70,7 @@ def test_recordings_give_regressors_and_comparisons(study, runs):
     theirs, ours = by_command(study, "pfm", options), api.pfm(run, **options, **REST)
     assert theirs.details["HeartRate"] == pytest.approx(64, abs=1)
     assert_same(ours, theirs)
-    assert len(ours.stats + list(ours.contrasts)) > len(
-        (plain := api.pfm(run, physio=True, **REST)).stats + list(plain.contrasts)
-    )
+    assert set(ours.tables["correlations"]["recording"]) == {"events", "pupil"}
 
 
 @pytest.mark.parametrize("method", ["fir", "bayes"])
