@@ -46,7 +46,7 @@ def read_regions(path: Path, has_header: bool | None = None) -> tuple[Regions, F
     numbering = [
         name
         for name, values in columns.items()
-        if _is_numbering(name, values, may_be_unnamed=name == table.columns[0] == f"{prefix}1")
+        if is_numbering(name, values, may_be_unnamed=name == table.columns[0] == f"{prefix}1")
     ]
     names = [name for name in columns if name not in numbering]
     if not names:
@@ -116,7 +116,7 @@ def _by_position(table: Table, values: FloatArray) -> FloatArray:
     return values[:, :end]
 
 
-def _is_numbering(name: str, values: FloatArray, *, may_be_unnamed: bool = False) -> bool:
+def is_numbering(name: str, values: FloatArray, *, may_be_unnamed: bool = False) -> bool:
     """Whether a column counts or times the volumes: by its name or, failing that, by even steps."""
     if _CLOCKS.fullmatch(_name_key(name)):
         return bool(np.isfinite(values).any())
