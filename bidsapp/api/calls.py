@@ -90,6 +90,9 @@ def plan_call(
         raise UsageError(unused[0], "it is for a group, and these runs are one person's", remedy)
     if not (call.is_group or method.session or len(runs) == 1):
         raise DataError(method.name, "it takes a single run", "Call it for each")
+    if call.is_group and len({entities["sub"] for entities in call.entities}) < 2:
+        cause = "a group needs several participants, and these runs are one person's"
+        raise DataError(method.name, cause, "Give a list with each person's Run")
     if settings.within and runs[0].participant is None:
         cause = "the runs name no participant, so they cannot be paired"
         raise UsageError("within", cause, "Give each Run(..., participant=)")

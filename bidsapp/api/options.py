@@ -47,7 +47,7 @@ def parse_options(words: Iterable[str], options: Mapping[str, Any]) -> Settings:
     """Options become words, and so get the command line's checks."""
     actions, words = option_actions(), list(words)
     for name, value in options.items():
-        if isinstance(value, pd.DataFrame) or np.ndim(getattr(value, "__array__", list)()) > 1:
+        if getattr(value, "ndim", 0) > 1:
             remedy = "Give it names or numbers. A run's own table belongs in its Run"
             raise UsageError(name, "it is a table", remedy)
         if isinstance(value, np.ndarray | np.generic | pd.Index | pd.Series):

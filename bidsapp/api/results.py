@@ -25,7 +25,7 @@ from bidsapp.runtime.errors import UsageError
 lazy from bidsapp.api import sections
 lazy from bidsapp.report.build import build_page
 
-_MAIN_STATS = "effect", "probability"
+_MAIN_STATS = "effect", "peak", "probability"
 """What to map, of a result that has no figure in the report."""
 
 
@@ -127,7 +127,7 @@ class Result:
             A row for each series that was analysed, with its name or its position in millimetres.
         """
         geometry = self._frame.geometry
-        stats = {stat: self._values(stat) for stat in self.stats if not self._is_over_time(stat)}
+        stats = {stat: self._values(stat) for stat in self._static_stats}
         table = pd.DataFrame(geometry.locate(np.arange(geometry.count)) | stats)
         return table.set_index("region") if isinstance(geometry, Regions) else table
 
@@ -255,7 +255,7 @@ class Result:
             return None
         contents, main = self._contents, self._main_drawing()
         table = next((x for x in contents.tables if len(x[1])), None)
-        if not table and self.stats and isinstance(self._frame.geometry, Regions):
+        if not table and self._static_stats and isinstance(self._frame.geometry, Regions):
             table = "Each region's stats.", self.table().reset_index()
         figure = main and (main.caption, sections.png(sections.drawn(main)))
         offered = {"Stats": self.stats, "Tables": list(self.tables)}
@@ -294,7 +294,7 @@ class Result:
     def _main_drawing(self) -> sections.Drawing | None:
         if name := self._contents.main_figure:
             return self._contents.drawings[name]
-        if static := sorted(stat for stat in self.stats if not self._is_over_time(stat)):
+        if static := sorted(self._static_stats):
             return self._map(next((x for x in _MAIN_STATS if x in static), static[0]), None)
         return next(iter(self._drawings.values()), None)
 
@@ -320,11 +320,12 @@ class Result:
             raise KeyError(f"there is no stat {stat!r}, but {', '.join(self.stats) or 'contrasts'}")
         return self._results.maps[stat]
 
-    def _is_over_time(self, stat: str) -> bool:
-        maps = self._results.maps
-        if isinstance(maps, StoredMaps):
-            return maps.is_over_time(stat)
-        return self._values(stat).ndim == 2
+    @property
+    def _static_stats(self) -> list[str]:
+        """Those that are one value a series. Stored ones are not read to tell."""
+        if isinstance(maps := self._results.maps, StoredMaps):
+            return [stat for stat in maps if not maps.is_over_time(stat)]
+        return [stat for stat in self.stats if self._values(stat).ndim == 1]
 
 
 class _Contrasts(dict[str, Result]):

@@ -107,6 +107,7 @@ def prepare_run(
     start = workspace.inputs / stem(entities)
     if not (0 < run.repetition_time <= 30 and math.isfinite(run.start_time)):
         raise DataError(name, "its timing is not plausible", "Give both times in seconds")
+    _check_companions(run, name, settings)
     path, series, meshes = _series(run, name, start)
     scan = _Scan(
         *(path, entities, (), ()),
@@ -124,6 +125,19 @@ def prepare_run(
         raise DataError(name, prepared.unusable, "Leave the run out")
     label = name if run.participant is None else stem(entities)
     return HeldRun(replace(scan, series=None), prepared, label)
+
+
+def _check_companions(run: Run, name: str, settings: Settings) -> None:
+    needs = {
+        "confounds": ("confounds", settings.confounds not in (None, ("none",))),
+        "fd_threshold": ("confounds", settings.fd_threshold),
+        "physio": ("recordings", settings.physio),
+    }
+    has = {"confounds": run.confounds is not None, "recordings": bool(run.recordings)}
+    for option, (part, is_used) in needs.items():
+        if is_used and not has[part]:
+            cause = f"the option {option} reads its {part}, and it has none"
+            raise DataError(name, cause, f"Give them as Run(..., {part}=)")
 
 
 def _unguessed(run: Run, settings: Settings) -> Settings:
@@ -203,7 +217,11 @@ def _confounds(
         path.write_bytes(Path(given).read_bytes())
         return path
     names = given.columns if isinstance(given, pd.DataFrame) else None
-    table = pd.DataFrame(np.asarray(given, dtype=float)).add_prefix("column ")
+    try:
+        table = pd.DataFrame(np.asarray(given, dtype=float)).add_prefix("column ")
+    except (TypeError, ValueError) as error:
+        cause = f"its confounds are not a table of numbers ({error})"
+        raise DataError(name, cause, "Give them as (volumes, k)") from error
     if names is not None and names.is_unique and pd.api.types.is_string_dtype(names):
         table.columns = names
     volumes = series.volumes if series else len(table)

@@ -4,6 +4,7 @@ import io
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property, partial
+from itertools import chain
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -21,8 +22,9 @@ from bidsapp.report.maps import Layer, map_figure
 from bidsapp.report.page import Section
 from bidsapp.runtime.console import collected_warnings
 
-_MAIN = ("sides", "curves", "charts", "activation", "comparisons", "fits", "pairs")
+_MAIN = ("sides", "curves", "charts", "courses", "comparisons", "fits", "pairs")
 """The figures that show data beside what was fitted. The first in a section is its main one."""
+_NEXT_BEST = "activation"
 _DPI = 130
 
 
@@ -42,7 +44,8 @@ class Contents:
     @property
     def main_figure(self) -> str | None:
         main = (name for name in self.drawings if name.rpartition(" ")[2] in _MAIN)
-        return next(main, next(iter(self.drawings), None))
+        others = sorted(self.drawings, key=lambda name: name != _NEXT_BEST)
+        return next(chain(main, others), None)
 
 
 class _Kept(Section):

@@ -5,20 +5,24 @@ from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from typing import Any
 
+import numpy as np
+
 from bidsapp.analyses.base import Analysis, load_analysis
 from bidsapp.api.calls import Call
 from bidsapp.api.scans import HeldRun
+from bidsapp.data.geometry import Regions
 from bidsapp.data.methods import METHODS, hook, stages
 from bidsapp.data.results import Results
 from bidsapp.data.series import PreparedRun
 from bidsapp.data.settings import Settings
 from bidsapp.inputs.datasets import Datasets
+from bidsapp.inputs.regions import is_numbering
 from bidsapp.levels.group import analyse_series, analyse_sessions
 from bidsapp.levels.participant import RunUnit, run_unit
 from bidsapp.levels.sessions import plan_sessions
 from bidsapp.levels.steps import produce
 from bidsapp.outputs.groups.plans import plan_groups
-from bidsapp.runtime.errors import UsageError
+from bidsapp.runtime.errors import DataError, UsageError
 from bidsapp.runtime.parallel import Workers
 
 
@@ -61,6 +65,7 @@ def _store_participants(
     analyses = _analyses(of_runs, "participant", fitted)
     scans, done, links = [], {}, {}
     for run in runs:
+        _check_region_names(run)
         unit = run_unit(run.scan, datasets, settings, workers, ())
         produce(_PreparedUnit(**vars(unit), prepared=run.prepared), analyses)
         scans.append(run.scan)
@@ -71,6 +76,18 @@ def _store_participants(
     for plan in plan_sessions(scans, settings) if settings.methods else ():
         analysis = _analyses([plan.destination.method], "participant", fitted)
         plan.analyse(done, links, settings, workers, analysis)
+
+
+def _check_region_names(run: HeldRun) -> None:
+    """A stored table must read back with all its regions."""
+    series = run.prepared.stored
+    if type(series.geometry) is not Regions:
+        return
+    names = series.geometry.describe(np.arange(series.geometry.count))
+    for name, values in zip(names, series.values, strict=True):
+        if is_numbering(name, values):
+            cause = f"its column {name!r} is analysed as a region, but is named like a clock"
+            raise DataError(run.path, cause, "Drop it or, if it is a region, rename it")
 
 
 def _analyses(

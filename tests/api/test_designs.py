@@ -3,13 +3,14 @@
 import shutil
 from dataclasses import replace
 
+import nibabel as nib
 import numpy as np
 import pandas as pd
 import pytest
 
 from bidsapp import api
 from tests.api.comparing import PEOPLE, QUICK, assert_same, first_session, flags, write
-from tests.studies import Study
+from tests.studies import AFFINE, Study
 
 BASELINE = {"baseline": 66}
 FITS = {"fir_window": (0, 12), "bayes_sample": 0}
@@ -92,6 +93,22 @@ def test_runs_are_combined_as_on_the_command_line(study, runs):
     theirs = by_command(study, "hewma", {"combine_runs": True})
     unnumbered = [replace(run, run=None) for run in twice]
     assert_same(api.hewma(unnumbered, combine_runs=True, **BASELINE, **QUICK), theirs)
+
+
+def test_a_comparison_of_images(study, noise):
+    people, options = [], {"group_column": "diagnosis"}
+    for index, person in enumerate(PEOPLE["participant_id"]):
+        values = noise(3, 3, 2, 80).astype("f4")
+        values[:2, :2, :, 45:65] += 30 + 30 * (index % 2)
+        study.bold(person.removeprefix("sub-"), values, "space-MNI305")
+        people.append(
+            api.Run(nib.Nifti1Image(values, AFFINE), 2, participant=person, space="MNI305")
+        )
+    study.table("participants.tsv", PEOPLE)
+    study.store_series(*flags(BASELINE))
+    ours = api.hewma(people, participants=PEOPLE, **options, **BASELINE, **QUICK)
+    assert_same(ours, by_command(study, "hewma", options))
+    assert ours.contrasts["patientVsControl"].to_nilearn("t").get_fdata()[0, 0, 0] < -3
 
 
 def test_a_paired_aligned_design_finds_the_drug(runs):

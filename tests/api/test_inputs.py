@@ -148,6 +148,15 @@ def test_surfaces(study, noise, kind):
     assert ours.plot("onset").axes
 
 
+@pytest.mark.parametrize("names", [[0], [10, 20], ["a b", "NA"]])
+def test_odd_names_and_no_events_are_still_drawn(noise, names):
+    table = pd.DataFrame(with_epoch(noise(len(names), 100)).T, columns=names)
+    result = api.episodes(api.Run(table, 2, events=pd.DataFrame({"onset": []})), **REST)
+    assert list(result.table().index) == list(map(str, names))
+    assert result.warnings == [] and result.plot().axes
+    assert any(f"{names[-1]} rose" in finding for finding in result.findings)
+
+
 def test_the_users_data_are_left_alone_and_may_change_later(noise):
     values = with_epoch(noise(2, 100)).astype("f4")
     before = values.copy()
