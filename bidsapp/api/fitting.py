@@ -16,7 +16,7 @@ from bidsapp.api.calls import Call, working
 from bidsapp.api.reading import Location, Origin, read_results
 from bidsapp.api.results import Result
 from bidsapp.api.runs import Run
-from bidsapp.api.scans import HeldRun
+from bidsapp.api.scans import HeldRun, is_on_surface
 from bidsapp.api.storing import store
 from bidsapp.api.workspace import Workspace
 from bidsapp.data.geometry import Regions
@@ -59,11 +59,13 @@ def fit(call: Call, runs: Sequence[Run], workspace: Workspace) -> Result:
 def _needs_files(call: Call, runs: Sequence[Run]) -> bool:
     """Whether the levels would do more than fit these series as they are.
 
-    They plan designs, pass on participants' results, name the anatomy of a known space, and warn
-    of events that come at uneven times.
+    They plan designs, pass on participants' results, name the anatomy of a known space or of a
+    surface's structures, and warn of events that come at uneven times.
     """
     settings, first = call.settings, runs[0].events
     if call.design or runs[0].space or getattr(settings, "label_atlas", None):
+        return True
+    if is_on_surface(runs[0].data):
         return True
     if not call.is_group:
         return bool(call.method.session and getattr(settings, "events", None))

@@ -94,6 +94,12 @@ class _HeldImage(BoldImage):
             return values.mean(axis=3, dtype=float), values.std(axis=3)
 
 
+def is_on_surface(data: Any) -> bool:
+    """nilearn's `SurfaceImage` is known by its mesh, so that nilearn need not be imported."""
+    has_mesh = hasattr(getattr(data, "mesh", None), "parts")
+    return has_mesh or isinstance(data, nib.Cifti2Image | nib.GiftiImage)
+
+
 def prepare_run(
     run: Run,
     name: str,
@@ -161,7 +167,7 @@ def _series(run: Run, name: str, start: Path) -> tuple[Path, SeriesFile | None, 
         raise DataError(name, "its data are a path", remedy)
     if isinstance(data, nib.Cifti2Image | nib.GiftiImage):
         return write_image(bold, data), None, ()
-    if hasattr(getattr(data, "mesh", None), "parts"):
+    if is_on_surface(data):
         dense = dense_series(data, run.repetition_time)
         return write_image(bold, dense), None, write_meshes(start, data.mesh)
     is_image = isinstance(data, nib.Nifti1Image)
