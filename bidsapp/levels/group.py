@@ -131,14 +131,16 @@ class _RunsUnit(_GroupUnit):
 def _analyse(plan: GroupPlan, settings: Settings, workers: Workers) -> None:
     if settings.label_atlas:
         check_space(settings.label_atlas, plan.destination.entities)
-    (analyse_sessions if plan.destination.method else _analyse_series)(plan, settings, workers)
+    (analyse_sessions if plan.destination.method else analyse_series)(plan, settings, workers)
     name_anatomy(plan.destination, settings)
 
 
-def _analyse_series(plan: GroupPlan, settings: Settings, workers: Workers) -> None:
+def analyse_series(
+    plan: GroupPlan, settings: Settings, workers: Workers, analyses: Sequence[Any] = ()
+) -> None:
     runs = [StoredRun.open(settings.output_dir, file) for file in plan.files]
     log.info("%d runs of %d participants", len(runs), len({run.participant for run in runs}))
-    produce(_RunsUnit.of(plan, runs, group_settings(runs, settings), workers), ANALYSES)
+    produce(_RunsUnit.of(plan, runs, group_settings(runs, settings), workers), analyses or ANALYSES)
 
 
 def analyse_sessions(plan: GroupPlan, settings: Settings, workers: Workers) -> None:

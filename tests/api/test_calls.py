@@ -8,15 +8,22 @@ import pytest
 from numpy.testing import assert_allclose
 
 from bidsapp import api
+from bidsapp.data.methods import job_settings
+from bidsapp.data.options import Role, options_of
 from bidsapp.options.values import option_actions
 from bidsapp.runtime.errors import UserError
 from tests.studies import MOTION
 
-MANUAL = Path(__file__).parents[1] / "docs/python.md"
+MANUAL = Path(__file__).parents[2] / "docs/python.md"
 
 
-def test_the_manuals_examples():
-    failed, tried = doctest.testfile(str(MANUAL), module_relative=False)
+def test_the_manuals_examples(study, noise):
+    study.regions("01", noise(2, 100))
+    study.table("task-a_events.tsv", {"onset": [20, 70, 130], "duration": 1, "trial_type": "tone"})
+    folders = {"fmriprep": study.root, "results": study.results}
+    failed, tried = doctest.testfile(
+        str(MANUAL), module_relative=False, globs=folders, optionflags=doctest.NORMALIZE_WHITESPACE
+    )
     assert (failed, tried > 20) == (0, True)
 
 
@@ -37,8 +44,10 @@ def test_results_are_the_command_lines(study, noise, rng):
         assert_allclose(np.nan_to_num(ours), np.nan_to_num(theirs), rtol=1e-4, atol=1e-5)
 
 
-def test_every_keyword_is_an_option():
-    assert set(api.Options.__annotations__) <= set(option_actions())
+def test_every_option_that_changes_a_result_is_a_keyword():
+    keywords, declared = set(api.Options.__annotations__), options_of(job_settings())
+    assert {name for name, x in declared.items() if x.role != Role.JOB} <= keywords
+    assert keywords <= set(option_actions())
     with pytest.raises(TypeError, match="no option 'basline'"):
         api.ewma(api.Run(np.ones((1, 9)), 2), basline=3)
 
@@ -51,7 +60,18 @@ def test_every_keyword_is_an_option():
         (lambda x: api.ewma(api.Run(x, 2000)), "not plausible"),
         (lambda x: api.ewma(api.Run(x[0], 2)), r"shape \(90,\)"),
         (lambda x: api.ewma(api.Run(x, 2, confounds=x)), "each of its 90 volumes"),
-        (lambda x: api.hewma([api.Run(x, 2), api.Run(x[:, 1:], 2)]), "run 2: its times"),
+        (lambda x: api.hewma([api.Run(x, 2), api.Run(x, 2), api.Run(x, 1)]), "^run 3: its TR"),
+        (lambda x: api.ewma([api.Run(x, 2)] * 2), "it takes a single run"),
+        (lambda x: api.hewma(api.Run(x, 2)), "a group needs several participants"),
+        (lambda x: api.ewma(api.Run(x, 2), fd_threshold=0.5), "reads its confounds"),
+        (lambda x: api.ewma(api.Run(x, 2), physio=True), "reads its recordings"),
+        (lambda x: api.ewma(api.Run(x, 2, confounds=["a"] * 90)), "not a table of numbers"),
+        (lambda x: api.pfm(api.Run(pd.DataFrame({"time": x[0]}), 2)).plot(), "^run 1: .* a clock"),
+        (lambda x: api.ewma(x), r"Give each as Run\("),
+        (lambda x: api.ewma(api.Run("bold.nii", 2)), "its data are a path"),
+        (lambda x: api.ewma(api.Run(x, 2), confounds=x.T), "belongs in its Run"),
+        (lambda x: api.ewma(api.Run(x, 2), atlas=x), "atlas: it is a ndarray"),
+        (lambda x: api.ewma(api.Run(x, 2), smoothing_fwhm=4), "^run 1: .* is for images"),
         (lambda x: api.fir(api.Run(x, 2)), "no events"),
         (lambda x: api.fir(api.Run(x, 2, events=pd.DataFrame({"start": [1]}))), "no onset"),
     ],
