@@ -62,7 +62,7 @@ def analysed_once(tmp_path_factory, name, people, write):
 def demo(tmp_path_factory):
     """The demo with fewer people and voxels. The simulations have all of it. Do not change it."""
     # With 10 people, the least p of sign flips is too large for so few voxels to pass FDR.
-    small = replace(SCENARIOS["demo"], people=12, voxels=500, voxel_size=12)
+    small = replace(SCENARIOS["demo"], people=12, voxels=700, voxel_size=13)
 
     def write(root):
         write_scenario(root, "A small demo", small, 0, SERIAL)
