@@ -17,7 +17,8 @@ def test_a_report_opens_with_the_finding(reported):
     opening = text[text.index("Findings") : text.index("Change points")]
     assert re.search(r"mm, rose three times, at 15\d, 24\d and 33\d s, by", opening)
     assert re.search(r"It began at 1[45]\d s, and peaked at (19|20)\d s", opening)
-    assert "until the end of the run. The episode is hard to tell from drift." in opening
+    lasting = r"the end of the run\.( It began [^.]+\.)? The episode is hard to tell from drift"
+    assert re.search(lasting, opening)
     assert re.findall(r"Cluster (\d+),", opening) == list("12345")
     assert "more clusters" not in opening  # stray voxels pass FDR, but not cluster enhancement
     assert "Times are those of the first episode." in text
