@@ -14,10 +14,12 @@ from bidsapp.data.geometry import Geometry, Volume
 from bidsapp.inputs.anatomy.sampling import positions_of, values_at
 from bidsapp.inputs.images import read_map
 from bidsapp.models.arrays import FloatArray
+from bidsapp.runtime.console import muted
 
 _SPACES = re.compile(r"MNI(152(Lin|NLin(6|2009[a-c]?)(A?Sym)?)?)?|IXI549Space", re.IGNORECASE)
 """SPM's IXI549Space is registered to MNI152. MNI305 and the templates of children are not."""
-_MNI_CODE = 4
+MNI_CODE = 4
+"""NIfTI's code for MNI152."""
 _LEAST_VOXEL_MM = 0.45
 """No human template is finer, so such a grid is of a small animal."""
 _STEP = 2
@@ -37,7 +39,8 @@ def package_folder(name: str) -> Path:
 def template(tissue: str) -> tuple[FloatArray, FloatArray]:
     """nilearn's `t1`, `gm` or `wm` image of 2 mm with a peak of 1, and its affine."""
     name = f"mni_icbm152_{tissue}_tal_nlin_sym_09a_converted.nii.gz"
-    grid, values = read_map(package_folder("nilearn") / "datasets" / "data" / name)
+    with muted():
+        grid, values = read_map(package_folder("nilearn") / "datasets" / "data" / name)
     coarse = values[::_STEP, ::_STEP, ::_STEP].astype(np.float32)
     return coarse / coarse.max(), grid.affine @ np.diag([_STEP, _STEP, _STEP, 1])
 
@@ -64,7 +67,7 @@ def in_mni(geometry: Geometry, space: str | None) -> bool:
     """
     if not isinstance(geometry, Volume) or not geometry.oriented or not geometry.count:
         return False
-    claimed = names_mni(space) if space else geometry.space_code == _MNI_CODE
+    claimed = names_mni(space) if space else geometry.space_code == MNI_CODE
     if not claimed or voxel_sizes(geometry.affine).min() < _LEAST_VOXEL_MM:
         return False
     brain, near = _brain()
