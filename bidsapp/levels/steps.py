@@ -110,15 +110,16 @@ def produce[Data: _Framed](unit: Unit[Data], analyses: Sequence[Analysis[Data]])
     }
     due += [x.name for x in analyses if x.name in wanted.keys() - due and changing & {*x.needs}]
     pending = _with_needs(analyses, due)
-    for name in wanted:
-        if name not in due and (reason := finished[name].skipped):
-            _warn_skipped(name, reason)
+    with collected_warnings(unit.warnings) as warnings:
+        for name in wanted:
+            if name not in due and (reason := finished[name].skipped):
+                _warn_skipped(name, reason)
     if not due:
         clear_staging(unit.destination.root, unit.destination.label)
         log.info("Up to date. Pass --overwrite to compute it again")
         return
     with staging_folder(unit.destination.root, unit.destination.label) as staging:
-        made = _make(unit, pending, wanted, staging)
+        made = _make(replace(unit, warnings=warnings), pending, wanted, staging)
         describe_dataset(unit.destination.root, unit.links, staging)
         redone = {name for name in made if finished.get(name) != made[name]}
         gone = {*made, *(analysis.name for analysis in analyses if redone & {*analysis.needs})}

@@ -2,7 +2,6 @@
 
 import re
 
-import pandas as pd
 import pytest
 
 from tests.studies import read_one
@@ -114,12 +113,12 @@ def test_the_brain_has_its_left_on_the_left(reported, visit):
 
 
 def test_a_tables_rows_sort_and_choose_their_chart_and_slices(reported, visit):
-    page = visit(reported / "sub-01.html")
-    explorer, viewer, table = (widget(page, "EWMA", x) for x in ("explorer", "viewer", "table"))
-    clusters = pd.read_csv(next(reported.rglob("sub-01*ewma_clusters.tsv")), sep="\t")
+    page = visit(reported / "group.html")
+    explorer, viewer, table = (widget(page, "HEWMA", x) for x in ("explorer", "viewer", "table"))
+    clusters = read_one(reported, "task*hewma_clusters.tsv")
     table.locator("tbody tr").nth(1).click()
     assert explorer.locator("h4").inner_text().startswith(f"2: {clusters['anatomy'][1]}")
-    assert "first episode" in explorer.locator(".place p").inner_text()
+    assert "first episode" in explorer.locator(".place p").first.inner_text()
     viewer.locator("xpath=../summary").click()
     place, value = viewer.locator("output").inner_text().split(": ")
     assert re.fullmatch(

@@ -17,6 +17,8 @@ async function inflate(text, Kind = Uint8Array) {
 
 const rounded = (value, digits = 4) => String(Number(value.toPrecision(digits)));
 const tenths = (value) => String(Number(value.toFixed(1)));
+// A half goes to the even side, as in the tables and the findings.
+const whole = (value) => (Math.abs(value % 1) === 0.5 ? 2 * Math.round(value / 2) : Math.round(value));
 const clamp = (value, low, high) => Math.min(Math.max(value, low), high);
 
 // `colourAt` gives red, green and blue, or nothing for a clear pixel.

@@ -68,7 +68,7 @@ async function viewer(figure, holder, data) {
       draw(view, colourAt);
       view.slider.value = place[view.axis];
     }
-    const position = affine.slice(0, 3).map((row) => Math.round(row[3] + place.reduce((sum, x, i) => sum + x * row[i], 0)));
+    const position = affine.slice(0, 3).map((row) => whole(row[3] + place.reduce((sum, x, i) => sum + x * row[i], 0)));
     const write = layer.label.endsWith("(s)") ? tenths : (x) => rounded(x, 3);
     const here = index(shape, place);
     const where = `${data.names[regions[here] - 1] ?? ""} (${position.join(", ")}) mm`.trim();
