@@ -4,7 +4,7 @@ BIN := $(VENV)/bin
 OLDEST ?= .venv-oldest
 PYTEST := $(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 --dist worksteal
 
-.PHONY: demo figure test simulations test-oldest lint validate bench clean
+.PHONY: demo docs pictures figure test simulations test-oldest lint validate bench clean
 
 demo: $(VENV)/.runtime  ## Simulate a small study, analyse it, and compare with the truth
 	rm -rf demo
@@ -13,8 +13,14 @@ demo: $(VENV)/.runtime  ## Simulate a small study, analyse it, and compare with 
 	$(BIN)/boldwhen demo/study demo/results group
 	$(BIN)/python -m bidsapp.simulate.compare demo/study demo/results
 
-figure: demo  ## The README's figure
-	cp demo/results/group/figures/*_desc-episodes_curves.png docs/demo.png
+docs: $(VENV)/.docs  ## Build the manual as a site, at site/index.html. A warning is an error.
+	rm -rf site
+	$(BIN)/python -m sphinx --quiet --fail-on-warning --fresh-env --doctree-dir build/doctrees docs site
+
+pictures: $(VENV)/.runtime  ## Draw the manual's pictures again, in docs/pictures/
+	$(BIN)/python docs/pictures.py
+
+figure: pictures
 
 test: $(VENV)/.test
 	$(PYTEST)
@@ -40,7 +46,7 @@ bench: $(VENV)/.bench  ## Print the tables of docs/performance.md
 	$(BIN)/python -m benchmarks.speed
 
 clean:
-	rm -rf $(VENV) $(OLDEST) build demo dist *.egg-info
+	rm -rf $(VENV) $(OLDEST) build demo dist site *.egg-info
 
 $(VENV)/.runtime: pyproject.toml version
 	@$(PYTHON) -c 'import sys; sys.exit(0 if sys.version_info >= (3, 15) else \
@@ -49,7 +55,7 @@ $(VENV)/.runtime: pyproject.toml version
 	$(BIN)/python -m pip install --quiet --editable .
 	touch $@
 
-$(VENV)/.test $(VENV)/.lint $(VENV)/.bench: $(VENV)/.%: $(VENV)/.runtime
+$(VENV)/.test $(VENV)/.lint $(VENV)/.bench $(VENV)/.docs: $(VENV)/.%: $(VENV)/.runtime
 	$(BIN)/python -m pip install --quiet --editable '.[$*]'
 	touch $@
 

@@ -12,7 +12,7 @@ class Changes:
     """One value a series. Times are volume indices, and NaN where `significant` is false."""
 
     t: FloatArray
-    """The peak of |T| after the baseline, with the sign of the effect."""
+    """The peak of abs(T) after the baseline, with the sign of the effect."""
     p: FloatArray
     """Two-sided, and corrected for the search over time."""
     q: FloatArray

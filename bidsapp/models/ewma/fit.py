@@ -42,7 +42,7 @@ class EwmaFit(Changes):
     dispersion: float
     """The typical series' mean T squared, over that of the noise model: near 1 if that fits."""
     limit: FloatArray | None = None
-    """The chart's SD at its peak, times the peak of |T| that `alpha` of null series pass."""
+    """The chart's SD at its peak, times the peak of abs(T) that `alpha` of null series pass."""
 
 
 def obstacle(
@@ -96,7 +96,7 @@ def fit_ewma(
 ) -> EwmaFit:
     """Test each series of one run for a departure from its baseline (Lindquist 2007).
 
-    The statistic is the largest |T| of the EWMA chart after the baseline (Eqs. 9 and 15). Series
+    The statistic is the largest abs(T) of the EWMA chart after the baseline (Eqs. 9 and 15). Series
     that pass get the times of their first episode.
 
     Parameters

@@ -46,7 +46,7 @@ def fit_group_curves(
     seed: int = 0,
     workers: Workers = SERIAL,
 ) -> GroupCurves:
-    """Estimate a group's response curves, and test the largest |t| over delays by sign flips.
+    """Estimate a group's response curves, and test the largest abs(t) over delays by sign flips.
 
     Every participant has the same weight.
 

@@ -45,7 +45,7 @@ class Neighbourhoods:
 
 @dataclass(frozen=True)
 class PfmFit(Activation):
-    """Ridge estimates, with each test as a normal deviate, so that p = 2 Phi(-|t|)."""
+    """Ridge estimates, with each test as a normal deviate, so that p = 2 Phi(-abs(t))."""
 
     order: IntArray
     """The AR order (series,) of minimum description length."""

@@ -20,7 +20,7 @@ class PublishedChanges(Changes):
     `duration` the count out of control."""
 
     out_of_control: IntArray
-    """The number of volumes after the baseline at which |T| reaches T*, significant or not."""
+    """The number of volumes after the baseline at which abs(T) reaches T*, significant or not."""
     degrees_of_freedom: FloatArray
     critical: FloatArray
     """T*, at `alpha` for the search over time alone. Both are NaN where there is no test."""

@@ -80,7 +80,7 @@ def fit_published_ewma(
     alpha : float
         The false discovery rate over series, and the level of the control limit T*.
     seed : int
-        The seed of the Monte Carlo draws of max |T| (Eq. 15).
+        The seed of the Monte Carlo draws of max abs(T) (Eq. 15).
     workers : Workers
         The threads that share the work. Their number does not change the result.
 

@@ -125,7 +125,7 @@ def fit_published_hewma(
         The false discovery rate over series, and the level of both the control limit T* and
         `permutation_onset`.
     seed : int
-        The seed of the Monte Carlo draws of max |T| (Eq. 15), the bootstrap and the sign flips.
+        The seed of the Monte Carlo draws of max abs(T) (Eq. 15), the bootstrap and the sign flips.
     workers : Workers
         The threads that share the work. Their number does not change the result.
 
