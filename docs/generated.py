@@ -8,7 +8,7 @@ import argparse
 import inspect
 import pkgutil
 import re
-from dataclasses import is_dataclass
+from dataclasses import fields, is_dataclass
 from importlib import import_module
 from pathlib import Path
 from typing import is_typeddict
@@ -76,6 +76,8 @@ def _entry(name: str, member: object) -> str:
         flags = ["members", "inherited-members"] if is_dataclass(member) else ["members"]
         if "-----" not in (member.__doc__ or ""):  # or its docstring lists them already
             flags.append("undoc-members")
+        if is_dataclass(member) and any(x.name.startswith("_") for x in fields(member)):
+            name += "(...)"  # users are given these, and do not make them
         return f".. autoclass:: {name}" + "".join(f"\n   :{flag}:" for flag in flags)
     if inspect.isroutine(member):
         return f".. autofunction:: {name}"
@@ -110,7 +112,7 @@ def _mend_docstring(
 def _tidy(app: Sphinx, page: nodes.document) -> None:
     # Sphinx would link each word of "ndarray of shape (series,)" to any attribute so named.
     for link in list(page.findall(addnodes.pending_xref)):
-        if link.get("refdomain") == "py" and not link["reftarget"].split(".")[-1][:1].isupper():
+        if link.get("reftype") == "class" and not link["reftarget"].split(".")[-1][:1].isupper():
             link.replace_self(link.children)
     for entry in page.findall(addnodes.desc):
         entry["no-contents-entry"] = entry["objtype"] in ("attribute", "property", "data")
