@@ -186,9 +186,6 @@ def _series(run: Run, name: str, start: Path) -> tuple[Path, SeriesFile | None, 
     else:
         path, is_table = _named(start, "timeseries.tsv"), isinstance(data, pd.DataFrame)
         names = tuple(map(str, data.columns if is_table else range(len(values))))
-        if len(set(names)) < len(names):
-            repeated = next(region for region in names if names.count(region) > 1)
-            raise DataError(name, f"two columns are named {repeated!r}", "Give each its own name")
         regions = Regions(np.ones(len(names), dtype=bool), names)
         series = PlaceFile(path, regions, values.T if is_table else values)
     path.write_text("Held in memory\n")  # a manifest lists every input
