@@ -5,6 +5,7 @@ import os
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import chain, count
 from pathlib import Path
 from typing import Any
 
@@ -27,6 +28,7 @@ from bidsapp.levels import participant
 from bidsapp.models.arrays import FloatArray
 from bidsapp.outputs.formats import write_json
 from bidsapp.outputs.reader import values_at
+from bidsapp.runtime.console import log
 from bidsapp.runtime.errors import DataError
 from bidsapp.runtime.parallel import Workers
 
@@ -185,11 +187,22 @@ def _series(run: Run, name: str, start: Path) -> tuple[Path, SeriesFile | None, 
         series = _HeldImage(path, type(data)(values, data.affine, data.header))
     else:
         path, is_table = _named(start, "timeseries.tsv"), isinstance(data, pd.DataFrame)
-        names = tuple(map(str, data.columns if is_table else range(len(values))))
+        names = _distinct(list(map(str, data.columns if is_table else range(len(values)))), name)
         regions = Regions(np.ones(len(names), dtype=bool), names)
         series = PlaceFile(path, regions, values.T if is_table else values)
     path.write_text("Held in memory\n")  # a manifest lists every input
     return path, series, ()
+
+
+def _distinct(regions: Sequence[str], name: str) -> tuple[str, ...]:
+    """Regions are matched by name, so a name that comes again is numbered."""
+    seen: dict[str, None] = {}
+    for region in regions:
+        candidates = chain([region], (f"{region} ({number})" for number in count(2)))
+        seen[unused := next(x for x in candidates if x not in seen)] = None
+        if unused != region:
+            log.warning("%s has another column named %r, which is now %r", name, region, unused)
+    return tuple(seen)
 
 
 def _mask(run: Run, name: str, start: Path) -> Path | None:

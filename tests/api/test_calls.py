@@ -79,3 +79,10 @@ def test_every_option_that_changes_a_result_is_a_keyword():
 def test_mistakes_are_told(noise, call, said):
     with pytest.raises(UserError, match=said):
         call(noise(2, 90))
+
+
+def test_a_repeated_column_name_is_numbered_with_a_warning(noise):
+    table = pd.DataFrame(noise(90, 3), columns=["a", "a", "b"])
+    result = api.episodes(api.Run(table, 2), baseline=60)
+    assert list(result.table().index) == ["a", "a (2)", "b"]
+    assert any("another column named 'a'" in text for text in result.warnings)
