@@ -17,7 +17,7 @@ docs: $(VENV)/.docs  ## Build the manual as a site, at site/index.html. A warnin
 	rm -rf site
 	$(BIN)/python -m sphinx --quiet --fail-on-warning --fresh-env --doctree-dir build/doctrees docs site
 
-pictures: $(VENV)/.runtime  ## Draw the manual's pictures again, in docs/pictures/
+pictures: $(VENV)/.test  ## Draw the manual's pictures again, in docs/pictures/
 	$(BIN)/python docs/pictures.py
 
 figure: pictures

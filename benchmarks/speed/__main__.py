@@ -16,5 +16,6 @@ run_modules(
         "pfm",
         "fir",
         "bayes",
+        "figures",
     ],
 )

@@ -23,7 +23,7 @@ from bidsapp.data.series import Frame
 from bidsapp.models.arrays import FloatArray
 from bidsapp.runtime.errors import UsageError
 lazy from bidsapp.api import sections
-lazy from bidsapp.report.build import build_page
+lazy from bidsapp.report.build import build_page, unlinked
 
 _MAIN_STATS = "effect", "peak", "probability"
 """What to map, of a result that has no figure in the report."""
@@ -248,7 +248,7 @@ class Result:
             Such as ``"group.html"``.
         """
         page, _ = build_page(self._files.location.owner, [self._files.stored], [], "")
-        Path(path).write_text(page, encoding="utf-8")
+        Path(path).write_text(unlinked(page), encoding="utf-8")
 
     def _repr_html_(self) -> str | None:
         if not self._origin:

@@ -50,13 +50,13 @@ def report_only(settings: Settings) -> int:
 def _bring_up_to_date(owner: str, settings: Settings, outcomes: Mapping[str, str | None]) -> None:
     root = settings.output_dir
     page, folder = root / f"{owner}.html", root / owner / "figures"
+    if not (results := find_results(root, owner)):
+        return
     with staging_folder(root, f"report-{owner}") as staging:
         failures = [
             f"{label} failed, so any results of it here are older. {error}"
             for label, error in record_failures(root, owner, outcomes, staging).items()
         ]
-        if not (results := find_results(root, owner)):
-            return
         digest = _digest(root, owner, results, failures)
         current = _digest_of(page) == digest and folder.is_dir()
         if current and not (settings.overwrite or settings.reports_only):

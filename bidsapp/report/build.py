@@ -54,6 +54,11 @@ def build_page(
     return page, {name: file for section in sections for name, file in section.figures.items()}
 
 
+def unlinked(page: str) -> str:
+    """For a copy that lies apart from the figures and the other pages, which it cannot link to."""
+    return page.replace("<body>", '<body class="unlinked">', 1)
+
+
 class _Shared(dict[str, int]):
     """The anatomy that widgets have in common, which the page holds once. Values are places."""
 

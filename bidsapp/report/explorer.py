@@ -63,7 +63,8 @@ def show_explorer(
     stored = section.stored
     kind = "region" if stored.by_region else "cluster"
     text = f"Drag the slider or press Play to see which {kind}s are responding: orange is a rise "
-    text += f"and blue a fall. Click a {kind}, or its row, for its curve and episodes"
+    text += f"and blue a fall. Click a {kind}, or its row, for its curve and its "
+    text += legend.episode.lower()
     text += ", and its people." if stored.is_group else "."
     text += legend.note
     section.widget("explorer", text, lambda: _data(stored, np.asarray(times), legend, courses()))

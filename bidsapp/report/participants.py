@@ -27,7 +27,7 @@ _HEADINGS = {
 
 @dataclass(frozen=True)
 class Row:
-    """A run, or a participant's failure."""
+    """A run, or a run's failure."""
 
     cells: Mapping[str, Cell]
     warnings: list[str]
@@ -36,10 +36,10 @@ class Row:
 
 
 def participant_rows(root: Path, group: list[Stored]) -> list[Row]:
-    """Of everyone who has results or has failed, whether or not the `group` rests on them."""
+    """Of everyone who has results, whether or not the `group` rests on them."""
     used = {run.destination.label for stored in group for run in stored.runs}
     failures = recorded_failures(root)
-    people = sorted({*owners(root), *failures} - {"group"})
+    people = [name for name in owners(root) if name != "group"]
     results = {name: find_results(root, name) for name in people}
     runs = [x.destination for found in results.values() for x in found if not x.destination.method]
     shared = set.intersection(*(set(run.entities.items()) for run in runs)) if runs else set()

@@ -82,5 +82,6 @@ def test_a_cluster_of_voxels_is_compared_in_pairs(study, rng):
     assert found["onsetp"] < 0.01
     assert len(study.read("*contrast-drugVsPlacebo_desc-multipath_participants.tsv")) == 20
     page = (study.results / "group.html").read_text()
-    assert "In cluster 1, the onset was later in session drug than placebo, by 8 s" in page
+    where = f"the {found['anatomy']} (cluster 1)"
+    assert f"In {where}, the onset was later in session drug than placebo, by 8 s" in page
     assert "could not be shown" not in page

@@ -51,7 +51,7 @@ def test_the_table_has_everyone_and_links_to_their_pages(study, noise, visit):
         motion[0, 20:] = 2 * (person == 2)
         write_person(study, noise, person, height=60 * (person != 3))
         study.confounds(person, dict(zip(MOTION, motion, strict=True)))
-    write_person(study, noise, 9).write_text("")
+    write_person(study, noise, 8, "task-b").write_text("")
     options = "--confounds", "none", "--fd-threshold", 0.5, "--dummy-scans", 2, "--alpha", 0.001
     assert study.run("participant", *EPISODES, *options) == 65
     study.analyse("participant", "--reports-only", "--participant-label", 2)
@@ -62,9 +62,10 @@ def test_the_table_has_everyone_and_links_to_their_pages(study, noise, visit):
     table = page.locator("#participants")
     headings = table.locator("th").all_inner_texts()
     cells = (row.locator("td").all_inner_texts() for row in table.locator("tbody tr").all())
-    rows = {texts[0]: dict(zip(headings, texts, strict=True)) for texts in cells}
-    assert list(rows) == [f"sub-{person}" for person in range(1, 10)]
-    assert [row["In the group"] for row in rows.values()] == ["yes"] * 7 + ["no", "failed"]
+    listed = [dict(zip(headings, texts, strict=True)) for texts in cells]
+    assert [row["Participant"] for row in listed] == [f"sub-{x}" for x in (*range(1, 9), 8)]
+    rows = {row["Participant"]: row for row in listed}
+    assert [row["In the group"] for row in listed] == ["yes"] * 7 + ["no", "failed"]
     censored = study.read("sub-2*quality_timeseries.tsv")["censored"].sum()
     assert censored > 0
     assert rows["sub-1"]["Volumes kept"] == "88 of 90"

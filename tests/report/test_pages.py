@@ -172,6 +172,6 @@ def test_the_methods_text_has_the_settings_that_ran(study, noise):
     study.analyse("group", "--methods", "hewma", "--permutations", 1234)
     text, entries = ((study.results / f"logs/CITATION.{x}").read_text() for x in ("md", "bib"))
     assert all(x in text for x in ("5 mm FWHM", "lambda 0.35 and AR(1)", "1,234 flips", "70 s"))
-    assert re.findall(r"@\w+\{(\w+)", entries) == ["lindquist2007", "smith2009"]
+    assert re.findall(r"@\w+\{(\w+)", entries) == ["desikan2006", "lindquist2007", "smith2009"]
     assert study.run("group", "--reports-only", "--no-report") == 64
     assert boldwhen(study.root, study.root / "nothing", "group", "--reports-only") == 66

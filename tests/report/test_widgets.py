@@ -1,10 +1,12 @@
 """The time slider, the clicks and the navigation, in Chromium."""
 
 import re
+import shutil
 
 import pytest
 
-from tests.studies import read_one
+from tests.report.pages import HOSTILE
+from tests.studies import REPORT, read_one
 
 RESPONDING = "button.lane:is(.rise, .fall) > :first-child"
 
@@ -56,7 +58,32 @@ def test_the_slider_shows_what_responds_at_each_time(reported, events, visit):
         seen.add((len(names), len(falling)))
     assert (0, 0) in seen
     assert max(seen)[0] >= 3
-    assert any(falls for _, falls in seen)
+
+
+def test_regions_show_their_sign_and_their_names_stay_text(study, noise, visit):
+    values = noise(3, 90)
+    values[0, 40:55] += 80
+    values[1, 50:70] -= 80
+    study.regions("01", values, names=[HOSTILE, "<b>falling", "flat"])
+    study.analyse(
+        "participant", "--methods", "episodes", "--baseline", 60, "--alpha", 0.001, REPORT
+    )
+    page = visit(study.results / "sub-01.html")
+    for volume, rising, falling in (
+        (45, [HOSTILE], []),
+        (52, [HOSTILE], ["<b>falling"]),
+        (80, [], []),
+    ):
+        page.get_by_label("Time", exact=True).fill(str(volume))
+        for sign, names in (("rise", rising), ("fall", falling)):
+            assert page.locator(f"button.lane.{sign}").all_inner_texts() == names
+    page.locator("button.lane", has_text="falling").click()
+    assert page.locator(".place h4").inner_text() == "<b>falling"
+    assert re.match(r"Fell by [\d.]+% at 100 s", page.locator(".place li").inner_text())
+    assert set(page.locator("#findings b").all_inner_texts()) == {HOSTILE, "<b>falling"}
+    assert page.get_by_role("link", name="SVG").count() > 0
+    copy = shutil.copy(study.results / "sub-01.html", study.root / "index.html")
+    assert visit(copy).get_by_role("link", name="SVG").count() == 0
 
 
 def test_play_moves_the_time_until_it_is_paused(reported, visit):

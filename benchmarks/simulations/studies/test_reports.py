@@ -6,6 +6,7 @@ from tests.report import test_pages as pages
 from tests.report import test_widgets as widgets
 from tests.report.conftest import reported as reported
 from tests.report.pages import figures, text_of
+from tests.report.test_widgets import events as events
 from tests.studies import read_one
 
 
@@ -41,7 +42,8 @@ def test_a_report_opens_with_the_finding(demo, reported):
     assert (reported / "group.html").stat().st_size < 10e6
 
 
-# `make test` runs it on a smaller demo.
+# `make test` runs these on a smaller demo.
+test_the_slider = widgets.test_the_slider_shows_what_responds_at_each_time
 test_a_tables_rows = widgets.test_a_tables_rows_sort_and_choose_their_chart_and_slices
 
 

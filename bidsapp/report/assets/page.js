@@ -25,8 +25,20 @@ function navigate() {
   mark();
 }
 
+function emboldenSubjects() {
+  for (const finding of document.querySelectorAll("[data-subject]")) {
+    const rest = finding.textContent.slice(finding.dataset.subject.length);
+    finding.replaceChildren();
+    add(finding, "b", {}, finding.dataset.subject).after(rest);
+  }
+}
+
 async function start() {
   navigate();
+  emboldenSubjects();
+  // Under another name, as on a hosted platform, the page is a copy with no files beside it.
+  const name = decodeURIComponent(location.pathname.split("/").at(-1));
+  if (name !== `${document.querySelector("main").dataset.owner}.html`) document.body.classList.add("unlinked");
   const shared = JSON.parse(document.getElementById("shared").textContent);
   for (const figure of document.querySelectorAll("[data-widget]")) {
     const script = figure.querySelector("script");
