@@ -1,7 +1,7 @@
 """nilearn's glass brain, for data in MNI space."""
 
 import warnings
-from collections.abc import Sequence
+from functools import lru_cache
 from typing import Any
 
 import nibabel as nib
@@ -54,9 +54,8 @@ def draw_glass_brain(
     display.annotate(size=7)
 
 
-def glass_outlines(
-    aspect: float, views: Sequence[tuple[str, Rectangle, FloatArray]]
-) -> Image.Image:
+@lru_cache(maxsize=2)  # a study's participants share a grid
+def glass_outlines(aspect: float, *views: tuple[str, Rectangle, Rectangle]) -> Image.Image:
     """A picture of this height over width, with the outline of each view.
 
     A view is one of nilearn's directions, its place, and its edges in millimetres: left, right,

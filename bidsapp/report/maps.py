@@ -60,7 +60,9 @@ def show_maps(
     if not layers:
         return
     with section.guarded(f"figure '{name}'"):
-        glass = viewer and _suits_glass(section.stored, layers[0])
+        # It takes as long as all the slices, so a participant has it for their first method alone.
+        leads = section.stored.is_group or section.method in section.stored.methods[:1]
+        glass = viewer and leads and _suits_glass(section.stored, layers[0])
         caption += _how_to_read(section.stored, glass)
         section.figure(name, caption, map_figure, section.stored, layers, glass)
     if viewer:

@@ -109,8 +109,8 @@ def _outlines(brain: Brain, picture: Picture) -> Image.Image:
         below = height - tall - (height - tall) // 2
         where = (middle + 0.5 - wide / 2) / width, below / height, wide / width, tall / height
         sideways = edges[across][:: -1 if direction == "l" else 1]
-        views.append((direction, where, np.append(sideways, edges[up])))
-    return glass_outlines(height / width, views)
+        views.append((direction, where, (*sideways.round(3), *edges[up].round(3))))
+    return glass_outlines(height / width, *views)
 
 
 def _path(points: FloatArray) -> str:
