@@ -73,8 +73,9 @@ def screenshots(results: Path) -> None:
             for name in widgets:
                 keep(name, page.locator(f"[data-widget={name}] > div").first.screenshot())
             if owner == "group":
+                page.mouse.move(0, 0)
                 table = page.locator("#participants .scroll")
-                table.evaluate("table => table.style.maxHeight = '16em'")
+                table.evaluate("table => table.style.maxHeight = '14.7em'")
                 keep("participants", table.screenshot())
 
 
@@ -90,13 +91,13 @@ def finding(result: api.Result) -> None:
     sentence = next(text for text in result.findings if text.startswith(f"The {REGION} "))
     with plots.style():
         figure = Figure((9, 2.6))
-        figure.text(0.02, 0.9, sentence.partition(" (Cluster")[0], size=10.5, weight="bold")
+        figure.text(0.02, 0.9, sentence.partition(" It began")[0], size=12, weight="bold")
         brain = plotting.plot_stat_map(
-            result.to_nilearn("effect", where=np.abs(result["onset"] - episode["onset"]) < 6),
-            display_mode="yz",
-            cut_coords=(4, 2),
+            result.to_nilearn("effect", where=result["label"] == int(cluster["region"])),
+            display_mode="xz",
+            cut_coords=(-27, 2),
             figure=figure,
-            axes=(0.01, 0.02, 0.4, 0.8),
+            axes=(0.0, 0.0, 0.43, 0.86),
             resampling_interpolation="nearest",
             cmap="Oranges",
             vmin=0,
@@ -106,7 +107,7 @@ def finding(result: api.Result) -> None:
         axes = figure.add_axes((0.49, 0.17, 0.49, 0.63))
         onset, end = episode["onset"], episode["onset"] + episode["duration"]
         axes.axvspan(onset, end, color=plots.RISE, alpha=0.15, lw=0)
-        axes.plot(course["time"], course["observed"], color=plots.FAINT, label="16 people's mean")
+        axes.plot(course["time"], course["observed"], color=plots.FAINT, label="Group mean")
         axes.plot(course["time"], course["fitted"], color=plots.INK, label="Fit")
         for name, offset in (("onset", (-6, 0)), ("peak", (24, 6))):
             point = episode[name], np.interp(episode[name], course["time"], course["fitted"])
@@ -147,13 +148,25 @@ def known_events() -> None:
         percent = response * heights + rng.standard_normal((len(times), 2))
         table = pd.DataFrame(1000 + 10 * percent, columns=["frontal", "parietal"])
         runs.append(api.Run(table, 2.0, events=events, participant=person + 1))
-    keep("fir_curves", api.fir(runs[0]).plot("curves"))
     person = api.bayes(runs[0], bayes_order=tasks)
     for name in ("fits", "curves", "differences", "chains"):
         keep(f"bayes_{name}", person.plot(name))
     people = pd.DataFrame({"participant_id": range(1, 13), "group": ["control", "patient"] * 6})
     group = api.bayes(runs, participants=people, group_column="group")
     keep("bayes_comparisons", group.plot("comparisons"))
+
+
+def brief_events() -> None:
+    """Tones and flashes at uneven times, which FIR needs."""
+    rng, times = np.random.default_rng(0), 2.0 * np.arange(400)
+    onsets, kinds = 10 + np.cumsum(2.0 * rng.integers(2, 8, 80)), ["tone", "flash"] * 40
+    events = pd.DataFrame({"onset": onsets, "duration": 1.0, "trial_type": kinds})
+    percent = rng.standard_normal((len(times), 2))
+    for column, chosen in enumerate((onsets[::2], onsets[1::2])):
+        blocks = np.array([chosen, np.ones(40), np.full(40, 10)])
+        percent[:, column] += compute_regressor(blocks, "spm", times)[0][:, 0]
+    table = pd.DataFrame(1000 + 10 * percent, columns=["auditory cortex", "visual cortex"])
+    keep("fir_curves", api.fir(api.Run(table, 2.0, events=events)).plot("curves"))
 
 
 def tutorial() -> None:
@@ -164,6 +177,8 @@ def tutorial() -> None:
 
 if __name__ == "__main__":
     (PICTURES / "report").mkdir(parents=True, exist_ok=True)
-    parts = {part.__name__: part for part in (demo, crossover, known_events, tutorial)}
+    parts = {
+        part.__name__: part for part in (demo, crossover, known_events, brief_events, tutorial)
+    }
     for name in sys.argv[1:] or parts:
         parts[name]()

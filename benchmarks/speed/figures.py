@@ -37,7 +37,7 @@ def ours(geometry, values, space):
 
 
 def nilearn_slices(image, template):
-    options = {"display_mode": "z", "cut_coords": range(-20, 61, 13), "black_bg": False}
+    options = {"display_mode": "z", "cut_coords": [*range(-20, 61, 13)], "black_bg": False}
     for _ in range(FIGURES):
         figure = Figure((plots.WIDTH, 1.8 * ROWS))
         for axes in figure.subplots(ROWS):

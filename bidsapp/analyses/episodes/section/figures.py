@@ -99,7 +99,10 @@ def show_people(section: Section, found: Found) -> None:
         people = list(episodes["participant_id"].unique())
         timed = set(episodes["region"]) if stored.by_region else set()
         titles = {region: title for region, title in titles.items() if region in timed}
-        titles = titles or multipath_titles(stored, episodes["region"], "Multi-path cluster")
+        if not titles:
+            # Beside the episodes' own clusters, multi-path's numbers would only confuse.
+            numbered = multipath_titles(stored, episodes["region"], "Multi-path cluster").items()
+            titles = {key: title.removeprefix(f"{key}: ") for key, title in numbered}
         text = "Each participant's episodes, as multi-path times them. Pale bars are unlikely to "
         text += "be responses."
         text += " Its clusters are its own: see its maps." * (not stored.by_region)
