@@ -11,6 +11,7 @@ from tests.outputs.test_interruptions import at_once
 from tests.studies import files
 
 WITHOUT_POSIX = """
+import asyncio  # it wants os.sysconf wherever sockets have sendmsg, which they lack on Windows
 import mmap, os, signal, sys, warnings
 lacking = {
     os: "pread pwrite preadv pwritev readv writev posix_fallocate posix_fadvise fdatasync getuid"
